@@ -1,0 +1,37 @@
+"""MO-ARM: fill in what is missing, and show how sure you are."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from moarm_core.errors import InputError
+    from moarm_core.faces.inpainter import Inpainter
+    from moarm_core.faces.photo import read_face
+    from moarm_core.method.schedule import block_schedule
+    from moarm_core.tabular.files import read_table
+    from moarm_core.tabular.gaps import make_gaps
+    from moarm_core.tabular.imputer import Imputer
+
+__version__ = "0.1.0"
+__all__ = ["Imputer", "Inpainter", "InputError", "block_schedule", "make_gaps", "read_face", "read_table"]
+
+# Imported on first use: torch takes seconds to load, and `moarm --help` needs none of it.
+_HOMES = {
+    "Imputer": "tabular.imputer",
+    "Inpainter": "faces.inpainter",
+    "InputError": "errors",
+    "block_schedule": "method.schedule",
+    "make_gaps": "tabular.gaps",
+    "read_face": "faces.photo",
+    "read_table": "tabular.files",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

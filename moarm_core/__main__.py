@@ -1,0 +1,3 @@
+from moarm_core.cli import main
+
+main()

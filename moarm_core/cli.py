@@ -1,0 +1,48 @@
+"""The `moarm` command. Each command imports what it needs when it runs, so that help is quick."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from moarm_core import __version__
+from moarm_core.commands import apps, tables
+from moarm_core.errors import InputError
+
+cli = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (tables.impute, tables.suggest, apps.app):
+    cli.command(no_args_is_help=command.__module__ != apps.__name__)(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"moarm {__version__}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Fill in what is missing, and show how sure you are."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
+    if hasattr(sys.stdout, "reconfigure"):  # a console may lack the letters of a column's name
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        cli(arguments, prog_name="moarm")
+    except InputError as error:
+        raise SystemExit(f"Error: {error}") from None
+    except MemoryError:
+        raise SystemExit("Error: The memory ran out. Use fewer rows, columns or samples.") from None

@@ -1,0 +1,1 @@
+"""The paper, on tensors. Nothing here knows about tables, photos or files."""

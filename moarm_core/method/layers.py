@@ -1,0 +1,39 @@
+"""Layers that take their randomness from a generator.
+
+torch's own draw from the global state, which a fit must leave alone and two fits can't share.
+"""
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+
+class Dense(nn.Module):
+    """Without a generator the weights are left unset, for a saved model to fill."""
+
+    def __init__(
+        self, inputs: int, outputs: int, generator: torch.Generator | None, gain: float = 1.0
+    ) -> None:
+        super().__init__()
+        weight = torch.empty(outputs, inputs)
+        if generator is not None:
+            weight.uniform_(-1, 1, generator=generator).mul_(gain / max(inputs, 1) ** 0.5)
+        self.weight, self.bias = nn.Parameter(weight), nn.Parameter(torch.zeros(outputs))
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        return F.linear(inputs, self.weight, self.bias)
+
+
+class Residual(nn.Module):
+    def __init__(self, width: int, dropout: float, generator: torch.Generator | None) -> None:
+        super().__init__()
+        self.expand = Dense(width, 2 * width, generator)
+        self.reduce = Dense(2 * width, width, generator)
+        self.dropout, self.generator = dropout, generator
+
+    def forward(self, hidden: Tensor) -> Tensor:
+        inner = F.silu(self.expand(F.layer_norm(hidden, hidden.shape[-1:])))
+        if self.training and self.dropout:
+            kept = torch.rand(inner.shape, generator=self.generator) >= self.dropout
+            inner = inner * (kept.to(inner) / (1 - self.dropout))
+        return hidden + self.reduce(inner)

@@ -1,0 +1,82 @@
+from itertools import count
+
+import pytest
+import torch
+
+from moarm_core.method import trainer as trainer_module
+from moarm_core.method.hardware import fast_precision
+from moarm_core.method.layers import Dense
+from moarm_core.method.muon import orthogonalise
+from moarm_core.method.trainer import Recipe, Trainer
+
+TRUTH = torch.randn(3, 4, generator=torch.Generator().manual_seed(0)) / 2
+
+
+def regression(steps=200, **recipe):
+    layer = Dense(4, 3, torch.Generator().manual_seed(1))
+
+    def loss(done):
+        return (layer(torch.eye(4)) - TRUTH.T).square().mean() + layer.bias.square().sum()
+
+    return Trainer(layer, loss, Recipe(steps, 4, 0.1, **recipe), [layer.weight])
+
+
+@pytest.mark.parametrize(
+    "recipe",
+    [{}, {"muon": False, "schedule": "cosine"}, {"muon": False, "schedule": "plateau", "ema": 0.9}],
+)
+def test_each_recipe_finds_a_known_optimum(recipe):
+    trainer, seen = regression(**recipe), []
+    trainer.run(seen.append)
+    assert torch.allclose(trainer.final_weights()["weight"], TRUTH, atol=0.02)
+    assert [p.done for p in seen] == pytest.approx([(step + 1) / 200 for step in range(200)])
+
+
+def test_a_resumed_run_is_the_same_run():
+    whole, first, second = (regression(30, ema=0.9) for _ in range(3))
+    whole.run()
+    first.run(until=12)
+    second.resume(first.state())
+    second.run()
+    assert torch.equal(whole.final_weights()["weight"], second.final_weights()["weight"])
+
+
+def test_the_clock_changes_a_run_only_by_cutting_it_short(monkeypatch):
+    ticks = count()
+    monkeypatch.setattr(trainer_module.time, "monotonic", lambda: next(ticks))
+    free, roomy, tight = regression(), regression(), regression()
+    free.run()
+    roomy.run(max_seconds=205)
+    tight.run(max_seconds=100)
+    assert torch.equal(free.network.weight, roomy.network.weight)
+    assert (roomy.cut_short, tight.cut_short, tight.step) == (False, True, 99)
+    assert tight.optimisers[0].param_groups[0]["lr"] < 0.005
+
+
+def test_a_plateau_lowers_the_rate():
+    trainer = regression(210, muon=False, schedule="plateau")
+    trainer.loss = lambda done: trainer.network.weight.sum() * 0
+    trainer.run()
+    assert trainer.optimisers[0].param_groups[0]["lr"] == pytest.approx(0.09)
+
+
+def test_an_overflowing_batch_is_skipped():
+    trainer = regression()
+    loss = trainer.loss
+    trainer.loss = lambda done: loss(done) * (torch.inf if trainer.step == 3 else 1)
+    trainer.run()
+    assert torch.allclose(trainer.network.weight, TRUTH, atol=0.02)
+
+
+def test_muon_makes_matrices_nearly_orthogonal():
+    matrices = torch.randn(2, 16, 48, generator=torch.Generator().manual_seed(0))
+    left, _, right = torch.linalg.svd(matrices, full_matrices=False)
+    assert torch.linalg.matrix_norm(orthogonalise(matrices) - left @ right, 2).max() < 0.35
+
+
+def test_no_bfloat16_where_it_would_be_emulated(monkeypatch):
+    monkeypatch.setattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
+    with fast_precision(torch.device("cpu")):
+        result = orthogonalise(torch.randn(1, 8, 8) @ torch.randn(8, 8))
+    assert result.dtype == torch.float32
+    assert not torch.equal(result, result.bfloat16().float())
