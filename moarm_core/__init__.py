@@ -13,7 +13,15 @@ if TYPE_CHECKING:
     from moarm_core.tabular.imputer import Imputer
 
 __version__ = "0.1.0"
-__all__ = ["Imputer", "Inpainter", "InputError", "block_schedule", "make_gaps", "read_face", "read_table"]
+__all__ = [
+    "Imputer",
+    "Inpainter",
+    "InputError",
+    "block_schedule",
+    "make_gaps",
+    "read_face",
+    "read_table",
+]
 
 # Imported on first use: torch takes seconds to load, and `moarm --help` needs none of it.
 _HOMES = {

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from moarm_core import __version__
-from moarm_core.commands import apps, tables
+from moarm_core.commands import apps, faces, space, tables
 from moarm_core.errors import InputError
 
 cli = typer.Typer(
@@ -16,7 +16,7 @@ cli = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (tables.impute, tables.suggest, apps.app):
+for command in (tables.impute, tables.suggest, faces.inpaint, apps.app, apps.faces, space.space):
     cli.command(no_args_is_help=command.__module__ != apps.__name__)(command)
 
 

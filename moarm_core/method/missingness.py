@@ -11,6 +11,8 @@ from moarm_core.method.layers import Dense
 from moarm_core.method.likelihoods import Cells
 from moarm_core.method.noise import Noise
 
+RIDGE = 0.05
+
 
 class MaskModel(nn.Module):
     """A Bernoulli for each element being observed, given the whole row."""
@@ -38,6 +40,16 @@ class MaskModel(nn.Module):
         features = features.scatter(-1, completed[..., self.numbers :].long() + self.offsets, 1.0)
         logits = self.linear(features) + self.out(F.silu(self.hidden(features)))
         return F.logsigmoid(torch.where(observed, logits, -logits)).sum(-1)
+
+    def penalty(self) -> Tensor:
+        """On every weight but that of a number on its own gap.
+
+        At first the completions follow the observed values, so the other columns explain the mask
+        as well as the hidden value does. Without this preference, training never leaves that saddle.
+        """
+        own = self.linear.weight.diagonal()[: self.numbers]
+        weights = (self.linear.weight, self.hidden.weight, self.out.weight)
+        return RIDGE * (torch.stack([w.square().sum() for w in weights]).sum() - own.square().sum())
 
 
 def mask_term(

@@ -11,6 +11,7 @@ from torch import Tensor
 from moarm_core.method.likelihoods import GaussianMixture, log_sum_exp
 
 STEEPEST = 4.0
+CHANCE = 8.0  # gaps that are unrelated to the value exceed this χ² statistic once in 200 times
 
 
 def tilt(mixture: GaussianMixture, slopes: Tensor, low: Tensor, high: Tensor) -> GaussianMixture:
@@ -47,4 +48,4 @@ def fit_slope(mixture: GaussianMixture, missing: Tensor, low: Tensor, high: Tens
     # Of the slopes that fit about equally well, the gentlest.
     best = (fit - slopes.square() / 2).argmax()
     evidence = 2 * float(fit[best] - fit[len(slopes) // 2])
-    return float(slopes[best]) * max(0.0, 1 - 8 / max(evidence, 1e-6))
+    return float(slopes[best]) * (1 - CHANCE / evidence) if evidence > CHANCE else 0.0

@@ -1,0 +1,45 @@
+"""Starting the apps."""
+
+import os
+import runpy
+import socket
+import sys
+from typing import Annotated
+
+import typer
+
+from moarm_core.errors import InputError
+from moarm_core.storage import limit, shipped
+
+Host = Annotated[
+    str, typer.Option(help="The address to listen on; 0.0.0.0 serves the whole network.")
+]
+Port = Annotated[int, typer.Option(min=1, max=65535)]
+
+
+def app(host: Host = "localhost", port: Port = 8501) -> None:
+    """Open the table app in a browser."""
+    from streamlit.web import cli
+
+    _require_free(host, port)
+    script = str(shipped("app", "tabular.py"))
+    sys.argv = ["streamlit", "run", script, "--server.address", host, "--server.port", str(port)]
+    sys.argv += ["--server.maxUploadSize", str(limit("MOARM_MAX_UPLOAD_MB", 200))]
+    cli.main()
+
+
+def faces(host: Host = "localhost", port: Port = 7860) -> None:
+    """Open the face app in a browser."""
+    _require_free(host, port)
+    os.environ.update(GRADIO_SERVER_NAME=host, GRADIO_SERVER_PORT=str(port))
+    sys.path.insert(0, str(shipped("app")))
+    runpy.run_path(str(shipped("app", "inpaint.py")), run_name="__main__")
+
+
+def _require_free(host: str, port: int) -> None:
+    try:
+        socket.create_server((host, port)).close()
+    except OSError as error:
+        raise InputError(
+            f"Can't listen on {host}, port {port}: {error.strerror}. Choose another --port or --host."
+        ) from None

@@ -1,0 +1,65 @@
+"""The command for photos."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from moarm_core.commands.terminal import progress_bar, require_outputs
+from moarm_core.errors import InputError, require_choice
+from moarm_core.storage import write_bytes
+
+
+def inpaint(
+    photo: Annotated[Path, Argument(metavar="PHOTO", help="A JPEG, PNG, WebP or HEIC file.")],
+    output: Annotated[
+        Path, Option("--output", "-o", help="The filled photo; .png keeps all other pixels exact.")
+    ],
+    mask: Annotated[
+        Path | None,
+        Option(help="A picture that is white where to fill. Not needed for a transparent hole."),
+    ] = None,
+    face: Annotated[int, Option(min=1, help="Which face, counted from the largest.")] = 1,
+    fill: Annotated[str, Option(help="sample, average (of 8 samples) or mean.")] = "sample",
+    steps: Annotated[int, Option(min=1)] = 64,
+    seed: Annotated[int, Option(min=0)] = 0,
+    temperature: Annotated[
+        float | None, Option(help="1 draws from the posterior; the default is lower, and cleaner.")
+    ] = None,
+    model: Annotated[Path | None, Option(help="[default: the bundled one]")] = None,
+) -> None:
+    """Fill the masked part of a face."""
+    from moarm_core import Inpainter, read_face
+    from moarm_core.faces.images import encode_image, image_format
+
+    require_choice("--fill", fill, ("sample", "average", "mean"))
+    form = image_format(output)
+    require_outputs([output], [photo, mask, model])
+    found = read_face(photo, face)
+    found = found.with_mask(mask) if mask else found
+    if not found.hole.any():
+        raise InputError(
+            "Nothing is masked. Give --mask a picture that is painted white where to fill."
+        )
+    if not found.missing.any():
+        raise InputError(
+            f"The mask does not touch the face. Paint over it, or choose another with --face. {found.notice or ''}"
+        )
+    inpainter = Inpainter.load(model)
+    options: dict[str, Any] = {} if temperature is None else {"temperature": temperature}
+    with progress_bar() as progress:
+        if fill == "mean":
+            pixels = inpainter.mean(found.image, found.missing)
+        else:
+            samples = 8 if fill == "average" else 1
+            pixels = inpainter.inpaint(
+                found.image, found.missing, samples, steps, seed, progress=progress, **options
+            ).average
+    write_bytes(output, encode_image(found.paste(pixels), form))
+    if found.notice:
+        print(found.notice, "Choose with --face." if found.found else "")
+    if found.hole_outside > 0.05:
+        print(
+            f"{found.hole_outside:.0%} of the mask is outside the face's square, and was only smoothed over."
+        )
+    print(f"Wrote {output}")

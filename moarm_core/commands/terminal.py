@@ -1,0 +1,40 @@
+"""What all commands share: a progress bar, and care for the user's files."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from moarm_core.errors import InputError
+from moarm_core.progress import OnProgress, Progress
+from moarm_core.storage import require_writable
+
+
+@contextmanager
+def progress_bar() -> Iterator[OnProgress]:
+    from tqdm import tqdm
+
+    layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(
+        total=1000, desc="Starting", bar_format=layout, leave=False, mininterval=0.5, miniters=0
+    ) as bar:
+
+        def show(progress: Progress) -> None:
+            bar.set_description_str(progress.stage, refresh=False)
+            bar.update(round(1000 * progress.done) - bar.n)
+
+        yield show
+
+
+def require_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Every output can be written, and none would replace an input or another output."""
+    taken = [path for path in inputs if path]
+    for path in filter(None, outputs):
+        require_writable(path)
+        for other in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise InputError(
+                    f"Writing {path} would replace a file that this run uses. Choose another name."
+                )
+        taken.append(path)

@@ -1,0 +1,1 @@
+"""Tables: files, columns, networks and the imputer."""

@@ -1,0 +1,77 @@
+"""Dates written as text."""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime
+from itertools import product
+
+import pandas as pd
+
+_DAY_FIRST = [f"%d{mark}%m{mark}{year}" for mark in "/.-" for year in ("%Y", "%y")]
+_MONTH_FIRST = [f"%m{mark}%d{mark}{year}" for mark in "/.-" for year in ("%Y", "%y")]
+_NAMED = [
+    "%d %b %Y",
+    "%d-%b-%Y",
+    "%d-%b-%y",
+    "%d %b %y",
+    "%d%b%Y",
+    "%b %d, %Y",
+    "%b %d %Y",
+    "%b %Y",
+]
+_UNAMBIGUOUS = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y-%m", *_NAMED]
+_UNAMBIGUOUS += [spelling.replace("%b", "%B") for spelling in _NAMED]
+_CLOCKS = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S", "%I:%M %p", "%I:%M:%S %p"]
+_TIMES = ["", *("".join(parts) for parts in product(" T", _CLOCKS, ("", "Z", "%z")))]
+DATE_START = r"^(\d{1,4}[-/. ]\d{1,2}|\d{1,2}[- ]?[A-Za-z]{3,9}[- ]?\d\d|[A-Za-z]{3,9} \d{1,4})"
+
+
+def _fits(text: str, spelling: str) -> bool:
+    try:
+        datetime.strptime(text, spelling)
+    except ValueError:
+        return False
+    return True
+
+
+def parse_dates(texts: pd.Series, spelling: str) -> pd.Series:
+    """Times with an offset come out in UTC, and text that doesn't fit as NaT."""
+    dates = pd.to_datetime(texts, format=spelling, errors="coerce", utc=True)
+    return dates.dt.tz_localize(None).dt.as_unit("us")
+
+
+def date_spellings(texts: Sequence[str]) -> list[str]:
+    """The formats that fit all of these distinct texts: two, if day and month could swap."""
+    sample = [*texts[:: max(1, len(texts) // 20)]]
+    if not sample or not all(re.match(DATE_START, text) for text in sample):
+        return []
+    days = [day for day in (*_UNAMBIGUOUS, *_DAY_FIRST, *_MONTH_FIRST) if _starts(sample[0], day)]
+    candidates = [
+        next((day + time for time in _TIMES if _fits(sample[0], day + time)), None) for day in days
+    ]
+    if re.match(r"\d{4}-\d\d-\d\d", sample[0]):
+        candidates.append("ISO8601")
+    found = []
+    for spelling in filter(None, candidates):
+        if all(parse_dates(pd.Series(part), spelling).notna().all() for part in (sample, texts)):
+            found.append(spelling)
+            if date_order(spelling) is None:
+                break
+    return found
+
+
+def _starts(text: str, day: str) -> bool:
+    ends = [match.start() for match in re.finditer(r" |T\d|$", text[:40])]
+    return any(_fits(text[:end], day) for end in ends)
+
+
+def date_order(spelling: str) -> str | None:
+    """ "day-first" or "month-first", for the formats in which the two can be confused."""
+    if spelling.startswith(tuple(_DAY_FIRST)):
+        return "day-first"
+    return "month-first" if spelling.startswith(tuple(_MONTH_FIRST)) else None
+
+
+def spell_dates(dates: pd.Series, spelling: str) -> pd.Series:
+    spelling = "%Y-%m-%d %H:%M:%S" if spelling == "ISO8601" else spelling
+    return dates.dt.strftime(spelling.replace("%z", "+00:00"))

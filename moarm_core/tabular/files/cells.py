@@ -1,0 +1,232 @@
+"""From one column of text to numbers, dates or text, with its gaps marked."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from moarm_core.errors import listed
+from moarm_core.tabular.dates import (
+    DATE_START,
+    date_order,
+    date_spellings,
+    parse_dates,
+    spell_dates,
+)
+from moarm_core.tabular.files.numbers import (
+    NumberStyle,
+    decimal_votes,
+    has_codes,
+    matches,
+    parse_numbers,
+    two_way_number,
+)
+
+GAP_WORDS = frozenset(
+    {
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "-nan",
+        "nat",
+        "null",
+        "(null)",
+        "<na>",
+        "\\n",
+        "?",
+        "#n/a",
+        "#na",
+    }
+    | {"#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
+)
+# These are gaps among numbers, but can be values among words.
+_DASHES = frozenset({".", "..", "...", "-", "--", "---", "–", "—", "none", "missing", ":"})
+_MOST_WORDS = 5
+_CLOCK = r"^([01]?\d|2[0-3])[.:][0-5]\d[.:][0-5]\d$"
+
+
+@dataclass
+class Conventions:
+    """What the user has said, or the whole file suggests, about how cells are written."""
+
+    decimal: str = "."
+    decimal_is_set: bool = False
+    decimal_is_sure: bool = True
+    date_order: str = "day-first"
+    date_order_is_set: bool = False
+    keep: Collection[str] = ()
+
+
+@dataclass
+class Parsed:
+    values: pd.Series
+    markers: list[str]  # the spellings that were read as gaps
+    spell: Callable[[pd.Series], list[str]]  # writes fills as the column would
+    notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
+    return pc.is_in(cells, pa.array(list(words), pa.string())).to_numpy(zero_copy_only=False)
+
+
+class _Column:
+    """Works on the distinct cells, of which there are often few."""
+
+    def __init__(
+        self, name: str, cells: pa.Array, missing: Collection[Any], rules: Conventions
+    ) -> None:
+        self.name, self.rules = name, rules
+        encoded = cells.dictionary_encode()
+        self.cells, self.codes = encoded.dictionary, encoded.indices.to_numpy()
+        self.counts = np.bincount(self.codes, minlength=len(self.cells))
+        self.sample = self.cells.take(np.arange(0, len(self.cells), max(1, len(self.cells) // 500)))
+        self.votes = decimal_votes(self.sample)
+        self.decimal = rules.decimal
+        if self.votes and not rules.decimal_is_set:
+            self.decimal = self.votes.most_common(1)[0][0]
+        self.numbers = parse_numbers(self.cells, self.decimal)
+        self.lower = pc.ascii_lower(self.cells)
+        words = [str(marker).strip().lower() for marker in missing]
+        numbers = parse_numbers(pa.array([str(m).strip() for m in missing], pa.string()), ".")
+        self.kept = _among(self.cells, rules.keep)
+        self.declared = _among(self.lower, words) | np.isin(self.numbers, numbers)
+        self.gap = (_among(self.lower, GAP_WORDS) & ~self.kept) | self.declared
+
+    def _markers(self, gap: np.ndarray) -> list[str]:
+        return [cell for cell in self.cells.filter(gap).to_pylist() if cell]
+
+    def _strays(self, fits: np.ndarray, what: str) -> tuple[np.ndarray, list[str]] | None:
+        """The gaps, if the cells that don't fit are few enough to be remarks; and a note on them."""
+        fits = fits & ~self.gap
+        stray = ~fits & ~self.gap
+        words = stray & ~_among(self.lower, _DASHES)
+        good, bad = self.counts[fits].sum(), self.counts[words].sum()
+        if (
+            not good
+            or (stray & self.kept).any()
+            or bad > good
+            or (words.sum() > _MOST_WORDS and bad > good / 100)
+        ):
+            return None
+        # "0, 1, 2, 3+" and "1, 2, X, Y" are scales, not numbers with remarks.
+        is_scale = fits.sum() <= 25 and np.isin(self.numbers[fits], np.arange(101)).all()
+        if is_scale and bad > good / 50 and matches(self.cells.filter(words), r"\d|^\pL$").any():
+            return None
+        if fits.sum() <= words.sum() and bad > good / 2:
+            return None
+        found = listed(self.cells.filter(stray).to_pylist(), 20)
+        return ~fits, [f"Column {self.name!r}: {found} among {what} read as gaps."] * bool(
+            stray.any()
+        )
+
+    def as_numbers(self) -> Parsed | None:
+        strays = self._strays(~np.isnan(self.numbers), "numbers")
+        if strays is None:
+            return None
+        gap, notes = strays
+        known = self.numbers[~gap]
+        whole = bool((known == np.round(known)).all() and np.abs(known).max() < 2**53)
+        if (whole or np.abs(known).max() >= 1e15) and has_codes(self.cells.filter(~gap)):
+            return None
+        values = np.where(gap, np.nan, self.numbers)[self.codes]
+        sample = self.cells.filter(~gap)[:500]
+        style = NumberStyle.of(sample.to_pylist(), self.decimal)
+        series = pd.Series(values.astype(np.int64) if whole and not gap.any() else values)
+        parsed = Parsed(series, self._markers(gap), lambda fills: [*map(style.spell, fills)], notes)
+        if self.decimal != self.rules.decimal:
+            notes.append(f"Column {self.name!r}: decimal mark {self.decimal!r}.")
+        if (
+            not self.votes
+            and not self.rules.decimal_is_sure
+            and (example := two_way_number(sample))
+        ):
+            read = parse_numbers(pa.array([example]), self.decimal)[0]
+            parsed.doubts.append(
+                f"Column {self.name!r}: {example!r} could have a decimal or a thousands mark, and was "
+                f"read as {read:g}. Set the decimal mark if that is wrong."
+            )
+        return parsed
+
+    def as_dates(self) -> Parsed | None:
+        strays = self._strays(matches(self.cells, DATE_START), "dates")
+        if strays is None:
+            return None
+        gap, notes = strays
+        texts = self.cells.filter(~gap).to_pylist()
+        spellings = date_spellings(texts)
+        if not spellings:
+            return None
+        spelling = next(
+            (s for s in spellings if date_order(s) == self.rules.date_order), spellings[0]
+        )
+        dates = parse_dates(pd.Series(texts), spelling).set_axis(np.flatnonzero(~gap))
+        padded = not any(re.search(r"(^|[/. -])\d[/.,-]", text[:7]) for text in texts[:500])
+
+        def spell(fills: pd.Series) -> list[str]:
+            spelled = spell_dates(pd.to_datetime(fills), spelling)
+            return [
+                *(
+                    spelled
+                    if padded
+                    else spelled.str.replace(r"\b0(\d)(?=[/.,-])", r"\1", n=2, regex=True)
+                )
+            ]
+
+        parsed = Parsed(
+            dates.reindex(self.codes).reset_index(drop=True), self._markers(gap), spell, notes
+        )
+        order = date_order(spelling)
+        if len({date_order(s) for s in spellings}) > 1 and not self.rules.date_order_is_set:
+            parsed.doubts.append(
+                f"Column {self.name!r}: day and month can't be told apart in {texts[0]!r}, so {order} "
+                "was assumed. Set the date order if that is wrong."
+            )
+        elif order:
+            notes.append(f"Column {self.name!r}: dates are {order}.")
+        return parsed
+
+    def as_text(self) -> Parsed:
+        gap, notes = self.gap.copy(), []
+        words = self.cells.filter(~gap)
+        for word, like in (("NA", "^[A-Z]{2}$"), ("Na", "^[A-Z][a-z]?$")):  # Namibia, sodium
+            here = _among(self.cells, [word]) & ~self.declared
+            if here.any() and len(words) > 1 and matches(words, like).all():
+                gap &= ~here
+                notes.append(
+                    f"Column {self.name!r}: {word!r} kept as a value, like the codes around it."
+                )
+        is_word = np.isnan(self.numbers) & ~gap
+        if 0 < self.counts[is_word].sum() < self.counts[~gap].sum() / 2:
+            found = listed(self.cells.filter(is_word)[:3].to_pylist())
+            notes.append(
+                f"Column {self.name!r} is mostly numbers, but was read as text because of values such as "
+                f"{found}. If those mean 'missing', add them to the missing markers."
+            )
+        cells, mark = self.cells, ":"
+        if len(words) and matches(words, _CLOCK).all():
+            mark = words[0].as_py()[-3]
+            cells = pc.replace_substring(cells, ".", ":")
+        values = pc.if_else(pa.array(gap), None, cells).take(self.codes).to_pandas()
+        if gap.all():
+            values = pd.Series(np.nan, index=values.index)
+        return Parsed(
+            values,
+            self._markers(gap),
+            lambda fills: [str(v).replace(":", mark) for v in fills],
+            notes,
+        )
+
+
+def parse_column(
+    name: str, cells: pa.Array, missing: Collection[Any], rules: Conventions
+) -> Parsed:
+    column = _Column(name, cells, missing, rules)
+    return column.as_numbers() or column.as_dates() or column.as_text()

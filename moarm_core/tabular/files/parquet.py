@@ -1,0 +1,45 @@
+"""Parquet files, whose columns come with their types."""
+
+import io
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from moarm_core.errors import InputError
+from moarm_core.storage import require_size
+from moarm_core.tabular.files.grid import require_columns
+from moarm_core.tabular.values import content
+
+PARQUET_START = b"PAR1"
+
+
+def read_parquet(data: bytes) -> pd.DataFrame:
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        require_columns(about.num_columns)
+        unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+        require_size(max(unpacked, 8 * about.num_rows * about.num_columns), "Unpacked, the file")
+        table = file.read()
+        table.validate(full=True)
+        frame = table.to_pandas()
+        for field, column in zip(table.schema, table.columns, strict=True):
+            # pandas would turn whole numbers with gaps into floats, and lose digits.
+            if pa.types.is_integer(field.type) and column.null_count and field.name in frame:
+                frame[field.name] = pd.array(column.to_pandas(integer_object_nulls=True))
+        return frame
+    except InputError:
+        raise
+    except Exception as error:  # the parser fails in many ways on a broken file
+        raise InputError("This Parquet file is damaged. Copy or export it again.") from error
+
+
+def write_parquet(frame: pd.DataFrame) -> bytes:
+    mixed = [
+        name
+        for name, s in frame.items()
+        if s.dtype == object and content(s) == "label" and s.dropna().map(type).nunique() > 1
+    ]
+    frame.astype(dict.fromkeys(mixed, "string")).to_parquet(file := io.BytesIO())
+    return file.getvalue()

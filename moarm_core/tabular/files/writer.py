@@ -1,0 +1,213 @@
+"""The one way out: the input with its gaps filled, or a new table in the input's manner."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from moarm_core.errors import InputError
+from moarm_core.storage import Location
+from moarm_core.tabular.files.delimited import Text
+from moarm_core.tabular.files.numbers import is_number, matches
+from moarm_core.tabular.files.parquet import write_parquet
+from moarm_core.tabular.files.table import Origin, Table
+from moarm_core.tabular.files.workbooks import XLSX_START, Sheet, new_workbook
+from moarm_core.tabular.values import gaps_of
+
+FORMATS = {".csv": "csv", ".tsv": "tsv", ".txt": "csv", ".xlsx": "xlsx", ".parquet": "parquet"}
+
+
+class Written(NamedTuple):
+    content: bytes
+    escaped: int = 0  # cells that a spreadsheet would have run as formulas
+
+
+def format_of(path: Location) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in FORMATS:
+        raise InputError(
+            f"Can't tell which format to write from {str(path)!r}. End it in .csv, .xlsx or .parquet."
+        )
+    return FORMATS[suffix]
+
+
+def write_filled(table: Table, filled: pd.DataFrame, form: str, verbatim: bool = False) -> Written:
+    """`filled` is the table's frame with fills in its gaps."""
+    origin = table.origin
+    if (
+        origin
+        and isinstance(origin.file, Text)
+        and form in ("csv", "tsv")
+        and _dialect(table, form) is origin.file
+    ):
+        return _in_place(table, origin, origin.file, filled, verbatim)
+    if (
+        origin
+        and isinstance(origin.file, Sheet)
+        and form == "xlsx"
+        and origin.file.content.startswith(XLSX_START)
+    ):
+        return Written(origin.file.replaced(_fills(table, origin, filled, spelled=False)))
+    return write_stacked(table, [filled], form, verbatim)
+
+
+def require_long_format(table: Table) -> None:
+    if clash := [name for name in (".imp", ".id") if name in table.frame.columns]:
+        raise InputError(
+            f"The table already has a column {clash[0]!r}, which the long format needs. Rename it."
+        )
+
+
+def write_samples(
+    table: Table, samples: Sequence[pd.DataFrame], form: str, verbatim: bool = False
+) -> Written:
+    """The long format of R's mice: `.imp` 0 is the incomplete table, and `.id` counts rows from 1."""
+    rows = len(table.frame)
+    index = {
+        ".imp": np.arange(len(samples) + 1).repeat(rows),
+        ".id": np.tile(np.arange(1, rows + 1), len(samples) + 1),
+    }
+    require_long_format(table)
+    return write_stacked(table, [table.frame, *samples], form, verbatim, pd.DataFrame(index))
+
+
+def write_frame(frame: pd.DataFrame, form: str, verbatim: bool = False) -> Written:
+    return write_stacked(Table(frame), [frame], form, verbatim)
+
+
+def write_stacked(
+    table: Table,
+    versions: Sequence[pd.DataFrame],
+    form: str,
+    verbatim: bool,
+    index: pd.DataFrame | None = None,
+) -> Written:
+    """Versions of the table, one below another, after the columns of `index`."""
+    if form == "parquet":
+        stacked = pd.concat(versions, ignore_index=index is not None)
+        return Written(
+            write_parquet(stacked if index is None else pd.concat([index, stacked], axis=1))
+        )
+    origin, spelled = table.origin, form != "xlsx"
+    names = [str(name) for name in table.frame.columns]
+    has_header = origin is None or origin.layout.header is not None or index is not None
+    if origin and origin.layout.header is not None:
+        own = origin.grid.row(origin.layout.header)
+        names = [own[column] for column in origin.layout.columns]
+    lead = index if index is not None else pd.DataFrame()
+    columns = [_cells(series, spelled) for _, series in lead.items()]
+    columns += [
+        np.concatenate([_column(table, position, version, spelled) for version in versions])
+        for position in range(len(names))
+    ]
+    if has_header:
+        header = [*lead.columns, *names]
+        columns = [
+            np.concatenate([np.array([name], dtype=object), c])
+            for name, c in zip(header, columns, strict=True)
+        ]
+    if not spelled:
+        marked = defaultdict(list)
+        for row, position in np.argwhere(
+            np.vstack([table.fills_in(version) for version in versions])
+        ).tolist():
+            marked[row + has_header].append(position + lead.shape[1])
+        return Written(new_workbook(list(zip(*columns, strict=True)), marked))
+    escaped = 0
+    for column in [] if verbatim else columns:
+        runs = _would_run(pa.array(column, pa.string()))
+        column[runs] = "'" + column[runs]
+        escaped += int(runs.sum())
+    return Written(_dialect(table, form).written(zip(*columns, strict=True)), escaped)
+
+
+def _dialect(table: Table, form: str) -> Text:
+    file = table.origin.file if table.origin else None
+    if isinstance(file, Text) and (form == "csv" or file.separator == "\t"):
+        return file
+    return Text(separator="\t" if form == "tsv" else ",")
+
+
+def _would_run(cells: pa.Array) -> np.ndarray:
+    """Text that a spreadsheet takes for a formula. A sign before a mere number is none."""
+    runs = matches(cells, r"^\s*([=@]|[-+].)")
+    harmless = cells.filter(runs)
+    runs[runs] = ~(is_number(harmless) | matches(harmless, r"^(?i)([-+]inf(inity)?|-nan|[-+]+)$"))
+    return runs
+
+
+def _cells(series: pd.Series, spelled: bool) -> np.ndarray:
+    cells = (series.astype(str) if spelled else series).to_numpy(dtype=object, copy=True)
+    cells[series.isna().to_numpy()] = "" if spelled else None
+    return cells
+
+
+def _column(table: Table, position: int, version: pd.DataFrame, spelled: bool) -> np.ndarray:
+    series, origin = version.iloc[:, position], table.origin
+    if not spelled or origin is None:
+        return _cells(series, spelled)
+    own = origin.grid.columns[origin.layout.columns[position]].take(origin.layout.rows)
+    cells = own.to_numpy(zero_copy_only=False)
+    gap, still = gaps_of(table.frame.iloc[:, position]), gaps_of(series)
+    cells[still] = ""
+    if (gap & ~still).any():
+        cells[gap & ~still] = origin.spellers[position](series[gap & ~still])
+    return cells
+
+
+def _fills(
+    table: Table, origin: Origin, filled: pd.DataFrame, spelled: bool
+) -> dict[int, dict[int, Any]]:
+    """The fills by their row and column in the file."""
+    cells: dict[int, dict[int, Any]] = defaultdict(dict)
+    for position, where in enumerate(table.fills_in(filled).T):
+        if where.any():
+            fills = filled.iloc[where, position]
+            values = origin.spellers[position](fills) if spelled else fills
+            for row, value in zip(origin.layout.rows[where].tolist(), values, strict=True):
+                cells[row][origin.layout.columns[position]] = value
+    return cells
+
+
+def _in_place(
+    table: Table, origin: Origin, text: Text, filled: pd.DataFrame, verbatim: bool
+) -> Written:
+    cells = _fills(table, origin, filled, spelled=True)
+    escaped = 0
+    if not verbatim:
+        for column, own in enumerate(origin.grid.columns):
+            for row in np.flatnonzero(_would_run(own)).tolist():
+                cells[row].setdefault(column, own[row].as_py())
+        signed = [
+            (r, c)
+            for r, row in cells.items()
+            for c, cell in row.items()
+            if re.match("[-+=@]", cell)
+        ]
+        runs = _would_run(pa.array([cells[r][c] for r, c in signed], pa.string()))
+        for row, column in np.array(signed).reshape(-1, 2)[runs].tolist():
+            cells[row][column] = "'" + cells[row][column]
+        escaped = int(runs.sum())
+    return Written(text.replaced(cells, _quoted_columns(table, origin, text)), escaped)
+
+
+def _quoted_columns(table: Table, origin: Origin, text: Text) -> list[int]:
+    """The columns whose every known cell, in the first rows, is in quotes."""
+    if '"' not in text.body:
+        return []
+    rows = origin.layout.rows[:200]
+    records = [
+        text.fields(record)
+        for (record, _), _ in zip(text.records(), range(rows[-1] + 1), strict=False)
+    ]
+    quoted = []
+    for column, (_, series) in zip(origin.layout.columns, table.frame.items(), strict=True):
+        known = rows[series.notna().to_numpy()[:200]]
+        if len(known) and all(records[row][column].startswith('"') for row in known):
+            quoted.append(column)
+    return quoted

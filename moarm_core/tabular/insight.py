@@ -1,0 +1,105 @@
+"""Looking into a fitted model: what the apps draw."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+
+from moarm_core.method.information import entropy
+from moarm_core.progress import OnProgress, Progress, silent
+from moarm_core.tabular.columns import Category
+from moarm_core.tabular.imputer import Imputer
+from moarm_core.tabular.model import TableModel
+from moarm_core.tabular.posterior import Posterior, describe, in_units
+from moarm_core.tabular.values import as_numbers
+
+
+def uncertainty(
+    model: TableModel, frame: pd.DataFrame, progress: OnProgress = silent
+) -> pd.DataFrame:
+    """For each gap, from 0 (certain) to 1 (no surer than with nothing known); NaN elsewhere.
+
+    This is the posterior's standard deviation or entropy, over that of the whole column.
+    """
+    source = model.schema.encode(frame, quiet=True)
+
+    def spreads(values: torch.Tensor, known: torch.Tensor) -> torch.Tensor:
+        found = torch.zeros(values.shape)
+        for rows, cells in model.marginals(values, known):
+            parts = [cells.numbers.std, *(entropy(group.probs) for group in cells.categories)]
+            found[rows] = torch.cat(parts, 1)[: len(rows)].cpu()
+            progress(Progress("Measuring uncertainty", (int(rows[-1]) + 1) / len(source.values)))
+        return found
+
+    nothing = torch.zeros(1, source.values.shape[1])
+    whole = spreads(nothing, nothing.bool())
+    whole[:, : len(model.schema.numbers)] = 1
+    ratio = (spreads(source.values, source.known) / whole.clamp_min(1e-3)).clamp(0, 1).numpy()
+    table = np.full(frame.shape, np.nan, dtype=np.float32)
+    table[:, source.positions] = np.where(source.gaps, ratio, np.nan)
+    return pd.DataFrame(table, index=frame.index, columns=frame.columns)
+
+
+def gap_posteriors(model: TableModel, row: pd.DataFrame) -> dict[Any, Posterior]:
+    """The posterior of each gap of a one-row frame, by column name."""
+    source = model.schema.encode(row, quiet=True)
+    return {
+        model.schema.elements[index].name: describe(
+            model.schema.elements[index], cells.element(index), model.span(index)
+        )
+        for _, cells in model.marginals(source.values, source.known)
+        for index in np.flatnonzero(source.gaps[0]).tolist()
+    }
+
+
+def observed_shares(
+    model: TableModel, frame: pd.DataFrame, name: Any, like: Posterior
+) -> pd.Series:
+    """The share of a column's known values in each category or bin of a posterior."""
+    column = model.schema.elements[model.schema.element(name)]
+    encoded = column.encode(frame.iloc[:, [*map(str, frame.columns)].index(str(name))])
+    encoded, index = encoded[~np.isnan(encoded)], like.probabilities.index
+    if not isinstance(column, Category):
+        middles = column.standardise(column.numbers(index.to_series()))
+        encoded = np.searchsorted((middles[1:] + middles[:-1]) / 2, encoded)
+    return pd.Series(
+        np.bincount(encoded.astype(int), minlength=len(index)) / max(len(encoded), 1), index=index
+    )
+
+
+def joint_draws(
+    model: TableModel, row: pd.DataFrame, names: Sequence[Any], count: int = 300
+) -> list[pd.Series]:
+    source = model.schema.encode(row, quiet=True)
+    drawn = model.sample(source.values, source.known, count, model.seed)[:, 0].numpy()
+    return [
+        in_units(model.schema.elements[i], drawn[:, i]) for i in map(model.schema.element, names)
+    ]
+
+
+def known_pairs(model: TableModel, frame: pd.DataFrame, names: Sequence[Any]) -> list[pd.Series]:
+    """The values of some columns, in a sample of the rows that have them all."""
+    source = model.schema.encode(frame.iloc[:: -(-len(frame) // 1000)], quiet=True)
+    elements = [model.schema.element(name) for name in names]
+    values = source.values[source.known[:, elements].all(1)].numpy()
+    return [in_units(model.schema.elements[index], values[:, index]) for index in elements]
+
+
+def interval_table(imputer: Imputer, frame: pd.DataFrame, filled: pd.DataFrame) -> pd.DataFrame:
+    """A line for each filled number: its row from 1, its column, the fill and its 90% interval."""
+    low, high = imputer.interval(frame)
+    lines = []
+    for name in low.columns:
+        rows = (frame[name].isna() & low[name].notna()).to_numpy().nonzero()[0]
+        figures = {"fill": filled[name], "low": low[name], "high": high[name]}
+        lines.append(
+            pd.DataFrame(
+                {"row": rows + 1, "column": str(name)}
+                | {k: as_numbers(v)[rows] for k, v in figures.items()}
+            )
+        )
+    if not lines:
+        return pd.DataFrame(columns=["row", "column", "fill", "low", "high"])
+    return pd.concat(lines).sort_values("row", kind="stable", ignore_index=True)

@@ -1,0 +1,184 @@
+"""A fitted table model: its columns, its network, and what it assumes about gaps."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from moarm_core.errors import warn
+from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture, pick
+from moarm_core.method.missingness import MaskModel, effective_sample_size, importance_weights
+from moarm_core.method.model import whole_rows
+from moarm_core.method.noise import Noise
+from moarm_core.method.sampler import completions
+from moarm_core.method.self_masking import tilt
+from moarm_core.tabular.network import Ensemble, Size, TableNetwork
+from moarm_core.tabular.paper_network import PaperNetwork
+from moarm_core.tabular.schema import Schema
+
+MECHANISMS = ("ignorable", "self-masking", "mnar")
+WEIGHTED_DRAWS = 100  # the paper's K
+MOST_STEPS = 64  # rows with more gaps than this are sampled in blocks
+PASS_ROWS = 512
+
+
+class TableModel(nn.Module):
+    slopes: Tensor
+    extremes: Tensor
+
+    def __init__(
+        self, schema: Schema, size: Size | None, members: int, mechanism: str, seed: int,
+        generator: torch.Generator | None = None,
+    ) -> None:  # fmt: skip
+        """Without a `size`, the network is the paper's."""
+        super().__init__()
+        self.schema, self.size, self.mechanism, self.seed = schema, size, mechanism, seed
+        self.network = Ensemble(
+            [
+                TableNetwork(schema, size, generator) if size else PaperNetwork(schema, generator)
+                for _ in range(members)
+            ]
+        )
+        count, levels = len(schema.numbers), [len(column.levels) for column in schema.categories]
+        self.mask_model = MaskModel(count, levels, generator) if mechanism == "mnar" else None
+        self.register_buffer("slopes", torch.zeros(count))
+        self.register_buffer("extremes", torch.zeros(2, count))  # the observed range of each number
+
+    @property
+    def device(self) -> torch.device:
+        return self.slopes.device
+
+    def config(self) -> dict[str, Any]:
+        return {
+            "columns": self.schema.config(),
+            "size": asdict(self.size) if self.size else None,
+            "members": len(self.network.members),
+            "mechanism": self.mechanism,
+            "seed": self.seed,
+        }
+
+    @classmethod
+    def restore(cls, config: dict[str, Any], tensors: dict[str, Tensor]) -> "TableModel":
+        size = Size(**config["size"]) if config["size"] else None
+        if config["members"] * (size.depth if size else 1) > len(tensors):
+            raise ValueError("more layers than weights")
+        schema = Schema.from_config(config["columns"])
+        model = cls(schema, size, config["members"], config["mechanism"], config["seed"])
+        model.load_state_dict(tensors)
+        return model.eval()
+
+    def span(self, element: int) -> tuple[float, float] | None:
+        """The part of a number's observed range, in z, that is worth drawing."""
+        if element >= len(self.schema.numbers):
+            return None
+        low, high = self.extremes[:, element].clamp(-4, 4).tolist()
+        return low, high
+
+    def withheld(self, values: Tensor, known: Tensor, slopes: Tensor | None = None) -> Cells:
+        """The distribution of each unknown cell, given that it is a gap."""
+        cells: Cells = self.network(values, known)
+        slopes = self.slopes if slopes is None else slopes
+        if not slopes.any():
+            return cells
+        return Cells(tilt(cells.numbers, slopes, *self.extremes), cells.categories)
+
+    @torch.no_grad()
+    def marginals(
+        self, values: Tensor, known: Tensor, draws: int | None = None
+    ) -> Iterator[tuple[Tensor, Cells]]:
+        """The posterior of each cell of the rows that have gaps, a batch at a time.
+
+        Yields row numbers, and distributions whose first rows are theirs. They come from one pass,
+        or else from `draws` trajectories, which a mask model weighs.
+        """
+        incomplete = (~known).any(1).nonzero()[:, 0]
+        if not len(incomplete):
+            return
+        if draws is None and self.mask_model is None:
+            for rows in incomplete.split(PASS_ROWS):
+                # Products round differently in batches of different sizes; a row's fill should not.
+                padding = (0, 0, 0, PASS_ROWS - len(rows))
+                yield (
+                    rows,
+                    self.withheld(
+                        *(F.pad(t[rows], padding).to(self.device) for t in (values, known))
+                    ),
+                )
+            return
+        values, known = values[incomplete].to(self.device), known[incomplete].to(self.device)
+        noise = Noise.by_content(self.seed, values, known)
+        for part, drawn, weights in self._weighted(values, known, noise, draws or WEIGHTED_DRAWS):
+            yield incomplete[part], self._as_distribution(drawn, weights)
+
+    @torch.no_grad()
+    def sample(self, values: Tensor, known: Tensor, count: int, seed: int) -> Tensor:
+        """(count, rows, L) joint draws from the posterior."""
+        values, known = values.to(self.device), known.to(self.device)
+        noise = Noise.by_position(seed, len(values), self.device)
+        choice = noise.uniform(count).T
+        samples = torch.empty(count, *values.shape)
+        draws = count if self.mask_model is None else max(WEIGHTED_DRAWS, 4 * count)
+        for rows, drawn, weights in self._weighted(values, known, noise, draws):
+            if self.mask_model is not None:
+                chosen = pick(weights[:, None], choice[:, rows])
+                drawn = drawn.gather(0, chosen[..., None].expand(-1, -1, drawn.shape[2]))
+            samples[:, rows] = drawn.cpu()
+        return samples
+
+    @torch.no_grad()
+    def effective_draws(self, values: Tensor, known: Tensor, draws: int = WEIGHTED_DRAWS) -> Tensor:
+        values, known = values.to(self.device), known.to(self.device)
+        batches = self._weighted(values, known, Noise.by_content(self.seed, values, known), draws)
+        return torch.cat([effective_sample_size(weights) for _, _, weights in batches]).cpu()
+
+    def _weighted(
+        self, values: Tensor, known: Tensor, noise: Noise, draws: int
+    ) -> Iterator[tuple[slice, Tensor, Tensor]]:
+        """Batches of rows, with their (draws, rows, L) completions and (draws, rows) weights."""
+        collapsed = 0
+        for rows, drawn in completions(
+            whole_rows(self.withheld), values, known, noise, draws, steps=MOST_STEPS
+        ):
+            weights = torch.full(drawn.shape[:2], 1 / draws, device=drawn.device)
+            if self.mask_model is not None:
+                weights = importance_weights(self.mask_model, drawn, known[rows])
+                collapsed += int((effective_sample_size(weights) < min(5, draws / 2)).sum())
+            yield rows, drawn, weights
+        if collapsed > 0.1 * len(values):
+            warn(
+                f"The importance weights collapsed in {collapsed:,} of {len(values):,} rows: fewer than 5 "
+                f"of {draws} draws count, so those fills are noisy. Use more draws, or mechanism='self-masking'."
+            )
+
+    def _as_distribution(self, drawn: Tensor, weights: Tensor) -> Cells:
+        """Weighted draws as a spike at each, so that they answer as one pass does."""
+        count = len(self.schema.numbers)
+        numbers, weights = drawn[..., :count], weights[..., None]
+        logits = weights.clamp_min(1e-20).log().expand_as(numbers)
+        categories = []
+        for column, codes in zip(
+            self.schema.categories, drawn[..., count:].long().unbind(2), strict=True
+        ):
+            shares = weights.new_zeros(len(column.levels), *weights.shape[1:]).scatter_add(
+                0, codes[..., None], weights
+            )
+            categories.append(Categorical(shares.clamp_min(1e-20).log()))
+        return Cells(
+            GaussianMixture(logits, numbers, torch.full_like(numbers, SPIKE_SCALE)), categories
+        )
+
+
+def point_estimate(cells: Cells, point: str) -> Tensor:
+    """The mean or median of each number, and the mode of each category."""
+    numbers = cells.numbers.mean if point == "mean" else quantiles(cells, 0.5)[0]
+    return torch.cat([numbers, *(group.mode for group in cells.categories)], 1)
+
+
+def quantiles(cells: Cells, *levels: float) -> Tensor:
+    """(levels, B, numbers)"""
+    return cells.numbers.quantiles(
+        torch.tensor(levels, device=cells.numbers.means.device)[:, None, None]
+    )

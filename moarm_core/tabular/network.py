@@ -1,0 +1,143 @@
+"""The default network for tables: a residual MLP with a mixture for each number."""
+
+from dataclasses import dataclass
+from itertools import accumulate, groupby
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from torch import Tensor, nn
+
+from moarm_core.method.hardware import fast_precision
+from moarm_core.method.layers import Dense, Residual
+from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture
+from moarm_core.method.model import conceal
+from moarm_core.tabular.linear import conditional_mean, fit_covariance
+from moarm_core.tabular.schema import Schema
+
+
+@dataclass(frozen=True)
+class Size:
+    width: int
+    depth: int
+    components: int
+    pieces: int  # of the code over a number's quantiles
+    dropout: float = 0.0
+
+
+def soft_clip(z: Tensor) -> Tensor:
+    return z * torch.rsqrt(1 + (z / 3).square())
+
+
+class TableNetwork(nn.Module):
+    covariance: Tensor
+    edges: Tensor
+    start: Tensor
+    floor: Tensor
+    free: Tensor
+    bias: Tensor
+    offsets: Tensor
+
+    def __init__(
+        self, schema: Schema, size: Size, generator: torch.Generator | None = None
+    ) -> None:
+        super().__init__()
+        self.size, self.count = size, len(schema.numbers)
+        levels = [len(column.levels) for column in schema.categories]
+        self.groups = [(count, len(list(run))) for count, run in groupby(levels)]
+        self.components = size.components + max((len(c.spikes) for c in schema.numbers), default=0)
+        self.outputs = [3 * self.components * self.count, *(a * b for a, b in self.groups)]
+        inputs = self.count * (size.pieces + 2) + sum(levels) + len(schema.elements) + 1
+        self.first = Dense(inputs, size.width, generator)
+        self.blocks = nn.Sequential(
+            *(Residual(size.width, size.dropout, generator) for _ in range(size.depth))
+        )
+        self.last = Dense(size.width, sum(self.outputs), generator, gain=0.0)
+        self.trust = nn.Parameter(torch.ones(self.components, 1, self.count))
+        self.register_buffer("offsets", torch.tensor([0, *accumulate(levels)]), persistent=False)
+        self.register_buffer("covariance", torch.eye(self.count))
+        self.register_buffer("edges", torch.empty(size.pieces + 1, self.count))
+        for name in ("start", "floor", "free"):
+            self.register_buffer(name, torch.empty(self.components, 1, self.count))
+
+    @torch.no_grad()
+    def adapt(
+        self, schema: Schema, values: Tensor, observed: Tensor, generator: torch.Generator
+    ) -> None:
+        """Set what is read off the table and not learned: quantiles, spikes and correlations."""
+        for index, column in enumerate(schema.numbers):
+            z = values[observed[:, index], index].numpy()
+            spikes = column.standardise(np.array(column.spikes))
+            free = self.components - len(spikes)
+            rest = z[~np.isin(z, spikes.astype(np.float32))]
+            start = np.quantile(rest if len(rest) else z, (np.arange(free) + 0.5) / free)
+            # A component narrower than the column's resolution would only learn its rounding.
+            steps = np.diff(np.unique(z))
+            floor = np.clip(0.3 * np.median(steps), 0.01, 0.3) if len(steps) else 0.01
+            self.edges[:, index] = torch.tensor(np.quantile(z, np.linspace(0, 1, len(self.edges))))
+            self.start[:, 0, index] = torch.tensor([*(start / 2), *spikes])
+            self.floor[:, 0, index] = torch.tensor([floor] * free + [SPIKE_SCALE] * len(spikes))
+            self.free[:, 0, index] = torch.arange(self.components) < free
+        numbers = slice(self.count)
+        self.covariance.copy_(fit_covariance(values[:, numbers], observed[:, numbers], generator))
+
+    def hidden_matrices(self) -> list[Tensor]:
+        return [self.first.weight, *(w for w in self.blocks.parameters() if w.ndim == 2)]
+
+    def forward(self, values: Tensor, known: Tensor) -> Cells:
+        z, given = conceal(values, known)[:, : self.count], known[:, : self.count]
+        guess = conditional_mean(self.covariance, z, given)
+        features = self._features(values, known, torch.where(given, z, guess))
+        with fast_precision(values.device, self.training):
+            hidden = self.blocks(self.first(features))
+            # Scaled down, so that the last layer moves no faster than the others.
+            raw = self.last(F.layer_norm(hidden, hidden.shape[-1:]) / 4)
+        mixture, *groups = raw.split(self.outputs, 1)
+        logits, shift, scale = _parameters_first(mixture, 3 * self.components).chunk(3)
+        means = torch.addcmul(self.start, self.free, torch.addcmul(shift, self.trust, guess))
+        scales = torch.addcmul(self.floor, self.free, F.softplus(scale - 0.5))
+        categories = [
+            Categorical(_parameters_first(group, levels))
+            for group, (levels, _) in zip(groups, self.groups, strict=True)
+        ]
+        return Cells(GaussianMixture(logits, means, scales), categories)
+
+    def _features(self, values: Tensor, known: Tensor, filled: Tensor) -> Tensor:
+        mask = known.float()
+        given = mask[:, : self.count]
+        span = self.edges.diff(dim=0).clamp_min(1e-6)
+        pieces = (((filled[:, None] - self.edges[:-1]) / span).clamp(0, 1) - 0.5) * given[:, None]
+        codes = conceal(values, known)[:, self.count :].long() + self.offsets[:-1]
+        one_hot = mask.new_zeros(len(mask), sum(self.outputs[1:]))
+        one_hot.scatter_(1, codes, mask[:, self.count :])
+        clipped = soft_clip(filled)
+        share = mask.mean(1, keepdim=True)
+        return torch.cat([clipped * given, clipped, pieces.flatten(1), one_hot, mask, share], 1)
+
+
+def _parameters_first(raw: Tensor, count: int) -> Tensor:
+    """(B, count × P) as (count, B, P), in float32."""
+    split = raw.unflatten(1, (count, raw.shape[1] // count)).transpose(0, 1)
+    return split.contiguous().float()
+
+
+class Ensemble(nn.Module):
+    """The even mixture of several networks' predictions."""
+
+    def __init__(self, members: list[nn.Module]) -> None:
+        super().__init__()
+        self.members = nn.ModuleList(members)
+
+    def forward(self, values: Tensor, known: Tensor) -> Cells:
+        rows: list[Cells] = [member(values, known) for member in self.members]
+        if len(rows) == 1:
+            return rows[0]
+        numbers = GaussianMixture(
+            torch.cat([row.numbers.weights.log_probs for row in rows]),
+            torch.cat([row.numbers.means for row in rows]),
+            torch.cat([row.numbers.scales for row in rows]),
+        )
+        groups = zip(*(row.categories for row in rows), strict=True)
+        return Cells(
+            numbers, [Categorical(torch.stack([c.probs for c in g]).mean(0).log()) for g in groups]
+        )

@@ -1,0 +1,76 @@
+"""How large a network a table gets, and how it is trained."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from moarm_core.method.trainer import Recipe
+from moarm_core.tabular.network import Size
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A preset's recipe for a large table."""
+
+    width: int
+    depth: int
+    steps: int
+    members: tuple[
+        int, int, int
+    ]  # networks whose predictions are mixed, from small tables to large
+    dropout: float = 0.0
+
+
+EFFORTS = {
+    "fast": Effort(96, 2, 500, (1, 1, 1)),
+    "default": Effort(128, 3, 1200, (1, 1, 1)),
+    "best": Effort(160, 3, 2000, (6, 6, 3), dropout=0.05),
+}
+PRESETS = (*EFFORTS, "paper")
+
+
+@dataclass(frozen=True)
+class Plan:
+    size: Size | None  # None for the paper's network
+    recipe: Recipe
+    members: int = 1
+    mean_weight: float = 0.0  # of a Huber loss on each number's mean, beside the likelihood
+    category_weight: float = 1.0
+
+
+def plan_for(preset: str, rows: int, columns: int) -> Plan:
+    if preset == "paper":
+        epoch = math.ceil(rows / 1024)
+        recipe = Recipe(
+            6000 * epoch,
+            min(rows, 1024),
+            4e-4,
+            muon=False,
+            schedule="plateau",
+            epoch=epoch,
+            ema=0.999,
+        )
+        return Plan(None, recipe)
+    effort = EFFORTS[preset]
+
+    def for_rows(small: float, medium: float, large: float) -> float:
+        """From 200, 1,000 and 8,000 rows: few rows need a small network that is held back."""
+        return float(np.interp(math.log(rows), np.log([200, 1000, 8000]), [small, medium, large]))
+
+    # A wide table's columns must all pass through the hidden layer.
+    width = max(for_rows(64, 96, effort.width), min(2 * columns, for_rows(64, 128, 256)))
+    size = Size(
+        width=32 * round(width / 32),
+        depth=round(for_rows(2, 2, effort.depth)),
+        components=round(for_rows(3, 3, 4)),
+        pieces=round(for_rows(0, 4, 16)),
+        dropout=round(for_rows(0.3, 0.15, effort.dropout), 2),
+    )
+    # With few columns there are few conditionals to learn.
+    steps = round(for_rows(250, 400, max(400, effort.steps * min(1, 0.2 + columns / 12))))
+    batch = 64 * round(for_rows(2, 4, 8))
+    recipe = Recipe(steps, batch, 0.01, for_rows(0.5, 0.35, 0.02), warmup=min(50, steps // 10))
+    return Plan(
+        size, recipe, round(for_rows(*effort.members)), for_rows(2, 2, 4), for_rows(1, 2, 6)
+    )

@@ -1,0 +1,71 @@
+"""How good the fills are, measured on known cells that a second model never saw."""
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from moarm_core.errors import collect_warnings
+from moarm_core.progress import OnProgress, silent
+from moarm_core.tabular.columns import DATE, Modelled, Numeric
+from moarm_core.tabular.imputer import Imputer
+
+HIDDEN_SHARE = 0.15
+FEWEST_CELLS = 5
+BETTER, NO_BETTER, TOO_FEW = "better", "no better", "too few values to tell"
+
+
+def check(imputer: Imputer, frame: pd.DataFrame, progress: OnProgress = silent) -> pd.DataFrame:
+    """A row for each modelled column: the error of fills beside that of the mean or the mode.
+
+    The error is the RMSE of numbers (in days for dates), and the share of wrong categories.
+    `coverage` is how often the 90% interval held the true value.
+    """
+    schema = imputer.model_.schema
+    source = schema.encode(frame, quiet=True)
+    frame = frame.iloc[:, source.positions].reset_index(drop=True)
+    known = source.known.numpy()
+    hidden = known & (np.random.default_rng(imputer.model_.seed).random(known.shape) < HIDDEN_SHARE)
+    hidden[:, (known & ~hidden).sum(0) < 2] = False
+    holed = frame.mask(hidden)
+    # These cells were hidden by chance, whatever the reason for the real gaps.
+    second = clone(imputer).set_params(
+        mechanism="ignorable", kinds={c.name: c.kind for c in schema.elements}
+    )
+    with collect_warnings():
+        second.fit(holed, progress=progress)
+        filled, (low, high) = second.transform(holed), second.interval(holed)
+    rows = []
+    for index, column in enumerate(schema.elements):
+        where = hidden[:, index]
+        errors, plain = _errors(column, frame.iloc[:, index], filled.iloc[:, index], where)
+        row = {"column": str(column.name), "kind": column.kind, "cells": int(where.sum())}
+        if where.sum() < FEWEST_CELLS:
+            rows.append(row | {"verdict": TOO_FEW})
+            continue
+        power = 0.5 if isinstance(column, Numeric) else 1
+        gain = plain - errors
+        is_better = gain.mean() > max(0.04 * plain.mean(), gain.std() / len(gain) ** 0.5)
+        row |= {"error": errors.mean() ** power, "plain error": plain.mean() ** power}
+        if isinstance(column, Numeric) and column.name in low.columns.unique():
+            truth, lower, upper = (
+                column.numbers(t[[column.name]].iloc[where, 0]) for t in (frame, low, high)
+            )
+            row["coverage"] = ((lower <= truth) & (truth <= upper)).mean()
+        rows.append(row | {"verdict": BETTER if is_better else NO_BETTER})
+    names = ["column", "kind", "cells", "error", "plain error", "coverage", "verdict"]
+    return pd.DataFrame(rows, columns=names)
+
+
+def _errors(
+    column: Modelled, truth: pd.Series, filled: pd.Series, hidden: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The loss on each hidden cell, of the fills and of the mean or mode of the other cells."""
+    true, fill = column.encode(truth), column.encode(filled)
+    rest = true[~hidden & ~np.isnan(true)]
+    if not hidden.any():
+        return np.empty(0), np.empty(0)
+    if isinstance(column, Numeric):
+        unit = column.scale / (86_400 if column.kind == DATE else 1)
+        return ((fill - true)[hidden] * unit) ** 2, ((rest.mean() - true[hidden]) * unit) ** 2
+    mode = np.bincount(rest.astype(int)).argmax()
+    return (fill != true)[hidden].astype(float), (true[hidden] != mode).astype(float)

@@ -1,0 +1,135 @@
+"""Getting values out of a Series of any dtype, and putting fills back in that dtype."""
+
+import unicodedata
+from collections.abc import Hashable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from moarm_core.tabular.dates import parse_dates, spell_dates
+
+EPOCH = pd.Timestamp(0).as_unit("us")
+
+
+def content(series: pd.Series) -> str:
+    """What a Series holds, whatever its dtype: "number", "date", "text", "label" or "other"."""
+    if isinstance(series.dtype, pd.CategoricalDtype) or types.is_bool_dtype(series.dtype):
+        return "label"
+    if series.dtype.kind in "iufM":
+        return "date" if series.dtype.kind == "M" else "number"
+    found = types.infer_dtype(series[~gaps_of(series)].astype(object))
+    if found in ("integer", "floating", "mixed-integer-float", "decimal"):
+        return "number"
+    if found in ("datetime", "datetime64", "date"):
+        return "date"
+    if found in ("mixed", "mixed-integer"):
+        return "label" if all(isinstance(v, Hashable) for v in series) else "other"
+    return {"string": "text", "boolean": "label", "time": "label"}.get(found, "other")
+
+
+def gaps_of(series: pd.Series) -> np.ndarray:
+    """Where there is no value: NA of any kind, or blank text."""
+    gaps = series.isna().to_numpy(dtype=bool)
+    if series.dtype.kind == "f":  # Arrow tells NaN from NA
+        return gaps | np.isnan(series.to_numpy(dtype=float, na_value=np.nan))
+    if series.dtype == object:
+        return gaps | np.array([isinstance(v, str) and not v.strip() for v in series], dtype=bool)
+    if types.is_string_dtype(series.dtype):
+        return gaps | (series.str.strip() == "").to_numpy(dtype=bool, na_value=True)
+    return gaps
+
+
+def as_numbers(series: pd.Series) -> np.ndarray:
+    """Floats, with NaN for whatever is not a number."""
+    if series.dtype.kind not in "iufb":
+        series = pd.to_numeric(series.astype(object), errors="coerce")
+    return series.to_numpy(dtype=float, na_value=np.nan)
+
+
+def as_seconds(series: pd.Series, spelling: str | None) -> np.ndarray:
+    """Dates as seconds since 1970 on their own wall clock, with NaN for whatever is not a date."""
+    if isinstance(series.dtype, pd.DatetimeTZDtype) or series.dtype.kind == "M":
+        dates = series if isinstance(series.dtype, np.dtype) else pd.to_datetime(series)
+    elif content(series) == "date":
+        dates = pd.Series([pd.Timestamp(v).tz_localize(None) for v in series.mask(gaps_of(series))])
+    else:
+        texts = series.astype("string").str.strip()
+        dates = parse_dates(texts, spelling or "ISO8601").fillna(parse_dates(texts, "ISO8601"))
+    if getattr(dates.dtype, "tz", None) or getattr(
+        getattr(dates.dtype, "pyarrow_dtype", 0), "tz", 0
+    ):
+        dates = dates.dt.tz_localize(None)
+    return (dates.astype("datetime64[us]") - EPOCH).dt.total_seconds().to_numpy(dtype=float)
+
+
+def from_seconds(seconds: np.ndarray) -> pd.Series:
+    return pd.Series(np.round(seconds * 1e6).astype("int64").view("datetime64[us]"))
+
+
+def dates_like(series: pd.Series, seconds: np.ndarray, spelling: str | None) -> pd.Series:
+    """Dates in the form that `series` holds them in: its time zone and unit, or text."""
+    dates, dtype = from_seconds(seconds), getattr(series.dtype, "pyarrow_dtype", series.dtype)
+    if getattr(dtype, "tz", None):
+        summer = np.zeros(len(dates), dtype=bool)
+        dates = dates.dt.tz_localize(dtype.tz, ambiguous=summer, nonexistent="shift_forward")
+    if series.dtype.kind == "M":
+        unit = (
+            np.datetime_data(dtype)[0]
+            if isinstance(dtype, np.dtype)
+            else getattr(dtype, "unit", "")
+        )
+        return dates.dt.as_unit(unit) if unit else dates.dt.date
+    if types.infer_dtype(series) == "date":
+        return dates.dt.date
+    return spell_dates(dates, spelling) if spelling and content(series) != "date" else dates
+
+
+def numbers_like(series: pd.Series, numbers: np.ndarray) -> pd.Series:
+    """Numbers that fit the dtype of `series`."""
+    dtype = getattr(series.dtype, "numpy_dtype", series.dtype)
+    if series.dtype.kind in "iu":
+        most = np.nextafter(float(np.iinfo(dtype).max + 1), 0)
+        return pd.Series(np.clip(np.round(numbers), np.iinfo(dtype).min, most).astype(dtype))
+    if series.dtype.kind == "f":
+        dtype = getattr(dtype, "subtype", dtype)
+        return pd.Series(np.clip(numbers, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype))
+    if series.dtype.kind == "b":
+        return pd.Series(numbers >= 0.5)
+    if content(series) == "text":
+        return pd.Series([f"{number:.15g}" for number in numbers])
+    return pd.Series(numbers)
+
+
+def put(series: pd.Series, where: np.ndarray, fills: pd.Series) -> pd.Series:
+    """A copy with `fills` at `where`. The dtype widens only if it can't hold them."""
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        new = [value for value in fills.unique() if value not in series.dtype.categories]
+        series = series.cat.add_categories(new) if new else series
+    # A number can swallow "01960" or True, which would then no longer be the same value.
+    if series.dtype.kind not in "iuf" or content(fills) == "number":
+        try:
+            fitted = fills.astype(series.dtype)
+            if isinstance(series.dtype, pd.SparseDtype):
+                return put(series.sparse.to_dense(), where, fills).astype(series.dtype)
+            array = series.array.copy()
+            array[where] = fitted.array
+            return pd.Series(array, index=series.index, dtype=series.dtype)
+        except (TypeError, ValueError, NotImplementedError):
+            pass
+    return put(series.astype(object), where, fills.astype(object))
+
+
+def level_key(value: Any) -> str:
+    """What makes two values the same category: " male" is "Male", and 2.0 is "2"."""
+    if isinstance(value, Real) and not isinstance(value, int | np.integer) and value % 1 == 0:
+        value = int(float(value))
+    return " ".join(unicodedata.normalize("NFKC", str(value)).split()).casefold()
+
+
+def plain(value: Any) -> Any:
+    """A name or a level as JSON can hold it."""
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if isinstance(value, str | int | float) else str(value)

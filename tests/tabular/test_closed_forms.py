@@ -1,0 +1,63 @@
+"""A model trained on correlated Gaussians with gaps, against the exact conditionals."""
+
+import numpy as np
+import pytest
+import torch
+from known import COVARIANCE, conditional, gaussian_frame, rows_with
+from scipy import stats
+
+from moarm_core import Imputer, make_gaps
+from moarm_core.tabular.linear import conditional_mean, fit_covariance
+
+CONTEXTS = [{"b": 1.0}, {"a": -1.0}, {"b": 0.5, "c": -1.0}]
+
+
+@pytest.mark.parametrize("given", CONTEXTS)
+def test_means_and_intervals(gaussian_imputer, given):
+    mean, covariance = conditional(given)
+    reach = stats.norm.ppf(0.95) * np.sqrt(np.diag(covariance).clip(0))
+    row = rows_with(given)
+    low, high = gaussian_imputer.interval(row)
+    assert np.allclose(gaussian_imputer.transform(row).iloc[0], mean, atol=0.08)
+    assert np.allclose(gaussian_imputer.transform(row, draws=4000).iloc[0], mean, atol=0.1)
+    assert np.allclose(low.iloc[0], mean - reach, atol=0.15)
+    assert np.allclose(high.iloc[0], mean + reach, atol=0.15)
+
+
+@pytest.mark.parametrize("given", [{}, *CONTEXTS])
+def test_variances_and_joint_correlations(gaussian_imputer, given):
+    covariance = conditional(given)[1] if given else COVARIANCE
+    (drawn,) = gaussian_imputer.sample(rows_with(given, 8000), n=1)
+    assert np.allclose(drawn.cov(), covariance, atol=0.08, rtol=0.05)
+
+
+def test_the_papers_preset_learns_the_same_conditional(monkeypatch):
+    from dataclasses import replace
+
+    from moarm_core.tabular import fitting
+
+    plan = fitting.plan_for("paper", 4000, 4)
+    assert (plan.recipe.steps, plan.recipe.batch, plan.recipe.muon) == (24_000, 1024, False)
+    monkeypatch.setattr(
+        fitting,
+        "plan_for",
+        lambda *_: replace(plan, recipe=replace(plan.recipe, steps=250, batch=256)),
+    )
+    frame = gaussian_frame(4000).assign(side=lambda f: np.where(f["a"] > 0, "high", "low"))
+    imputer = Imputer("paper").fit(make_gaps(frame, "mcar", 0.2))
+    filled = Imputer.load(imputer.to_bytes()).transform(rows_with({"b": 1.0}).assign(side=None))
+    assert filled["a"][0] == pytest.approx(0.8, abs=0.15)
+    assert filled["side"][0] == "high"
+
+
+def test_the_linear_guess_is_the_gaussian_conditional():
+    holed = torch.tensor(
+        make_gaps(gaussian_frame(8000), "mcar", 0.3).to_numpy(), dtype=torch.float32
+    )
+    covariance = fit_covariance(
+        holed.nan_to_num(), ~holed.isnan(), torch.Generator().manual_seed(0)
+    )
+    assert np.allclose(covariance, COVARIANCE, atol=0.06)
+    row = torch.tensor(rows_with(CONTEXTS[2]).to_numpy())
+    guess = conditional_mean(torch.tensor(COVARIANCE.to_numpy()), row.nan_to_num(), ~row.isnan())
+    assert np.allclose(guess[0], conditional(CONTEXTS[2])[0], atol=1e-5)

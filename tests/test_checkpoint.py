@@ -1,0 +1,66 @@
+import json
+import pickle
+from pathlib import Path
+
+import pytest
+from pandas.testing import assert_frame_equal
+
+from moarm_core import Imputer, InputError, checkpoint, read_table
+from moarm_core.storage import shipped
+
+SAVED = Path(__file__).parent / "saved"
+
+
+def test_save_load_and_fill_again(brief, penguins, tmp_path):
+    imputer = Imputer(point="median", round_values=False, kinds={"year": "category"}).fit(penguins)
+    imputer.save(tmp_path / "model.moarm")
+    loaded = Imputer.load(tmp_path / "model.moarm")
+    assert loaded.get_params() == imputer.get_params()
+    assert_frame_equal(loaded.transform(penguins), imputer.transform(penguins), check_exact=True)
+    assert_frame_equal(loaded.sample(penguins)[0], imputer.sample(penguins)[0], check_exact=True)
+
+
+@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
+@pytest.mark.parametrize("mechanism", ["self-masking", "mnar"])
+def test_a_table_model_of_each_version_gives_its_old_fills(version, mechanism):
+    folder = SAVED / f"version{version}"
+    filled = Imputer.load(folder / f"{mechanism}.moarm").transform(read_table(folder / "rows.csv"))
+    assert_frame_equal(
+        filled, read_table(folder / f"{mechanism}.csv"), check_dtype=False, atol=0.011
+    )
+
+
+def test_damage_anywhere_is_noticed():
+    content = shipped("checkpoints", "penguins.moarm").read_bytes()
+    damaged = [
+        b"",
+        content[:5],
+        content[:-1],
+        content[:-9] + b"\x01" * 9,
+        content.replace(b"Gentoo", b"Gentle"),
+        pickle.dumps({}),
+    ]
+    for data in damaged:
+        with pytest.raises(InputError, match="damaged"):
+            Imputer.load(data)
+
+
+def test_a_newer_version_another_kind_and_no_file(monkeypatch, penguin_imputer, tmp_path):
+    with pytest.raises(InputError, match="holds a face model"):
+        Imputer.load(checkpoint.pack("face", {}, {}))
+    with pytest.raises(InputError, match="Can't read"):
+        Imputer.load(tmp_path / "absent.moarm")
+    with monkeypatch.context() as patch:
+        patch.setattr(checkpoint, "FORMAT_VERSION", checkpoint.FORMAT_VERSION + 1)
+        newer = penguin_imputer.to_bytes()
+    with pytest.raises(InputError, match="Upgrade"):
+        Imputer.load(newer)
+
+
+@pytest.mark.parametrize("size", [{"width": 10**6}, {"depth": 10**9}, {"pieces": -5}])
+def test_a_configuration_that_belies_its_weights(penguin_imputer, size):
+    config, tensors = checkpoint.unpack(penguin_imputer.to_bytes(), "table", lambda *parts: parts)
+    config = json.loads(json.dumps(config))
+    config["model"]["size"] |= size
+    with pytest.raises(InputError, match="damaged"):
+        Imputer.load(checkpoint.pack("table", config, tensors))

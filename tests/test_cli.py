@@ -1,0 +1,174 @@
+import io
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+from moarm_core import __version__, read_table
+from moarm_core.cli import main
+from moarm_core.storage import shipped
+
+MODEL = shipped("checkpoints", "penguins.moarm")
+
+
+@pytest.fixture
+def moarm(capsys, tmp_path, monkeypatch, penguins, brief):
+    """Runs the command in a folder that holds in.csv, and returns its output or its error."""
+    monkeypatch.chdir(tmp_path)
+    penguins.assign(tag=[f"N{i}" for i in range(len(penguins))]).to_csv("in.csv", index=False)
+
+    def run(*arguments, fails=False):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        assert bool(stop.value.code) == fails, stop.value.code
+        return str(stop.value.code) if fails else capsys.readouterr().out
+
+    return run
+
+
+def test_impute_fills_reports_and_saves(moarm, penguins):
+    report = moarm(
+        "impute",
+        "in.csv",
+        "-o",
+        "out.csv",
+        "--save-model",
+        "m.moarm",
+        "--seed",
+        3,
+        "--preset",
+        "fast",
+    )
+    assert f"Filled {penguins.isna().sum().sum()} gaps" in report
+    assert "Passed through 'tag': its values hardly repeat" in report
+    filled = read_table("out.csv")
+    assert filled.notna().all().all()
+    assert_frame_equal(filled[penguins.columns].mask(penguins.isna()), penguins, check_dtype=False)
+    moarm("impute", "in.csv", "-o", "again.csv", "--model", "m.moarm")
+    assert_frame_equal(read_table("again.csv"), filled)
+    moarm("impute", "in.csv", "-o", "drawn.csv", "--model", "m.moarm", "--draws", 3)
+    assert not read_table("drawn.csv").equals(filled)
+
+
+def test_samples_come_in_the_long_format_of_mice(moarm, penguins):
+    moarm("impute", "in.csv", "-o", "long.csv", "--model", MODEL, "--samples", 2)
+    long = pd.read_csv("long.csv")
+    assert list(long)[:3] == [".imp", ".id", "species"]
+    assert long[".id"].tolist() == [*range(1, 334)] * 3
+    assert long.isna().sum(axis=1).groupby(long[".imp"]).sum().tolist() == [
+        penguins.isna().sum().sum(),
+        0,
+        0,
+    ]
+
+
+def test_missing_kind_and_mechanism(moarm):
+    report = moarm(
+        "impute",
+        "in.csv",
+        "-o",
+        "out.csv",
+        "--missing",
+        "year=2007",
+        "--missing",
+        "Dream",
+        "--kind",
+        "year=category",
+        "--mechanism",
+        "self-masking",
+    )
+    filled = read_table("out.csv")
+    assert set(filled["year"]) == {2008, 2009}
+    assert "Dream" not in set(filled["island"])
+    assert "'year' (category)" in report
+    assert "Slopes" in report
+    assert "Effective sample size" in moarm(
+        "impute", "in.csv", "-o", "out.csv", "--mechanism", "mnar", "--draws", 10
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("absent.csv -o out.csv", "Can't read absent.csv"),
+        ("in.csv -o in.csv", "would replace"),
+        ("in.csv -o out.csv --save-model ./in.csv", "would replace"),
+        ("in.csv -o out.csv --save-model out.csv", "would replace"),
+        ("in.csv -o nowhere/out.csv", "Can't write"),
+        ("in.csv -o out.csv --save-model .", "is a folder"),
+        ("in.csv -o out.pdf", "End it in .csv"),
+        ("in.csv -o out.csv --preset quick", "Choose one of"),
+        ("in.csv -o out.csv --model in.csv", "not a MO-ARM model"),
+        ("in.csv -o out.csv --model in.csv --preset fast", "already trained"),
+        ("in.csv -o out.csv --draws 2 --samples 2", "one of the two"),
+        ("in.csv -o out.csv --kind year", "COLUMN=KIND"),
+        ("in.csv -o out.csv --missing yaer=0", "Did you mean 'year'"),
+        ("in.csv -o out.csv --header top", "row's number"),
+    ],
+)
+def test_a_failed_run_says_why_before_training_and_changes_nothing(
+    moarm, tmp_path, monkeypatch, arguments, message
+):
+    monkeypatch.setattr(
+        "moarm_core.tabular.imputer.fit_model", lambda *_: pytest.fail("training began")
+    )
+    before = (tmp_path / "in.csv").read_bytes()
+    assert message in moarm("impute", *arguments.split(), fails=True)
+    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [("in.csv", before)]
+
+
+def test_suggest(moarm, tmp_path, penguin_imputer):
+    (tmp_path / "cases.csv").write_text("flipper length (mm),island\n220,\n,\n,Dream\n")
+    advice = pd.read_csv(
+        io.StringIO(
+            moarm("suggest", "cases.csv", "--model", MODEL, "--target", "species", "--top", 2)
+        )
+    )
+    assert list(advice) == [
+        "row",
+        "prediction",
+        "probability",
+        "next 1",
+        "nats 1",
+        "next 2",
+        "nats 2",
+    ]
+    assert advice["prediction"][0] == "Gentoo"
+    assert advice["next 1"].tolist()[1:] == [
+        penguin_imputer.information(row, "species").index[0] for row in ({}, {"island": "Dream"})
+    ]
+    moarm(
+        "suggest",
+        "in.csv",
+        "--model",
+        MODEL,
+        "--target",
+        "body mass (g)",
+        "-o",
+        "advice.csv",
+        "--top",
+        1,
+    )
+    advice = read_table("advice.csv")
+    assert (advice["low"] < advice["prediction"]).all()
+    assert 0 < advice["next 1"].isna().sum() < len(advice)
+    assert "no column 'wings'" in moarm(
+        "suggest", "cases.csv", "--model", MODEL, "--target", "wings", fails=True
+    )
+
+
+def test_as_a_program_it_starts_light_and_shows_no_traceback(tmp_path):
+    def run(*arguments):
+        command = [sys.executable, "-X", "importtime", "-m", "moarm_core", *arguments]
+        return subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+
+    assert run("--version").stdout == f"moarm {__version__}\n"
+    shown = run("--help")
+    assert "impute" in shown.stdout
+    assert not any(heavy in shown.stderr for heavy in ("torch", "pandas", "numpy"))
+    failed = run("impute", "absent.csv", "-o", "out.csv")
+    assert failed.returncode == 1
+    assert "Error: Can't read" in failed.stderr
+    assert "Traceback" not in failed.stderr
