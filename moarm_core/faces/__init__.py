@@ -1,0 +1,1 @@
+"""Faces: photos, masks, the U-Net and the inpainter."""

@@ -1,0 +1,128 @@
+"""Finding faces, and placing each as the training faces are placed.
+
+A cascade detector proposes boxes. They are loose, ignore tilt and are sometimes false, so a small
+network moves, scales and turns each until the face sits right, and says whether it is one.
+"""
+
+import cmath
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from PIL import Image
+from skimage import data
+from skimage.feature import Cascade
+from torch import Tensor, nn
+
+from moarm_core import checkpoint
+from moarm_core.faces.placement import Placement
+from moarm_core.storage import shipped
+
+VIEW_SIZE = 40
+VIEW_SHARE = 0.8  # the aligner looks at this much of the crop's width
+SEARCH_SIDE = 640
+TILTS = (0, -30, 30)
+LEAST_ODDS = 5.5  # log-odds; real faces score 6 to 10, and look-alikes up to 5
+
+
+class Aligner(nn.Sequential):
+    """From grey views to (shift x, shift y, log scale, turn, log-odds of a face)."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            nn.Conv2d(1, 24, 4, 2, 1), nn.SiLU(),
+            nn.Conv2d(24, 48, 4, 2, 1), nn.SiLU(),
+            nn.Conv2d(48, 48, 3, 1, 1), nn.SiLU(),
+            nn.Conv2d(48, 64, 4, 2, 1), nn.SiLU(),
+            nn.Flatten(), nn.Linear(64 * (VIEW_SIZE // 8) ** 2, 128), nn.SiLU(), nn.Linear(128, 5),
+        )  # fmt: skip
+
+    def forward(self, input: Tensor) -> Tensor:
+        return super().forward(F.layer_norm(input, input.shape[1:], eps=1e-3))
+
+
+def views(photos: Tensor, centres: Tensor, axes: Tensor, padding: str = "border") -> Tensor:
+    """What the aligner sees of (B, 1, H, W) photos, at (B,) complex centres and axes."""
+    along = ((torch.arange(2 * VIEW_SIZE) + 0.5) / (2 * VIEW_SIZE) - 0.5) * VIEW_SHARE
+    points = centres[:, None, None] + axes[:, None, None] * (along + 1j * along[:, None])
+    grid = 2 * torch.view_as_real(points) / torch.tensor(photos.shape[:1:-1]) - 1
+    return F.avg_pool2d(F.grid_sample(photos, grid, padding_mode=padding, align_corners=False), 2)
+
+
+@cache
+def _aligner() -> Aligner:
+    def build(config: Any, tensors: dict[str, Tensor]) -> Aligner:
+        with torch.device("meta"):
+            aligner = Aligner()
+        aligner.load_state_dict({name: t.float() for name, t in tensors.items()}, assign=True)
+        return aligner
+
+    return checkpoint.unpack(shipped("checkpoints", "aligner.moarm"), "aligner", build)
+
+
+def find_faces(photo: Image.Image) -> list[Placement]:
+    """Largest first."""
+    shrink = min(1.0, SEARCH_SIDE / max(photo.size))
+    size = max(1, round(photo.width * shrink)), max(1, round(photo.height * shrink))
+    grey = photo.convert("L").resize(size, Image.Resampling.LANCZOS)
+    faces: list[Placement] = []
+    for _, face in sorted(
+        (_align(grey, start) for start in _proposals(grey)), key=lambda pair: -pair[0]
+    ):
+        if face and all(
+            abs(face.centre - other.centre) > 0.35 * max(face.side, other.side) for other in faces
+        ):
+            faces.append(face)
+    return sorted(
+        (Placement(f.centre / shrink, f.axis / shrink) for f in faces), key=lambda face: -face.side
+    )
+
+
+def _proposals(grey: Image.Image) -> list[Placement]:
+    middle, short = complex(*grey.size) / 2, min(grey.size)
+    if short < 24:
+        return []
+    # The cascade misses a face that fills the picture, or whose eyes are covered.
+    starts = [
+        Placement(middle + 1j * rise * short, share * short)
+        for share in (1.0, 0.7, 0.5)
+        for rise in (0, -0.15)
+    ]
+    cascade = Cascade(data.lbp_frontal_face_cascade_filename())
+    for degrees in TILTS:
+        turned = grey.rotate(degrees, Image.Resampling.BILINEAR, expand=True)
+        turn = cmath.exp(1j * math.radians(degrees))
+        for box in cascade.detect_multi_scale(
+            np.asarray(turned), 1.2, 1.25, (24, 24), (short, short), 2
+        ):
+            centre = (
+                complex(box["c"] + box["width"] / 2, box["r"] + box["height"] / 2)
+                - complex(*turned.size) / 2
+            )
+            starts.append(Placement(middle + centre * turn, 1.45 * box["width"] * turn))
+    return starts
+
+
+@torch.no_grad()
+def _align(grey: Image.Image, face: Placement) -> tuple[float, Placement | None]:
+    """How sure the aligner is, and where it settled, if that is on a face."""
+    for _ in range(6):
+        factor = max(1, int(face.side * VIEW_SHARE / (1.5 * VIEW_SIZE)))
+        photo = torch.from_numpy(np.array(grey.reduce(factor)))[None, None] / 255
+        view = views(
+            photo, torch.tensor([face.centre / factor]), torch.tensor([complex(face.axis) / factor])
+        )
+        # A mirror image gives a second opinion.
+        direct, mirrored = _aligner()(torch.cat([view, view.flip(-1)]))
+        x, y, zoom, turn, odds = (
+            (direct + mirrored * torch.tensor([-1, 1, 1, -1, 1])) / 2
+        ).tolist()
+        if odds < -4:
+            return odds, None
+        face = face.corrected(complex(x, y), complex(zoom, turn))
+    inside = 0 < face.centre.real < grey.width and 0 < face.centre.imag < grey.height
+    settled = math.hypot(x, y, zoom, turn) < 0.03
+    return odds, face if odds > LEAST_ODDS and settled and inside and face.side > 20 else None

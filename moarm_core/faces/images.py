@@ -1,0 +1,85 @@
+"""Photo and mask files."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pillow_heif
+from PIL import Image, ImageOps
+
+from moarm_core.errors import InputError
+from moarm_core.storage import Location, Source, limit, read_bytes
+
+pillow_heif.register_heif_opener()
+# Pillow can open more, but some of those formats run other programs.
+READ = ("JPEG", "PNG", "WEBP", "HEIF", "TIFF", "BMP", "GIF", "AVIF")
+WRITE = {
+    ".png": "PNG",
+    ".jpg": "JPEG",
+    ".jpeg": "JPEG",
+    ".webp": "WEBP",
+    ".tif": "TIFF",
+    ".tiff": "TIFF",
+}
+Picture = Source | Image.Image | np.ndarray
+
+
+def open_image(source: Picture) -> Image.Image:
+    """Upright, in RGBA with 8 bits a channel."""
+    most = limit("MOARM_MAX_MEGAPIXELS", 64)
+    too_large = InputError(
+        f"The picture has more than {most} megapixels. Shrink it, or set MOARM_MAX_MEGAPIXELS higher."
+    )
+    try:
+        if isinstance(source, np.ndarray | Image.Image):
+            image = Image.fromarray(source) if isinstance(source, np.ndarray) else source
+        else:
+            Image.init()
+            image = Image.open(
+                io.BytesIO(read_bytes(source)), formats=[f for f in READ if f in Image.OPEN]
+            )
+        if image.width * image.height > most * 1_000_000:
+            raise too_large
+        image = ImageOps.exif_transpose(image)
+        if image.mode.startswith(("I", "F")):  # Pillow would clip these at 255
+            levels = np.nan_to_num(np.asarray(image, dtype=np.float32))
+            top = (
+                65535
+                if image.mode.startswith("I;16") or levels.max() > 255
+                else 255
+                if levels.max() > 1
+                else 1
+            )
+            image = Image.fromarray((levels * (255 / top)).round().clip(0, 255).astype(np.uint8))
+        return image.convert("RGBA")
+    except InputError:
+        raise
+    except Image.DecompressionBombError:
+        raise too_large from None
+    except Exception as error:  # the decoders fail in many ways on a broken file
+        raise InputError(
+            "This is not a picture that can be opened. Use a JPEG, PNG, WebP or HEIC file."
+        ) from error
+
+
+def read_mask(source: Picture, size: tuple[int, int]) -> np.ndarray:
+    """(height, width) of bool: what is white; or, on a transparent layer, what is painted."""
+    image = open_image(source)
+    alpha, grey = image.getchannel("A"), image.convert("L")
+    marks = alpha if np.asarray(alpha).min() < 128 else grey
+    if marks is grey and np.asarray(grey).max() == 1:  # zeros and ones
+        marks = grey.point(lambda level: 255 * level)
+    return np.asarray(marks.resize(size, Image.Resampling.BILINEAR)) >= 128
+
+
+def image_format(path: Location) -> str:
+    if Path(path).suffix.lower() not in WRITE:
+        raise InputError(
+            f"Can't tell which format to write from {str(path)!r}. End it in .png, .jpg, .webp or .tif."
+        )
+    return WRITE[Path(path).suffix.lower()]
+
+
+def encode_image(pixels: np.ndarray, form: str = "PNG") -> bytes:
+    Image.fromarray(pixels).save(file := io.BytesIO(), form, quality=95, lossless=True)
+    return file.getvalue()

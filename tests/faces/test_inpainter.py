@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+import torch
+from skimage import data
+from skimage.metrics import peak_signal_noise_ratio as psnr
+from skimage.restoration import inpaint_biharmonic
+
+from moarm_core import Inpainter, InputError, read_face
+from moarm_core.faces.masks import region_mask, scattered_mask
+from moarm_core.faces.network import load_network, to_values
+from moarm_core.storage import shipped
+
+
+@pytest.fixture(scope="module")
+def image():
+    return read_face(data.astronaut()).image
+
+
+@pytest.fixture(scope="module")
+def inpainter():
+    return Inpainter.load()
+
+
+def test_results_fill_the_mask_only_and_never_look_under_it(inpainter, image):
+    missing, state = region_mask("eyes"), torch.get_rng_state()
+    result = Inpainter.load().inpaint(image, missing, samples=3, steps=8)
+    assert torch.equal(state, torch.get_rng_state())
+    assert (result.samples.shape, result.std.shape) == ((3, 64, 64, 3), (64, 64))
+    for picture in (*result.samples, result.average, result.mean):
+        assert picture.dtype == np.uint8
+        assert (picture == image)[~missing].all()
+    assert not result.std[~missing].any()
+    assert result.std[missing].mean() > 2
+    assert (
+        inpainter.inpaint(image * ~missing[..., None], missing, 3, 8).samples == result.samples
+    ).all()
+    assert (inpainter.inpaint(image, missing, 3, 8, seed=1).samples != result.samples).any()
+
+
+def test_watching_ends_in_the_same_result(inpainter, image):
+    states = list(inpainter.watch(image, region_mask("mouth"), 2, 8, previews=3))
+    assert [state.done for state in states] == [0.25, 0.5, 0.75, 1]
+    assert (
+        states[-1].samples == inpainter.inpaint(image, region_mask("mouth"), 2, 8).samples
+    ).all()
+
+
+@pytest.mark.parametrize("missing", [scattered_mask(0.9), region_mask("box")])
+def test_the_mean_beats_biharmonic_inpainting(inpainter, image, missing):
+    classical = inpaint_biharmonic(image / 255, missing, channel_axis=-1)
+    assert psnr(image, inpainter.mean(image, missing)) > psnr(image / 255, classical) + 0.3
+
+
+def test_with_everything_painted_the_mean_is_a_face(inpainter, image):
+    result = inpainter.inpaint(image, np.ones((64, 64), dtype=bool), 2, 4)
+    brightness = result.mean.mean(-1)
+    assert brightness[31, [23, 40]].max() < brightness[39, [22, 41]].min() - 20  # eyes above cheeks
+    assert np.abs(result.samples[0] - result.samples[1].astype(float)).mean() > 5
+
+
+def test_asking_for_some_pixels_gives_those_of_the_whole(image):
+    network = load_network(shipped("checkpoints", "faces.moarm"))
+    values, known = to_values(image[None]), torch.from_numpy(~scattered_mask(0.8)).view(1, -1)
+    at = torch.tensor([[4095, 0, 63, 2050]])
+    assert torch.allclose(
+        network(values, known, at).mean, network(values, known).mean[:, at[0]], atol=0.02
+    )
+
+
+def test_bad_arguments(inpainter, image):
+    box = region_mask("box")
+    for arguments, message in [
+        ((image, ~np.ones_like(box)), "Paint over"),
+        ((image / 255, box), "uint8"),
+        ((image[:32], box), "read_face"),
+        ((image, box[:32]), "mask must be"),
+        ((image, box, 0), "samples"),
+        ((image, box, 1, 0), "steps"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            inpainter.inpaint(*arguments)
+    with pytest.raises(InputError, match="holds a table model"):
+        Inpainter.load(shipped("checkpoints", "penguins.moarm"))

@@ -1,0 +1,115 @@
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import torch
+from browser import ROOT, free_port
+from PIL import Image
+from sklearn.datasets import load_digits
+
+from moarm_core import Inpainter, checkpoint
+from moarm_core.faces.network import UNet
+from training import faces
+from training.contexts import painted_contexts
+
+DIGITS = (load_digits().images > 7).astype(np.uint8) * 255
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """Binary digits. A third of each training image is missing, and holds noise."""
+    root, random = tmp_path_factory.mktemp("digits"), np.random.default_rng(0)
+    for index, digit in enumerate(DIGITS[:900]):
+        folder = root / ("train" if index >= 100 else "validation")
+        folder.mkdir(exist_ok=True)
+        missing = (random.random((8, 8)) < 1 / 3) & (index >= 100)
+        pixels = np.stack(
+            [np.where(missing, random.choice([0, 255], (8, 8)), digit), 255 * ~missing], -1
+        )
+        Image.fromarray(pixels.astype(np.uint8)).save(folder / f"{index}.png")
+    return [str(root / "train"), str(root / "validation"), "--side", "8"]
+
+
+def log(folder):
+    return [json.loads(line) for line in (folder / "log.jsonl").read_text().splitlines()]
+
+
+def weights(folder):
+    return checkpoint.unpack(folder / "state.moarm", "training", lambda _, tensors: tensors)
+
+
+def test_a_bernoulli_model_learns_digits_from_incomplete_images(folders, tmp_path):
+    faces.main([*folders, "--binary", "--steps", "150", "--out", str(tmp_path)])
+    on = (DIGITS[100:900] > 0).mean(0).clip(1e-3, 1 - 1e-3)
+    independent_bits = -np.log2(np.where(DIGITS[:100] > 0, on, 1 - on)).mean()
+    assert log(tmp_path)[-1]["validation_bits_per_dimension"] < 0.9 * independent_bits
+    assert Image.open(tmp_path / "samples-0000150.png").size == (48, 64)
+    drawn = (
+        Inpainter.load(tmp_path / "best.moarm")
+        .inpaint(DIGITS[0][..., None], np.ones((8, 8), dtype=bool))
+        .samples
+    )
+    assert set(drawn.flat) == {0, 255}
+    assert drawn[:, :, [0, 7]].mean() < 20  # digits leave the edges empty; the noise did not
+
+
+def test_a_paused_run_ends_as_an_unbroken_one(folders, tmp_path):
+    common = [*folders, "--steps", "4", "--out"]
+    faces.main([*common, str(tmp_path / "whole")])
+    faces.main([*common, str(tmp_path / "paused"), "--until", "2"])
+    faces.main([*common, str(tmp_path / "paused")])
+    assert [entry["step"] for entry in log(tmp_path / "paused")] == [2, 4]
+    torch.testing.assert_close(weights(tmp_path / "whole"), weights(tmp_path / "paused"))
+
+
+def test_two_processes_share_the_work(folders, tmp_path):
+    launcher = [
+        "-m",
+        "torch.distributed.run",
+        "--nproc-per-node=2",
+        "--master-addr=127.0.0.1",
+        f"--master-port={free_port()}",
+    ]
+    arguments = [*folders, "--steps", "1", "--device", "cpu", "--out", str(tmp_path)]
+    loopback = {"GLOO_SOCKET_IFNAME": "lo" if sys.platform == "linux" else "lo0"}
+    subprocess.run(
+        [sys.executable, *launcher, "-m", "training.faces", *arguments],
+        cwd=ROOT,
+        check=True,
+        timeout=300,
+        env=os.environ | loopback,
+    )
+    assert len(log(tmp_path)) == 1
+    options = faces.parse(arguments)
+    run = faces.Run(
+        faces.configure(options), tmp_path, faces.read_folder(options.train, 8), torch.device("cpu")
+    )
+    run.ranks = 2
+    for run.rank in range(2):
+        run.loss(0).backward()
+    found, expected = weights(tmp_path)["optimiser0/0/exp_avg"], run.network.position.grad
+    assert torch.cosine_similarity(found.flatten(), expected.flatten(), 0) > 0.99
+
+
+def test_the_papers_configuration_takes_a_step():
+    config = faces.CONFIGS["paper"]
+    network, generator = UNet(config.shape), torch.Generator().manual_seed(0)
+    values = torch.randint(256, (1, 4096, 3), generator=generator) / 127.5 - 1
+    faces.batch_loss(
+        network, values, torch.ones(1, 4096, dtype=torch.bool), config, generator
+    ).backward()
+    assert network.out.weight.shape == (300, 128)
+    assert all(weight.grad.isfinite().all() for weight in network.parameters())
+
+
+def test_contexts_hold_observed_pixels_only_and_include_holes():
+    generator = torch.Generator().manual_seed(0)
+    observed = torch.rand(200, 4096, generator=generator) < 0.9
+    contexts = painted_contexts(observed, generator)
+    assert not (contexts & ~observed).any()
+    shown = torch.nn.functional.avg_pool2d(contexts.view(-1, 64, 64).float(), 8).flatten(1)
+    assert ((shown.amin(1) == 0) & (shown.amax(1) > 0.9)).float().mean() > 0.1
+    assert (shown.mean(1) < 0.02).float().mean() > 0.05

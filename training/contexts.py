@@ -1,0 +1,58 @@
+"""Which pixels the face model is shown in training: scattered ones, or all but a painted hole."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from moarm_core.method.objective import draw_context
+
+
+def _boxes(count: int, side: int, generator: torch.Generator) -> Tensor:
+    size, first, second = torch.rand(3, 2, count, 1, generator=generator)
+    half = (0.08 + 0.3 * size**1.5) * side
+    # Centres gather on the face, which is what people paint over.
+    centre = (0.15 + 0.35 * (first + second) + torch.tensor([0.06, 0])[:, None, None]) * side
+    rows, columns = (torch.arange(side) + 0.5 - centre).abs() < half
+    return rows[:, :, None] & columns[:, None, :]
+
+
+def _strokes(count: int, side: int, generator: torch.Generator) -> Tensor:
+    """A round brush along a wandering path."""
+    start, length, radius, heading = torch.rand(4, count, 2, generator=generator)
+    angle = 2 * math.pi * heading[:, :1] + 0.5 * torch.randn(count, 24, generator=generator).cumsum(
+        1
+    )
+    stride = (0.01 + 0.04 * length[:, :1, None]) * torch.stack([angle.sin(), angle.cos()], -1)
+    path = stride.cumsum(1)
+    path = (path - path.mean(1, keepdim=True) + 0.25 + 0.55 * start[:, None]) * side
+    rows, columns = (path[..., None] - torch.arange(side)).square().unbind(2)
+    distance = (rows[..., :, None] + columns[..., None, :]).amin(1)
+    return distance < ((0.03 + 0.11 * radius[:, :1, None]) * side) ** 2
+
+
+def _halves(count: int, side: int, generator: torch.Generator) -> Tensor:
+    turn, offset = torch.rand(2, count, 1, 1, generator=generator)
+    angle, axis = (4 * turn).floor() * math.pi / 2, (torch.arange(side) + 0.5) / side - 0.5
+    return axis[:, None] * angle.sin() + axis * angle.cos() > 0.3 * offset - 0.1
+
+
+def painted_contexts(observed: Tensor, generator: torch.Generator) -> Tensor:
+    """A mixture of the paper's contexts, very sparse ones, and holes that are partly filled in.
+
+    Exponential blocks spend most of their steps with few pixels known, so those get more than
+    the paper's uniform share of training.
+    """
+    count, length = observed.shape
+    side = math.isqrt(length)
+    kind, level, shape = torch.rand(3, count, 1, generator=generator)
+    scatter = torch.rand(count, length, generator=generator)
+    box, stroke, half = (
+        draw(count, side, generator).flatten(1) for draw in (_boxes, _strokes, _halves)
+    )
+    hole = torch.where(shape < 0.55, box, torch.where(shape < 0.92, stroke, half))
+    revealed = torch.where(level < 0.25, 0, 0.9 * 0.003 ** ((1 - level) / 0.75))
+    painted = ~hole | (scatter < revealed)
+    sparse = scatter < 0.5 * 0.002 ** (level**1.6)
+    shown = torch.where(kind < 0.4, painted, sparse).to(observed.device) & observed
+    return torch.where(kind.to(observed.device) < 0.75, shown, draw_context(observed, generator))

@@ -1,0 +1,252 @@
+"""Train an image model on a folder of images; see docs/faces.md.
+
+python -m training.faces TRAIN VALIDATION --out RUN
+torchrun --nproc-per-node 2 -m training.faces TRAIN VALIDATION --out RUN --config paper
+"""
+
+import argparse
+import json
+import math
+import os
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+import torch.distributed as dist
+from PIL import Image
+from torch import Tensor
+
+from moarm_core import InputError, checkpoint
+from moarm_core.faces.network import (
+    Architecture,
+    UNet,
+    load_network,
+    pack_network,
+    to_images,
+    to_values,
+)
+from moarm_core.method.hardware import choose_device
+from moarm_core.method.model import Model, conceal
+from moarm_core.method.noise import Noise
+from moarm_core.method.objective import draw_context, draw_targets, predict_targets
+from moarm_core.method.sampler import completions
+from moarm_core.method.trainer import Recipe, Trainer
+from moarm_core.storage import write_bytes
+from training.contexts import painted_contexts
+from training.images import read_folder
+
+
+@dataclass(frozen=True)
+class Config:
+    shape: Architecture
+    recipe: Recipe
+    painted: bool = False  # show holes too, and not only the paper's scattered pixels
+    scored: int | None = None  # how many hidden pixels of an image enter the loss
+    psnr_weight: float = 0.0  # of the log squared error of the mean, beside the likelihood
+    flip: bool = False
+
+
+CONFIGS = {
+    "compact": Config(
+        Architecture(),
+        Recipe(48_000, 48, 2e-3, weight_decay=0.03, warmup=100, cooldown=0.5, ema=0.998),
+        painted=True,
+        scored=384,
+        psnr_weight=0.3,
+        flip=True,
+    ),
+    "paper": Config(
+        Architecture(
+            patch=1,
+            widths=(128,) * 5,
+            decoder_blocks=(2,) * 5,
+            components=30,
+            head=128,
+            dropout=0.1,
+        ),
+        Recipe(2_000_000, 64, 4e-4, weight_decay=0.01, muon=False, schedule="cosine", ema=0.9999),
+    ),
+}
+
+
+def as_tensors(images: np.ndarray, binary: bool, device: torch.device) -> tuple[Tensor, Tensor]:
+    """RGBA images as values, and which of their pixels are observed."""
+    values = to_values(images).to(device)
+    colour = values[..., :3]
+    if binary:
+        colour = (colour.mean(-1, keepdim=True) > 0) * 2.0 - 1
+    return colour, values[..., 3] == 1
+
+
+def batch_loss(
+    model: Model, values: Tensor, observed: Tensor, config: Config, generator: torch.Generator
+) -> Tensor:
+    context = (painted_contexts if config.painted else draw_context)(observed, generator)
+    length = observed.shape[1]
+    at = draw_targets(observed & ~context, min(config.scored or length, length), generator)
+    targets = predict_targets(model, values, observed, context, at)
+    error = targets.total((targets.likelihood.mean - targets.values).square().mean(-1)) / length
+    nats = -targets.bound() / values[0].numel()
+    return (nats + config.psnr_weight * (error + 2e-4).log()).mean()
+
+
+@torch.no_grad()
+def bits_per_dimension(network: UNet, values: Tensor, observed: Tensor) -> float:
+    """The paper's bound, with the same contexts at every call."""
+    generator, nats = torch.Generator().manual_seed(0), 0.0
+    for part, seen in zip(values.split(16), observed.split(16), strict=True):
+        nats -= (
+            predict_targets(network, part, seen, draw_context(seen, generator)).bound().sum().item()
+        )
+    return nats / (int(observed.sum()) * values.shape[2] * math.log(2))
+
+
+@torch.no_grad()
+def sample_grid(network: UNet, values: Tensor, observed: Tensor) -> Image.Image:
+    """A row an image: what is shown, three samples, the one-pass mean and the original."""
+    known = painted_contexts(observed, torch.Generator().manual_seed(3))
+    noise = Noise.by_position(0, len(values), values.device)
+    drawn = torch.cat([d for _, d in completions(network, values, known, noise, 3, steps=64)], 1)
+    mean = torch.where(known[..., None], values, network(values, known).mean)
+    columns = [
+        to_images(v.expand(-1, -1, 3)) for v in (conceal(values, known), *drawn, mean, values)
+    ]
+    return Image.fromarray(np.vstack(list(np.concatenate(columns, 2))))
+
+
+class Run:
+    """One training run and its folder: state to resume from, a log, grids and the best weights."""
+
+    def __init__(
+        self, config: Config, folder: Path, images: np.ndarray, device: torch.device
+    ) -> None:
+        self.config, self.folder, self.images, self.device = config, folder, images, device
+        self.rank, self.ranks = (
+            (dist.get_rank(), dist.get_world_size()) if dist.is_initialized() else (0, 1)
+        )
+        torch.manual_seed(self.rank)
+        self.network = UNet(config.shape).to(device)
+        self.model: Model = self.network
+        if self.ranks > 1:
+            self.model = torch.nn.parallel.DistributedDataParallel(self.network)
+        self.trainer = Trainer(
+            self.network, self.loss, config.recipe, self.network.hidden_matrices()
+        )
+        self.record: dict[str, Any] = {"seconds": 0.0, "best": math.inf}
+
+    def loss(self, done: float) -> Tensor:
+        # Seeded by the step, so that a resumed run sees the batches that it would have seen.
+        generator = torch.Generator().manual_seed(self.trainer.step * self.ranks + self.rank)
+        count = self.config.recipe.batch // self.ranks
+        batch = self.images[torch.randint(len(self.images), (count,), generator=generator).numpy()]
+        if self.config.flip:
+            batch[::2] = batch[::2, :, ::-1]
+        values, observed = as_tensors(batch, self.config.shape.binary, self.device)
+        return batch_loss(self.model, values, observed, self.config, generator)
+
+    def resume(self) -> bool:
+        def restore(record: dict[str, Any], state: dict[str, Tensor]) -> None:
+            if record["architecture"] != json.dumps(asdict(self.config.shape)):
+                raise InputError(f"{self.folder} holds a run of another network. Use a new --out.")
+            self.record = record
+            self.trainer.resume(state)
+
+        path = self.folder / "state.moarm"
+        if path.exists():
+            checkpoint.unpack(path, "training", restore)
+        return path.exists()
+
+    def save(self, validation: np.ndarray) -> None:
+        shape, step = self.config.shape, self.trainer.step
+        entry = {"step": step, "seconds": round(self.record["seconds"])}
+        content = pack_network(shape, self.trainer.final_weights(), entry)
+        network = load_network(content).to(self.device)
+        values, observed = as_tensors(validation, shape.binary, self.device)
+        bits = bits_per_dimension(network, values, observed)
+        if bits < self.record["best"]:
+            self.record["best"] = bits
+            write_bytes(self.folder / "best.moarm", content)
+        self.record["architecture"] = json.dumps(asdict(shape))
+        write_bytes(
+            self.folder / "state.moarm",
+            checkpoint.pack("training", self.record, self.trainer.state()),
+        )
+        sample_grid(network, values[:8], observed[:8]).save(self.folder / f"samples-{step:07}.png")
+        line = json.dumps(entry | {"validation_bits_per_dimension": round(bits, 4)})
+        print(line, flush=True)
+        with (self.folder / "log.jsonl").open("a") as log:
+            print(line, file=log)
+
+    def train(self, validation: np.ndarray, save_every: int, until: int) -> None:
+        while self.trainer.step < until:
+            began = time.monotonic()
+            self.trainer.run(until=min(self.trainer.step + save_every, until))
+            self.record["seconds"] += time.monotonic() - began
+            if self.rank == 0:
+                self.save(validation)
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description="Train an image model on a folder of images.")
+    parser.add_argument("train", type=Path, help="folder of images; transparent pixels are missing")
+    parser.add_argument("validation", type=Path, help="folder of other images")
+    parser.add_argument(
+        "--out", type=Path, required=True, help="the run's folder; a run in it resumes"
+    )
+    parser.add_argument("--config", choices=CONFIGS, default="compact")
+    parser.add_argument("--steps", type=int, help="length of the whole schedule")
+    parser.add_argument("--until", type=int, help="pause at this step")
+    parser.add_argument("--save-every", type=int, default=1000)
+    parser.add_argument("--side", type=int, choices=[8, 16, 32, 64, 128], default=64)
+    parser.add_argument(
+        "--binary", action="store_true", help="black and white, with a Bernoulli head"
+    )
+    parser.add_argument(
+        "--start-from", type=Path, help="a model whose weights a new run starts with"
+    )
+    parser.add_argument("--device", default="auto")
+    return parser.parse_args(arguments)
+
+
+def configure(options: argparse.Namespace) -> Config:
+    config = CONFIGS[options.config]
+    # Small images have room for fewer halvings.
+    depth = (options.side // config.shape.patch).bit_length() - 1
+    shape = replace(
+        config.shape,
+        side=options.side,
+        binary=options.binary,
+        widths=config.shape.widths[:depth],
+        decoder_blocks=config.shape.decoder_blocks[:depth],
+    )
+    recipe = replace(config.recipe, steps=options.steps or config.recipe.steps)
+    return replace(config, shape=shape, recipe=recipe, flip=config.flip and not options.binary)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    options = parse(arguments)
+    config, device = configure(options), choose_device(options.device)
+    if "RANK" in os.environ:
+        if device.type == "cuda":
+            device = torch.device("cuda", int(os.environ["LOCAL_RANK"]))
+            torch.cuda.set_device(device)
+        dist.init_process_group("nccl" if device.type == "cuda" else "gloo")
+    options.out.mkdir(parents=True, exist_ok=True)
+    run = Run(config, options.out, read_folder(options.train, options.side), device)
+    if not run.resume() and options.start_from:
+        run.network.load_state_dict(load_network(options.start_from).state_dict())
+    until = min(options.until or config.recipe.steps, config.recipe.steps)
+    run.train(read_folder(options.validation, options.side, most=256), options.save_every, until)
+    if dist.is_initialized():
+        dist.destroy_process_group()
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except InputError as error:
+        raise SystemExit(f"Error: {error}") from None
