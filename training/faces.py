@@ -223,8 +223,10 @@ def configure(options: argparse.Namespace) -> Config:
         widths=config.shape.widths[:depth],
         decoder_blocks=config.shape.decoder_blocks[:depth],
     )
-    recipe = replace(config.recipe, steps=options.steps or config.recipe.steps)
-    return replace(config, shape=shape, recipe=recipe, flip=config.flip and not options.binary)
+    steps = options.steps or config.recipe.steps
+    recipe = replace(config.recipe, steps=steps, warmup=min(config.recipe.warmup, steps // 10))
+    # What suits photos of faces does not suit digits, which change meaning in a mirror.
+    return Config(shape, recipe) if options.binary else replace(config, shape=shape, recipe=recipe)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -41,5 +41,6 @@ def _require_free(host: str, port: int) -> None:
         socket.create_server((host, port)).close()
     except OSError as error:
         raise InputError(
-            f"Can't listen on {host}, port {port}: {error.strerror}. Choose another --port or --host."
+            f"Can't listen on {host}, port {port}: {error.strerror}. Choose another --port or"
+            " --host."
         ) from None

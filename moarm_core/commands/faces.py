@@ -43,7 +43,8 @@ def inpaint(
         )
     if not found.missing.any():
         raise InputError(
-            f"The mask does not touch the face. Paint over it, or choose another with --face. {found.notice or ''}"
+            "The mask does not touch the face. Paint over it, or choose another with --face."
+            f" {found.notice or ''}"
         )
     inpainter = Inpainter.load(model)
     options: dict[str, Any] = {} if temperature is None else {"temperature": temperature}
@@ -60,6 +61,7 @@ def inpaint(
         print(found.notice, "Choose with --face." if found.found else "")
     if found.hole_outside > 0.05:
         print(
-            f"{found.hole_outside:.0%} of the mask is outside the face's square, and was only smoothed over."
+            f"{found.hole_outside:.0%} of the mask is outside the face's square, and was only"
+            " smoothed over."
         )
     print(f"Wrote {output}")

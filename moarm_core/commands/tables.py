@@ -96,7 +96,8 @@ def impute(
     }
     if model and settings:
         raise InputError(
-            "A saved model is already trained. Leave out --model, or --preset, --mechanism, --max-seconds and --kind."
+            "A saved model is already trained. Leave out --model, or --preset, --mechanism,"
+            " --max-seconds and --kind."
         )
     if draws and samples:
         raise InputError(
@@ -194,19 +195,34 @@ def _kinds(pairs: list[str] | None) -> dict[str, str] | None:
 
 
 def _open(
-    source: Path, missing: list[str] | None, keep: list[str] | None, sheet: str | None,
-    encoding: str | None, separator: str | None, decimal: str | None, header: str | None,
-    date_order: str | None, empty_rows: bool = False,
-) -> "Table":  # fmt: skip
+    source: Path,
+    missing: list[str] | None,
+    keep: list[str] | None,
+    sheet: str | None,
+    encoding: str | None,
+    separator: str | None,
+    decimal: str | None,
+    header: str | None,
+    date_order: str | None,
+    empty_rows: bool = False,
+) -> "Table":
     from moarm_core.tabular.files.reader import open_table, parse_markers
 
     if header is not None and header != "none" and not header.isdecimal():
         raise InputError(f"--header can't be {header!r}. Give a row's number, from 1, or none.")
     row = None if header is None else header != "none" and int(header)
     return open_table(
-        source, parse_markers(missing or []), keep=keep or (), sheet=sheet, encoding=encoding, separator=separator,
-        decimal=decimal, header=row, date_order=date_order, empty_rows=empty_rows,
-    )  # fmt: skip
+        source,
+        parse_markers(missing or []),
+        keep=keep or (),
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        header=row,
+        date_order=date_order,
+        empty_rows=empty_rows,
+    )
 
 
 def _findings(imputer: "Imputer", frame: "pd.DataFrame", draws: int | None) -> list[str]:
@@ -220,7 +236,8 @@ def _findings(imputer: "Imputer", frame: "pd.DataFrame", draws: int | None) -> l
     if imputer.mechanism == "mnar" and len(incomplete):
         sizes = imputer.effective_sample_size(incomplete, draws or 100)
         lines.append(
-            f"Effective sample size: a median of {sizes.median():.0f} of {draws or 100} draws a row."
+            f"Effective sample size: a median of {sizes.median():.0f} of {draws or 100} draws a"
+            " row."
         )
     return lines
 
@@ -261,6 +278,9 @@ def _report_writing(lines: list[str], escaped: int, paths: list[Path | None]) ->
     if escaped:
         lines = [
             *lines,
-            f"Put ' before {counted(escaped, 'cell')} that a spreadsheet would run; --verbatim turns this off.",
+            (
+                f"Put ' before {counted(escaped, 'cell')} that a spreadsheet would run; --verbatim"
+                " turns this off."
+            ),
         ]
     print(*lines, *(f"Wrote {path}" for path in paths if path), sep="\n")

@@ -33,12 +33,19 @@ class Aligner(nn.Sequential):
 
     def __init__(self) -> None:
         super().__init__(
-            nn.Conv2d(1, 24, 4, 2, 1), nn.SiLU(),
-            nn.Conv2d(24, 48, 4, 2, 1), nn.SiLU(),
-            nn.Conv2d(48, 48, 3, 1, 1), nn.SiLU(),
-            nn.Conv2d(48, 64, 4, 2, 1), nn.SiLU(),
-            nn.Flatten(), nn.Linear(64 * (VIEW_SIZE // 8) ** 2, 128), nn.SiLU(), nn.Linear(128, 5),
-        )  # fmt: skip
+            nn.Conv2d(1, 24, 4, 2, 1),
+            nn.SiLU(),
+            nn.Conv2d(24, 48, 4, 2, 1),
+            nn.SiLU(),
+            nn.Conv2d(48, 48, 3, 1, 1),
+            nn.SiLU(),
+            nn.Conv2d(48, 64, 4, 2, 1),
+            nn.SiLU(),
+            nn.Flatten(),
+            nn.Linear(64 * (VIEW_SIZE // 8) ** 2, 128),
+            nn.SiLU(),
+            nn.Linear(128, 5),
+        )
 
     def forward(self, input: Tensor) -> Tensor:
         return super().forward(F.layer_norm(input, input.shape[1:], eps=1e-3))
@@ -96,7 +103,7 @@ def _proposals(grey: Image.Image) -> list[Placement]:
         turned = grey.rotate(degrees, Image.Resampling.BILINEAR, expand=True)
         turn = cmath.exp(1j * math.radians(degrees))
         for box in cascade.detect_multi_scale(
-            np.asarray(turned), 1.2, 1.25, (24, 24), (short, short), 2
+            np.asarray(turned), 1.2, 1.5, (24, 24), (short, short), 1
         ):
             centre = (
                 complex(box["c"] + box["width"] / 2, box["r"] + box["height"] / 2)

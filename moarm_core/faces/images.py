@@ -28,7 +28,8 @@ def open_image(source: Picture) -> Image.Image:
     """Upright, in RGBA with 8 bits a channel."""
     most = limit("MOARM_MAX_MEGAPIXELS", 64)
     too_large = InputError(
-        f"The picture has more than {most} megapixels. Shrink it, or set MOARM_MAX_MEGAPIXELS higher."
+        f"The picture has more than {most} megapixels. Shrink it, or set MOARM_MAX_MEGAPIXELS"
+        " higher."
     )
     try:
         if isinstance(source, np.ndarray | Image.Image):
@@ -75,7 +76,8 @@ def read_mask(source: Picture, size: tuple[int, int]) -> np.ndarray:
 def image_format(path: Location) -> str:
     if Path(path).suffix.lower() not in WRITE:
         raise InputError(
-            f"Can't tell which format to write from {str(path)!r}. End it in .png, .jpg, .webp or .tif."
+            f"Can't tell which format to write from {str(path)!r}. End it in .png, .jpg, .webp or"
+            " .tif."
         )
     return WRITE[Path(path).suffix.lower()]
 

@@ -48,9 +48,16 @@ class Inpainter:
         return to_images(self._mean(*self._tensors(image, missing)))[0]
 
     def inpaint(
-        self, image: np.ndarray, missing: np.ndarray, samples: int = 8, steps: int = 64, seed: int = 0, *,
-        temperature: float = TEMPERATURE, progress: OnProgress = silent,
-    ) -> Inpainting:  # fmt: skip
+        self,
+        image: np.ndarray,
+        missing: np.ndarray,
+        samples: int = 8,
+        steps: int = 64,
+        seed: int = 0,
+        *,
+        temperature: float = TEMPERATURE,
+        progress: OnProgress = silent,
+    ) -> Inpainting:
         """Draw `samples` fills of the pixels where `missing` is True, each in `steps` blocks.
 
         At `temperature` 1 they are draws from the model's posterior. Below it, each pixel is drawn
@@ -69,9 +76,17 @@ class Inpainter:
         return result
 
     def watch(
-        self, image: np.ndarray, missing: np.ndarray, samples: int = 8, steps: int = 64, seed: int = 0, *,
-        temperature: float = TEMPERATURE, previews: int = 8, progress: OnProgress = silent,
-    ) -> Iterator[Inpainting]:  # fmt: skip
+        self,
+        image: np.ndarray,
+        missing: np.ndarray,
+        samples: int = 8,
+        steps: int = 64,
+        seed: int = 0,
+        *,
+        temperature: float = TEMPERATURE,
+        previews: int = 8,
+        progress: OnProgress = silent,
+    ) -> Iterator[Inpainting]:
         """As `inpaint`, but yields up to `previews` unfinished states before the result."""
         require_count("samples", samples)
         require_count("steps", steps)
@@ -116,7 +131,8 @@ class Inpainter:
         expected = (shape.side, shape.side, 1 if shape.binary else 3)
         if image.shape != expected or image.dtype != np.uint8:
             raise InputError(
-                f"The image must be {expected} of uint8, as read_face gives it, not {image.shape} of {image.dtype}."
+                f"The image must be {expected} of uint8, as read_face gives it, not {image.shape}"
+                f" of {image.dtype}."
             )
         if missing.shape != expected[:2] or not np.isin(missing, (0, 1)).all():
             raise InputError(
@@ -128,9 +144,14 @@ class Inpainter:
 
 
 def draw_states(
-    network: UNet, values: Tensor, known: Tensor, steps: int, seed: int, temperature: float,
+    network: UNet,
+    values: Tensor,
+    known: Tensor,
+    steps: int,
+    seed: int,
+    temperature: float,
     schedule: Schedule = block_schedule,
-) -> Iterator[tuple[Tensor, Tensor]]:  # fmt: skip
+) -> Iterator[tuple[Tensor, Tensor]]:
     """One trajectory an image."""
 
     def tempered(values: Tensor, known: Tensor, at: Tensor | None = None) -> Likelihood:

@@ -182,7 +182,7 @@ def _pixels(maps: Tensor, y: Tensor, x: Tensor) -> Tensor:
 
 
 def _neighbourhood(given: Tensor, y: Tensor, x: Tensor) -> tuple[Tensor, Tensor]:
-    """Each pixel's filled-in colour, and the colours around it relative to that, with their mask."""
+    """Each pixel's filled-in colour, and those around it relative to that, with their mask."""
     padded = F.pad(given, [WINDOW // 2] * 4, mode="replicate")
     offset = torch.arange(WINDOW**2, device=y.device)
     window = _pixels(padded, y[..., None] + offset // WINDOW, x[..., None] + offset % WINDOW)
@@ -201,7 +201,7 @@ def pack_network(
 
 def load_network(source: Source) -> UNet:
     def build(config: dict[str, Any], tensors: dict[str, Tensor]) -> UNet:
-        fields = {
+        fields: dict[str, Any] = {
             k: tuple(v) if isinstance(v, list) else v for k, v in config["architecture"].items()
         }
         shape = Architecture(**fields)

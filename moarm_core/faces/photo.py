@@ -43,7 +43,10 @@ class Face:
         if not self.found:
             return "No face was found, so the centre of the picture is used. Expect poor fills."
         if len(self.found) > 1:
-            return f"Found {len(self.found)} faces; this is number {self.found.index(self.placement) + 1}, counted from the largest."
+            return (
+                f"Found {len(self.found)} faces; this is number"
+                f" {self.found.index(self.placement) + 1}, counted from the largest."
+            )
         return None
 
     @cached_property
@@ -57,7 +60,7 @@ class Face:
         return self._cover(self.hole, SIDE) > 0.02
 
     def crop(self, size: int) -> np.ndarray:
-        """Nothing of what is in the hole reaches the crop, and what is past the photo's edge is smooth."""
+        """The hole, and whatever lies past the photo's edge, is smoothed over."""
         full = size * max(1, round(self.placement.side / size + 0.499))
         shown = Image.fromarray(self.photo * ~self.hole[..., None]).convert("RGBA")
         shown.putalpha(Image.fromarray(~self.hole).convert("L"))
@@ -81,7 +84,9 @@ class Face:
     def with_crop_mask(self, mask: np.ndarray) -> "Face":
         """With a square bool mask over the crop, of any size, added to the hole."""
         spread = self.placement.spread(
-            Image.fromarray(mask), (0, 0, *self.hole.shape[::-1]), Image.Resampling.NEAREST
+            Image.fromarray(mask),
+            (0, 0, self.hole.shape[1], len(self.hole)),
+            Image.Resampling.NEAREST,
         )
         return replace(self, hole=self.hole | np.asarray(spread))
 

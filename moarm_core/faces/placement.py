@@ -39,7 +39,7 @@ class Placement:
     def spread(
         self, square: Image.Image, box: tuple[int, int, int, int], resample: Image.Resampling
     ) -> Image.Image:
-        """The inverse of `cut`: a square as it lies on the box (left, top, right, bottom) of the photo."""
+        """The inverse of `cut`: a square as it lies on a (left, top, right, bottom) box."""
         step = square.width / self.axis
         corner = (complex(*box[:2]) - self.centre) * step + square.width * (0.5 + 0.5j)
         return _affine(square, (box[2] - box[0], box[3] - box[1]), corner, step, resample)

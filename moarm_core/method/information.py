@@ -53,7 +53,7 @@ def direct_information(
     """(B, L): H(E_j p(target | x_j, known)) - E_j H(p(target | x_j, known)), over draws of x_j.
 
     The network's conditionals need not agree with its marginal, so the marginal is taken as their
-    average, and the result is never negative. A number is cut into bins that are equally likely now.
+    average, and the result is never negative. A number is cut into equally likely bins.
     """
     now = model(values, known)
     drawn = _stratified_draws(now, _strata(draws, noise, known.shape[1]))

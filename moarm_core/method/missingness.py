@@ -45,7 +45,7 @@ class MaskModel(nn.Module):
         """On every weight but that of a number on its own gap.
 
         At first the completions follow the observed values, so the other columns explain the mask
-        as well as the hidden value does. Without this preference, training never leaves that saddle.
+        as well as the hidden value does. Without this preference, training stays at that saddle.
         """
         own = self.linear.weight.diagonal()[: self.numbers]
         weights = (self.linear.weight, self.hidden.weight, self.out.weight)

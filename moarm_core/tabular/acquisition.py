@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from moarm_core.tabular.model import TableModel
 from moarm_core.tabular.posterior import Posterior, describe
 from moarm_core.tabular.values import gaps_of
 
-Row = pd.Series | Mapping[Any, Any] | pd.DataFrame | np.ndarray
+Row: TypeAlias = pd.Series | Mapping[Any, Any] | pd.DataFrame | np.ndarray
 
 
 def encode_strictly(column: Modelled, series: pd.Series) -> np.ndarray:
@@ -131,10 +131,16 @@ class Acquisition:
     """One case, measured a column at a time. Make one with `Imputer.acquire`."""
 
     def __init__(
-        self, model: TableModel, target: Any, row: Row | None = None, *,
-        costs: Mapping[Any, float] | None = None, budget: float | None = None,
-        threshold: float = 0.01, estimator: str = "direct",
-    ) -> None:  # fmt: skip
+        self,
+        model: TableModel,
+        target: Any,
+        row: Row | None = None,
+        *,
+        costs: Mapping[Any, float] | None = None,
+        budget: float | None = None,
+        threshold: float = 0.01,
+        estimator: str = "direct",
+    ) -> None:
         require_choice("estimator", estimator, ESTIMATORS)
         self._model, self._estimator = model, estimator
         self._target = model.schema.element(target)
@@ -155,7 +161,7 @@ class Acquisition:
         budget: float | None = None,
         threshold: float = 0.01,
     ) -> None:
-        """Replace the costs (1 where none is given), the budget and the least nats worth measuring."""
+        """Replace the costs (1 by default), the budget and the least nats worth measuring."""
         if not isinstance(costs, Mapping | pd.Series | None):
             raise InputError("costs must map column names to numbers, such as {'x-ray': 20}.")
         schema = self._model.schema
@@ -237,7 +243,8 @@ class Acquisition:
             raise InputError(f"Give a value for {name!r}, or skip it if it can't be had.")
         if not self.ranking["affordable"][name]:
             raise InputError(
-                f"{name!r} costs {self._costs[name]:g}, more than the budget has left. Raise the budget, or skip it."
+                f"{name!r} costs {self._costs[name]:g}, more than the budget has left. Raise the"
+                " budget, or skip it."
             )
         nats = float(self.information[name])
         values, known = (tensor.clone() for tensor in self._states[-1])

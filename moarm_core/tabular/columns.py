@@ -98,6 +98,11 @@ class Numeric:
             name, kind, centre, scale, fence, bounds, grid, _spikes(distinct, counts), spelling
         )
 
+    @property
+    def error_unit(self) -> float:
+        """What an error of 1 in z comes to, in the column's own unit or in days."""
+        return self.scale / (86_400 if self.kind == DATE else 1)
+
     def numbers(self, series: pd.Series) -> np.ndarray:
         return as_seconds(series, self.spelling) if self.kind == DATE else as_numbers(series)
 
@@ -111,7 +116,9 @@ class Numeric:
     def encode(self, series: pd.Series) -> np.ndarray:
         """z, and NaN for a gap or for what is not a finite number."""
         raw = self.numbers(series)
-        return np.where(np.isfinite(raw), self.standardise(np.clip(raw, *self.fence)), np.nan)
+        return np.where(
+            np.isfinite(raw), self.standardise(raw.clip(self.fence[0], self.fence[1])), np.nan
+        )
 
     def restore(self, encoded: np.ndarray, rounded: bool) -> np.ndarray:
         """z in the column's own units, within its bounds and, if `rounded`, on its grid."""

@@ -29,9 +29,15 @@ MASK_ROWS, MASK_DRAWS = 256, 4  # of each batch, how many rows are completed, an
 
 
 def fit_model(
-    frame: pd.DataFrame, schema: Schema, preset: str, mechanism: str, seed: int,
-    device: torch.device, max_seconds: float | None, progress: OnProgress,
-) -> tuple[TableModel, bool]:  # fmt: skip
+    frame: pd.DataFrame,
+    schema: Schema,
+    preset: str,
+    mechanism: str,
+    seed: int,
+    device: torch.device,
+    max_seconds: float | None,
+    progress: OnProgress,
+) -> tuple[TableModel, bool]:
     """The model, and whether the clock cut its training short."""
     deadline = None if max_seconds is None else time.monotonic() + max_seconds
     values, observed = _training_cells(frame, schema)
@@ -79,7 +85,8 @@ def _training_cells(frame: pd.DataFrame, schema: Schema) -> tuple[Tensor, Tensor
         far_out = column.is_far_out(frame.iloc[:, encoded.positions[index]])
         if far_out.any():
             warn(
-                f"Column {column.name!r} has {counted(int(far_out.sum()), 'value')} far from all others: kept, but not learned from."
+                f"Column {column.name!r} has {counted(int(far_out.sum()), 'value')} far from all"
+                " others: kept, but not learned from."
             )
             observed[:, index] &= torch.from_numpy(~far_out)
     rows = observed.any(1)
@@ -92,9 +99,14 @@ def _training_cells(frame: pd.DataFrame, schema: Schema) -> tuple[Tensor, Tensor
 
 
 def _loss(
-    network: nn.Module, mask_model: MaskModel | None, values: Tensor, observed: Tensor,
-    plan: Plan, generator: torch.Generator,
-) -> Callable[[float], Tensor]:  # fmt: skip
+    network: nn.Module,
+    mask_model: MaskModel | None,
+    values: Tensor,
+    observed: Tensor,
+    plan: Plan,
+    generator: torch.Generator,
+) -> Callable[[float], Tensor]:
+
     def loss(done: float) -> Tensor:
         rows = torch.randint(len(values), (plan.recipe.batch,), generator=generator).to(
             values.device

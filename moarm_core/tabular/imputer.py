@@ -105,7 +105,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return [_like(X, model.schema.decode(source, fills, self.round_values)) for fills in drawn]
 
     def interval(self, X: Any, level: float = 0.9, *, draws: int | None = None) -> tuple[Any, Any]:
-        """The ends of each gap's central interval, for numeric columns. A known value is both its ends."""
+        """The ends of each numeric gap's central interval. A known value is both its ends."""
         require_number("level", level, 0, 1)
         source, schema = self._encode(X), self._model.schema
         ends = self._summarise(
@@ -133,9 +133,15 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
 
     def acquire(
-        self, target: Any, row: Row | None = None, *, costs: Mapping[Any, float] | None = None,
-        budget: float | None = None, threshold: float = 0.01, estimator: str = "direct",
-    ) -> Acquisition:  # fmt: skip
+        self,
+        target: Any,
+        row: Row | None = None,
+        *,
+        costs: Mapping[Any, float] | None = None,
+        budget: float | None = None,
+        threshold: float = 0.01,
+        estimator: str = "direct",
+    ) -> Acquisition:
         """Start deciding, one column at a time, what to measure for a case."""
         return Acquisition(
             self._model,
@@ -154,7 +160,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     @property
     def slopes_(self) -> pd.Series:
-        """By how much the log-odds of a gap grow with each standard deviation of a column's value."""
+        """How much the log-odds of a gap grow with each standard deviation of its value."""
         names = [column.name for column in self._model.schema.numbers]
         return pd.Series(self._model.slopes.tolist(), index=names, name="slope", dtype=float)
 
@@ -224,7 +230,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.model_ = model
         names = model.schema.names
         self.n_features_in_ = len(names)
-        vars(self).pop("feature_names_in_", None)
+        self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in names):
             self.feature_names_in_ = np.array(names, dtype=object)
 
@@ -246,9 +252,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return schema.encode(frame)
 
     def _summarise(
-        self, source: Encoded, summary: Callable[[Cells], Tensor], count: int, draws: int | None,
+        self,
+        source: Encoded,
+        summary: Callable[[Cells], Tensor],
+        count: int,
+        draws: int | None,
         progress: OnProgress = silent,
-    ) -> Tensor:  # fmt: skip
+    ) -> Tensor:
         """(count, rows, L) figures of each cell's posterior."""
         if draws is not None:
             require_count("draws", draws)
@@ -264,7 +274,7 @@ def _as_frame(X: Any) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame):
         return X
     if isinstance(X, np.ma.MaskedArray):
-        X = np.where(np.ma.getmaskarray(X), np.nan if X.dtype.kind in "iuf" else None, X.data)
+        X = pd.DataFrame(X.data).mask(np.ma.getmaskarray(X)).to_numpy() if X.ndim == 2 else X.data
     try:
         # As text, a list's numbers and NaN would become words.
         mixed = isinstance(X, list) and np.asarray(X).dtype.kind == "U"

@@ -51,8 +51,9 @@ def fit_column(name: Any, series: pd.Series, kind: str | None = None) -> Column:
     raw = as_seconds(known, spelling) if kind == DATE else as_numbers(known)
     if np.isnan(raw).mean() > 0.5 or (kind != DATE and content(known) == "date"):
         raise InputError(
-            f"Column {name!r} can't be a {kind}: it holds values such as "
-            f"{str(known.iloc[np.isnan(raw).argmax()])[:40]!r}. Make it a category, or pass it through."
+            f"Column {name!r} can't be a {kind}: it holds values such as"
+            f" {str(known.iloc[np.isnan(raw).argmax()])[:40]!r}. Make it a category, or pass it"
+            " through."
         )
     return (
         Numeric.fit(name, kind, known, spelling) if np.isfinite(raw).any() else Passed(name, EMPTY)

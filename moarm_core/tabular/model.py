@@ -30,9 +30,14 @@ class TableModel(nn.Module):
     extremes: Tensor
 
     def __init__(
-        self, schema: Schema, size: Size | None, members: int, mechanism: str, seed: int,
+        self,
+        schema: Schema,
+        size: Size | None,
+        members: int,
+        mechanism: str,
+        seed: int,
         generator: torch.Generator | None = None,
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Without a `size`, the network is the paper's."""
         super().__init__()
         self.schema, self.size, self.mechanism, self.seed = schema, size, mechanism, seed
@@ -149,8 +154,9 @@ class TableModel(nn.Module):
             yield rows, drawn, weights
         if collapsed > 0.1 * len(values):
             warn(
-                f"The importance weights collapsed in {collapsed:,} of {len(values):,} rows: fewer than 5 "
-                f"of {draws} draws count, so those fills are noisy. Use more draws, or mechanism='self-masking'."
+                f"The importance weights collapsed in {collapsed:,} of {len(values):,} rows: fewer"
+                f" than 5 of {draws} draws count, so those fills are noisy. Use more draws, or"
+                " mechanism='self-masking'."
             )
 
     def _as_distribution(self, drawn: Tensor, weights: Tensor) -> Cells:

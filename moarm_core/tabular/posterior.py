@@ -42,7 +42,7 @@ def bin_edges(column: Numeric, low: float, high: float, most: int = 48) -> np.nd
 def describe(
     column: Modelled, belief: GaussianMixture | Categorical, span: tuple[float, float] | None = None
 ) -> Posterior:
-    """The first row of a one-element distribution. A number's bins cover `span`, in z, and its bulk."""
+    """The first row of a one-element distribution. Bins cover its bulk and `span`, in z."""
     if isinstance(belief, Categorical):
         assert isinstance(column, Category)
         probabilities = pd.Series(

@@ -11,16 +11,20 @@ from torch import Tensor
 from moarm_core.errors import InputError, require_count
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.acquisition import Acquisition, encode_cases, scores
-from moarm_core.tabular.columns import DATE, Numeric
+from moarm_core.tabular.columns import Numeric
 from moarm_core.tabular.model import TableModel, point_estimate, quantiles
 from moarm_core.tabular.posterior import in_units
 
 
 @torch.no_grad()
 def suggest(
-    model: TableModel, frame: pd.DataFrame, target: Any, top: int = 3, estimator: str = "direct",
+    model: TableModel,
+    frame: pd.DataFrame,
+    target: Any,
+    top: int = 3,
+    estimator: str = "direct",
     progress: OnProgress = silent,
-) -> pd.DataFrame:  # fmt: skip
+) -> pd.DataFrame:
     """For each row, the current prediction of the target and the best columns to measure next."""
     require_count("The number of columns to suggest", top)
     schema, aim = model.schema, model.schema.element(target)
@@ -95,16 +99,12 @@ class Replay:
         column = self.model.schema.elements[self.target]
         if not isinstance(column, Numeric):
             return (miss != 0).float().mean().item()
-        return (
-            miss.square().mean().sqrt().item()
-            * column.scale
-            / (86_400 if column.kind == DATE else 1)
-        )
+        return miss.square().mean().sqrt().item() * column.error_unit
 
     def curve(
         self, policy: str | Sequence[int], steps: int, progress: OnProgress = silent
     ) -> list[float]:
-        """The error after 0 to `steps` columns, chosen by an estimator, at "random" or in a fixed order."""
+        """The error after 0 to `steps` columns: by an estimator, "random" or a fixed order."""
         known = torch.zeros_like(self.available)
         errors = [self.error(known)]
         for step in range(steps):

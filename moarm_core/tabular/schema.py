@@ -76,8 +76,9 @@ class Schema:
         for column in self.columns:
             if isinstance(column, Passed) and str(column.name) == str(name):
                 raise InputError(
-                    f"Column {name!r} is passed through, because {column.reason}. Choose one of "
-                    f"{listed(c.name for c in self.elements)}, or fit again with another kind for it."
+                    f"Column {name!r} is passed through, because {column.reason}. Choose one of"
+                    f" {listed(c.name for c in self.elements)}, or fit again with another kind"
+                    " for it."
                 )
         raise unknown_column(name, self.names)
 
@@ -129,7 +130,7 @@ class Schema:
         return Encoded(frame, positions, tensor.nan_to_num(), ~tensor.isnan(), gaps.T)
 
     def decode(self, source: Encoded, fills: Tensor, rounded: bool) -> pd.DataFrame:
-        """A copy of the frame with (rows, elements) `fills` in its gaps; or in its first elements'."""
+        """A copy of the frame with (rows, elements) `fills` in those elements' gaps."""
         frame = source.frame.copy()
         for index, encoded in enumerate(fills.cpu().numpy().T):
             where, position = source.gaps[:, index], source.positions[index]

@@ -49,7 +49,8 @@ class Sensitivity:
 
     def distribution(self, slope: float) -> pd.DataFrame:
         """The shares of the column's "known" and "filled" values in each bin."""
-        edges = bin_edges(self.column, *self.model.span(self.index) or (-3, 3), most=30)
+        low, high = self.model.span(self.index) or (-3, 3)
+        edges = bin_edges(self.column, low, high, most=30)
         inner = torch.tensor(edges[1:-1], dtype=torch.float32, device=self.model.device)
         below = self._gaps(slope).cdfs(inner[:, None, None]).mean((1, 2)).cpu().numpy()
         known = np.bincount(np.searchsorted(edges[1:-1], self.known), minlength=len(edges) - 1)

@@ -6,7 +6,7 @@ from sklearn.base import clone
 
 from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress, silent
-from moarm_core.tabular.columns import DATE, Modelled, Numeric
+from moarm_core.tabular.columns import Modelled, Numeric
 from moarm_core.tabular.imputer import Imputer
 
 HIDDEN_SHARE = 0.15
@@ -42,10 +42,10 @@ def check(imputer: Imputer, frame: pd.DataFrame, progress: OnProgress = silent) 
         if where.sum() < FEWEST_CELLS:
             rows.append(row | {"verdict": TOO_FEW})
             continue
-        power = 0.5 if isinstance(column, Numeric) else 1
+        power, unit = (0.5, column.error_unit) if isinstance(column, Numeric) else (1, 1)
         gain = plain - errors
         is_better = gain.mean() > max(0.04 * plain.mean(), gain.std() / len(gain) ** 0.5)
-        row |= {"error": errors.mean() ** power, "plain error": plain.mean() ** power}
+        row |= {"error": unit * errors.mean() ** power, "plain error": unit * plain.mean() ** power}
         if isinstance(column, Numeric) and column.name in low.columns.unique():
             truth, lower, upper = (
                 column.numbers(t[[column.name]].iloc[where, 0]) for t in (frame, low, high)
@@ -65,7 +65,6 @@ def _errors(
     if not hidden.any():
         return np.empty(0), np.empty(0)
     if isinstance(column, Numeric):
-        unit = column.scale / (86_400 if column.kind == DATE else 1)
-        return ((fill - true)[hidden] * unit) ** 2, ((rest.mean() - true[hidden]) * unit) ** 2
+        return (fill - true)[hidden] ** 2, (rest.mean() - true[hidden]) ** 2
     mode = np.bincount(rest.astype(int)).argmax()
     return (fill != true)[hidden].astype(float), (true[hidden] != mode).astype(float)

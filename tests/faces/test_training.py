@@ -15,17 +15,17 @@ from moarm_core.faces.network import UNet
 from training import faces
 from training.contexts import painted_contexts
 
-DIGITS = (load_digits().images > 7).astype(np.uint8) * 255
+DIGITS = np.random.default_rng(0).permutation(load_digits().images > 7).astype(np.uint8) * 255
 
 
 @pytest.fixture(scope="module")
 def folders(tmp_path_factory):
     """Binary digits. A third of each training image is missing, and holds noise."""
     root, random = tmp_path_factory.mktemp("digits"), np.random.default_rng(0)
-    for index, digit in enumerate(DIGITS[:900]):
-        folder = root / ("train" if index >= 100 else "validation")
+    for index, digit in enumerate(DIGITS):
+        folder = root / ("train" if index >= 256 else "validation")
         folder.mkdir(exist_ok=True)
-        missing = (random.random((8, 8)) < 1 / 3) & (index >= 100)
+        missing = (random.random((8, 8)) < 1 / 3) & (index >= 256)
         pixels = np.stack(
             [np.where(missing, random.choice([0, 255], (8, 8)), digit), 255 * ~missing], -1
         )
@@ -42,11 +42,11 @@ def weights(folder):
 
 
 def test_a_bernoulli_model_learns_digits_from_incomplete_images(folders, tmp_path):
-    faces.main([*folders, "--binary", "--steps", "150", "--out", str(tmp_path)])
-    on = (DIGITS[100:900] > 0).mean(0).clip(1e-3, 1 - 1e-3)
-    independent_bits = -np.log2(np.where(DIGITS[:100] > 0, on, 1 - on)).mean()
+    faces.main([*folders, "--binary", "--steps", "400", "--out", str(tmp_path)])
+    on = (DIGITS[256:] > 0).mean(0).clip(1e-3, 1 - 1e-3)
+    independent_bits = -np.log2(np.where(DIGITS[:256] > 0, on, 1 - on)).mean()
     assert log(tmp_path)[-1]["validation_bits_per_dimension"] < 0.9 * independent_bits
-    assert Image.open(tmp_path / "samples-0000150.png").size == (48, 64)
+    assert Image.open(tmp_path / "samples-0000400.png").size == (48, 64)
     drawn = (
         Inpainter.load(tmp_path / "best.moarm")
         .inpaint(DIGITS[0][..., None], np.ones((8, 8), dtype=bool))

@@ -27,16 +27,25 @@ ROWS = st.lists(
     ),
     max_size=12,
 )
-DIALECTS = st.fixed_dictionaries({
-    "delimiter": st.sampled_from(",;\t|"),
-    "lineterminator": st.sampled_from(["\n", "\r\n"]),
-    "quoting": st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
-})  # fmt: skip
+DIALECTS = st.fixed_dictionaries(
+    {
+        "delimiter": st.sampled_from(",;\t|"),
+        "lineterminator": st.sampled_from(["\n", "\r\n"]),
+        "quoting": st.sampled_from([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    }
+)
 
 
 @seeded
-@given(ROWS, DIALECTS, st.sampled_from(".,"), st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y"]),
-       st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]), st.sampled_from(["", "NA", "?"]), st.booleans())  # fmt: skip
+@given(
+    ROWS,
+    DIALECTS,
+    st.sampled_from(".,"),
+    st.sampled_from(["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from(["", "NA", "?"]),
+    st.booleans(),
+)
 def test_a_table_survives_any_dialect(rows, dialect, decimal, spelling, encoding, gap, titled):
     rows = [(1, 0.25, "first", date(2020, 1, 31)), *rows]
     writer = csv.writer(text := io.StringIO(), **dialect)

@@ -13,11 +13,13 @@ from pandas.testing import assert_frame_equal
 from moarm_core import InputError, read_table
 
 CLEAN = "town,price,day\nZürich,1234.5,2024-03-25\nOslo,,2024-04-01\nBern,-0.25,\n,7,2024-12-31\n"
-TABLE = pd.DataFrame({
-    "town": ["Zürich", "Oslo", "Bern", None],
-    "price": [1234.5, np.nan, -0.25, 7],
-    "day": pd.to_datetime(["2024-03-25", "2024-04-01", None, "2024-12-31"]).as_unit("us"),
-})  # fmt: skip
+TABLE = pd.DataFrame(
+    {
+        "town": ["Zürich", "Oslo", "Bern", None],
+        "price": [1234.5, np.nan, -0.25, 7],
+        "day": pd.to_datetime(["2024-03-25", "2024-04-01", None, "2024-12-31"]).as_unit("us"),
+    }
+)
 
 
 def read(text, **options):
@@ -114,16 +116,27 @@ def test_a_few_words_among_numbers_are_gaps_and_are_listed():
 
 @pytest.mark.parametrize(
     "cells",
-    [["Attached", "None", "Detached"], ["US", "NA", "DE"], ["K", "Na", "Cl"], ["0", "1", "2", "3+"], ["1", "2", "X", "3"],
-     ["01960", "12345"], ["1234567890123456789", "1234567890123456788"], ["Male", "male"], ["+", "-", "+"]],
-)  # fmt: skip
+    [
+        ["Attached", "None", "Detached"],
+        ["US", "NA", "DE"],
+        ["K", "Na", "Cl"],
+        ["0", "1", "2", "3+"],
+        ["1", "2", "X", "3"],
+        ["01960", "12345"],
+        ["1234567890123456789", "1234567890123456788"],
+        ["Male", "male"],
+        ["+", "-", "+"],
+    ],
+)
 def test_real_values_stay(cells):
     assert column(*cells)["x"].tolist() == cells
 
 
 def test_numbers_that_stay_text_are_explained():
     assert "because of values such as '3+'" in report(column(0, 1, 2, "3+"))
-    assert column(10.5, 2000, "about 30")["x"].isna().tolist() == [False, False, True]
+    assert "no one date format" in report(column("2024-01-31", "31/01/2024"))
+    with pytest.warns(UserWarning, match="'<30' among numbers"):
+        assert column(10.5, 2000, "<30")["x"].isna().tolist() == [False, False, True]
 
 
 def test_a_kept_word_can_be_declared_a_gap():
@@ -146,9 +159,15 @@ def test_codes_are_suggested_and_never_assumed(code):
 
 @pytest.mark.parametrize(
     ("cells", "numbers"),
-    [(["12%", "7.5 %"], [12, 7.5]), (["1e-3", "+2", "−3"], [0.001, 2, -3]), (["1.234,5 €", "2 €"], [1234.5, 2]),
-     (["1'234.5", "inf"], [1234.5, np.inf]), (["12,34,567.5", ".5"], [1234567.5, 0.5]), (["1.5", "2.5", "3,5"], [1.5, 2.5, 3.5])],
-)  # fmt: skip
+    [
+        (["12%", "7.5 %"], [12, 7.5]),
+        (["1e-3", "+2", "−3"], [0.001, 2, -3]),
+        (["1.234,5 €", "2 €"], [1234.5, 2]),
+        (["1'234.5", "inf"], [1234.5, np.inf]),
+        (["12,34,567.5", ".5"], [1234567.5, 0.5]),
+        (["1.5", "2.5", "3,5"], [1.5, 2.5, 3.5]),
+    ],
+)
 def test_numbers(cells, numbers):
     assert column(*cells)["x"].tolist() == numbers
 

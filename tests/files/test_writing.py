@@ -33,9 +33,16 @@ def test_the_output_is_the_input_with_its_gaps_filled(encoding):
 
 @pytest.mark.parametrize(
     ("known", "fill", "spelled"),
-    [("12%", 7.0, "7%"), ("$5.00", -2.5, "-$2.50"), ("3", 1e15, "1000000000000000"), ("0.5", 1e-7, "0.0000001"), ("1e-30", 2.5e-30, "2.5e-30"),
-     ("3/25/2024", pd.Timestamp("2024-01-02"), "1/2/2024"), ("18.00.00", "07:30:00", "07.30.00")],
-)  # fmt: skip
+    [
+        ("12%", 7.0, "7%"),
+        ("$5.00", -2.5, "-$2.50"),
+        ("3", 1e15, "1000000000000000"),
+        ("0.5", 1e-7, "0.0000001"),
+        ("1e-30", 2.5e-30, "2.5e-30"),
+        ("3/25/2024", pd.Timestamp("2024-01-02"), "1/2/2024"),
+        ("18.00.00", "07:30:00", "07.30.00"),
+    ],
+)
 def test_fills_follow_their_column(known, fill, spelled):
     assert (
         written(f"n,x\n1,{known}\n2,\n", {"x": fill}).content.decode().endswith(f"\n2,{spelled}\n")

@@ -1,5 +1,7 @@
 """A model trained on correlated Gaussians with gaps, against the exact conditionals."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -7,6 +9,7 @@ from known import COVARIANCE, conditional, gaussian_frame, rows_with
 from scipy import stats
 
 from moarm_core import Imputer, make_gaps
+from moarm_core.tabular import fitting
 from moarm_core.tabular.linear import conditional_mean, fit_covariance
 
 CONTEXTS = [{"b": 1.0}, {"a": -1.0}, {"b": 0.5, "c": -1.0}]
@@ -32,10 +35,6 @@ def test_variances_and_joint_correlations(gaussian_imputer, given):
 
 
 def test_the_papers_preset_learns_the_same_conditional(monkeypatch):
-    from dataclasses import replace
-
-    from moarm_core.tabular import fitting
-
     plan = fitting.plan_for("paper", 4000, 4)
     assert (plan.recipe.steps, plan.recipe.batch, plan.recipe.muon) == (24_000, 1024, False)
     monkeypatch.setattr(

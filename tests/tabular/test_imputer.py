@@ -13,10 +13,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from moarm_core import Imputer, InputError, make_gaps
 from moarm_core.tabular import insight, trust
 
-EXCEPTIONS = {}
 
-
-@parametrize_with_checks([Imputer()], expected_failed_checks=lambda _: EXCEPTIONS)
+@parametrize_with_checks([Imputer()])
 @pytest.mark.filterwarnings("ignore:There is little")
 def test_scikit_learn_conventions(brief, estimator, check):
     check(estimator)
@@ -109,9 +107,18 @@ def test_only_categories(brief):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"preset": "quick"}, {"mechanism": "mar"}, {"point": "mode"}, {"max_seconds": 0}, {"max_seconds": "1"},
-     {"random_state": -1}, {"random_state": "x"}, {"device": "abacus"}, {"kinds": ["sex"]}],
-)  # fmt: skip
+    [
+        {"preset": "quick"},
+        {"mechanism": "mar"},
+        {"point": "mode"},
+        {"max_seconds": 0},
+        {"max_seconds": "1"},
+        {"random_state": -1},
+        {"random_state": "x"},
+        {"device": "abacus"},
+        {"kinds": ["sex"]},
+    ],
+)
 def test_a_bad_setting_is_named(penguins, settings):
     with pytest.raises(InputError, match=f"(?i){next(iter(settings))}|seed"):
         Imputer(**settings).fit(penguins)

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,12 @@ from moarm_core.tabular.dates import (
     parse_dates,
     spell_dates,
 )
+from moarm_core.tabular.files.grid import bytes_of
 from moarm_core.tabular.files.numbers import (
     NumberStyle,
     decimal_votes,
     has_codes,
+    is_number,
     matches,
     parse_numbers,
     two_way_number,
@@ -48,6 +50,7 @@ GAP_WORDS = frozenset(
 )
 # These are gaps among numbers, but can be values among words.
 _DASHES = frozenset({".", "..", "...", "-", "--", "---", "–", "—", "none", "missing", ":"})
+_USUAL_GAPS = ("", "NA", "N/A", "NaN", "null", "?")
 _MOST_WORDS = 5
 _CLOCK = r"^([01]?\d|2[0-3])[.:][0-5]\d[.:][0-5]\d$"
 
@@ -74,7 +77,59 @@ class Parsed:
 
 
 def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
+    if not words:
+        return np.zeros(len(cells), dtype=bool)
     return pc.is_in(cells, pa.array(list(words), pa.string())).to_numpy(zero_copy_only=False)
+
+
+def _as_numbers(markers: Collection[Any]) -> np.ndarray:
+    return parse_numbers(pa.array([str(marker).strip() for marker in markers], pa.string()), ".")
+
+
+def _is_whole(numbers: np.ndarray) -> bool:
+    return bool((numbers == np.round(numbers)).all() and np.abs(numbers).max() < 2**53)
+
+
+def _numeric(
+    values: np.ndarray, whole: bool, markers: list[str], sample: pa.Array, decimal: str
+) -> Parsed:
+    def spell(fills: pd.Series) -> list[str]:
+        return [*map(NumberStyle.of(sample.to_pylist(), decimal).spell, fills)]
+
+    series = pd.Series(values.astype(np.int64) if whole and not np.isnan(values).any() else values)
+    return Parsed(series, markers, spell)
+
+
+def _plain_numbers(cells: pa.Array, missing: Collection[Any], rules: Conventions) -> Parsed | None:
+    """A short cut for the commonest column: bare numbers and the usual markers, and no doubt."""
+    usual = [word for word in _USUAL_GAPS if word not in rules.keep]
+    commas = rules.decimal == "," and rules.decimal_is_sure
+    try:
+        for part in (cells[:20], cells):  # a failure costs little on the first few
+            gap = _among(part, usual)
+            known = part.filter(~gap) if gap.any() else part
+            plain = pc.replace_substring(known, ",", ".") if commas else known
+            numbers = pc.cast(plain, pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if not len(known) or not np.abs(numbers).max() < 1e15:
+        return None
+    if (commas or not rules.decimal_is_sure) and (bytes_of(known) == ord(".")).any():
+        return None
+    whole = _is_whole(numbers)
+    if whole and has_codes(known.unique()):
+        return None
+    markers = cells.filter(gap).unique().to_pylist() if gap.any() else []
+    values = np.full(len(cells), np.nan)
+    values[~gap] = numbers
+    if missing:
+        declared = np.isin(numbers, _as_numbers(missing))
+        values[~gap] = np.where(declared, np.nan, numbers)
+        markers, known = (
+            markers + known.filter(declared).unique().to_pylist(),
+            known.filter(~declared),
+        )
+    return _numeric(values, whole, [*filter(None, markers)], known[:200], rules.decimal)
 
 
 class _Column:
@@ -84,27 +139,30 @@ class _Column:
         self, name: str, cells: pa.Array, missing: Collection[Any], rules: Conventions
     ) -> None:
         self.name, self.rules = name, rules
+        self.notes: list[str] = []
+        self.doubts: list[str] = []
         encoded = cells.dictionary_encode()
         self.cells, self.codes = encoded.dictionary, encoded.indices.to_numpy()
         self.counts = np.bincount(self.codes, minlength=len(self.cells))
-        self.sample = self.cells.take(np.arange(0, len(self.cells), max(1, len(self.cells) // 500)))
+        self.sample = self.cells.take(np.arange(0, len(self.cells), max(1, len(self.cells) // 100)))
         self.votes = decimal_votes(self.sample)
         self.decimal = rules.decimal
         if self.votes and not rules.decimal_is_set:
             self.decimal = self.votes.most_common(1)[0][0]
-        self.numbers = parse_numbers(self.cells, self.decimal)
+        self.numbers = np.full(len(self.cells), np.nan)
+        if is_number(self.sample).any() or len(self.cells) < 200:
+            self.numbers = parse_numbers(self.cells, self.decimal)
         self.lower = pc.ascii_lower(self.cells)
         words = [str(marker).strip().lower() for marker in missing]
-        numbers = parse_numbers(pa.array([str(m).strip() for m in missing], pa.string()), ".")
         self.kept = _among(self.cells, rules.keep)
-        self.declared = _among(self.lower, words) | np.isin(self.numbers, numbers)
+        self.declared = _among(self.lower, words) | np.isin(self.numbers, _as_numbers(missing))
         self.gap = (_among(self.lower, GAP_WORDS) & ~self.kept) | self.declared
 
     def _markers(self, gap: np.ndarray) -> list[str]:
         return [cell for cell in self.cells.filter(gap).to_pylist() if cell]
 
-    def _strays(self, fits: np.ndarray, what: str) -> tuple[np.ndarray, list[str]] | None:
-        """The gaps, if the cells that don't fit are few enough to be remarks; and a note on them."""
+    def _strays(self, fits: np.ndarray) -> np.ndarray | None:
+        """The gaps, if the cells that don't fit are few enough to be remarks."""
         fits = fits & ~self.gap
         stray = ~fits & ~self.gap
         words = stray & ~_among(self.lower, _DASHES)
@@ -118,55 +176,70 @@ class _Column:
             return None
         # "0, 1, 2, 3+" and "1, 2, X, Y" are scales, not numbers with remarks.
         is_scale = fits.sum() <= 25 and np.isin(self.numbers[fits], np.arange(101)).all()
-        if is_scale and bad > good / 50 and matches(self.cells.filter(words), r"\d|^\pL$").any():
+        if (
+            is_scale
+            and bad > good / 50
+            and matches(self.cells.filter(words), r"\d|^[A-Za-z]$").any()
+        ):
             return None
         if fits.sum() <= words.sum() and bad > good / 2:
             return None
-        found = listed(self.cells.filter(stray).to_pylist(), 20)
-        return ~fits, [f"Column {self.name!r}: {found} among {what} read as gaps."] * bool(
-            stray.any()
-        )
+        return ~fits
+
+    def _report_strays(self, gap: np.ndarray, what: str) -> None:
+        stray = self.cells.filter(gap & ~self.gap)
+        # A cell like "<0.5" says something about its value, which a fill would replace.
+        lines = self.doubts if matches(stray, r"\d").any() else self.notes
+        if len(stray):
+            lines.append(
+                f"Column {self.name!r}: {listed(stray.to_pylist(), 20)} among {what} read as gaps. "
+                "List any that is a real value among the words to keep."
+            )
 
     def as_numbers(self) -> Parsed | None:
-        strays = self._strays(~np.isnan(self.numbers), "numbers")
-        if strays is None:
+        gap = self._strays(~np.isnan(self.numbers))
+        if gap is None:
             return None
-        gap, notes = strays
         known = self.numbers[~gap]
-        whole = bool((known == np.round(known)).all() and np.abs(known).max() < 2**53)
+        whole = _is_whole(known)
         if (whole or np.abs(known).max() >= 1e15) and has_codes(self.cells.filter(~gap)):
             return None
         values = np.where(gap, np.nan, self.numbers)[self.codes]
-        sample = self.cells.filter(~gap)[:500]
-        style = NumberStyle.of(sample.to_pylist(), self.decimal)
-        series = pd.Series(values.astype(np.int64) if whole and not gap.any() else values)
-        parsed = Parsed(series, self._markers(gap), lambda fills: [*map(style.spell, fills)], notes)
+        sample = self.cells.filter(~gap)[:200]
+        parsed = _numeric(values, whole, self._markers(gap), sample, self.decimal)
+        self._report_strays(gap, "numbers")
         if self.decimal != self.rules.decimal:
-            notes.append(f"Column {self.name!r}: decimal mark {self.decimal!r}.")
+            self.notes.append(f"Column {self.name!r}: decimal mark {self.decimal!r}.")
         if (
             not self.votes
             and not self.rules.decimal_is_sure
             and (example := two_way_number(sample))
         ):
             read = parse_numbers(pa.array([example]), self.decimal)[0]
-            parsed.doubts.append(
-                f"Column {self.name!r}: {example!r} could have a decimal or a thousands mark, and was "
-                f"read as {read:g}. Set the decimal mark if that is wrong."
+            self.doubts.append(
+                f"Column {self.name!r}: {example!r} could have a decimal or a thousands mark, and"
+                f" was read as {read:g}. Set the decimal mark if that is wrong."
             )
         return parsed
 
     def as_dates(self) -> Parsed | None:
-        strays = self._strays(matches(self.cells, DATE_START), "dates")
-        if strays is None:
+        may_be = len(self.cells) < 200 or matches(self.sample, DATE_START).any()
+        gap = self._strays(matches(self.cells, DATE_START)) if may_be else None
+        if gap is None:
             return None
-        gap, notes = strays
         texts = self.cells.filter(~gap).to_pylist()
         spellings = date_spellings(texts)
         if not spellings:
+            if date_spellings(texts[:1]):
+                self.notes.append(
+                    f"Column {self.name!r} was read as text, because no one date format fits all"
+                    " of it."
+                )
             return None
         spelling = next(
             (s for s in spellings if date_order(s) == self.rules.date_order), spellings[0]
         )
+        self._report_strays(gap, "dates")
         dates = parse_dates(pd.Series(texts), spelling).set_axis(np.flatnonzero(~gap))
         padded = not any(re.search(r"(^|[/. -])\d[/.,-]", text[:7]) for text in texts[:500])
 
@@ -180,35 +253,33 @@ class _Column:
                 )
             ]
 
-        parsed = Parsed(
-            dates.reindex(self.codes).reset_index(drop=True), self._markers(gap), spell, notes
-        )
+        parsed = Parsed(dates.reindex(self.codes).reset_index(drop=True), self._markers(gap), spell)
         order = date_order(spelling)
         if len({date_order(s) for s in spellings}) > 1 and not self.rules.date_order_is_set:
-            parsed.doubts.append(
-                f"Column {self.name!r}: day and month can't be told apart in {texts[0]!r}, so {order} "
-                "was assumed. Set the date order if that is wrong."
+            self.doubts.append(
+                f"Column {self.name!r}: day and month can't be told apart in {texts[0]!r}, so"
+                f" {order} was assumed. Set the date order if that is wrong."
             )
         elif order:
-            notes.append(f"Column {self.name!r}: dates are {order}.")
+            self.notes.append(f"Column {self.name!r}: dates are {order}.")
         return parsed
 
     def as_text(self) -> Parsed:
-        gap, notes = self.gap.copy(), []
+        gap = self.gap.copy()
         words = self.cells.filter(~gap)
         for word, like in (("NA", "^[A-Z]{2}$"), ("Na", "^[A-Z][a-z]?$")):  # Namibia, sodium
             here = _among(self.cells, [word]) & ~self.declared
             if here.any() and len(words) > 1 and matches(words, like).all():
                 gap &= ~here
-                notes.append(
+                self.notes.append(
                     f"Column {self.name!r}: {word!r} kept as a value, like the codes around it."
                 )
         is_word = np.isnan(self.numbers) & ~gap
         if 0 < self.counts[is_word].sum() < self.counts[~gap].sum() / 2:
             found = listed(self.cells.filter(is_word)[:3].to_pylist())
-            notes.append(
-                f"Column {self.name!r} is mostly numbers, but was read as text because of values such as "
-                f"{found}. If those mean 'missing', add them to the missing markers."
+            self.notes.append(
+                f"Column {self.name!r} is mostly numbers, but was read as text because of values"
+                f" such as {found}. If those mean 'missing', add them to the missing markers."
             )
         cells, mark = self.cells, ":"
         if len(words) and matches(words, _CLOCK).all():
@@ -221,12 +292,14 @@ class _Column:
             values,
             self._markers(gap),
             lambda fills: [str(v).replace(":", mark) for v in fills],
-            notes,
         )
 
 
 def parse_column(
     name: str, cells: pa.Array, missing: Collection[Any], rules: Conventions
 ) -> Parsed:
+    if parsed := _plain_numbers(cells, missing, rules):
+        return parsed
     column = _Column(name, cells, missing, rules)
-    return column.as_numbers() or column.as_dates() or column.as_text()
+    parsed = column.as_numbers() or column.as_dates() or column.as_text()
+    return replace(parsed, notes=column.notes, doubts=column.doubts)

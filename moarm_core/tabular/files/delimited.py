@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from moarm_core.errors import InputError
-from moarm_core.tabular.files.grid import Grid, require_columns
+from moarm_core.tabular.files.grid import Grid, bytes_of, require_columns
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
@@ -82,20 +82,13 @@ class Text:
         width = max(widths, key=lambda count: (widths[count], count), default=1)
         require_columns(width)
         columns, odd = self._parse(width)
-        if (
-            any(
-                pc.any(pc.match_substring(c, self.newline[-1])).as_py()
-                for c in columns
-                if '"' in self.body
-            )
-            or odd
-        ):
+        if odd or ('"' in self.body and any(np.isin(bytes_of(c), (10, 13)).any() for c in columns)):
             self._require_closed_quotes()
         lengths = np.full(len(columns[0]) + len(odd), width)
         if odd:
             lengths[list(odd)] = [len(cells) for cells in odd.values()]
             columns = _with_rows(columns, odd)
-        return Grid([pc.utf8_trim_whitespace(column) for column in columns], lengths)
+        return Grid([_trimmed(column) for column in columns], lengths)
 
     def _parse(self, width: int) -> tuple[list[pa.Array], dict[int, list[str]]]:
         """The rows of the usual width as columns, and the other rows by their position."""
@@ -114,10 +107,10 @@ class Text:
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(content),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**26),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
                 pyarrow.csv.ParseOptions(
                     delimiter=self.separator,
-                    newlines_in_values=True,
+                    newlines_in_values='"' in body,
                     ignore_empty_lines=False,
                     invalid_row_handler=set_aside,
                 ),
@@ -175,6 +168,11 @@ class Text:
             ) from None
 
 
+def _trimmed(column: pa.Array) -> pa.Array:
+    # As signed bytes, spaces and everything beyond ASCII are below "!".
+    return pc.utf8_trim_whitespace(column) if (bytes_of(column) < ord("!")).any() else column
+
+
 def _unquote(field: str) -> str:
     found = re.match(f" *({_QUOTED})", field)
     return found[1][1:-1].replace('""', '"') + field[found.end() :] if found else field
@@ -217,7 +215,7 @@ def _guess_separator(body: str) -> str:
     sample = [line[:100_000] for line in islice(filter(str.strip, lines), 200)]
     if _is_one_column_with_decimal_commas(sample):
         return ";"
-    scores = {}
+    scores: dict[str, float] = {}
     for mark in SEPARATORS:
         try:
             rows = list(csv.reader(sample, delimiter=mark, skipinitialspace=mark != " "))

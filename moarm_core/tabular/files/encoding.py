@@ -61,7 +61,8 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str, bool]:
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"Line {line:,} holds a zero byte, which text never does. Remove it, or export the table again."
+            f"Line {line:,} holds a zero byte, which text never does. Remove it, or export the"
+            " table again."
         )
     return text, name, chosen is None and not name.startswith("utf")
 

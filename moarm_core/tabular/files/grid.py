@@ -18,6 +18,20 @@ class Grid:
         return [column[index].as_py() for column in self.columns]
 
 
+def _offsets(cells: pa.Array) -> np.ndarray:
+    return np.frombuffer(cells.buffers()[1], np.int32)[cells.offset : cells.offset + len(cells) + 1]
+
+
+def bytes_of(cells: pa.Array) -> np.ndarray:
+    """All the cells' text as signed bytes, which is far quicker to search than cell by cell."""
+    start, end = _offsets(cells)[[0, -1]]
+    return np.frombuffer(cells.buffers()[2] or b"", np.int8)[start:end]
+
+
+def is_used(cells: pa.Array) -> np.ndarray:
+    return np.diff(_offsets(cells)) > 0
+
+
 def require_columns(count: int) -> None:
     most = limit("MOARM_MAX_COLUMNS", 2000)
     if count > most:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from moarm_core.errors import InputError, counted, listed
 from moarm_core.tabular.dates import DATE_START
 from moarm_core.tabular.files.cells import GAP_WORDS
-from moarm_core.tabular.files.grid import Grid
+from moarm_core.tabular.files.grid import Grid, is_used
 from moarm_core.tabular.files.numbers import is_number, matches
 
 Header = int | bool | None
@@ -29,28 +29,34 @@ class Layout:
     columns: list[int]
     notes: list[str] = field(default_factory=list)
 
+    def cells(self, grid: Grid, column: int) -> pa.Array:
+        """The table's part of one of the grid's columns."""
+        first, last = self.rows[[0, -1]].tolist()
+        cells = grid.columns[column]
+        return cells[first : last + 1] if last - first < len(self.rows) else cells.take(self.rows)
+
 
 def find_layout(
     grid: Grid, header: Header, empty_rows: bool, line_of: Callable[[int], int]
 ) -> Layout:
-    """`header` is the header's row number from 1, False for none, True for the first row, or None."""
+    """`header` is a row number from 1, False for none, True for the first row, or None to guess."""
     if not grid.columns:
         raise InputError("The file is empty. Choose one that holds a table.")
-    used = np.array([pc.not_equal(c, "").to_numpy(zero_copy_only=False) for c in grid.columns])
-    counts = used.sum(0)
-    rows = np.flatnonzero(counts)
+    used = np.array([is_used(c) for c in grid.columns])
+    in_use = used.any(0)
+    rows = np.flatnonzero(in_use)
     if not len(rows):
         raise InputError("The file is empty. Choose one that holds a table.")
     start = _first_row(grid, used, rows, header)
     above, rows = rows[rows < start], rows[rows >= start]
     end = _end_of_data(grid, used, rows)
     rows, below = rows[:end], rows[end:]
-    columns = np.flatnonzero(used[:, rows].any(1)).tolist()
+    columns = np.flatnonzero(used[:, rows[0] : rows[-1] + 1].any(1)).tolist()
     if header is None:
-        header = _has_header([grid.columns[c].take(rows[:200]) for c in columns])
+        header = _has_header([grid.columns[c].take(rows[:40]) for c in columns])
     _require_even_rows(grid, used, rows, bool(header), line_of)
     if empty_rows or len(columns) == 1:  # with one column, an empty row is a gap
-        rows = np.arange(rows[0], len(counts) if empty_rows and not len(below) else rows[-1] + 1)
+        rows = np.arange(rows[0], len(in_use) if empty_rows and not len(below) else rows[-1] + 1)
     units = rows[1 : 1 + bool(header and len(rows) > 3 and _gives_units(grid, rows[1:]))]
     layout = Layout(int(rows[0]) if header else None, rows[bool(header) + len(units) :], columns)
     if not len(layout.rows):
@@ -70,7 +76,7 @@ def find_layout(
             layout.notes.append(
                 f"Set aside {counted(len(aside), 'row')} {where}: {listed([first])}."
             )
-    if empty := len(counts) - len(rows) - len(above) - len(below):
+    if empty := len(in_use) - len(rows) - len(above) - len(below):
         layout.notes.append(f"Set aside {counted(empty, 'empty row')}.")
     if unused := len(grid.columns) - len(columns):
         layout.notes.append(f"Set aside {counted(unused, 'column')} with no name and no value.")
@@ -90,7 +96,7 @@ def _is_gap(cells: pa.Array) -> np.ndarray:
 
 
 def _heads_data(grid: Grid, rows: np.ndarray) -> bool:
-    """Whether the first of these rows has words, and no numbers, above columns of numbers or dates."""
+    """Whether the first of these rows has only words, above columns of numbers or dates."""
     words = numeric = 0
     for cells in (column.take(rows[:50]) for column in grid.columns[:50]):
         is_data, is_gap = _is_data(cells), _is_gap(cells)
@@ -110,7 +116,8 @@ def _first_row(grid: Grid, used: np.ndarray, rows: np.ndarray, header: Header) -
     if not isinstance(header, bool | None):
         if not isinstance(header, int) or header - 1 not in rows:
             raise InputError(
-                f"The header can't be row {header!r}. Give the number, from 1, of a row that is not empty."
+                f"The header can't be row {header!r}. Give the number, from 1, of a row that is not"
+                " empty."
             )
         return header - 1
     head = rows[:200]

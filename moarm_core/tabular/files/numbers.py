@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -15,20 +16,26 @@ _PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$"
 _CODE = r"^(0\d+|\+\d{8,}|-?\d{16,})$"
 
 
+@cache
 def _pattern(decimal: str) -> str:
     grouping = f"[{'.' if decimal == ',' else ','}'’{_SPACES}]"
-    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{grouping}\d{{3}})+|[1-9]\d?(?:{grouping}\d\d)+{grouping}\d{{3}})"
+    indian = rf"[1-9]\d?(?:{grouping}\d\d)+{grouping}\d{{3}}"
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{grouping}\d{{3}})+|{indian})"
     digits = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d{{1,3}})?"
     amount = rf"(?:{_UNIT}[{_SPACES}]?)?[-+−]?{digits}(?:[{_SPACES}]?(?:%|{_UNIT}))?"
     return rf"^(?:{amount}|[-+−]{_UNIT}{digits}|\((?:{_UNIT})?{digits}\)|{digits}-)$"
 
 
 def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    # Arrow compiles the pattern at each call, which takes longer than matching a few cells.
+    if len(cells) < 500:
+        search = re.compile(pattern, re.ASCII).search
+        return np.array([bool(search(cell)) for cell in cells.to_pylist()], dtype=bool)
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
 def is_number(cells: pa.Array) -> np.ndarray:
-    return matches(cells, _pattern(".")) | matches(cells, _pattern(","))
+    return matches(cells, f"{_PLAIN}|{_pattern('.')}|{_pattern(',')}")
 
 
 def decimal_votes(cells: pa.Array) -> Counter[str]:
@@ -48,7 +55,7 @@ def has_codes(cells: pa.Array) -> bool:
 
 
 def parse_numbers(cells: pa.Array, decimal: str) -> np.ndarray:
-    """Floats, with NaN for what is not a number. A cell that only the other mark fits is read by that."""
+    """Floats, or NaN. A cell that only the other decimal mark fits is read by that."""
     numbers = np.full(len(cells), np.nan)
     left = np.arange(len(cells))
 
@@ -65,12 +72,14 @@ def parse_numbers(cells: pa.Array, decimal: str) -> np.ndarray:
         cells = pc.utf8_normalize(cells, "NFKC")
     for mark in (decimal, "," if decimal == "." else "."):
         found = matches(cells, _pattern(mark))
+        if not found.any():
+            continue
         plain = pc.replace_substring_regex(cells.filter(found), _UNIT, "")
         plain = pc.replace_substring_regex(plain, "^(.*)-$", r"-\1")
         plain = pc.replace_substring_regex(plain, "[(−]", "-")
         plain = pc.replace_substring_regex(plain, f"[^-0-9eE{mark}]", "")
         take(found, pc.replace_substring(plain, mark, "."))
-    found = matches(cells, "^(?i)[-+]?inf(inity)?$")
+    found = matches(cells, "(?i)^[-+]?inf(inity)?$")
     take(found, cells.filter(found))
     return numbers
 

@@ -46,9 +46,17 @@ def read_table(
     the file leaves open are warnings too.
     """
     table = open_table(
-        source, missing, keep=keep, sheet=sheet, encoding=encoding, separator=separator,
-        decimal=decimal, header=header, date_order=date_order, empty_rows=empty_rows,
-    )  # fmt: skip
+        source,
+        missing,
+        keep=keep,
+        sheet=sheet,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        header=header,
+        date_order=date_order,
+        empty_rows=empty_rows,
+    )
     for doubt in table.doubts:
         warn(doubt)
     table.frame.attrs["report"] = table.notes + table.doubts
@@ -113,7 +121,8 @@ def _open_file(
     )
     if guessed:
         table.doubts.append(
-            f"The file is not UTF-8, so {encoding} was assumed. Set the encoding if letters look wrong."
+            f"The file is not UTF-8, so {encoding} was assumed. Set the encoding if letters look"
+            " wrong."
         )
     return text
 
@@ -126,7 +135,7 @@ def _conventions(
     if decimal and isinstance(file, Text):
         rules.decimal, rules.decimal_is_set = decimal, True
     elif isinstance(file, Text):
-        votes = decimal_votes(pa.concat_arrays([column[:300] for column in grid.columns]))
+        votes = decimal_votes(pa.concat_arrays([column[:300] for column in grid.columns]).unique())
         rules.decimal_is_sure = bool(votes)
         rules.decimal = votes.most_common(1)[0][0] if votes else "," if separator == ";" else "."
         if not votes and not any(
@@ -151,7 +160,7 @@ def _read_cells(
     names = _distinct_names([spelled[column] for column in layout.columns])
     markers = _markers_by_column(missing, names)
     columns = [
-        parse_column(name, grid.columns[column].take(layout.rows), markers[name], rules)
+        parse_column(name, layout.cells(grid, column), markers[name], rules)
         for name, column in zip(names, layout.columns, strict=True)
     ]
     table.frame = pd.DataFrame({name: c.values for name, c in zip(names, columns, strict=True)})

@@ -19,7 +19,9 @@ def suspect(series: pd.Series) -> float | None:
     for end in (numbers.min(), numbers.max()):
         if not _CODE.fullmatch(f"{end:.15g}"):
             continue
-        distances = np.unique(np.abs(numbers - end))[1:]
+        if end == 0 and (np.abs(numbers) == 1).any() and (numbers[:200] % 1 == 0).all():
+            continue  # a count
+        distances = np.sort(np.abs(pd.unique(numbers) - end))[1:]
         share = (numbers == end).mean()
         if len(distances) < 3:
             continue

@@ -63,7 +63,7 @@ class Sheet:
         return Grid(columns, np.full(len(self.rows), len(columns)))
 
     def replaced(self, cells: Mapping[int, Mapping[int, Any]]) -> bytes:
-        """An XLSX workbook with these cells filled and highlighted. Formulas become their values."""
+        """The XLSX file with these cells filled and highlighted. Formulas become their values."""
         book = openpyxl.load_workbook(io.BytesIO(self.content), data_only=True, keep_links=False)
         sheet, formats = book[self.name], {}
         for row, fills in cells.items():
@@ -119,7 +119,8 @@ def _set(cell: Any, value: Any, highlight: bool) -> Any:
         value = ILLEGAL_CHARACTERS_RE.sub(lambda found: f"_x{ord(found[0]):04X}_", str(value))
         if len(value) > MOST_CHARACTERS:
             raise InputError(
-                f"A cell is longer than a workbook's {MOST_CHARACTERS:,} characters. Write CSV instead."
+                f"A cell is longer than a workbook's {MOST_CHARACTERS:,} characters. Write CSV"
+                " instead."
             )
     cell.value = value
     if isinstance(value, str):

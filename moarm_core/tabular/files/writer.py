@@ -31,7 +31,8 @@ def format_of(path: Location) -> str:
     suffix = Path(path).suffix.lower()
     if suffix not in FORMATS:
         raise InputError(
-            f"Can't tell which format to write from {str(path)!r}. End it in .csv, .xlsx or .parquet."
+            f"Can't tell which format to write from {str(path)!r}. End it in .csv, .xlsx or"
+            " .parquet."
         )
     return FORMATS[suffix]
 
@@ -66,7 +67,7 @@ def require_long_format(table: Table) -> None:
 def write_samples(
     table: Table, samples: Sequence[pd.DataFrame], form: str, verbatim: bool = False
 ) -> Written:
-    """The long format of R's mice: `.imp` 0 is the incomplete table, and `.id` counts rows from 1."""
+    """The long format of R's mice: `.imp` 0 is the input, and `.id` counts rows from 1."""
     rows = len(table.frame)
     index = {
         ".imp": np.arange(len(samples) + 1).repeat(rows),
@@ -137,7 +138,7 @@ def _would_run(cells: pa.Array) -> np.ndarray:
     """Text that a spreadsheet takes for a formula. A sign before a mere number is none."""
     runs = matches(cells, r"^\s*([=@]|[-+].)")
     harmless = cells.filter(runs)
-    runs[runs] = ~(is_number(harmless) | matches(harmless, r"^(?i)([-+]inf(inity)?|-nan|[-+]+)$"))
+    runs[runs] = ~(is_number(harmless) | matches(harmless, r"(?i)^([-+]inf(inity)?|-nan|[-+]+)$"))
     return runs
 
 
@@ -151,7 +152,7 @@ def _column(table: Table, position: int, version: pd.DataFrame, spelled: bool) -
     series, origin = version.iloc[:, position], table.origin
     if not spelled or origin is None:
         return _cells(series, spelled)
-    own = origin.grid.columns[origin.layout.columns[position]].take(origin.layout.rows)
+    own = origin.layout.cells(origin.grid, origin.layout.columns[position])
     cells = own.to_numpy(zero_copy_only=False)
     gap, still = gaps_of(table.frame.iloc[:, position]), gaps_of(series)
     cells[still] = ""

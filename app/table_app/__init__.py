@@ -1,0 +1,1 @@
+"""The pages of the table app: widgets, charts and words."""

@@ -1,0 +1,133 @@
+"""Charts, in colours that people with colour blindness can tell apart (Okabe and Ito's)."""
+
+from collections.abc import Iterable, Mapping
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from table_app.words import shown
+
+BLUE, ORANGE, GREEN, GREY = "#2B8CCB", "#E69F00", "#009E73", "#9AA0A6"
+MOST_BARS = 15
+
+
+def text(value: Any, most: int = 32) -> str:
+    """Plotly reads tags and entities in a label."""
+    label = shown(value)
+    return escape(label if len(label) <= most else label[: most - 1] + "…", quote=False)
+
+
+def draw(figure: go.Figure, key: str, height: int = 280, x: Any = None, y: Any = None) -> None:
+    figure.update_layout(
+        height=height,
+        margin={"l": 0, "r": 8, "t": 30, "b": 0},
+        legend={"orientation": "h", "y": 1.0, "yanchor": "bottom", "x": 0, "traceorder": "normal"},
+        dragmode=False,
+    )
+    for update, title in ((figure.update_xaxes, x), (figure.update_yaxes, y)):
+        update(automargin=True, title=None if title is None else text(title, 60))
+    st.plotly_chart(figure, key=key, config={"displayModeBar": False})
+
+
+def _labelled(names: Iterable[Any]) -> dict[str, Any]:
+    """An axis of positions, so that shortened or number-like labels stay apart."""
+    labels = [text(name) for name in names]
+    return {"tickvals": list(range(len(labels))), "ticktext": labels, "zeroline": False}
+
+
+def ranked_bars(values: pd.Series, colours: Any = BLUE, form: str = ".2f") -> go.Figure:
+    bars = go.Bar(
+        x=values.tolist(),
+        y=list(range(len(values))),
+        orientation="h",
+        marker_color=colours,
+        texttemplate=f"%{{x:{form}}}",
+        textposition="outside",
+        cliponaxis=False,
+        hoverinfo="skip",
+    )
+    figure = go.Figure(bars).update_yaxes(**_labelled(values.index), autorange="reversed")
+    return figure.update_xaxes(range=[0, 1.18 * max(np.nan_to_num(values.max()), 0.01)])
+
+
+def shares(series: Mapping[str, tuple[pd.Series, str]], stacked: bool = False) -> go.Figure:
+    """Distributions over the same categories or bins, each with a name and a colour."""
+    index = next(iter(series.values()))[0].index
+    is_category = index.dtype == object
+    keep = np.arange(len(index))
+    if is_category and len(index) > MOST_BARS:
+        keep = np.sort(np.argsort(-sum(s.to_numpy() for s, _ in series.values()))[:MOST_BARS])
+    figure = go.Figure()
+    for name, (values, colour) in series.items():
+        x = list(range(len(keep))) if is_category else index
+        opacity = 0.5 if colour == GREY and not stacked else 0.75
+        figure.add_bar(
+            x=x,
+            y=values.iloc[keep].tolist(),
+            name=name,
+            marker_color=colour,
+            opacity=opacity,
+            hovertemplate="%{y:.1%}",
+        )
+    if is_category:
+        figure.update_xaxes(**_labelled(index[keep]))
+    mode = "stack" if stacked else "group" if is_category else "overlay"
+    figure.update_layout(barmode=mode, bargap=0.25 if is_category else 0.05, showlegend=True)
+    return figure.update_yaxes(tickformat=".0%")
+
+
+def lines(series: Mapping[str, tuple[pd.Series, str]], markers: bool = True) -> go.Figure:
+    figure = go.Figure()
+    for name, (values, colour) in series.items():
+        line = {"color": colour, "dash": "dash" if colour == GREY else "solid"}
+        figure.add_scatter(
+            x=values.index,
+            y=values,
+            name=name,
+            line=line,
+            mode="lines+markers" if markers else "lines",
+        )
+    return figure
+
+
+def scatter(series: Mapping[str, tuple[pd.Series, pd.Series, str]]) -> go.Figure:
+    """Clouds of points. Categories are spread a little, or their points would hide one another."""
+    figure, random = go.Figure(), np.random.default_rng(0)
+    axes = []
+    for which, update in enumerate((figure.update_xaxes, figure.update_yaxes)):
+        parts: list[Any] = [cloud[which] for cloud in series.values()]
+        if any(part.dtype.kind not in "iufM" for part in parts):
+            levels = sorted({shown(value) for part in parts for value in part})
+            update(**_labelled(levels))
+            parts = [
+                [levels.index(shown(v)) + random.uniform(-0.2, 0.2) for v in part] for part in parts
+            ]
+        axes.append(parts)
+    for (name, (_, _, colour)), x, y in zip(series.items(), *axes, strict=True):
+        marker = {"color": colour, "size": 6, "opacity": 0.35 if colour == GREY else 0.7}
+        figure.add_scatter(x=x, y=y, name=name, mode="markers", marker=marker, hoverinfo="skip")
+    return figure.update_layout(showlegend=True)
+
+
+def gap_map(frame: pd.DataFrame) -> go.Figure:
+    """Where the gaps are. A long table is drawn in bands of rows."""
+    gaps = frame.isna().to_numpy()
+    starts = np.arange(0, len(gaps), -(-len(gaps) // 400))
+    bands = np.add.reduceat(gaps, starts, dtype=np.float32) / np.diff([*starts, len(gaps)])[:, None]
+    colours = [[0, "rgba(154,160,166,0.2)"], [1, ORANGE]]
+    heatmap = go.Heatmap(
+        z=bands.T,
+        x=starts + 1,
+        zmin=0,
+        zmax=1,
+        colorscale=colours,
+        showscale=False,
+        ygap=2 * (gaps.shape[1] < 40),
+        hoverinfo="skip",
+    )
+    figure = go.Figure(heatmap).update_yaxes(autorange="reversed", showgrid=False)
+    return figure.update_yaxes(**_labelled(frame.columns)) if gaps.shape[1] <= 40 else figure

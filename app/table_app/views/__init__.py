@@ -1,0 +1,1 @@
+"""One module a view, and one for each large part of a view."""

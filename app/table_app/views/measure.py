@@ -1,0 +1,212 @@
+"""What should I measure next? One case, step by step, and then the whole table."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from moarm_core import InputError
+from moarm_core.progress import OnProgress
+from moarm_core.tabular.acquisition import Acquisition
+from moarm_core.tabular.columns import Category
+from moarm_core.tabular.replay import Replay, play
+from table_app import charts
+from table_app.views.row import summary
+from table_app.words import say, shown
+from table_app.workspace import Fit, Workspace, current_fit, example_table, workspace
+
+EXAMPLE_ROW = 1
+BAR_MEANING = (
+    "Each bar shows how much learning that column is expected to reduce the doubt about the target:"
+    " 0 is no help, and 0.69 is as much as one perfect yes-or-no answer."
+)
+
+
+def show() -> None:
+    st.header("What should I measure next?", anchor=False)
+    space, fit = workspace(), current_fit()
+    names = [column.name for column in fit.imputer.model_.schema.elements]
+    if len(names) < 2:
+        st.info("This needs a table with at least two columns that can be modelled.")
+        return
+    names = [name for name in fit.imputer.columns_.index.unique() if name in names]
+    first, second, third = st.columns([2, 2, 1])
+    target = first.selectbox(
+        "What do you want to know?", names, len(names) - 1 if space.own_fit else 0
+    )
+    replaying = (
+        second.radio("For which case?", ["A row of the table", "A new case"], horizontal=True)
+        != "A new case"
+    )
+    rows = fit.table.frame if space.own_fit else example_table("penguins")
+    number = third.number_input(
+        "Row", 1, len(rows), 1 if space.own_fit else EXAMPLE_ROW, disabled=not replaying
+    )
+    row = rows.iloc[number - 1] if replaying else None
+    case = space.remember(
+        "case", (target, replaying and number), lambda: fit.imputer.acquire(target)
+    )
+    controls, pictures = st.container(), st.container()
+    _terms(space, case, [name for name in names if name != target])
+    with controls:
+        step_controls(fit, case, row)
+    with pictures:
+        step_pictures(case, row)
+    _whole_table(space, fit, target, len(names) - 1)
+
+
+def _terms(space: Workspace, case: Acquisition, names: list[Any]) -> None:
+    with st.expander("Costs and budget"):
+        left, right = st.columns(2)
+        cost = st.column_config.NumberColumn(min_value=0.0, required=True)
+        table = pd.DataFrame({"Column": map(str, names), "Cost": 1.0})
+        edited = left.data_editor(
+            table, hide_index=True, disabled=["Column"], column_config={"Cost": cost}
+        )
+        right.write("With costs, the suggestion is the column that tells most for its price.")
+        budget = right.number_input("Budget", 0.0, value=None, placeholder="No limit")
+        threshold = right.number_input("Stop when no bar reaches", 0.0, value=0.01, step=0.01)
+    case.set_terms(
+        costs=dict(zip(names, edited["Cost"].fillna(1), strict=True)),
+        budget=budget,
+        threshold=threshold,
+    )
+
+
+def step_controls(fit: Fit, case: Acquisition, row: pd.Series | None) -> None:
+    left, step = case.ranking.index.tolist(), f"{id(case)}-{len(case.history)}-{case.suggestion}"
+    say(case.stop_reason or f"Measure {case.suggestion} next.", "info")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        index = left.index(case.suggestion) if case.suggestion is not None else 0
+        column = st.selectbox(
+            "Column", left, index, key=f"column-{step}", disabled=not left, width=240
+        )
+        answer = _answer(fit, column, f"answer-{step}-{column}") if left and row is None else None
+        measure = st.button("Measure", type="primary", disabled=not left)
+        skip = st.button("Skip", disabled=not left, help="This column can't be had.")
+        undo = st.button("Undo", disabled=not case.history)
+        finish = row is not None and st.button("Play to the end", disabled=case.suggestion is None)
+        restart = st.button("Start over", disabled=not case.history)
+    try:
+        if measure and row is None:
+            case.reveal(column, answer)
+        elif measure:
+            play(case, row, column)
+        elif skip:
+            case.skip(column)
+        for _ in case.history if restart else range(undo):
+            case.undo()
+        with st.spinner("Measuring"):
+            while finish and case.suggestion is not None:
+                play(case, row, case.suggestion)
+    except InputError as error:
+        say(str(error), "error")
+    else:
+        if measure or skip or undo or finish or restart:
+            st.rerun()
+
+
+def _answer(fit: Fit, name: Any, key: str) -> Any:
+    schema = fit.imputer.model_.schema
+    column = schema.elements[schema.element(name)]
+    if isinstance(column, Category):
+        return st.selectbox("Its value", column.levels, None, key=key, width=200)
+    if column.kind == "date":
+        return st.text_input("Its value", placeholder="2024-12-31", key=key, width=200)
+    return st.number_input(
+        "Its value",
+        value=None,
+        format="%g",
+        placeholder=f"about {column.centre:.4g}",
+        key=key,
+        width=200,
+    )
+
+
+def step_pictures(case: Acquisition, row: pd.Series | None) -> None:
+    left, right = st.columns(2)
+    with left:
+        say("What each column would tell", "large")
+        nats = case.information.head(charts.MOST_BARS)
+        if len(nats):
+            colours = [
+                charts.ORANGE if name == case.suggestion else charts.BLUE for name in nats.index
+            ]
+            charts.draw(
+                charts.ranked_bars(nats, colours),
+                "information",
+                max(280, 24 * len(nats)),
+                x="Information (nats)",
+            )
+        st.caption(BAR_MEANING)
+    with right:
+        say(f"{case.target}: {summary(case.posterior)}", "large")
+        beliefs = {
+            "At the start": (case.prior.probabilities, charts.GREY),
+            "Now": (case.posterior.probabilities, charts.BLUE),
+        }
+        charts.draw(charts.shares(beliefs), "belief")
+        if row is not None:
+            say(
+                "The true value, hidden from the model:"
+                f" {shown(row[case.target]) or 'not in the table'}",
+                "small",
+            )
+    if case.history:
+        steps = [
+            (
+                str(s.column),
+                "not available" if s.value is None else shown(s.value),
+                round(s.nats, 2),
+                s.cost,
+                summary(s.posterior),
+            )
+            for s in case.history
+        ]
+        columns = ["Measured", "Value", "Expected information", "Cost", "Prediction afterwards"]
+        st.dataframe(pd.DataFrame(steps, range(1, len(steps) + 1), columns))
+
+
+def _whole_table(space: Workspace, fit: Fit, target: Any, candidates: int) -> None:
+    st.subheader("Does choosing well pay off?", anchor=False)
+    steps = min(candidates, 8)
+
+    def work(progress: OnProgress) -> tuple[list[float], list[float], int]:
+        replay = Replay(fit.imputer.model_, fit.table.frame, target, most_rows=200)
+        return (
+            replay.curve("direct", steps, progress),
+            replay.random_curve(steps),
+            len(replay.values),
+        )
+
+    result = space.on_request("Replay many rows", "curves", target, work)
+    if result is None:
+        st.caption(
+            "Hides the values of up to 200 rows, measures them in the suggested order and at"
+            " random, and compares the errors."
+        )
+        return
+    suggested, random, count = result
+    figure = charts.lines(
+        {
+            "Suggested order": (pd.Series(suggested), charts.BLUE),
+            "Random order": (pd.Series(random), charts.GREY),
+        }
+    )
+    figure.update_xaxes(dtick=1).update_yaxes(rangemode="tozero")
+    is_category = fit.imputer.columns_["kind"][target] == "category"
+    charts.draw(
+        figure,
+        "curves",
+        320,
+        "Columns measured",
+        "Share wrong" if is_category else "Typical error (RMSE)",
+    )
+    st.caption(
+        f"{count} rows. They were in training, so expect somewhat larger errors on new cases."
+        if fit.trained_here
+        else (
+            f"{count} rows. The model was uploaded: if these rows were in its training, new cases"
+            " will be harder."
+        )
+    )

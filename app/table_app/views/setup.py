@@ -1,0 +1,171 @@
+"""From an uploaded file to a fitted model: its gaps, its kinds and the settings."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from moarm_core import Imputer
+from moarm_core.errors import counted
+from moarm_core.progress import OnProgress
+from moarm_core.tabular.columns import KINDS
+from moarm_core.tabular.files import Table
+from moarm_core.tabular.schema import Schema
+from table_app import charts
+from table_app.views import reading
+from table_app.words import say, shown
+from table_app.workspace import Fit, Upload, Workspace
+
+EFFORTS = {
+    "fast": "Quick",
+    "default": "Standard",
+    "best": "Thorough",
+    "paper": "As in the paper (slow)",
+}
+ASSUMPTIONS = {
+    "ignorable": "Gaps are unrelated to the missing value",
+    "self-masking": "High or low values tend to go missing",
+    "mnar": "Gaps may depend on anything in the row (slow)",
+}
+
+
+def upload_box(space: Workspace) -> None:
+    if space.upload:
+        with st.container(horizontal=True, vertical_alignment="center"):
+            say(space.upload.name, "large")
+            if st.button("Use another table", icon=":material/close:"):
+                space.adopt(None)
+                st.rerun()
+        return
+    file = st.file_uploader(
+        "Your table: CSV, Excel or Parquet. It is held in memory only while you are here.",
+        key=f"table-{space.uploads}",
+    )
+    if file:
+        space.uploads += 1
+        space.adopt(Upload(file.name, file.getvalue(), file.file_id))
+        st.rerun()
+
+
+def show(space: Workspace, upload: Upload) -> None:
+    action = st.container()
+    table = reading.show(space, upload)
+    if table is None:
+        return
+    with st.expander("Gaps, column kinds and settings", expanded=space.own_fit is None):
+        left, right = st.columns([2, 3])
+        with left:
+            gaps = int(table.frame.isna().sum().sum())
+            rows, columns = table.frame.shape
+            st.write(
+                f"**{counted(gaps, 'gap')}** (orange) in {counted(rows, 'row')} and"
+                f" {counted(columns, 'column')}"
+            )
+            charts.draw(
+                charts.gap_map(table.frame), "gap-map", min(560, 110 + 22 * columns), x="row"
+            )
+        with right:
+            _kinds(space, upload, table)
+        _settings(upload)
+        saved = st.file_uploader(
+            "Or skip training, and use a model that you saved earlier", key=f"model-{space.uploads}"
+        )
+    with action:
+        _fit(space, upload, table, saved.getvalue() if saved else None)
+
+
+def _kinds(space: Workspace, upload: Upload, table: Table) -> None:
+    def describe() -> pd.DataFrame:
+        about = Schema.infer(table.frame).describe()
+        examples = [
+            ", ".join(
+                shown(v)[:20] for v in s.dropna().head(50).astype(str).drop_duplicates().head(3)
+            )
+            for _, s in table.frame.items()
+        ]
+        return pd.DataFrame(
+            {
+                "Column": about.index.map(str),
+                "Kind": [upload.kinds.get(str(name), kind) for name, kind in about["kind"].items()],
+                "Gaps": table.frame.isna().sum().to_numpy(),
+                "Note": [
+                    reason or values
+                    for reason, values in zip(about["reason"], examples, strict=True)
+                ],
+                "guess": about["kind"].to_numpy(),
+            }
+        )
+
+    st.write(
+        "**Is a kind wrong?** Double-click it. A column that is passed through is left as it is."
+    )
+    key = f"kinds-{upload.id}-{id(table)}"
+    if key not in st.session_state:  # the editor forgets its edits while another view is open
+        space.forget("kinds")
+    kind = st.column_config.SelectboxColumn(options=KINDS, required=True)
+    edited = st.data_editor(
+        space.remember("kinds", key, describe),
+        key=key,
+        hide_index=True,
+        disabled=["Column", "Gaps", "Note"],
+        column_config={"Kind": kind, "guess": None},
+        height=min(458, 38 + 35 * table.frame.shape[1]),
+    )
+    changed = edited[edited["Kind"] != edited["guess"]]
+    upload.kinds = dict(zip(changed["Column"], changed["Kind"], strict=True))
+
+
+def _settings(upload: Upload) -> None:
+    left, right = st.columns([2, 3])
+    for place, name, label, choices, hint in (
+        (
+            left,
+            "preset",
+            "Effort",
+            EFFORTS,
+            "More effort is more accurate and slower. Training stops after ten minutes at most.",
+        ),
+        (
+            right,
+            "mechanism",
+            "Why are values missing?",
+            ASSUMPTIONS,
+            "The data alone can't prove which is true. If unsure, keep the first.",
+        ),
+    ):
+        key = f"{name}-{upload.id}"
+        st.session_state.setdefault(key, upload.settings[name])
+        upload.settings[name] = place.radio(
+            label, list(choices), format_func=choices.__getitem__, help=hint, key=key
+        )
+
+
+def _fit(space: Workspace, upload: Upload, table: Table, saved: bytes | None) -> None:
+    settings: dict[str, Any] = upload.settings | {"kinds": dict(upload.kinds) or None}
+
+    def work(progress: OnProgress) -> Fit:
+        imputer = Imputer.load(saved) if saved else Imputer(max_seconds=600, **settings)
+        return Fit.of(upload.name, table, imputer, train=not saved, progress=progress)
+
+    fit = space.own_fit
+    current = fit is not None and (
+        not fit.trained_here or settings.items() <= fit.imputer.get_params().items()
+    )
+    label = "Fill with the saved model" if saved else "Fit again" if fit else "Fit and fill"
+    if fit and not current:
+        st.warning(
+            "The settings have changed. The results below are from the earlier ones until you fit"
+            " again."
+        )
+    pressed = st.button(
+        label,
+        type="secondary" if current and not saved else "primary",
+        disabled=space.holds("fit"),
+        key="fit",
+    )
+    if fit is None and not pressed and not space.holds("fit"):
+        st.caption("Check the guesses below first, if you like. Most tables take under a minute.")
+    if result := space.in_background("fit", None, work, pressed):
+        space.uploads += 1
+        space.adopt(upload, result)
+        st.rerun()

@@ -1,0 +1,101 @@
+"""Can I trust this? The fills, tested on known cells."""
+
+import pandas as pd
+import streamlit as st
+
+from moarm_core.errors import listed
+from moarm_core.tabular import trust
+from table_app import charts
+from table_app.words import say
+from table_app.workspace import current_fit, example_table, workspace
+
+
+def show() -> None:
+    st.header("Can I trust this?", anchor=False)
+    space, fit = workspace(), current_fit()
+    st.write(
+        f"The test: hide {trust.HIDDEN_SHARE:.0%} of the known cells, train a second model without"
+        " them, and compare its fills with the truth. To be of use, it must beat a plain fill: the"
+        " column's mean, or its commonest category."
+    )
+    report = (
+        example_table("penguins_check")
+        if space.own_fit is None
+        else space.on_request(
+            "Run the test (as long as one fit)",
+            "check",
+            None,
+            lambda progress: trust.check(fit.imputer, fit.table.frame, progress),
+        )
+    )
+    if report is not None:
+        _report(report)
+
+
+def _report(report: pd.DataFrame) -> None:
+    by_verdict = {verdict: rows["column"].tolist() for verdict, rows in report.groupby("verdict")}
+    left, right = st.columns(2)
+    left.metric(
+        "Columns filled better than by a plain fill",
+        f"{len(by_verdict.get(trust.BETTER, []))} of {len(report)}",
+    )
+    numbers = report.dropna(subset="coverage")
+    if len(numbers):
+        held = (numbers["coverage"] * numbers["cells"]).sum() / numbers["cells"].sum()
+        right.metric(
+            "How often the 90% interval held the truth",
+            f"{held:.0%}",
+            help="Near 90% is honest. Far below, the model is too sure of itself.",
+        )
+    if names := by_verdict.get(trust.NO_BETTER):
+        say(
+            f"No better than the mean or commonest category: {listed(names, 30)}. The other columns"
+            " say little about these, so treat their fills as guesses.",
+            "warning",
+        )
+    if names := by_verdict.get(trust.TOO_FEW):
+        say(f"Too few known values to test: {listed(names, 30)}.", "warning")
+    tested = report[report["plain error"] > 0]
+    tested = (
+        tested.assign(ratio=tested["error"] / tested["plain error"]).sort_values("ratio").tail(40)
+    )
+    if len(tested):
+        colours = [
+            charts.BLUE if verdict == trust.BETTER else charts.ORANGE
+            for verdict in tested["verdict"]
+        ]
+        figure = charts.ranked_bars(tested.set_index("column")["ratio"], colours, ".0%")
+        figure.add_vline(
+            1,
+            line_dash="dash",
+            line_color=charts.GREY,
+            annotation_text="plain fill",
+            annotation_position="top",
+        )
+        figure.update_xaxes(tickformat=".0%", range=[0, 1.15 * max(1, tested["ratio"].max())])
+        charts.draw(
+            figure,
+            "errors",
+            100 + 28 * len(tested),
+            x="Error, as a share of a plain fill's (shorter is better)",
+        )
+    number = st.column_config.NumberColumn
+    st.dataframe(
+        report.assign(coverage=100 * report["coverage"]),
+        hide_index=True,
+        placeholder="",
+        column_config={
+            "column": "Column",
+            "kind": "Kind",
+            "cells": "Cells tested",
+            "verdict": "Verdict",
+            "error": number("Model's error", format="%.4g"),
+            "plain error": number("Plain fill's error", format="%.4g"),
+            "coverage": number("Interval held", format="%.0f%%"),
+        },
+    )
+    st.caption(
+        "A number's error is the root mean square, in its own unit; a category's is the share that"
+        " were wrong. These cells were hidden by chance. If your real gaps have a reason, their"
+        " fills can be worse than this."
+    )

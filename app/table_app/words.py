@@ -1,0 +1,45 @@
+"""Showing text that holds a user's names or values.
+
+Streamlit's own messages and labels render Markdown, emoji codes and links, so such text goes
+through here, or into a table or a select box, and nowhere else.
+"""
+
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+STYLE = """<style>
+.stMainBlockContainer {max-width: 1200px; padding-top: 4.5rem}
+.said {margin: 0; overflow-wrap: anywhere; white-space: pre-line}
+.said.small {font-size: .875rem; opacity: .75}
+.said.large {font-size: 1.3rem; font-weight: 600}
+.said.info, .said.warning, .said.error {padding: .7rem 1rem; border-radius: .5rem}
+.said.info {background: #0072b220}
+.said.warning {background: #e69f0030}
+.said.error {background: #d55e0030; border-left: 4px solid #d55e00}
+</style>"""
+
+
+def say(text: str, style: str = "") -> None:
+    """`style` is "small", "large", "info", "warning" or "error"."""
+    role = ' role="alert"' if style == "error" else ""
+    st.html(f'<p class="said {style}"{role}>{escape(text)}</p>')
+
+
+def say_all(lines: Iterable[str], style: str = "") -> None:
+    if text := "\n".join(lines):
+        say(text, style)
+
+
+def shown(value: Any) -> str:
+    """A cell's value, for reading."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    if pd.api.types.is_float(value):
+        return f"{value:.0f}" if 1e6 <= abs(value) < 1e16 else f"{value:.7g}"
+    return str(value)

@@ -1,0 +1,15 @@
+"""The table app: `streamlit run app/tabular.py`."""
+
+import streamlit as st
+from table_app import words
+from table_app.views import fill, measure, trust, why
+
+st.set_page_config("MO-ARM", "🧩", layout="wide")
+st.html(words.STYLE)
+PAGES = [
+    st.Page(fill.show, title="Fill the gaps", url_path="fill", default=True),
+    st.Page(trust.show, title="Can I trust this?", url_path="trust"),
+    st.Page(measure.show, title="What to measure next", url_path="measure"),
+    st.Page(why.show, title="Why are values missing?", url_path="why"),
+]
+st.navigation(PAGES, position="top").run()

@@ -1,0 +1,89 @@
+"""Set up an environment in .venv, then open an app or run the checks.
+
+python run.py          the table app
+python run.py faces    the face app
+python run.py test     lint, types and tests
+"""
+
+import hashlib
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+CHECKS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["pytest"])
+
+
+def run_module(*arguments: str) -> int:
+    return subprocess.call([str(PYTHON), "-m", *arguments], cwd=ROOT)
+
+
+def has_module(name: str) -> bool:
+    code = f"import importlib.util, sys; sys.exit(not importlib.util.find_spec({name!r}))"
+    return PYTHON.exists() and subprocess.call([str(PYTHON), "-c", code]) == 0
+
+
+def advise_on_torch() -> None:
+    if platform.system() == "Linux" and not shutil.which("nvidia-smi") and not has_module("torch"):
+        pin = re.search(r"^torch\S+", (ROOT / "requirements.txt").read_text(), re.MULTILINE)
+        print(
+            "This machine seems to have no NVIDIA GPU, and on Linux pip may fetch several GB of"
+            " CUDA\nwith torch. To avoid that, press Ctrl+C, look up the CPU build's --index-url"
+            f" under\n'Get Started' at pytorch.org, run\n  {PYTHON} -m pip install {pin and pin[0]}"
+            " --index-url URL\nand then run this script again.",
+            flush=True,
+        )
+
+
+def set_up(extra: str) -> None:
+    """The stamp is written last, so an interrupted install is simply done again."""
+    recipe = b"".join((ROOT / name).read_bytes() for name in ("requirements.txt", "pyproject.toml"))
+    wanted, stamp = (
+        hashlib.sha256(recipe + bytes(ROOT)).hexdigest(),
+        ENVIRONMENT / f"installed{extra}",
+    )
+    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+        return
+    if not has_module("pip"):
+        print(f"Making an environment in {ENVIRONMENT}", flush=True)
+        try:
+            venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+        except (OSError, subprocess.CalledProcessError) as error:
+            sys.exit(
+                f"Can't make the environment: {error}\nOn Debian or Ubuntu, install python3-venv."
+            )
+    advise_on_torch()
+    if run_module("pip", "install", "--requirement", "requirements.txt", "--editable", f".{extra}"):
+        sys.exit(
+            "The install failed; pip's reason is above. Run this script again to go on from there."
+        )
+    stamp.write_text(wanted)
+
+
+def main() -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036
+        sys.exit(
+            "MO-ARM needs Python 3.11 or later. Install one from python.org, and run this with it."
+        )
+    command, *rest = sys.argv[1:] or ["app"]
+    if command not in ("app", "faces", "test"):
+        print(__doc__)
+        return int(command not in ("-h", "--help"))
+    set_up("[test]" if command == "test" else "")
+    if command == "test":
+        return int(any(run_module(*check, *rest * (check == ["pytest"])) for check in CHECKS))
+    return run_module("moarm_core", command, *rest)
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,147 @@
+import re
+
+import pandas as pd
+import pytest
+from browser import chromium, serve, visit
+from playwright.sync_api import expect
+from table_app.views.downloads import file_stem
+from table_app.views.measure import EXAMPLE_ROW
+from table_app.views.row import summary
+from table_app.workspace import EXAMPLES
+
+from moarm_core import Imputer, read_table
+
+MARKUP = "<b>*w*</b> :smile: [a](b)"
+
+
+@pytest.fixture(scope="module")
+def site():
+    with chromium() as browser, serve("-m", "streamlit", "run", "app/tabular.py") as address:
+        yield browser, address
+
+
+@pytest.fixture
+def page(site):
+    with visit(*site) as page:
+        expect(page.get_by_text(re.compile(r"Filled \d+ gaps"))).to_be_visible()
+        yield page
+        expect(page.get_by_test_id("stException")).to_have_count(0)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).first.click()
+
+
+def go(page, title):
+    page.get_by_role("link", name=title).first.click()
+
+
+def upload(page, path):
+    page.locator("input[type=file]").first.set_input_files(path)
+
+
+def download(page, name):
+    with page.expect_download() as event:
+        press(page, name)
+    return event.value.path()
+
+
+def bars(page):
+    return page.locator(".st-key-information .ytick text")
+
+
+def test_upload_fit_download_and_use_the_model_again(page, site, penguins, tmp_path):
+    frame = penguins.rename(columns={"body mass (g)": MARKUP})[:150]
+    frame.to_csv(tmp_path / "birds.csv", sep=";", decimal=",", index=False)
+    upload(page, tmp_path / "birds.csv")
+    expect(page.locator(".st-key-gap-map")).to_contain_text(MARKUP)
+    press(page, "Fit and fill")
+    expect(page.get_by_text(f"Filled {frame.isna().sum().sum()} gaps")).to_be_visible()
+    filled = read_table(download(page, "Filled table"))
+    assert filled.notna().all().all()
+    pd.testing.assert_frame_equal(filled.mask(frame.isna()), frame, check_dtype=False)
+    intervals = read_table(download(page, "90% intervals"))
+    assert len(intervals) == frame.select_dtypes("number").isna().sum().sum()
+    assert intervals["fill"].between(intervals["low"], intervals["high"]).all()
+    assert len(read_table(download(page, "5 completed tables"))) == 6 * len(frame)
+    model = download(page, re.compile("Model$"))
+    pd.testing.assert_frame_equal(Imputer.load(model).transform(frame), filled, check_dtype=False)
+
+    go(page, "Can I trust this?")
+    press(page, "Run the test")
+    expect(page.locator(".st-key-errors")).to_contain_text(MARKUP)
+    go(page, "Fill the gaps")
+    expect(page.get_by_role("button", name="Fit again")).to_be_enabled()
+
+    with visit(*site) as other:
+        expect(other.get_by_text("here is an example")).to_be_visible()
+        upload(other, tmp_path / "birds.csv")
+        expect(other.get_by_text("use a model that you saved")).to_be_visible()
+        upload(other, model)
+        press(other, "Fill with the saved model")
+        expect(other.get_by_text(f"Filled {frame.isna().sum().sum()} gaps")).to_be_visible()
+        pd.testing.assert_frame_equal(read_table(download(other, "Filled table")), filled)
+
+
+def test_a_bad_file_says_why_and_a_fit_can_be_cancelled(page, tmp_path, penguins):
+    (tmp_path / "report.csv").write_bytes(b"%PDF-1.7")
+    upload(page, tmp_path / "report.csv")
+    expect(page.get_by_role("alert")).to_contain_text("PDF document")
+    press(page, "Use another table")
+    expect(page.get_by_text("here is an example")).to_be_visible()
+    penguins.to_csv(tmp_path / "birds.csv", index=False)
+    upload(page, tmp_path / "birds.csv")
+    page.get_by_text("As in the paper").click()
+    press(page, "Fit and fill")
+    expect(page.get_by_text(re.compile(r"Learning: \d+%"))).to_be_visible()
+    press(page, "Cancel")
+    expect(page.get_by_role("button", name="Fit and fill")).to_be_enabled()
+
+
+def test_two_steps_and_an_undo(page, penguin_imputer):
+    row, case = (
+        read_table(EXAMPLES / "penguins.csv").iloc[EXAMPLE_ROW - 1],
+        penguin_imputer.acquire("species"),
+    )
+
+    def agrees():
+        expect(bars(page)).to_have_text(list(case.information.index))
+        expect(page.locator(".st-key-information .bartext")).to_have_text(
+            [f"{nats:.2f}" for nats in case.information]
+        )
+        expect(page.get_by_text(f"species: {summary(case.posterior)}")).to_be_visible()
+
+    go(page, "What to measure next")
+    for _ in range(2):
+        agrees()
+        case.reveal(case.suggestion, row[case.suggestion])
+        page.get_by_role("button", name="Measure", exact=True).click()
+    agrees()
+    assert case.posterior.prediction == row["species"]
+    press(page, "Undo")
+    case.undo()
+    agrees()
+    press(page, "Play to the end")
+    expect(page.get_by_text(re.compile("Nothing more is worth|nothing left"))).to_be_visible()
+    press(page, "Replay many rows")
+    expect(page.get_by_text("They were in training")).to_be_visible()
+    page.get_by_text("A new case").click()
+    page.get_by_label("Its value").fill("222")
+    page.get_by_label("Its value").press("Enter")
+    page.get_by_role("button", name="Measure", exact=True).click()
+    expect(bars(page)).to_have_count(6)
+
+
+def test_sensitivity_and_the_playground(page):
+    go(page, "Why are values missing?")
+    expect(page.get_by_text("can't prove which assumption is true")).to_be_visible()
+    expect(page.locator(".st-key-means")).to_contain_text("learned:")
+    press(page, "Make gaps and fill them")
+    expect(page.get_by_text(re.compile("unrelated to the missing value.*too low"))).to_be_visible()
+
+
+@pytest.mark.parametrize(
+    ("name", "stem"), [("../../etc/a b.csv", "a_b"), ("C:\\x\\<i>é.xlsx", "i_é"), ("...", "table")]
+)
+def test_a_file_name_stays_a_plain_name(name, stem):
+    assert file_stem(name) == stem

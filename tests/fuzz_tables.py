@@ -1,0 +1,28 @@
+"""Coverage-guided fuzzing of the table reader and writer; see docs/contributing.md."""
+
+import sys
+
+import atheris
+
+with atheris.instrument_imports(include=["moarm_core"]):
+    from moarm_core.errors import InputError, collect_warnings
+    from moarm_core.tabular.files import open_table
+    from moarm_core.tabular.files.writer import write_filled, write_samples
+
+
+def read_and_write(content):
+    with collect_warnings():
+        try:
+            table = open_table(content)
+            same = write_filled(table, table.frame, "csv", verbatim=True).content
+            filled = table.frame.ffill().bfill()
+            write_filled(table, filled, "csv")
+            write_samples(table, [filled], "csv")
+        except InputError:
+            return
+    assert same == content or table.origin is None or table.sheets or table.doubts
+
+
+if __name__ == "__main__":
+    atheris.Setup(sys.argv, read_and_write)
+    atheris.Fuzz()
