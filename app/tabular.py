@@ -2,7 +2,7 @@
 
 import streamlit as st
 from table_app import words
-from table_app.views import fill, measure, trust, why
+from table_app.views import fill, learn, measure, trust, why
 
 st.set_page_config("MO-ARM", "🧩", layout="wide")
 st.html(words.STYLE)
@@ -11,5 +11,6 @@ PAGES = [
     st.Page(trust.show, title="Can I trust this?", url_path="trust"),
     st.Page(measure.show, title="What to measure next", url_path="measure"),
     st.Page(why.show, title="Why are values missing?", url_path="why"),
+    st.Page(learn.show, title="Learn", url_path="learn"),
 ]
 st.navigation(PAGES, position="top").run()

@@ -53,7 +53,7 @@ def open_image(source: Picture) -> Image.Image:
             )
             image = Image.fromarray((levels * (255 / top)).round().clip(0, 255).astype(np.uint8))
         return image.convert("RGBA")
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Image.DecompressionBombError:
         raise too_large from None

@@ -9,7 +9,7 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from moarm_core.method.muon import Muon
+from moarm_core.method.optimisers import AdamW, Muon
 from moarm_core.progress import OnProgress, Progress, silent
 
 
@@ -27,6 +27,19 @@ class Recipe:
     ema: float = 0.0  # decay of the moving average of the weights; 0 keeps the last ones
 
 
+class Plateau:
+    """The paper's schedule: the rate falls by a tenth after 200 epochs with no better loss."""
+
+    def __init__(self) -> None:
+        self.factor, self.best, self.waited = 1.0, math.inf, 0
+
+    def end_epoch(self, loss: float) -> None:
+        self.waited = 0 if loss < self.best else self.waited + 1
+        self.best = min(self.best, loss)
+        if self.waited > 200:
+            self.factor, self.waited = 0.9 * self.factor, 0
+
+
 class Trainer:
     """Minimises `loss(done)`, where `done` is the share of training that is over."""
 
@@ -39,19 +52,13 @@ class Trainer:
     ) -> None:
         self.network, self.loss, self.recipe = network, loss, recipe
         self.weights = list(network.parameters())
-        self.step = 0
+        self.step, self.rate = 0, recipe.rate
         self.cut_short = False
         matrices = list(hidden_matrices) if recipe.muon else []
         others = [w for w in self.weights if all(w is not matrix for matrix in matrices)]
-        self.optimisers: list[torch.optim.Optimizer] = [
-            torch.optim.AdamW(others, recipe.rate, weight_decay=recipe.weight_decay, fused=True)
-        ]
-        if matrices:
-            self.optimisers.append(Muon(matrices, recipe.rate, recipe.weight_decay))
+        self.optimisers: list[AdamW | Muon] = [AdamW(others), Muon(matrices)]
         self.average = [w.detach().clone() for w in self.weights] if recipe.ema else []
-        self._plateau = torch.optim.lr_scheduler.ReduceLROnPlateau(
-            self.optimisers[0], factor=0.9, patience=200, threshold_mode="abs"
-        )
+        self._plateau = Plateau()
         self._epoch_loss = 0.0
 
     def run(
@@ -83,11 +90,11 @@ class Trainer:
         loss = self.loss(done)
         loss.backward()
         value = loss.item()
-        self._set_rate(done, value)
+        self.rate = self.recipe.rate * self._rate_factor(done, value)
         # One overflowing batch must not turn every weight into NaN.
         if nn.utils.clip_grad_norm_(self.weights, 1.0, foreach=loss.is_cpu or None).isfinite():
             for optimiser in self.optimisers:
-                optimiser.step()
+                optimiser.step(self.rate, self.recipe.weight_decay)
         self.network.zero_grad()
         self.step += 1
         # The average is short at first, so that a short run is not left with its first weights.
@@ -96,19 +103,17 @@ class Trainer:
             average.lerp_(weight.detach(), 1 - decay)
         return value
 
-    def _set_rate(self, done: float, loss: float) -> None:
+    def _rate_factor(self, done: float, loss: float) -> float:
         recipe = self.recipe
         if recipe.schedule == "plateau":
             self._epoch_loss += loss / recipe.epoch
             if (self.step + 1) % recipe.epoch == 0:
-                self._plateau.step(self._epoch_loss)
+                self._plateau.end_epoch(self._epoch_loss)
                 self._epoch_loss = 0.0
-            return
+            return self._plateau.factor
         cosine = (1 + math.cos(math.pi * done)) / 2
         falling = cosine if recipe.schedule == "cosine" else (1 - done) / recipe.cooldown
-        for optimiser in self.optimisers:
-            rising = (self.step + 1) / (recipe.warmup + 1)
-            optimiser.param_groups[0]["lr"] = recipe.rate * min(rising, 1, falling)
+        return min((self.step + 1) / (recipe.warmup + 1), 1, falling)
 
     def final_weights(self) -> dict[str, Tensor]:
         """The network's state to keep: with the averaged weights, if the recipe averages."""
@@ -121,21 +126,11 @@ class Trainer:
         state |= {f"network/{name}": t for name, t in self.network.state_dict().items()}
         state |= {f"average/{index}": t for index, t in enumerate(self.average)}
         for which, optimiser in enumerate(self.optimisers):
-            for index, slots in optimiser.state_dict()["state"].items():
-                state |= {f"optimiser{which}/{index}/{name}": t for name, t in slots.items()}
+            for name, tensors in optimiser.state.items():
+                state |= {f"optimiser{which}/{index}/{name}": t for index, t in enumerate(tensors)}
         return state
 
     def resume(self, state: dict[str, Tensor]) -> None:
-        def under(prefix: str) -> dict[str, Tensor]:
-            return {k.removeprefix(prefix): t for k, t in state.items() if k.startswith(prefix)}
-
         self.step = int(state["step"])
-        self.network.load_state_dict(under("network/"))
-        for index, average in enumerate(self.average):
-            average.copy_(state[f"average/{index}"])
-        for which, optimiser in enumerate(self.optimisers):
-            for index, weight in enumerate(optimiser.param_groups[0]["params"]):
-                for name, saved in under(f"optimiser{which}/{index}/").items():
-                    # Fused AdamW needs its moments in the weight's own memory layout.
-                    like = torch.empty_like(weight if saved.ndim else saved, device=weight.device)
-                    optimiser.state[weight][name] = like.copy_(saved)
+        for name, tensor in self.state().items():
+            tensor.copy_(state[name])

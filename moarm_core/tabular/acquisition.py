@@ -207,21 +207,21 @@ class Acquisition:
     @property
     def ranking(self) -> pd.DataFrame:
         """The columns left, by information per cost."""
-        table = self.information.to_frame()
-        table["cost"] = np.array([self._costs[name] for name in table.index], dtype=float)
+        nats, costs = self.information, self._costs
+        table = nats.to_frame().assign(cost=[costs[name] for name in nats.index]).astype(float)
         table["nats per cost"] = (table["nats"] / table["cost"]).fillna(0)
-        table["affordable"] = table["cost"] <= (
-            np.inf if self._budget is None else self._budget - self.spent + 1e-9
-        )
+        table["affordable"] = [self._can_afford(name) for name in nats.index]
         return table.sort_values("nats per cost", ascending=False, kind="stable")
 
     @property
     def suggestion(self) -> Any:
         """The column to measure next, or None; `stop_reason` then says why."""
-        table = self.ranking
-        return next(
-            iter(table.index[table["affordable"] & (table["nats"] >= self._threshold)]), None
-        )
+        worth = {
+            name: nats / max(self._costs[name], 1e-300)
+            for name, nats in self.information.items()
+            if nats >= self._threshold and self._can_afford(name)
+        }
+        return max(worth, key=worth.__getitem__, default=None)
 
     @property
     def stop_reason(self) -> str | None:
@@ -241,7 +241,7 @@ class Acquisition:
         )[0]
         if np.isnan(encoded):
             raise InputError(f"Give a value for {name!r}, or skip it if it can't be had.")
-        if not self.ranking["affordable"][name]:
+        if not self._can_afford(name):
             raise InputError(
                 f"{name!r} costs {self._costs[name]:g}, more than the budget has left. Raise the"
                 " budget, or skip it."
@@ -265,6 +265,9 @@ class Acquisition:
         self._nats.pop(len(self._history), None)
         self._states.pop()
         self._history.pop()
+
+    def _can_afford(self, name: Any) -> bool:
+        return self._budget is None or self.spent + self._costs[name] <= self._budget + 1e-9
 
     def _open_column(self, column: Any) -> tuple[int, Any]:
         index = self._model.schema.element(column)

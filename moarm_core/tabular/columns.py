@@ -200,6 +200,7 @@ def _grid(
 def _spikes(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
     """Up to three values that are far more common than those next to them."""
     padded = np.pad(counts, 1)
-    stands_out = (counts > 4 * np.maximum(padded[:-2], padded[2:])) | (len(distinct) <= 3)
+    towers = (counts > 4 * np.maximum(padded[:-2], padded[2:])) & (counts >= 12)  # less is chance
+    stands_out = towers | (len(distinct) <= 3)
     candidates = np.flatnonzero(stands_out & (counts >= max(5, 0.02 * counts.sum())))
     return distinct[candidates[np.argsort(-counts[candidates], kind="stable")[:3]]].tolist()

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import datetime
+from functools import cache
 from itertools import product
 
 import pandas as pd
@@ -26,7 +27,16 @@ _TIMES = ["", *("".join(parts) for parts in product(" T", _CLOCKS, ("", "Z", "%z
 DATE_START = r"^(\d{1,4}[-/. ]\d{1,2}|\d{1,2}[- ]?[A-Za-z]{3,9}[- ]?\d\d|[A-Za-z]{3,9} \d{1,4})"
 
 
+@cache
+def _shape(spelling: str) -> re.Pattern[str]:
+    """Rules out most formats at a glance: `strptime` compiles each one anew."""
+    shape = re.sub("%[YymdHIMSf]", r"\\d+", re.escape(spelling))
+    return re.compile(re.sub("%[bBpz]", ".+", shape), re.IGNORECASE)
+
+
 def _fits(text: str, spelling: str) -> bool:
+    if len(text) > 60 or not _shape(spelling).fullmatch(text):
+        return False
     try:
         datetime.strptime(text, spelling)
     except ValueError:
@@ -40,21 +50,23 @@ def parse_dates(texts: pd.Series, spelling: str) -> pd.Series:
     return dates.dt.tz_localize(None).dt.as_unit("us")
 
 
-def date_spellings(texts: Sequence[str]) -> list[str]:
-    """The formats that fit all of these distinct texts: two, if day and month could swap."""
+def date_readings(texts: Sequence[str]) -> dict[str, pd.Series]:
+    """The dates under each format that fits all these texts: two, if day and month could swap."""
     sample = [*texts[:: max(1, len(texts) // 20)]]
     if not sample or not all(re.match(DATE_START, text) for text in sample):
-        return []
+        return {}
     days = [day for day in (*_UNAMBIGUOUS, *_DAY_FIRST, *_MONTH_FIRST) if _starts(sample[0], day)]
     candidates = [
-        next((day + time for time in _TIMES if _fits(sample[0], day + time)), None) for day in days
+        next((day + time for time in _TIMES if _fits(sample[0], day + time)), "") for day in days
     ]
+    candidates = [c for c in candidates if c and all(_fits(text, c) for text in sample)]
     if re.match(r"\d{4}-\d\d-\d\d", sample[0]):
         candidates.append("ISO8601")
-    found = []
-    for spelling in filter(None, candidates):
-        if all(parse_dates(pd.Series(part), spelling).notna().all() for part in (sample, texts)):
-            found.append(spelling)
+    found = {}
+    for spelling in candidates:
+        dates = parse_dates(pd.Series(texts), spelling)
+        if dates.notna().all():
+            found[spelling] = dates
             if date_order(spelling) is None:
                 break
     return found

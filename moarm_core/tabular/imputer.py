@@ -87,8 +87,15 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any, draws: int | None = None, *, progress: OnProgress = silent) -> Any:
-        """`X` with its gaps filled: in one pass, or by the average of `draws` trajectories."""
+        """`X` with its gaps filled: in one pass, or by the average of `draws` trajectories.
+
+        A Dask frame is filled lazily, partition by partition.
+        """
         require_choice("point", self.point, ("mean", "median"))
+        if _is_lazy(X):
+            # Filling no rows checks the columns now, and tells Dask the dtypes.
+            empty = self.transform(X._meta, draws)
+            return X.map_partitions(_fill_partition, self.to_bytes(), draws, meta=empty)
         source = self._encode(X)
         fills = self._summarise(
             source, lambda cells: point_estimate(cells, self.point)[None], 1, draws, progress
@@ -270,7 +277,20 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return figures
 
 
+def _is_lazy(X: Any) -> bool:
+    return not isinstance(X, pd.DataFrame) and hasattr(X, "map_partitions")
+
+
+def _fill_partition(partition: pd.DataFrame, model: bytes, draws: int | None) -> pd.DataFrame:
+    return Imputer.load(model).transform(partition, draws)
+
+
 def _as_frame(X: Any) -> pd.DataFrame:
+    if _is_lazy(X):
+        raise InputError(
+            "Only transform takes a Dask frame. Pass a sample of it:"
+            " frame.sample(frac=0.01).compute()."
+        )
     if isinstance(X, pd.DataFrame):
         return X
     if isinstance(X, np.ma.MaskedArray):

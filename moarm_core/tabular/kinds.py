@@ -19,7 +19,7 @@ from moarm_core.tabular.columns import (
     Numeric,
     Passed,
 )
-from moarm_core.tabular.dates import date_spellings
+from moarm_core.tabular.dates import date_readings
 from moarm_core.tabular.values import as_numbers, as_seconds, content, gaps_of, level_key
 
 MOST_LEVELS = 1000
@@ -63,7 +63,7 @@ def fit_column(name: Any, series: pd.Series, kind: str | None = None) -> Column:
 def _spelling(known: pd.Series) -> str | None:
     if content(known) == "date":
         return None
-    return next(iter(date_spellings([str(value).strip() for value in known.unique()])), None)
+    return next(iter(date_readings([str(value).strip() for value in known.unique()])), None)
 
 
 def _infer(name: str, known: pd.Series) -> tuple[str, str]:

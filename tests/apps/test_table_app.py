@@ -5,6 +5,7 @@ import pytest
 from browser import chromium, serve, visit
 from playwright.sync_api import expect
 from table_app.views.downloads import file_stem
+from table_app.views.learn import LESSONS
 from table_app.views.measure import EXAMPLE_ROW
 from table_app.views.row import summary
 from table_app.workspace import EXAMPLES
@@ -130,6 +131,19 @@ def test_two_steps_and_an_undo(page, penguin_imputer):
     page.get_by_label("Its value").press("Enter")
     page.get_by_role("button", name="Measure", exact=True).click()
     expect(bars(page)).to_have_count(6)
+
+
+def test_every_step_of_the_walkthrough_draws(page):
+    go(page, "Learn")
+    for lesson in LESSONS:
+        expect(page.get_by_text(lesson.task)).to_be_visible()
+        expect(page.get_by_test_id("stApp")).to_have_attribute(
+            "data-test-script-state", "notRunning"
+        )
+        expect(page.locator(".js-plotly-plot, [data-testid=stDataFrame]").first).to_be_visible()
+        expect(page.get_by_test_id("stException")).to_have_count(0)
+        if lesson is not LESSONS[-1]:
+            press(page, "Next")
 
 
 def test_sensitivity_and_the_playground(page):

@@ -336,6 +336,7 @@ def test_limits_are_named_and_can_be_raised(monkeypatch):
         workbook(S=[[f"{i}" + "x" * 30_000] for i in range(40)]),
         pd.DataFrame({"a": np.zeros(200_000)}).to_parquet(),
     )
+    packed += (pd.DataFrame({"a": ["x" * 2000] * 2000}).to_parquet(),)
     assert max(map(len, packed)) < 100_000
     for content in (b"1\n" * 600_000, *packed):
         with pytest.raises(InputError, match="MOARM_MAX_FILE_MB"):

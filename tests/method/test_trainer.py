@@ -6,7 +6,7 @@ import torch
 from moarm_core.method import trainer as trainer_module
 from moarm_core.method.hardware import fast_precision
 from moarm_core.method.layers import Dense
-from moarm_core.method.muon import orthogonalise
+from moarm_core.method.optimisers import orthogonalise
 from moarm_core.method.trainer import Recipe, Trainer
 
 TRUTH = torch.randn(3, 4, generator=torch.Generator().manual_seed(0)) / 2
@@ -50,14 +50,14 @@ def test_the_clock_changes_a_run_only_by_cutting_it_short(monkeypatch):
     tight.run(max_seconds=100)
     assert torch.equal(free.network.weight, roomy.network.weight)
     assert (roomy.cut_short, tight.cut_short, tight.step) == (False, True, 99)
-    assert tight.optimisers[0].param_groups[0]["lr"] < 0.005
+    assert tight.rate < 0.005
 
 
 def test_a_plateau_lowers_the_rate():
     trainer = regression(210, muon=False, schedule="plateau")
     trainer.loss = lambda done: trainer.network.weight.sum() * 0
     trainer.run()
-    assert trainer.optimisers[0].param_groups[0]["lr"] == pytest.approx(0.09)
+    assert trainer.rate == pytest.approx(0.09)
 
 
 def test_an_overflowing_batch_is_skipped():

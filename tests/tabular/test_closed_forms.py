@@ -17,14 +17,16 @@ CONTEXTS = [{"b": 1.0}, {"a": -1.0}, {"b": 0.5, "c": -1.0}]
 
 @pytest.mark.parametrize("given", CONTEXTS)
 def test_means_and_intervals(gaussian_imputer, given):
-    mean, covariance = conditional(given)
-    reach = stats.norm.ppf(0.95) * np.sqrt(np.diag(covariance).clip(0))
-    row = rows_with(given)
-    low, high = gaussian_imputer.interval(row)
-    assert np.allclose(gaussian_imputer.transform(row).iloc[0], mean, atol=0.08)
-    assert np.allclose(gaussian_imputer.transform(row, draws=4000).iloc[0], mean, atol=0.1)
-    assert np.allclose(low.iloc[0], mean - reach, atol=0.15)
-    assert np.allclose(high.iloc[0], mean + reach, atol=0.15)
+    rows = gaussian_frame(200, seed=1)[list(given)]
+    exact = [conditional(row) for row in rows.to_dict("records")]
+    mean = np.array([mean for mean, _ in exact])
+    reach = stats.norm.ppf(0.95) * np.sqrt(np.diag(exact[0][1]).clip(0))
+    rows = rows.reindex(columns=COVARIANCE.columns)
+    low, high = gaussian_imputer.interval(rows)
+    assert (gaussian_imputer.transform(rows) - mean).abs().mean().max() < 0.06
+    assert (gaussian_imputer.transform(rows, draws=500) - mean).abs().mean().max() < 0.08
+    assert (low - (mean - reach)).abs().mean().max() < 0.12
+    assert (high - (mean + reach)).abs().mean().max() < 0.12
 
 
 @pytest.mark.parametrize("given", [{}, *CONTEXTS])

@@ -1,5 +1,8 @@
 """One row: the posterior of each of its gaps, and joint samples of two."""
 
+from typing import Any
+
+import pandas as pd
 import streamlit as st
 
 from moarm_core.errors import collect_warnings
@@ -19,23 +22,14 @@ def summary(posterior: Posterior) -> str:
     return f"{shown(posterior.prediction)} (90% between {low} and {high})"
 
 
-def show(space: Workspace, fit: Fit, position: int) -> None:
-    st.subheader(f"Row {position + 1:,}: what could its gaps be?", anchor=False)
-    model, frame = fit.imputer.model_, fit.table.frame
-    row = frame.iloc[[position]]
+def posterior_charts(fit: Fit, row: pd.DataFrame) -> list[Any]:
+    """Draws each gap of a one-row frame against its whole column, and returns their names."""
+    model = fit.imputer.model_
     with collect_warnings():
-        posteriors = space.remember(
-            "posteriors", position, lambda: insight.gap_posteriors(model, row)
-        )
-    if not posteriors:
-        st.write("Nothing was filled in this row. Tick one with a coloured cell.")
-        return
-    names = list(posteriors)
-    drawn = (
-        names
-        if len(names) <= MOST_GAPS
-        else st.multiselect("Gaps to draw", names, names[:MOST_GAPS], max_selections=MOST_GAPS)
-    )
+        posteriors = insight.gap_posteriors(model, row)
+    names = drawn = list(posteriors)
+    if len(names) > MOST_GAPS:
+        drawn = st.multiselect("Gaps to draw", names, names[:MOST_GAPS], max_selections=MOST_GAPS)
     across = 2 if len(drawn) in (1, 2, 4) else 3
     for index, name in enumerate(drawn):
         if index % across == 0:
@@ -43,14 +37,23 @@ def show(space: Workspace, fit: Fit, position: int) -> None:
         with places[index % across]:
             posterior = posteriors[name]
             say(f"{name}: {summary(posterior)}")
-            overall = insight.observed_shares(model, frame, name, posterior)
-            figure = charts.shares(
-                {
-                    "Whole column": (overall, charts.GREY),
-                    "This row": (posterior.probabilities, charts.BLUE),
-                }
-            )
-            charts.draw(figure, f"gap-{index}", 220)
+            overall = insight.observed_shares(model, fit.table.frame, name, posterior)
+            series = {
+                "Whole column": (overall, charts.GREY),
+                "This row": (posterior.probabilities, charts.BLUE),
+            }
+            charts.draw(charts.shares(series), f"gap-{index}", 220)
+    return names
+
+
+def show(space: Workspace, fit: Fit, position: int) -> None:
+    st.subheader(f"Row {position + 1:,}: what could its gaps be?", anchor=False)
+    model, frame = fit.imputer.model_, fit.table.frame
+    row = frame.iloc[[position]]
+    names = posterior_charts(fit, row)
+    if not names:
+        st.write("Nothing was filled in this row. Tick one with a coloured cell.")
+        return
     if len(names) < 2:
         st.caption("Tick a row with two gaps or more to see how they go together.")
         return

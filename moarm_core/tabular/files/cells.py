@@ -14,11 +14,10 @@ from moarm_core.errors import listed
 from moarm_core.tabular.dates import (
     DATE_START,
     date_order,
-    date_spellings,
-    parse_dates,
+    date_readings,
     spell_dates,
 )
-from moarm_core.tabular.files.grid import bytes_of
+from moarm_core.tabular.files.grid import bytes_of, commas_as_points
 from moarm_core.tabular.files.numbers import (
     NumberStyle,
     decimal_votes,
@@ -108,7 +107,7 @@ def _plain_numbers(cells: pa.Array, missing: Collection[Any], rules: Conventions
         for part in (cells[:20], cells):  # a failure costs little on the first few
             gap = _among(part, usual)
             known = part.filter(~gap) if gap.any() else part
-            plain = pc.replace_substring(known, ",", ".") if commas else known
+            plain = commas_as_points(known) if commas else known
             numbers = pc.cast(plain, pa.float64()).to_numpy()
     except pa.ArrowInvalid:
         return None
@@ -228,19 +227,19 @@ class _Column:
         if gap is None:
             return None
         texts = self.cells.filter(~gap).to_pylist()
-        spellings = date_spellings(texts)
+        spellings = date_readings(texts)
         if not spellings:
-            if date_spellings(texts[:1]):
+            if date_readings(texts[:1]):
                 self.notes.append(
                     f"Column {self.name!r} was read as text, because no one date format fits all"
                     " of it."
                 )
             return None
         spelling = next(
-            (s for s in spellings if date_order(s) == self.rules.date_order), spellings[0]
+            (s for s in spellings if date_order(s) == self.rules.date_order), next(iter(spellings))
         )
         self._report_strays(gap, "dates")
-        dates = parse_dates(pd.Series(texts), spelling).set_axis(np.flatnonzero(~gap))
+        dates = spellings[spelling].set_axis(np.flatnonzero(~gap))
         padded = not any(re.search(r"(^|[/. -])\d[/.,-]", text[:7]) for text in texts[:500])
 
         def spell(fills: pd.Series) -> list[str]:
@@ -253,7 +252,11 @@ class _Column:
                 )
             ]
 
-        parsed = Parsed(dates.reindex(self.codes).reset_index(drop=True), self._markers(gap), spell)
+        parsed = Parsed(
+            dates.reindex(range(len(gap))).take(self.codes).reset_index(drop=True),
+            self._markers(gap),
+            spell,
+        )
         order = date_order(spelling)
         if len({date_order(s) for s in spellings}) > 1 and not self.rules.date_order_is_set:
             self.doubts.append(

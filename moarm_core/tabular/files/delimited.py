@@ -188,6 +188,9 @@ def _with_rows(columns: list[pa.Array], odd: dict[int, list[str]]) -> list[pa.Ar
     is_odd = np.zeros(count + len(odd), dtype=bool)
     is_odd[list(odd)] = True
     source = np.where(is_odd, count + is_odd.cumsum(), (~is_odd).cumsum()) - 1
+    # A title and a note make a few long runs, which are quicker to copy than to pick.
+    pieces = np.split(source, np.flatnonzero(np.diff(source) != 1) + 1) if len(odd) < 50 else []
+    runs = [(int(piece[0]), int(piece[-1]) + 1) for piece in pieces]
     # Past the usual width, one column is enough to tell which rows have too many cells.
     usual = max(len(columns), min(width, 2 * len(columns) + 8))
     merged = []
@@ -195,7 +198,8 @@ def _with_rows(columns: list[pa.Array], odd: dict[int, list[str]]) -> list[pa.Ar
         stop = index + 1 if index < usual else None
         extra = pa.array(["".join(cells[index:stop]) for cells in odd.values()], pa.string())
         regular = columns[index] if index < len(columns) else pa.repeat("", count)
-        merged.append(pa.concat_arrays([regular, extra]).take(source))
+        both = pa.concat_arrays([regular, extra])
+        merged.append(pa.concat_arrays([both[a:b] for a, b in runs]) if runs else both.take(source))
     return merged
 
 
@@ -211,7 +215,7 @@ def _is_one_column_with_decimal_commas(lines: list[str]) -> bool:
 
 def _guess_separator(body: str) -> str:
     """The mark that splits most of the first rows into equally many cells."""
-    lines = io.StringIO(body[:1_000_000], newline="")
+    lines = io.StringIO(body[:200_000], newline="")
     sample = [line[:100_000] for line in islice(filter(str.strip, lines), 200)]
     if _is_one_column_with_decimal_commas(sample):
         return ";"

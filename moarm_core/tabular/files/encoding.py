@@ -45,7 +45,8 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, str, bool]:
             chosen = marked
         name = chosen or _guess(content)
         text = content.decode(name)
-        text.encode()
+        if encoding:
+            text.encode()  # some codecs let through what is not a character
     except (LookupError, TypeError):
         raise InputError(
             f"There is no text encoding {encoding!r}. Try 'utf-8' or 'cp1252'."

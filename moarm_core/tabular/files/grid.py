@@ -28,6 +28,12 @@ def bytes_of(cells: pa.Array) -> np.ndarray:
     return np.frombuffer(cells.buffers()[2] or b"", np.int8)[start:end]
 
 
+def commas_as_points(cells: pa.Array) -> pa.Array:
+    text, offsets = bytes_of(cells), _offsets(cells)
+    changed = pa.py_buffer(text + (text == ord(",")) * np.int8(ord(".") - ord(",")))
+    return pa.StringArray.from_buffers(len(cells), pa.py_buffer(offsets - offsets[0]), changed)
+
+
 def is_used(cells: pa.Array) -> np.ndarray:
     return np.diff(_offsets(cells)) > 0
 

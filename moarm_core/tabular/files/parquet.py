@@ -4,6 +4,7 @@ import io
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from moarm_core.errors import InputError
@@ -14,6 +15,19 @@ from moarm_core.tabular.values import content
 PARQUET_START = b"PAR1"
 
 
+def _text_bytes(data: bytes, file: pq.ParquetFile) -> int:
+    """A text is stored once however often it occurs, so the file's own sizes don't tell this."""
+    texts = [column.path for column in file.schema if column.physical_type == "BYTE_ARRAY"]
+    names = [name for name in texts if name in file.schema_arrow.names]
+    table = pq.ParquetFile(pa.BufferReader(data), read_dictionary=names).read(names)
+    return sum(
+        pc.sum(pc.binary_length(chunk.dictionary).take(chunk.indices)).as_py() or 0
+        for column in table.columns
+        for chunk in column.chunks
+        if isinstance(chunk, pa.DictionaryArray)
+    )
+
+
 def read_parquet(data: bytes) -> pd.DataFrame:
     try:
         file = pq.ParquetFile(pa.BufferReader(data))
@@ -21,6 +35,7 @@ def read_parquet(data: bytes) -> pd.DataFrame:
         require_columns(about.num_columns)
         unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
         require_size(max(unpacked, 8 * about.num_rows * about.num_columns), "Unpacked, the file")
+        require_size(_text_bytes(data, file), "Unpacked, the file")
         table = file.read()
         table.validate(full=True)
         frame = table.to_pandas()
@@ -29,7 +44,7 @@ def read_parquet(data: bytes) -> pd.DataFrame:
             if pa.types.is_integer(field.type) and column.null_count and field.name in frame:
                 frame[field.name] = pd.array(column.to_pandas(integer_object_nulls=True))
         return frame
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # the parser fails in many ways on a broken file
         raise InputError("This Parquet file is damaged. Copy or export it again.") from error

@@ -50,7 +50,7 @@ class Sheet:
                 first = first if first and first.rows else sheet
             assert first
             return first
-        except InputError:
+        except (InputError, MemoryError):
             raise
         except Exception as error:  # the parsers fail in many ways on a broken file
             raise InputError(

@@ -1,0 +1,6 @@
+"""The face app: `python app/inpaint.py`."""
+
+from face_app.page import launch
+
+if __name__ == "__main__":
+    launch()

@@ -1,0 +1,1 @@
+"""Scripts that make every figure in the docs. Run them as `python -m benchmarks.NAME`."""

@@ -1,0 +1,199 @@
+"""The face model beside biharmonic inpainting, on identities that it was not trained on."""
+
+import argparse
+import time
+import timeit
+from collections import deque
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+import torch.nn.functional as F
+from skimage.restoration import inpaint_biharmonic
+
+from benchmarks.records import RESULTS, Records, peak_megabytes
+from moarm_core import Inpainter, block_schedule
+from moarm_core.faces.inpainter import TEMPERATURE, draw_states
+from moarm_core.faces.masks import region_mask, scattered_mask
+from moarm_core.faces.network import UNet, load_network, to_images, to_values
+from moarm_core.method.sampler import Schedule
+from moarm_core.method.schedule import equal_blocks
+from moarm_core.storage import shipped
+from training.images import read_folder
+
+MASKS = ("50%", "80%", "90%", "95%", "98%", "box")
+
+
+def masks_of(name: str, count: int) -> np.ndarray:
+    return np.stack(
+        [
+            region_mask(name) if name == "box" else scattered_mask(int(name[:-1]) / 100, seed)
+            for seed in range(count)
+        ]
+    )
+
+
+def psnr(images: Any, truth: np.ndarray) -> float:
+    return float(
+        (
+            10 * np.log10(255**2 / ((np.asarray(images, dtype=float) - truth) ** 2).mean((1, 2, 3)))
+        ).mean()
+    )
+
+
+def detail(images: np.ndarray) -> float:
+    """The mean absolute difference of neighbouring pixels."""
+    return float(
+        np.mean([np.abs(np.diff(images.astype(float), axis=axis)).mean() for axis in (1, 2)])
+    )
+
+
+def realism(real: np.ndarray) -> Callable[[np.ndarray], float]:
+    """The unbiased squared distance between the mean DINOv2 features of images and of `real`."""
+    from transformers import AutoModel
+
+    model = AutoModel.from_pretrained("facebook/dinov2-small", use_safetensors=True).eval()
+    centre, scale = torch.tensor([[0.485, 0.456, 0.406], [0.229, 0.224, 0.225]])
+
+    @torch.no_grad()
+    def features(images: np.ndarray) -> torch.Tensor:
+        pixels = ((torch.tensor(images) / 255 - centre) / scale).permute(0, 3, 1, 2)
+        return F.normalize(model(F.interpolate(pixels, 112, mode="bicubic")).pooler_output)
+
+    theirs = features(real)
+
+    def distance(images: np.ndarray) -> float:
+        ours = features(images)
+        noise = sum(f.var(0).sum() / len(f) for f in (ours, theirs))
+        return float((ours.mean(0) - theirs.mean(0)).square().sum() - noise)
+
+    return distance
+
+
+def biharmonic(images: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    filled = [
+        inpaint_biharmonic(image / 255, mask, channel_axis=-1)
+        for image, mask in zip(images, masks, strict=True)
+    ]
+    return (255 * np.stack(filled)).round().astype(np.uint8)
+
+
+def sample(
+    network: UNet,
+    images: np.ndarray,
+    masks: np.ndarray,
+    steps: int = 64,
+    temperature: float = TEMPERATURE,
+    schedule: Schedule = block_schedule,
+) -> np.ndarray:
+    states = draw_states(
+        network,
+        to_values(images),
+        torch.from_numpy(~masks).flatten(1),
+        steps,
+        0,
+        temperature,
+        schedule,
+    )
+    return to_images(deque(states, 1)[0][0])
+
+
+def accuracy(inpainter: Inpainter, images: np.ndarray, mask: str, sampled: int) -> dict[str, float]:
+    masks = masks_of(mask, len(images))
+    means = [inpainter.mean(*pair) for pair in zip(images, masks, strict=True)]
+    results = [inpainter.inpaint(images[i], masks[i], seed=i) for i in range(sampled)]
+    return {
+        "faces": len(images),
+        "biharmonic": psnr(biharmonic(images, masks), images),
+        "mean": psnr(means, images),
+        "sampled faces": sampled,
+        "average below mean": (
+            psnr(means[:sampled], images[:sampled])
+            - psnr([r.average for r in results], images[:sampled])
+        ),
+        "spread": float(np.mean([r.std[m].mean() for r, m in zip(results, masks, strict=False)])),
+    }
+
+
+def looks(network: UNet, images: np.ndarray, others: np.ndarray) -> dict[str, Any]:
+    masks, distance, inpainter = (
+        masks_of("90%", len(images)),
+        realism(others),
+        Inpainter(network, "cpu"),
+    )
+    fills = {
+        "real faces": images,
+        "biharmonic": biharmonic(images, masks),
+        "one-pass mean": np.stack(
+            [inpainter.mean(*pair) for pair in zip(images, masks, strict=True)]
+        ),
+        f"samples, temperature {TEMPERATURE}": sample(network, images, masks),
+        "samples, temperature 1": sample(network, images, masks, temperature=1),
+    }
+    return {
+        "fills": {
+            name: {"detail": detail(f) / detail(images), "distance": distance(f)}
+            for name, f in fills.items()
+        }
+    }
+
+
+def blocks(network: UNet, images: np.ndarray) -> dict[str, Any]:
+    masks, results = masks_of("90%", len(images)), {}
+    ways = {
+        "64 exponential blocks": (64, block_schedule),
+        "64 equal blocks": (64, equal_blocks),
+        "one pixel a step": (4096, block_schedule),
+    }
+    for name, (steps, schedule) in ways.items():
+        began = time.perf_counter()
+        drawn = sample(network, images, masks, steps, schedule=schedule)
+        results[name] = {
+            "seconds": time.perf_counter() - began,
+            "psnr": psnr(drawn, images),
+            "detail": detail(drawn) / detail(images),
+        }
+    return {"faces": len(images), "ways": results}
+
+
+def speed(inpainter: Inpainter, image: np.ndarray) -> dict[str, float]:
+    calls: dict[str, Callable[..., Any]] = {
+        "mean seconds": inpainter.mean,
+        "samples seconds": inpainter.inpaint,
+    }
+    seconds = {
+        name: float(np.median(timeit.repeat(partial(call, image, scattered_mask(0.9)), number=1)))
+        for name, call in calls.items()
+    }
+    return seconds | {"megabytes": peak_megabytes()}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--data", type=Path, required=True, help="a folder of aligned validation photos"
+    )
+    parser.add_argument("--model", type=Path, default=shipped("checkpoints", "faces.moarm"))
+    parser.add_argument("--out", type=Path, default=RESULTS / "faces.jsonl")
+    parser.add_argument(
+        "--sampled", type=int, default=12, help="on how many faces to average 8 samples"
+    )
+    chosen = parser.parse_args(arguments)
+    network, records = load_network(chosen.model), Records(chosen.out)
+    inpainter, photos = Inpainter(network, "cpu"), read_folder(chosen.data, 64, 200)[..., :3]
+    images, others = photos[::2], photos[1::2]
+    records.add({"part": "speed"}, partial(speed, inpainter, images[0]))
+    records.add({"part": "blocks"}, partial(blocks, network, images[:4]))
+    for mask in MASKS:
+        records.add(
+            {"part": "accuracy", "mask": mask},
+            partial(accuracy, inpainter, images, mask, chosen.sampled),
+        )
+    records.add({"part": "looks"}, partial(looks, network, images, others))
+
+
+if __name__ == "__main__":
+    main()

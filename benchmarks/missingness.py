@@ -1,0 +1,80 @@
+"""The three mechanisms, on gaps made by each rule. All rows lose 30% of their cells."""
+
+import time
+from collections.abc import Sequence
+from functools import partial
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from benchmarks.protocol import Split, load, options, split_rows
+from benchmarks.records import Records
+from moarm_core import Imputer, make_gaps
+from moarm_core.errors import collect_warnings
+
+GAPS = {
+    "self-masking +2": ("self-masking", 2.0),
+    "self-masking -2": ("self-masking", -2.0),
+    "logistic": ("logistic", 2.0),
+    "mcar": ("mcar", 0.0),
+    "mar": ("mar", 2.0),
+}
+
+
+def measure(frame: pd.DataFrame, gaps: str, preset: str, test_rows: int) -> dict[str, Any]:
+    train, truth = split_rows(frame)
+    truth = truth[:test_rows]
+    pattern, slope = GAPS[gaps]
+    holed = make_gaps(pd.concat([train, truth]), pattern, 0.3, slope=slope)
+    split = Split(holed[: len(train)], holed[len(train) :], truth)
+    # Gaps that are not random shrink the observed spread, so errors count in the true one.
+    scale = train[split.numbers].std(ddof=0)
+    results: dict[str, Any] = {}
+    with collect_warnings():
+        imputer = Imputer(preset, "self-masking", round_values=False).fit(split.train)
+        results["self-masking"] = split.score(imputer.transform(split.test), scale)
+        # With every slope at zero this is the ignorable model, bit for bit; a test holds that.
+        results["ignorable"] = split.score(
+            imputer.set_slopes(0 * imputer.slopes_).transform(split.test), scale
+        )
+        imputer = Imputer(preset, "mnar", round_values=False).fit(split.train)
+        results["mnar"] = split.score(imputer.transform(split.test), scale)
+        results["mnar"]["effective draws"] = imputer.effective_sample_size(
+            split.test[:100]
+        ).median()
+    return results
+
+
+def time_fits(frame: pd.DataFrame, preset: str) -> dict[str, float]:
+    train, seconds = make_gaps(split_rows(frame)[0], "self-masking", 0.3), {}
+    Imputer(max_seconds=0.01).fit(train)  # first use is slower
+    for mechanism in ("ignorable", "self-masking", "mnar"):
+        began = time.perf_counter()
+        Imputer(preset, mechanism).fit(train)
+        seconds[mechanism] = time.perf_counter() - began
+    return seconds
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = options("missingness", str(__doc__))
+    parser.add_argument("--gaps", nargs="*", choices=GAPS, default=list(GAPS))
+    parser.add_argument("--preset", default="default")
+    parser.add_argument("--test-rows", type=int, default=1000)
+    parser.add_argument(
+        "--timed", nargs="*", default=[], help="tables on which to time each mechanism's fit"
+    )
+    chosen = parser.parse_args(arguments)
+    records = Records(chosen.out)
+    for gaps, table in product(chosen.gaps, chosen.tables):
+        key = {"table": table, "gaps": gaps, "preset": chosen.preset}
+        records.add(
+            key, partial(measure, load(chosen.data, table), gaps, chosen.preset, chosen.test_rows)
+        )
+    for table in chosen.timed:
+        key = {"table": table, "gaps": "timing", "preset": chosen.preset}
+        records.add(key, partial(time_fits, load(chosen.data, table), chosen.preset))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""Other imputers. Each takes arrays of numbers, then coded categories, and fills the test rows."""
+
+from collections.abc import Callable
+from typing import Any
+
+import lightgbm
+import numpy as np
+import pandas as pd
+from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer, KNNImputer
+
+from benchmarks.protocol import Split
+
+Peer = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
+
+
+def _plain_values(train: np.ndarray, numbers: int) -> np.ndarray:
+    modes = pd.DataFrame(train[:, numbers:]).mode().to_numpy()[:1].flatten()
+    return np.concatenate([np.nanmean(train[:, :numbers], 0), modes])
+
+
+def mean_and_mode(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
+    return np.where(np.isnan(test), _plain_values(train, numbers), test)
+
+
+def per_column_lightgbm(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
+    """One model a column, fed the other columns with their gaps."""
+    filled = np.empty_like(test)
+    for column in range(train.shape[1]):
+        rows = ~np.isnan(train[:, column])
+        kind: Any = lightgbm.LGBMRegressor if column < numbers else lightgbm.LGBMClassifier
+        model = kind(verbose=-1, n_jobs=-1, reg_lambda=1.0).fit(
+            np.delete(train, column, 1)[rows], train[rows, column]
+        )
+        filled[:, column] = model.predict(np.delete(test, column, 1))
+    return filled
+
+
+def miss_forest(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
+    """Stekhoven and Bühlmann's method: 50 trees, √d features a split, 4 rounds."""
+    both = np.vstack([train, test])
+    gaps, filled = np.isnan(both), mean_and_mode(train, both, numbers)
+    for column in np.tile(gaps[: len(train)].sum(0).argsort(), 4):
+        known, others = np.flatnonzero(~gaps[: len(train), column]), np.delete(filled, column, 1)
+        kind = RandomForestRegressor if column < numbers else RandomForestClassifier
+        forest = kind(50, max_features="sqrt", n_jobs=-1, random_state=0).fit(
+            others[known], filled[known, column]
+        )
+        if gaps[:, column].any():
+            filled[gaps[:, column], column] = forest.predict(others[gaps[:, column]])
+    return filled[len(train) :]
+
+
+def mice(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
+    """Codes are filled as numbers and rounded: one-hot columns would only predict each other."""
+    filled = IterativeImputer(random_state=0).fit(train).transform(test)
+    filled[:, numbers:] = filled[:, numbers:].round().clip(0, np.nanmax(train[:, numbers:], 0))
+    return filled
+
+
+def nearest_neighbours(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
+    """Ten neighbours, with categories one-hot."""
+    both = np.vstack([train, test])
+    hot = [
+        np.where(np.isnan(c)[:, None], np.nan, c[:, None] == np.arange(np.nanmax(c) + 1))
+        for c in both.T[numbers:]
+    ]
+    wide = np.hstack([both[:, :numbers], *hot])
+    filled = KNNImputer(n_neighbors=10).fit(wide[: len(train)]).transform(wide[len(train) :])
+    first, *groups = np.split(filled, np.cumsum([numbers, *(h.shape[1] for h in hot)])[:-1], 1)
+    return np.column_stack([first, *(group.argmax(1) for group in groups)])
+
+
+PEERS: dict[str, Peer] = {
+    "mean": mean_and_mode,
+    "knn": nearest_neighbours,
+    "mice": mice,
+    "missforest": miss_forest,
+    "lightgbm": per_column_lightgbm,
+}
+
+
+def fill_with(peer: Peer, split: Split) -> pd.DataFrame:
+    numbers = split.numbers
+    centre, scale = split.train[numbers].mean(), split.train[numbers].std(ddof=0)
+    levels = {
+        name: pd.Index(column.dropna().unique())
+        for name, column in split.train.drop(columns=numbers).items()
+    }
+
+    def encode(frame: pd.DataFrame) -> np.ndarray:
+        codes = [index.get_indexer(frame[name]) for name, index in levels.items()]
+        return np.column_stack(
+            [(frame[numbers] - centre) / scale, *(np.where(c < 0, np.nan, c) for c in codes)]
+        )
+
+    filled = peer(encode(split.train), encode(split.test), len(numbers))
+    frame = pd.DataFrame(filled[:, : len(numbers)], split.test.index, numbers) * scale + centre
+    for codes, (name, index) in zip(filled.T[len(numbers) :], levels.items(), strict=True):
+        frame[name] = index[codes.astype(int)]
+    return frame[split.test.columns]

@@ -1,0 +1,60 @@
+"""Results files: a JSON object a line, so that a run can stop and go on."""
+
+import json
+import os
+import platform
+import re
+import resource
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from moarm_core.method.hardware import has_bfloat16
+
+RESULTS = Path(__file__).parent / "results"
+
+
+def machine() -> str:
+    about = Path("/proc/cpuinfo")
+    name = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
+    precision = "bfloat16" if has_bfloat16(torch.device("cpu")) else "float32"
+    return (
+        f"{name[1] if name else platform.processor()}, {torch.get_num_threads()} of"
+        f" {os.cpu_count()} cores, {precision}"
+    )
+
+
+def peak_megabytes() -> float:
+    """Of this process so far, on Linux or macOS."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if platform.system() == "Darwin" else 1e3
+    )
+
+
+class Records:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.rows: list[dict[str, Any]] = (
+            [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
+        )
+
+    def has(self, key: Mapping[str, Any]) -> bool:
+        return any(key.items() <= row.items() for row in self.rows)
+
+    def add(self, key: Mapping[str, Any], measure: Callable[[], Mapping[str, Any]]) -> None:
+        """Measure and save a case, unless the file has it."""
+        if self.has(key):
+            return
+        text = json.dumps({**key, **measure(), "machine": machine()})
+        row = json.loads(
+            text,
+            parse_float=lambda digits: float(f"{float(digits):.5g}"),
+            parse_constant=lambda _: None,
+        )
+        self.rows.append(row)
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with self.path.open("a") as file:
+            print(json.dumps(row), file=file)
+        print(json.dumps(row), flush=True)

@@ -1,0 +1,86 @@
+"""AdamW, and Muon (Jordan and others): momentum, made orthogonal before it is applied.
+
+Neither is a `torch.optim.Optimizer`. Making one loads torch's compiler, which takes as long as
+fitting a small table; and torch's Muon always computes in bfloat16, which is about fifty times
+slower where that is emulated.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+from torch.optim.adamw import adamw
+
+from moarm_core.method.hardware import has_bfloat16
+
+MOMENTUM = 0.95
+
+
+def _gradient(weight: Tensor) -> Tensor:
+    return torch.zeros_like(weight) if weight.grad is None else weight.grad
+
+
+class AdamW:
+    def __init__(self, weights: Sequence[Tensor]) -> None:
+        self.weights = list(weights)
+        self.state = {
+            "exp_avg": [torch.zeros_like(weight) for weight in weights],
+            "exp_avg_sq": [torch.zeros_like(weight) for weight in weights],
+            "step": [weight.new_zeros(()) for weight in weights],
+        }
+
+    @torch.no_grad()
+    def step(self, rate: float, weight_decay: float) -> None:
+        adamw(
+            self.weights,
+            [_gradient(weight) for weight in self.weights],
+            self.state["exp_avg"],
+            self.state["exp_avg_sq"],
+            [],
+            self.state["step"],
+            fused=True,
+            amsgrad=False,
+            beta1=0.9,
+            beta2=0.999,
+            lr=rate,
+            weight_decay=weight_decay,
+            eps=1e-8,
+            maximize=False,
+        )
+
+
+def orthogonalise(matrices: Tensor) -> Tensor:
+    """Bring the singular values of (n, short, long) matrices near 1, by Newton-Schulz steps."""
+    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-7)
+    x = x.bfloat16() if has_bfloat16(x.device) else x
+    for _ in range(5):
+        gram = x @ x.mT
+        polynomial = torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
+        x = torch.baddbmm(x, polynomial, x, beta=3.4445)
+    return x.to(matrices.dtype)
+
+
+class Muon:
+    """Updates are scaled to the size of AdamW's, so that both can share a learning rate."""
+
+    def __init__(self, matrices: Sequence[Tensor]) -> None:
+        self.weights = list(matrices)
+        self.state = {"momentum": [torch.zeros_like(weight) for weight in matrices]}
+
+    @torch.no_grad()
+    def step(self, rate: float, weight_decay: float) -> None:
+        # Matrices of one shape, up to transposition, share a batched product.
+        batches = defaultdict(list)
+        for weight, momentum in zip(self.weights, self.state["momentum"], strict=True):
+            gradient = _gradient(weight)
+            direction = gradient.lerp(momentum.lerp_(gradient, 1 - MOMENTUM), MOMENTUM).flatten(1)
+            tall = direction.shape[0] > direction.shape[1]
+            wide = direction.T if tall else direction
+            batches[wide.shape].append((weight, tall, wide))
+        for shape, batch in batches.items():
+            updates = orthogonalise(torch.stack([wide for _, _, wide in batch]))
+            for (weight, tall, _), update in zip(batch, updates, strict=True):
+                update = (update.T if tall else update).reshape(weight.shape)
+                weight.mul_(1 - rate * weight_decay)
+                weight.add_(update, alpha=-rate * 0.2 * shape[1] ** 0.5)

@@ -1,0 +1,26 @@
+import pytest
+from pandas.testing import assert_frame_equal
+
+from moarm_core import Imputer, InputError
+
+dd = pytest.importorskip("dask.dataframe")
+distributed = pytest.importorskip("distributed")
+
+
+def test_a_cluster_gives_the_same_fills(penguins, penguin_imputer):
+    lazy = dd.from_pandas(penguins, npartitions=3)
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster):
+        filled = penguin_imputer.transform(lazy)
+        assert filled.npartitions == 3
+        assert_frame_equal(
+            filled.compute(), penguin_imputer.transform(lazy.compute()), check_exact=True
+        )
+
+
+def test_mistakes_show_before_any_work(penguins, penguin_imputer):
+    lazy = dd.from_pandas(penguins, npartitions=3)
+    with pytest.raises(InputError, match="lacks 'sex'"):
+        penguin_imputer.transform(lazy.drop(columns="sex"))
+    with pytest.raises(InputError, match="sample"):
+        Imputer().fit(lazy)

@@ -1,0 +1,31 @@
+import subprocess
+import sys
+import zipfile
+
+from browser import ROOT
+from hatchling.builders.wheel import WheelBuilder
+
+
+def test_the_wheel_holds_one_package_that_works_outside_the_checkout(tmp_path):
+    (wheel,) = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        names = archive.namelist()
+        archive.extractall(tmp_path)
+    assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"moarm_core"}
+    assert not [name for name in names if name.endswith(".pyc")]
+    for name in (
+        "py.typed",
+        "app/.streamlit/config.toml",
+        "app/inpaint.py",
+        "checkpoints/faces.moarm",
+    ):
+        assert f"moarm_core/{name}" in names
+    script = """
+import moarm_core, pathlib
+from streamlit.testing.v1 import AppTest
+from moarm_core.storage import shipped
+assert shipped("checkpoints").parent == pathlib.Path.cwd() / "moarm_core"
+page = AppTest.from_file(str(shipped("app", "tabular.py")), default_timeout=200).run()
+assert not page.exception and page.subheader[0].value.startswith("Filled")
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
