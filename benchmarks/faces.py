@@ -179,7 +179,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--model", type=Path, default=shipped("checkpoints", "faces.moarm"))
     parser.add_argument("--out", type=Path, default=RESULTS / "faces.jsonl")
     parser.add_argument(
-        "--sampled", type=int, default=12, help="on how many faces to average 8 samples"
+        "--sampled", type=int, default=8, help="on how many faces to average 8 samples"
     )
     chosen = parser.parse_args(arguments)
     network, records = load_network(chosen.model), Records(chosen.out)

@@ -4,7 +4,6 @@ import json
 import os
 import platform
 import re
-import resource
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -28,6 +27,8 @@ def machine() -> str:
 
 def peak_megabytes() -> float:
     """Of this process so far, on Linux or macOS."""
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e6 if platform.system() == "Darwin" else 1e3
     )

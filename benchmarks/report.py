@@ -29,7 +29,7 @@ def markdown(header: Sequence[Any], rows: Iterable[Sequence[Any]], measured: pd.
     return f"{table}\n\nMeasured on: {'; '.join(measured['machine'].unique())}."
 
 
-def imputation(tables: Sequence[str]) -> str:
+def imputation(tables: Sequence[str], timed: bool) -> str:
     found = results("imputation").query("rate == 0.3 and table in @tables")
     mean = found.groupby(["method", "table"]).mean(numeric_only=True)
     methods = [*dict.fromkeys(found["method"])]
@@ -44,7 +44,7 @@ def imputation(tables: Sequence[str]) -> str:
         ("RMSE over the best peer's", ratio, ours, ".3f"),
         ("Category accuracy", figure["accuracy"], methods, ".1%"),
         ("90% intervals cover", figure["coverage"], ours, ".1%"),
-        ("Seconds to fit and fill", figure["seconds"], methods, ".1f"),
+        ("Seconds to fit and fill", figure["seconds"], methods * timed, ".1f"),
     ]
     rows = [
         [
@@ -190,8 +190,8 @@ def face_part(part: str, field: str, forms: dict[str, str]) -> str:
 
 
 SECTIONS = {
-    "imputation": lambda: imputation(TABLES),
-    "small tables": lambda: imputation(SMALL_TABLES),
+    "imputation": lambda: imputation(TABLES, timed=True),
+    "small tables": lambda: imputation(SMALL_TABLES, timed=False),
     "acquisition": acquisition,
     "missingness": missingness,
     "missingness time": missingness_time,

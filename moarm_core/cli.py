@@ -1,5 +1,7 @@
 """The `moarm` command. Each command imports what it needs when it runs, so that help is quick."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -37,6 +39,9 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # torch makes many lasting objects as it loads; searching them for garbage costs seconds.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
     if hasattr(sys.stdout, "reconfigure"):  # a console may lack the letters of a column's name
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -2,10 +2,12 @@ import json
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
+from PIL import Image
 
-from moarm_core import Imputer, InputError, checkpoint, read_table
+from moarm_core import Imputer, Inpainter, InputError, checkpoint, read_table
 from moarm_core.storage import shipped
 
 SAVED = Path(__file__).parent / "saved"
@@ -28,6 +30,14 @@ def test_a_table_model_of_each_version_gives_its_old_fills(version, mechanism):
     assert_frame_equal(
         filled, read_table(folder / f"{mechanism}.csv"), check_dtype=False, atol=0.011
     )
+
+
+@pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
+def test_a_face_model_of_each_version_gives_its_old_mean(version):
+    folder = SAVED / f"version{version}"
+    image, missing = np.arange(192, dtype=np.uint8).reshape(8, 8, 3), np.arange(64) % 3 > 0
+    mean = Inpainter.load(folder / "face.moarm").mean(image, missing.reshape(8, 8))
+    assert np.allclose(mean, np.asarray(Image.open(folder / "face.png"), dtype=float), atol=3)
 
 
 def test_damage_anywhere_is_noticed():

@@ -88,7 +88,8 @@ class TableNetwork(nn.Module):
         z, given = conceal(values, known)[:, : self.count], known[:, : self.count]
         guess = conditional_mean(self.covariance, z, given)
         features = self._features(values, known, torch.where(given, z, guess))
-        with fast_precision(values.device, self.training):
+        # In a small batch, converting costs more than bfloat16 saves.
+        with fast_precision(values.device, self.training and len(values) >= 256):
             hidden = self.blocks(self.first(features))
             # Scaled down, so that the last layer moves no faster than the others.
             raw = self.last(F.layer_norm(hidden, hidden.shape[-1:]) / 4)

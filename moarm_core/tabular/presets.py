@@ -68,7 +68,7 @@ def plan_for(preset: str, rows: int, columns: int) -> Plan:
         dropout=round(for_rows(0.3, 0.15, effort.dropout), 2),
     )
     # With few columns there are few conditionals to learn.
-    steps = round(for_rows(250, 400, max(400, effort.steps * min(1, 0.2 + columns / 12))))
+    steps = round(for_rows(150, 400, max(400, effort.steps * min(1, 0.2 + columns / 12))))
     batch = 64 * round(for_rows(2, 4, 8))
     recipe = Recipe(steps, batch, 0.01, for_rows(0.5, 0.35, 0.02), warmup=min(50, steps // 10))
     return Plan(

@@ -99,6 +99,30 @@ def test_a_bad_file_says_why_and_a_fit_can_be_cancelled(page, tmp_path, penguins
     expect(page.get_by_role("button", name="Fit and fill")).to_be_enabled()
 
 
+def test_guesses_and_kinds_can_be_overruled(page, tmp_path, penguins):
+    frame = penguins[["year", "body mass (g)", "species"]].dropna()[:60]
+    frame.iloc[:4, 1] = -999
+    frame.to_csv(tmp_path / "coded.csv", index=False)
+    upload(page, tmp_path / "coded.csv")
+    expect(page.get_by_text("0 gaps")).to_be_visible()
+    press(page, "Treat these as gaps")
+    expect(page.get_by_text("4 gaps")).to_be_visible()
+    page.get_by_text("How the file was read").click()
+    page.get_by_label("Values that mean").fill("-999\nyear=2007")
+    press(page, "Read again")
+    expect(page.get_by_text(f"{4 + (frame['year'] == 2007).sum()} gaps")).to_be_visible()
+    page.wait_for_timeout(1000)  # the editor is a canvas, which gives no sign of being ready
+    page.locator("[data-testid=stDataFrame] .dvn-scroller").click(position={"x": 20, "y": 52})
+    for key in ("ArrowRight", "Enter"):
+        page.wait_for_timeout(500)
+        page.keyboard.press(key)
+    page.get_by_role("option", name="passed through").click()
+    page.wait_for_timeout(1000)
+    press(page, "Fit and fill")
+    expect(page.get_by_text("Filled 4 gaps")).to_be_visible()
+    expect(page.get_by_text("in 'year': passed through")).to_be_visible()
+
+
 def test_two_steps_and_an_undo(page, penguin_imputer):
     row, case = (
         read_table(EXAMPLES / "penguins.csv").iloc[EXAMPLE_ROW - 1],

@@ -143,7 +143,7 @@ def test_a_kept_word_can_be_declared_a_gap():
     assert column("US", "NA", "DE", missing="NA")["x"].isna().tolist() == [False, True, False]
 
 
-@pytest.mark.parametrize("code", [-999, -200, 9999, 0])
+@pytest.mark.parametrize("code", [-999, -200, 9999, 9999999, 0])
 def test_codes_are_suggested_and_never_assumed(code):
     text = f"pressure,visits\n{code},{code}\n{code},0\n" + "".join(
         f"{60 + i},{i % 20}\n" for i in range(40)

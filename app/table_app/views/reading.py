@@ -53,7 +53,7 @@ def _read(space: Workspace, upload: Upload, options: dict[str, Any]) -> None:
 
 
 def _suspects(space: Workspace, upload: Upload, table: Table) -> None:
-    markers = [f"{name}={value:g}" for name, value in table.suspects.items()]
+    markers = [f"{name}={value:.15g}" for name, value in table.suspects.items()]
     with st.expander(
         "Some numbers look like codes for “missing”",
         expanded=space.own_fit is None,

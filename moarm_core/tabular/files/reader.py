@@ -244,6 +244,6 @@ def _suggest_markers(table: Table) -> None:
             by_value[value].append(name)
     for value, names in by_value.items():
         table.notes.append(
-            f"{value:g} stands out in {listed(names)} and was kept as a number. "
+            f"{value:.15g} stands out in {listed(names)} and was kept as a number. "
             "If it means 'missing', add it to the missing markers."
         )
