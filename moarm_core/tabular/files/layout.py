@@ -43,8 +43,8 @@ def find_layout(
     if not grid.columns:
         raise InputError("The file is empty. Choose one that holds a table.")
     used = np.array([is_used(c) for c in grid.columns])
-    in_use = used.any(0)
-    rows = np.flatnonzero(in_use)
+    height = used.shape[1]
+    rows = np.flatnonzero(used.any(0))
     if not len(rows):
         raise InputError("The file is empty. Choose one that holds a table.")
     start = _first_row(grid, used, rows, header)
@@ -56,7 +56,7 @@ def find_layout(
         header = _has_header([grid.columns[c].take(rows[:40]) for c in columns])
     _require_even_rows(grid, used, rows, bool(header), line_of)
     if empty_rows or len(columns) == 1:  # with one column, an empty row is a gap
-        rows = np.arange(rows[0], len(in_use) if empty_rows and not len(below) else rows[-1] + 1)
+        rows = np.arange(rows[0], height if empty_rows and not len(below) else rows[-1] + 1)
     units = rows[1 : 1 + bool(header and len(rows) > 3 and _gives_units(grid, rows[1:]))]
     layout = Layout(int(rows[0]) if header else None, rows[bool(header) + len(units) :], columns)
     if not len(layout.rows):
@@ -76,7 +76,7 @@ def find_layout(
             layout.notes.append(
                 f"Set aside {counted(len(aside), 'row')} {where}: {listed([first])}."
             )
-    if empty := len(in_use) - len(rows) - len(above) - len(below):
+    if empty := height - len(rows) - len(above) - len(below):
         layout.notes.append(f"Set aside {counted(empty, 'empty row')}.")
     if unused := len(grid.columns) - len(columns):
         layout.notes.append(f"Set aside {counted(unused, 'column')} with no name and no value.")
