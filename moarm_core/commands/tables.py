@@ -226,13 +226,15 @@ def _open(
 
 
 def _findings(imputer: "Imputer", frame: "pd.DataFrame", draws: int | None) -> list[str]:
+    from moarm_core.tabular.values import gaps_in
+
     lines = ["Training was cut short by --max-seconds."] * imputer.cut_short_
     if imputer.mechanism == "self-masking":
         slopes = ", ".join(
             f"{name!r} {slope:+.1f}" for name, slope in imputer.slopes_.items() if slope
         )
         lines.append(f"Slopes (+: high values go missing): {slopes or 'none was found'}.")
-    incomplete = frame[frame.isna().any(axis=1)].head(200)
+    incomplete = frame[gaps_in(frame).any(axis=1)].head(200)
     if imputer.mechanism == "mnar" and len(incomplete):
         sizes = imputer.effective_sample_size(incomplete, draws or 100)
         lines.append(

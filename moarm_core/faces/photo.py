@@ -57,14 +57,13 @@ class Face:
     @cached_property
     def missing(self) -> np.ndarray:
         """(64, 64) bool: the pixels of the crop that the hole touches."""
-        return self._cover(self.hole, SIDE) > 0.02
+        return self._cover > 0.02
 
     def crop(self, size: int) -> np.ndarray:
         """The hole, and whatever lies past the photo's edge, is smoothed over."""
-        full = size * max(1, round(self.placement.side / size + 0.499))
         shown = Image.fromarray(self.photo * ~self.hole[..., None]).convert("RGBA")
         shown.putalpha(Image.fromarray(~self.hole).convert("L"))
-        pixels = np.asarray(self.placement.cut(shown, full))
+        pixels = np.asarray(self.placement.cut(shown, self.placement.full_detail(size)))
         whole = _bytes(_smoothed(pixels[..., :3], pixels[..., 3] > 250))
         return np.array(Image.fromarray(whole).resize((size, size), Image.Resampling.LANCZOS))
 
@@ -93,7 +92,7 @@ class Face:
     @property
     def hole_outside(self) -> float:
         """The share of the hole that lies outside the crop, where the model can't fill."""
-        inside = self._cover(self.hole, SIDE).mean() * self.placement.side**2
+        inside = self._cover.mean() * self.placement.side**2
         return max(0.0, 1 - inside / self.hole.sum()) if self.hole.any() else 0.0
 
     def paste(self, fill: np.ndarray) -> np.ndarray:
@@ -126,13 +125,11 @@ class Face:
         ]
         return result
 
-    def _cover(self, mask: np.ndarray, size: int) -> np.ndarray:
-        return (
-            np.asarray(
-                self.placement.cut(Image.fromarray(mask).convert("L"), size, Image.Resampling.BOX)
-            )
-            / 255
-        )
+    @cached_property
+    def _cover(self) -> np.ndarray:
+        """(64, 64): the share of each pixel of the crop that is in the hole."""
+        hole = Image.fromarray(self.hole).convert("L")
+        return np.asarray(self.placement.cut(hole, SIDE, Image.Resampling.BOX)) / 255
 
 
 def read_face(source: Picture, face: int = 1) -> Face:

@@ -17,6 +17,10 @@ class Placement:
     def side(self) -> float:
         return abs(self.axis)
 
+    def full_detail(self, size: int) -> int:
+        """The least multiple of `size` at which no pixel of the photo is lost."""
+        return size * max(1, round(self.side / size + 0.499))
+
     def corrected(self, shift: complex, log_turn: complex) -> "Placement":
         """Moved by `shift` widths, and scaled and turned by exp(`log_turn`)."""
         return Placement(self.centre + self.axis * shift, self.axis * cmath.exp(log_turn))
@@ -26,7 +30,7 @@ class Placement:
     ) -> Image.Image:
         """The square, upright, at size × size. It is black where it leaves the photo."""
         # A transform alone would skip pixels when it shrinks, so it is done at full detail.
-        full = size * max(1, round(self.side / size + 0.499))
+        full = self.full_detail(size)
         step = self.axis / full
         corner = self.centre - self.axis * (0.5 + 0.5j)
         smooth = (

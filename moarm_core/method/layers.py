@@ -24,6 +24,14 @@ class Dense(nn.Module):
         return F.linear(inputs, self.weight, self.bias)
 
 
+def dropout_mask(like: Tensor, rate: float, generator: torch.Generator | None) -> Tensor:
+    """A random byte for each element: a float each would take longer than the layer itself."""
+    words = torch.empty(-(-like.numel() // 8), dtype=torch.int64)
+    levels = words.random_(-(2**63), None, generator=generator).view(torch.uint8)[: like.numel()]
+    dropped = round(256 * rate)
+    return (levels.view(like.shape) >= dropped).to(like).mul_(256 / (256 - dropped))
+
+
 class Residual(nn.Module):
     def __init__(self, width: int, dropout: float, generator: torch.Generator | None) -> None:
         super().__init__()
@@ -34,6 +42,5 @@ class Residual(nn.Module):
     def forward(self, hidden: Tensor) -> Tensor:
         inner = F.silu(self.expand(F.layer_norm(hidden, hidden.shape[-1:])))
         if self.training and self.dropout:
-            kept = torch.rand(inner.shape, generator=self.generator) >= self.dropout
-            inner = inner * (kept.to(inner) / (1 - self.dropout))
+            inner = inner * dropout_mask(inner, self.dropout, self.generator)
         return hidden + self.reduce(inner)

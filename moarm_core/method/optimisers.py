@@ -15,6 +15,9 @@ from torch.optim.adamw import adamw
 from moarm_core.method.hardware import has_bfloat16
 
 MOMENTUM = 0.95
+# Each is the odd quintic nearest to 1 on the range that the one before leaves, with 2% to spare for
+# rounding. Together they take [0.015, 1] into [0.82, 1.18], in three steps where five are usual.
+POLYNOMIALS = ((7.754, -21.573, 15.278), (3.368, -2.432, 0.473), (2.384, -1.693, 0.397))
 
 
 def _gradient(weight: Tensor) -> Tensor:
@@ -52,12 +55,15 @@ class AdamW:
 
 def orthogonalise(matrices: Tensor) -> Tensor:
     """Bring the singular values of (n, short, long) matrices near 1, by Newton-Schulz steps."""
-    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-7)
+    x = matrices / (matrices.norm(dim=(1, 2), keepdim=True) + 1e-12)
     x = x.bfloat16() if has_bfloat16(x.device) else x
-    for _ in range(5):
+    for step, (linear, cubic, quintic) in enumerate(POLYNOMIALS):
         gram = x @ x.mT
-        polynomial = torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315)
-        x = torch.baddbmm(x, polynomial, x, beta=3.4445)
+        if step == 0:  # this norm bounds the largest singular value more tightly
+            bound = gram.float().norm(dim=(1, 2), keepdim=True) + 1e-12
+            x, gram = x * bound.rsqrt().to(x.dtype), gram / bound.to(x.dtype)
+        polynomial = torch.baddbmm(gram, gram, gram, beta=cubic, alpha=quintic)
+        x = torch.baddbmm(x, polynomial, x, beta=linear)
     return x.to(matrices.dtype)
 
 

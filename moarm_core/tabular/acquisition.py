@@ -210,18 +210,15 @@ class Acquisition:
         nats, costs = self.information, self._costs
         table = nats.to_frame().assign(cost=[costs[name] for name in nats.index]).astype(float)
         table["nats per cost"] = (table["nats"] / table["cost"]).fillna(0)
-        table["affordable"] = [self._can_afford(name) for name in nats.index]
+        table["affordable"] = np.array([self._can_afford(name) for name in nats.index], bool)
         return table.sort_values("nats per cost", ascending=False, kind="stable")
 
     @property
     def suggestion(self) -> Any:
         """The column to measure next, or None; `stop_reason` then says why."""
-        worth = {
-            name: nats / max(self._costs[name], 1e-300)
-            for name, nats in self.information.items()
-            if nats >= self._threshold and self._can_afford(name)
-        }
-        return max(worth, key=worth.__getitem__, default=None)
+        ranking = self.ranking
+        worth = ranking.index[(ranking["nats"] >= self._threshold) & ranking["affordable"]]
+        return next(iter(worth), None)
 
     @property
     def stop_reason(self) -> str | None:

@@ -13,7 +13,7 @@ from moarm_core.tabular.columns import Category
 from moarm_core.tabular.imputer import Imputer
 from moarm_core.tabular.model import TableModel
 from moarm_core.tabular.posterior import Posterior, describe, in_units
-from moarm_core.tabular.values import as_numbers
+from moarm_core.tabular.values import as_numbers, gaps_of
 
 
 def uncertainty(
@@ -92,7 +92,7 @@ def interval_table(imputer: Imputer, frame: pd.DataFrame, filled: pd.DataFrame) 
     low, high = imputer.interval(frame)
     lines = []
     for name in low.columns:
-        rows = (frame[name].isna() & low[name].notna()).to_numpy().nonzero()[0]
+        rows = np.flatnonzero(gaps_of(frame[name]) & ~gaps_of(low[name]))
         figures = {"fill": filled[name], "low": low[name], "high": high[name]}
         lines.append(
             pd.DataFrame(

@@ -23,6 +23,7 @@ class Size:
     components: int
     pieces: int  # of the code over a number's quantiles
     dropout: float = 0.0
+    widening: float = 1.0  # of scales after training: a network is too sure of the rows it has seen
 
 
 def soft_clip(z: Tensor) -> Tensor:
@@ -73,7 +74,7 @@ class TableNetwork(nn.Module):
             start = np.quantile(rest if len(rest) else z, (np.arange(free) + 0.5) / free)
             # A component narrower than the column's resolution would only learn its rounding.
             steps = np.diff(np.unique(z))
-            floor = np.clip(0.3 * np.median(steps), 0.01, 0.3) if len(steps) else 0.01
+            floor = np.clip(0.3 * np.median(steps), 0.004, 0.3) if len(steps) else 0.01
             self.edges[:, index] = torch.tensor(np.quantile(z, np.linspace(0, 1, len(self.edges))))
             self.start[:, 0, index] = torch.tensor([*(start / 2), *spikes])
             self.floor[:, 0, index] = torch.tensor([floor] * free + [SPIKE_SCALE] * len(spikes))
@@ -96,7 +97,8 @@ class TableNetwork(nn.Module):
         mixture, *groups = raw.split(self.outputs, 1)
         logits, shift, scale = _parameters_first(mixture, 3 * self.components).chunk(3)
         means = torch.addcmul(self.start, self.free, torch.addcmul(shift, self.trust, guess))
-        scales = torch.addcmul(self.floor, self.free, F.softplus(scale - 0.5))
+        widening = 1.0 if self.training else self.size.widening
+        scales = torch.addcmul(self.floor, self.free, F.softplus(scale - 0.5), value=widening)
         categories = [
             Categorical(_parameters_first(group, levels))
             for group, (levels, _) in zip(groups, self.groups, strict=True)

@@ -16,16 +16,14 @@ class Effort:
     width: int
     depth: int
     steps: int
-    members: tuple[
-        int, int, int
-    ]  # networks whose predictions are mixed, from small tables to large
+    members: tuple[int, int, int]  # networks that are mixed, from small tables to large
     dropout: float = 0.0
 
 
 EFFORTS = {
     "fast": Effort(96, 2, 500, (1, 1, 1)),
-    "default": Effort(128, 3, 1200, (1, 1, 1)),
-    "best": Effort(160, 3, 2000, (6, 6, 3), dropout=0.05),
+    "default": Effort(128, 3, 900, (1, 1, 1)),
+    "best": Effort(160, 3, 1300, (6, 6, 3), dropout=0.05),
 }
 PRESETS = (*EFFORTS, "paper")
 
@@ -66,6 +64,7 @@ def plan_for(preset: str, rows: int, columns: int) -> Plan:
         components=round(for_rows(3, 3, 4)),
         pieces=round(for_rows(0, 4, 16)),
         dropout=round(for_rows(0.3, 0.15, effort.dropout), 2),
+        widening=round(for_rows(1.12, 1, 1), 2),
     )
     # With few columns there are few conditionals to learn.
     steps = round(for_rows(150, 400, max(400, effort.steps * min(1, 0.2 + columns / 12))))

@@ -42,6 +42,11 @@ def gaps_of(series: pd.Series) -> np.ndarray:
     return gaps
 
 
+def gaps_in(frame: pd.DataFrame) -> pd.DataFrame:
+    gaps = np.column_stack([gaps_of(series) for _, series in frame.items()])
+    return pd.DataFrame(gaps, frame.index, frame.columns)
+
+
 def as_numbers(series: pd.Series) -> np.ndarray:
     """Floats, with NaN for whatever is not a number."""
     if series.dtype.kind not in "iufb":

@@ -5,7 +5,7 @@ import torch
 
 from moarm_core.method import trainer as trainer_module
 from moarm_core.method.hardware import fast_precision
-from moarm_core.method.layers import Dense
+from moarm_core.method.layers import Dense, dropout_mask
 from moarm_core.method.optimisers import orthogonalise
 from moarm_core.method.trainer import Recipe, Trainer
 
@@ -72,6 +72,12 @@ def test_muon_makes_matrices_nearly_orthogonal():
     matrices = torch.randn(2, 16, 48, generator=torch.Generator().manual_seed(0))
     left, _, right = torch.linalg.svd(matrices, full_matrices=False)
     assert torch.linalg.matrix_norm(orthogonalise(matrices) - left @ right, 2).max() < 0.35
+
+
+def test_dropout_drops_its_share_in_every_column_and_keeps_the_mean():
+    mask = dropout_mask(torch.empty(20_001, 8), 0.3, torch.Generator().manual_seed(0))
+    assert (mask == 0).float().mean(0).tolist() == pytest.approx([0.3] * 8, abs=0.015)
+    assert mask.mean() == pytest.approx(1, abs=0.01)
 
 
 def test_no_bfloat16_where_it_would_be_emulated(monkeypatch):

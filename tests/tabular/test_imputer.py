@@ -12,6 +12,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from moarm_core import Imputer, InputError, make_gaps
 from moarm_core.tabular import insight, trust
+from moarm_core.tabular.values import gaps_in
 
 
 @parametrize_with_checks([Imputer()])
@@ -77,6 +78,21 @@ def test_the_median_of_a_skewed_column_is_below_its_mean():
     assert imputer.set_params(point="median").transform(frame)["noise"][
         gaps
     ].mean() == pytest.approx(1, abs=0.2)
+
+
+def test_intervals_of_a_small_table_hold_rows_that_it_has_not_seen():
+    whole = gaussian_frame(2150)
+    imputer = Imputer(round_values=False).fit(make_gaps(whole[:150], "mcar", 0.3))
+    asked = make_gaps(whole[150:], "mcar", 0.3)
+    low, high = imputer.interval(asked)
+    held = (low <= whole[150:]) & (whole[150:] <= high)
+    assert held.to_numpy()[asked.isna()].mean() == pytest.approx(0.9, abs=0.04)
+
+
+def test_what_counts_as_a_gap_is_what_gets_filled(brief):
+    frame = gaussian_frame(40).assign(side=["up", "down"] * 20)
+    frame.iloc[0, 0], frame.iloc[1, -1], frame.iloc[2, -1] = np.nan, None, " "
+    assert_frame_equal(gaps_in(frame), Imputer().fit_transform(frame) != frame)
 
 
 def test_samples_differ_and_repeat(penguins, penguin_imputer):

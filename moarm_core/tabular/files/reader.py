@@ -1,6 +1,6 @@
 """The one way in for table files."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -135,17 +135,21 @@ def _conventions(
     if decimal and isinstance(file, Text):
         rules.decimal, rules.decimal_is_set = decimal, True
     elif isinstance(file, Text):
-        votes = decimal_votes(pa.concat_arrays([column[:300] for column in grid.columns]).unique())
-        rules.decimal_is_sure = bool(votes)
-        rules.decimal = votes.most_common(1)[0][0] if votes else "," if separator == ";" else "."
-        if not votes and not any(
-            "," in cell for c in grid.columns for cell in c[1:300].to_pylist()
-        ):
-            rules.decimal, rules.decimal_is_sure = ".", separator != ";"
+        rules.decimal, rules.decimal_is_sure = _guess_decimal(grid, separator)
     american = separator != ";" and rules.decimal == "."
     rules.date_order = date_order or DATE_ORDERS[american]
     rules.date_order_is_set = date_order is not None
     return rules
+
+
+def _guess_decimal(grid: Grid, separator: str) -> tuple[str, bool]:
+    """The decimal mark, and whether the file settles it."""
+    cells = pa.concat_arrays([column[:300] for column in grid.columns]).unique()
+    if votes := decimal_votes(cells):
+        return votes.most_common(1)[0][0], True
+    if any("," in cell for column in grid.columns for cell in column[1:300].to_pylist()):
+        return "," if separator == ";" else ".", False
+    return ".", separator != ";"
 
 
 def _read_cells(
@@ -168,7 +172,7 @@ def _read_cells(
     if isinstance(file, Text):
         table.notes.append(f"Decimal mark: {rules.decimal!r}.")
     table.notes += layout.notes
-    if found := Counter(marker for column in columns for marker in column.markers):
+    if found := dict.fromkeys(marker for column in columns for marker in column.markers):
         table.notes.append(f"Read as gaps, besides blanks: {listed(found, 12)}.")
     for column in columns:
         table.notes += column.notes

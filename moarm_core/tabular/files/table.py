@@ -10,7 +10,7 @@ from moarm_core.tabular.files.delimited import Text
 from moarm_core.tabular.files.grid import Grid
 from moarm_core.tabular.files.layout import Layout
 from moarm_core.tabular.files.workbooks import Sheet
-from moarm_core.tabular.values import gaps_of
+from moarm_core.tabular.values import gaps_in
 
 
 @dataclass
@@ -37,5 +37,4 @@ class Table:
 
     def fills_in(self, version: pd.DataFrame) -> np.ndarray:
         """Where a version of the frame has a value in place of a gap."""
-        pairs = zip(self.frame.items(), version.items(), strict=True)
-        return np.column_stack([gaps_of(old) & ~gaps_of(new) for (_, old), (_, new) in pairs])
+        return gaps_in(self.frame).to_numpy() & ~gaps_in(version).to_numpy()
