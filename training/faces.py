@@ -136,17 +136,33 @@ class Run:
         self.trainer = Trainer(
             self.network, self.loss, config.recipe, self.network.hidden_matrices()
         )
-        self.record: dict[str, Any] = {"seconds": 0.0, "best": math.inf}
+        self.record: dict[str, Any] = {"seconds": 0.0, "best": math.inf, "earlier steps": 0}
+
+    @property
+    def step(self) -> int:
+        """Of all the training that these weights have had."""
+        return int(self.record["earlier steps"]) + self.trainer.step
 
     def loss(self, done: float) -> Tensor:
         # Seeded by the step, so that a resumed run sees the batches that it would have seen.
-        generator = torch.Generator().manual_seed(self.trainer.step * self.ranks + self.rank)
+        generator = torch.Generator().manual_seed(self.step * self.ranks + self.rank)
         count = self.config.recipe.batch // self.ranks
         batch = self.images[torch.randint(len(self.images), (count,), generator=generator).numpy()]
         if self.config.flip:
             batch[::2] = batch[::2, :, ::-1]
         values, observed = as_tensors(batch, self.config.shape.binary, self.device)
         return batch_loss(self.model, values, observed, self.config, generator)
+
+    def start_from(self, model: Path) -> None:
+        """The schedule begins anew, but the count goes on, so that no batch comes again."""
+        network = load_network(model)
+        if network.shape != self.config.shape:
+            raise InputError(f"{model} is another network. Match --config, --side and --binary.")
+        self.network.load_state_dict(network.state_dict())
+        for average, weight in zip(self.trainer.average, self.trainer.weights, strict=False):
+            average.copy_(weight.detach())
+        earlier = checkpoint.unpack(model, "face", lambda config, _: config["training"])
+        self.record |= {"earlier steps": earlier["step"], "seconds": earlier["seconds"]}
 
     def resume(self) -> bool:
         def restore(record: dict[str, Any], state: dict[str, Tensor]) -> None:
@@ -161,7 +177,7 @@ class Run:
         return path.exists()
 
     def save(self, validation: np.ndarray) -> None:
-        shape, step = self.config.shape, self.trainer.step
+        shape, step = self.config.shape, self.step
         entry = {"step": step, "seconds": round(self.record["seconds"])}
         content = pack_network(shape, self.trainer.final_weights(), entry)
         network = load_network(content).to(self.device)
@@ -240,7 +256,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     run = Run(config, options.out, read_folder(options.train, options.side), device)
     if not run.resume() and options.start_from:
-        run.network.load_state_dict(load_network(options.start_from).state_dict())
+        run.start_from(options.start_from)
     until = min(options.until or config.recipe.steps, config.recipe.steps)
     run.train(read_folder(options.validation, options.side, most=256), options.save_every, until)
     if dist.is_initialized():

@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pytest
 import torch
-from browser import ROOT, free_port
 from PIL import Image
 from sklearn.datasets import load_digits
 
-from moarm_core import Inpainter, checkpoint
+from benchmarks.servers import ROOT, free_port
+from moarm_core import Inpainter, InputError, checkpoint
 from moarm_core.faces.network import UNet
 from training import faces
 from training.contexts import painted_contexts
@@ -63,6 +63,23 @@ def test_a_paused_run_ends_as_an_unbroken_one(folders, tmp_path):
     faces.main([*common, str(tmp_path / "paused")])
     assert [entry["step"] for entry in log(tmp_path / "paused")] == [2, 4]
     torch.testing.assert_close(weights(tmp_path / "whole"), weights(tmp_path / "paused"))
+
+
+def test_a_run_from_saved_weights_counts_on_and_sees_new_batches(folders, tmp_path):
+    arguments = [*folders, "--steps", "2", "--out"]
+    faces.main([*arguments, str(tmp_path / "first")])
+    start = ["--start-from", str(tmp_path / "first" / "best.moarm")]
+    faces.main([*arguments, str(tmp_path / "second"), *start])
+    assert [entry["step"] for entry in log(tmp_path / "second")] == [4]
+    options = faces.parse([*arguments, str(tmp_path), *start])
+    images = faces.read_folder(options.train, 8)
+    run = faces.Run(faces.configure(options), tmp_path, images, torch.device("cpu"))
+    run.start_from(options.start_from)
+    new = run.loss(0)
+    run.record["earlier steps"] = 0
+    assert new != run.loss(0)
+    with pytest.raises(InputError, match="another network"):
+        faces.main([*arguments, str(tmp_path / "binary"), *start, "--binary"])
 
 
 def test_two_processes_share_the_work(folders, tmp_path):
