@@ -13,4 +13,8 @@ PAGES = [
     st.Page(why.show, title="Why are values missing?", url_path="why"),
     st.Page(learn.show, title="Learn", url_path="learn"),
 ]
-st.navigation(PAGES, position="top").run()
+page = st.navigation(PAGES, position="top")
+page.run()
+# On a phone the menu is folded away, so each view also leads to the next.
+following = PAGES[([p.title for p in PAGES].index(page.title) + 1) % len(PAGES)]
+st.page_link(following, label=f"Go on to “{following.title}”", icon=":material/arrow_forward:")

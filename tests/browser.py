@@ -1,53 +1,17 @@
-"""Starting an app on this machine, and a headless Chromium to visit it."""
+"""A headless Chromium that visits an app."""
 
-import os
 import shutil
-import socket
-import subprocess
-import sys
-import time
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-ROOT = Path(__file__).parents[1]
 FLAGS = [
     "--use-angle=swiftshader",
     "--enable-unsafe-swiftshader",
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
 ]
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
-
-
-@contextmanager
-def serve(*arguments, cwd=ROOT):
-    """Runs Python with these arguments, and yields the address once it answers."""
-    port = free_port()
-    settings = {
-        "STREAMLIT_SERVER_PORT": str(port),
-        "STREAMLIT_SERVER_HEADLESS": "true",
-        "GRADIO_SERVER_PORT": str(port),
-    }
-    server = subprocess.Popen([sys.executable, *arguments], cwd=cwd, env=os.environ | settings)
-    try:
-        for _ in range(900):
-            assert server.poll() is None, "the app stopped"
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", port)) == 0:
-                    break
-            time.sleep(0.2)
-        yield f"http://localhost:{port}"
-    finally:
-        server.kill()
-        server.wait()
 
 
 @contextmanager

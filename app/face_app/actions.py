@@ -1,8 +1,7 @@
-"""What happens on a click. A visitor's photo is held in memory, until they leave."""
+"""What happens on a click."""
 
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,11 +11,12 @@ import numpy as np
 from skimage import data
 
 from face_app import pictures
-from face_app.pictures import CANVAS, enlarged
+from face_app.pictures import CANVAS, Serve, enlarged
+from face_app.visits import VISITS, Visit, visit_of
 from moarm_core import Inpainter, InputError, read_face
 from moarm_core.faces.inpainter import Inpainting
 from moarm_core.faces.masks import REGIONS, region_mask, scattered_mask
-from moarm_core.faces.photo import SIDE, Face
+from moarm_core.faces.photo import SIDE
 
 MASKS = {
     "Nothing": np.zeros((SIDE, SIDE), dtype=bool),
@@ -34,16 +34,6 @@ def _watch(*arguments: Any, temperature: float) -> Iterator[Inpainting]:
 watch = sys.modules["spaces"].GPU(duration=20)(_watch) if "spaces" in sys.modules else _watch
 
 
-@dataclass
-class Visit:
-    face: Face
-    masked: Face | None = None  # the face of the last result, with its hole
-    result: Inpainting | None = None
-
-
-VISITS: dict[str | None, Visit] = {}
-
-
 @cache
 def example() -> Visit:
     """NASA's portrait of Eileen Collins, filled on the CPU: ZeroGPU has no GPU at start-up."""
@@ -55,37 +45,34 @@ def example() -> Visit:
     )
 
 
-def _visit(request: gr.Request) -> Visit:
-    return VISITS.setdefault(request.session_hash, Visit(**vars(example())))
+def arrive(request: gr.Request) -> None:
+    start = example()
+    VISITS[request.session_hash] = Visit(start.face, start.masked, start.result)
 
 
-def leave(request: gr.Request) -> None:
-    VISITS.pop(request.session_hash, None)
-
-
-def canvas(face: Face, mask: str) -> Any:
-    return pictures.canvas(face.crop(CANVAS), MASKS[mask] | face.missing)
+def canvas(visit: Visit, mask: str) -> Any:
+    face = visit.face
+    return pictures.canvas(face.crop(CANVAS), MASKS[mask] | face.missing, visit.serve)
 
 
 def choose_mask(mask: str, request: gr.Request) -> Any:
-    return canvas(_visit(request).face, mask)
+    return canvas(visit_of(request), mask)
 
 
 def open_photo(path: str | None, request: gr.Request) -> tuple[Any, ...]:
     if path is None:
         return (gr.skip(),) * 4
+    visit = visit_of(request)
+    visit.uploads.add(Path(path))
     try:
-        face = read_face(path)
+        visit.face = read_face(path)
     except InputError as error:
         return gr.skip(), gr.skip(), gr.skip(), str(error)
-    finally:
-        Path(path).unlink(missing_ok=True)
-    VISITS[request.session_hash] = Visit(face)
     return choose_face(1, request)
 
 
 def choose_face(number: int, request: gr.Request) -> tuple[Any, ...]:
-    visit = _visit(request)
+    visit = visit_of(request)
     visit.face = face = visit.face.choose(number)
     faces = gr.Radio(
         list(range(1, len(face.found) + 1)),
@@ -93,16 +80,20 @@ def choose_face(number: int, request: gr.Request) -> tuple[Any, ...]:
         visible=len(face.found) > 1,
     )
     return (
-        canvas(face, "Nothing"),
+        canvas(visit, "Nothing"),
         "Nothing",
         faces,
         f"{face.notice or ''} Paint over a part, or pick a ready mask, then press **Fill it in**.",
     )
 
 
-def summaries(result: Inpainting) -> tuple[Any, ...]:
-    samples = [enlarged(sample) for sample in result.samples]
-    return samples, enlarged(result.average), enlarged(result.mean), pictures.spread_map(result.std)
+def summaries(result: Inpainting, serve: Serve) -> tuple[Any, ...]:
+    return (
+        [serve(enlarged(image), f"sample-{n}") for n, image in enumerate(result.samples, 1)],
+        serve(enlarged(result.average), "average"),
+        serve(enlarged(result.mean), "mean"),
+        serve(pictures.spread_map(result.std), "uncertainty"),
+    )
 
 
 def fills(result: Inpainting) -> dict[str, np.ndarray]:
@@ -127,38 +118,29 @@ def fill(
     request: gr.Request,
 ) -> Iterator[tuple[Any, ...]]:
     """Yields the status, what the model sees, the summaries, the plot and the choice of fill."""
-    visit, paint = _visit(request), pictures.painted(editor)
+    visit, paint = visit_of(request), pictures.painted(editor)
     face = visit.face
     missing = paint.reshape(SIDE, CANVAS // SIDE, SIDE, -1).any((1, 3)) | face.missing
+    seen = visit.serve(pictures.with_mask(face.image, missing), "given")
     try:
-        seen, pixels = pictures.with_mask(face.image, missing), int(missing.sum())
         for result in watch(
             face.image, missing, samples, steps, seed or 0, temperature=temperature
         ):
             if result.done < 1:
-                yield (
-                    f"Drawing pixels: {result.done:.0%} of the steps",
-                    seen,
-                    *summaries(result),
-                    gr.skip(),
-                    gr.skip(),
-                )
+                status = f"Drawing pixels: {result.done:.0%} of the steps"
+                yield status, seen, *summaries(result, visit.serve), gr.skip(), gr.skip()
     except InputError as error:
         yield str(error), *(gr.skip(),) * 7
         return
     visit.masked, visit.result = face.with_crop_mask(paint), result
+    pixels = int(missing.sum())
+    plot = pictures.schedule_plot(pixels, steps)
     choice = gr.Dropdown(list(fills(result)), value="Sample 1")
-    yield (
-        passes(pixels, steps),
-        seen,
-        *summaries(result),
-        pictures.schedule_plot(pixels, steps),
-        choice,
-    )
+    yield passes(pixels, steps), seen, *summaries(result, visit.serve), plot, choice
 
 
 def paste(name: str, request: gr.Request) -> Any:
-    visit = _visit(request)
+    visit = visit_of(request)
     if visit.masked is None or visit.result is None or name not in fills(visit.result):
-        return visit.face.photo
-    return visit.masked.paste(fills(visit.result)[name])
+        return gr.skip()
+    return visit.serve(visit.masked.paste(fills(visit.result)[name]), "filled")

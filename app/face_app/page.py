@@ -6,7 +6,7 @@ from typing import Any
 
 import gradio as gr
 
-from face_app import actions, pictures
+from face_app import actions, pictures, visits
 from moarm_core.faces.inpainter import TEMPERATURE
 from moarm_core.storage import MEGABYTE, limit
 
@@ -15,6 +15,13 @@ Each fill is a guess by a small model, at 64 × 64 pixels. It does not reveal wh
 and must not be used to identify anyone."""
 CSS = """.gradio-container {max-width: 1240px !important; margin: auto}
 #samples .grid-wrap {overflow: visible; min-height: 0; max-height: none}"""
+
+# On a phone the results lie below the controls, out of sight.
+ON_FILL = """() => {
+    if (innerWidth < 720) document.getElementById("status").scrollIntoView({behavior: "smooth"});
+    return "Waiting for a turn. Your place in the queue shows at the corner of the samples.";
+}"""
+ON_CANCEL = "() => 'Stopped. Press **Fill it in** to start again.'"
 
 
 def _picture(value: Any, label: str, **options: Any) -> gr.Image:
@@ -38,19 +45,23 @@ def _summary(value: Any, title: str, hint: str, name: str) -> gr.Image:
 def build() -> gr.Blocks:
     start, missing = actions.example(), actions.MASKS[actions.EXAMPLE_MASK]
     assert start.result and start.masked
-    drawn, average_image, mean_image, spread_image = actions.summaries(start.result)
-    with gr.Blocks(title="MO-ARM faces", analytics_enabled=False, delete_cache=(60, 600)) as page:
+    drawn, average_image, mean_image, spread_image = actions.summaries(
+        start.result, pictures.as_they_are
+    )
+    with gr.Blocks(title="MO-ARM faces", analytics_enabled=False, delete_cache=(600, 3600)) as page:
         gr.Markdown(INTRODUCTION)
         with gr.Row():
             with gr.Column(scale=2):
                 upload = gr.UploadButton("Upload a photo", elem_id="upload")
                 with gr.Accordion("Or use the webcam", open=False):
                     webcam = gr.Image(
-                        sources=["webcam"], type="filepath", format="png", show_label=False
+                        sources=["webcam"], type="filepath", image_mode=None, show_label=False
                     )
                 faces = gr.Radio([1], value=1, label="Which face? 1 is the largest", visible=False)
                 editor = gr.ImageEditor(
-                    actions.canvas(start.face, actions.EXAMPLE_MASK),
+                    pictures.canvas(
+                        start.face.crop(pictures.CANVAS), missing, pictures.as_they_are
+                    ),
                     label="Paint with the brush",
                     sources=(),
                     transforms=(),
@@ -62,7 +73,9 @@ def build() -> gr.Blocks:
                     brush=gr.Brush(24, [pictures.PAINT], color_mode="fixed"),
                     elem_id="editor",
                 )
-                run = gr.Button("Fill it in", variant="primary")
+                with gr.Row():
+                    run = gr.Button("Fill it in", variant="primary", scale=3)
+                    cancel = gr.Button("Cancel", min_width=90)
                 mask = gr.Radio(
                     list(actions.MASKS), value=actions.EXAMPLE_MASK, label="Ready masks"
                 )
@@ -149,15 +162,19 @@ def build() -> gr.Blocks:
         webcam.input(actions.open_photo, webcam, opened, **quiet)
         faces.input(actions.choose_face, faces, opened, **quiet)
         mask.input(actions.choose_mask, mask, editor, **quiet)
-        run.click(
+        run.click(None, outputs=status, js=ON_FILL)
+        filling = run.click(
             actions.fill,
             [editor, samples, steps, seed, temperature],
             [status, seen, gallery, average, mean, spread, plot, choice],
             show_progress_on=gallery,
             **quiet,
-        ).success(actions.paste, choice, photo, **quiet)
+        )
+        filling.success(actions.paste, choice, photo, **quiet)
+        cancel.click(None, outputs=status, js=ON_CANCEL, cancels=filling)
         choice.input(actions.paste, choice, photo, **quiet)
-        page.unload(actions.leave)
+        page.load(actions.arrive, queue=False, **quiet)
+        page.unload(visits.leave)
     return page.queue(max_size=40)
 
 

@@ -1,5 +1,6 @@
 """Results, enlarged enough to see."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ from moarm_core import block_schedule
 CANVAS = 512
 PAINT = "#E69F00"
 LARGEST_SPREAD = 40  # levels of 255, at which the map is brightest
+Serve = Callable[[np.ndarray, str], Any]  # from pixels and a name to what a component takes
+
+
+def as_they_are(pixels: np.ndarray, name: str) -> np.ndarray:
+    return pixels
 
 
 def enlarged(pixels: np.ndarray, side: int = 256) -> np.ndarray:
@@ -30,16 +36,16 @@ def spread_map(std: np.ndarray) -> np.ndarray:
     )
 
 
-def canvas(background: np.ndarray, missing: np.ndarray) -> Any:
+def canvas(background: np.ndarray, missing: np.ndarray, serve: Serve) -> Any:
     """The editor's value, with a mask as paint that can be added to or erased."""
     layer = enlarged(
         missing[..., None] * np.array([*hex_to_rgb(PAINT), 255], dtype=np.uint8), CANVAS
     )
     composite = np.where(layer[..., 3:] > 0, layer[..., :3], background)
     return {
-        "background": background,
-        "layers": [layer] if missing.any() else [],
-        "composite": composite,
+        "background": serve(background, "face"),
+        "layers": [serve(layer, "mask")] if missing.any() else [],
+        "composite": serve(composite, "painted"),
     }
 
 

@@ -113,9 +113,9 @@ def scatter(series: Mapping[str, tuple[pd.Series, pd.Series, str]]) -> go.Figure
     return figure.update_layout(showlegend=True)
 
 
-def gap_map(frame: pd.DataFrame) -> go.Figure:
+def gap_map(is_gap: pd.DataFrame) -> go.Figure:
     """Where the gaps are. A long table is drawn in bands of rows."""
-    gaps = frame.isna().to_numpy()
+    gaps = is_gap.to_numpy()
     starts = np.arange(0, len(gaps), -(-len(gaps) // 400))
     bands = np.add.reduceat(gaps, starts, dtype=np.float32) / np.diff([*starts, len(gaps)])[:, None]
     colours = [[0, "rgba(154,160,166,0.2)"], [1, ORANGE]]
@@ -130,4 +130,4 @@ def gap_map(frame: pd.DataFrame) -> go.Figure:
         hoverinfo="skip",
     )
     figure = go.Figure(heatmap).update_yaxes(autorange="reversed", showgrid=False)
-    return figure.update_yaxes(**_labelled(frame.columns)) if gaps.shape[1] <= 40 else figure
+    return figure.update_yaxes(**_labelled(is_gap.columns)) if gaps.shape[1] <= 40 else figure

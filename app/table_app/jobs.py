@@ -4,14 +4,14 @@ import logging
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import streamlit as st
-from streamlit import runtime
-from streamlit.runtime.scriptrunner import get_script_run_ctx
 
 from moarm_core import InputError
 from moarm_core.progress import OnProgress, Progress
+from table_app import visitors
 
 MOST_WAITING = 24
 
@@ -63,7 +63,7 @@ class Job:
         return self.work is not None and self.is_present() and threading.main_thread().is_alive()
 
     def cancel(self) -> None:
-        self.work = None
+        self.work = self.result = None
 
     def _report(self, progress: Progress) -> None:
         if not self.wanted:
@@ -91,12 +91,7 @@ class Job:
 
 
 def start(work: Callable[[OnProgress], Any]) -> Job:
-    context = get_script_run_ctx()
-    session = context.session_id if context else ""
-    job = Job(
-        work,
-        lambda: not runtime.exists() or bool(runtime.get_instance().is_active_session(session)),
-    )
+    job = Job(work, partial(visitors.is_present, visitors.current()))
     try:
         QUEUE.add(job)
     except InputError as error:

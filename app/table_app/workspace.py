@@ -14,7 +14,7 @@ from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import shipped
 from moarm_core.tabular.files import Table, open_table
 from moarm_core.tabular.insight import uncertainty
-from table_app import jobs
+from table_app import jobs, visitors
 from table_app.words import say
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -77,6 +77,10 @@ class Workspace:
             self.forget(slot)
         self.upload, self.own_fit = upload, fit
 
+    def empty_upload_boxes(self) -> None:
+        self.uploads += 1
+        visitors.drop_uploads(visitors.current())
+
     def forget(self, slot: str) -> None:
         _, held = self.memory.pop(slot, (None, None))
         if isinstance(held, jobs.Job):
@@ -128,6 +132,7 @@ def workspace() -> Workspace:
     if "workspace" not in st.session_state:
         st.session_state.workspace = Workspace()
     held: Workspace = st.session_state.workspace
+    visitors.after_leaving(lambda: held.adopt(None))
     return held
 
 

@@ -3,11 +3,12 @@ import re
 
 import numpy as np
 import pytest
-from browser import chromium, serve, visit
+from browser import chromium, visit
 from PIL import Image
 from playwright.sync_api import expect
 from skimage import data
 
+from benchmarks.servers import serve
 from moarm_core import InputError, read_face
 from moarm_core.commands.space import space
 
@@ -40,9 +41,9 @@ def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("space")
     space(folder)
     (folder / "spaces.py").write_text(SPACES)
-    with chromium() as browser, serve("app.py", cwd=folder) as address:
+    with chromium() as browser, serve("app.py", cwd=folder) as server:
         assert (folder / "decorated").exists()
-        yield browser, address
+        yield browser, server.address
 
 
 def test_a_stroke_fills_the_pixels_under_it_and_no_others(site, tmp_path):
@@ -56,9 +57,12 @@ def test_a_stroke_fills_the_pixels_under_it_and_no_others(site, tmp_path):
                 page.get_by_role("button", name="Upload a photo").click()
             chooser.value.set_files(tmp_path / name)
             expect(page.locator("#status")).to_contain_text(answer)
+        page.get_by_text("Samples, steps and seed").click()
+        page.get_by_label("number input for Samples").fill("2")
         page.wait_for_timeout(2000)  # the editor draws its new picture without a sign
         page.get_by_role("button", name="Fill it in").click()
         expect(page.locator("#status")).to_contain_text("Nothing is masked")
+        page.locator("#editor").scroll_into_view_if_needed()
         page.locator("#editor").get_by_label("Brush", exact=True).click()
         box = page.locator("#editor canvas").first.bounding_box()
         x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
@@ -68,6 +72,7 @@ def test_a_stroke_fills_the_pixels_under_it_and_no_others(site, tmp_path):
         page.mouse.up()
         fill(page)
         expect(page.locator("#status")).to_contain_text(re.compile(r"\d+ pixels in \d+ passes"))
+        expect(page.locator("#samples img")).to_have_count(2)
         stroke = (picture(page, "seen")[::4, ::4] == 128).all(-1)
         rows, columns = stroke.nonzero()
         assert rows.min() > 34

@@ -2,7 +2,7 @@ import re
 
 import pandas as pd
 import pytest
-from browser import chromium, serve, visit
+from browser import chromium, visit
 from playwright.sync_api import expect
 from table_app.views.downloads import file_stem
 from table_app.views.learn import LESSONS
@@ -10,6 +10,7 @@ from table_app.views.measure import EXAMPLE_ROW
 from table_app.views.row import summary
 from table_app.workspace import EXAMPLES
 
+from benchmarks.servers import serve
 from moarm_core import Imputer, read_table
 
 MARKUP = "<b>*w*</b> :smile: [a](b)"
@@ -17,8 +18,8 @@ MARKUP = "<b>*w*</b> :smile: [a](b)"
 
 @pytest.fixture(scope="module")
 def site():
-    with chromium() as browser, serve("-m", "streamlit", "run", "app/tabular.py") as address:
-        yield browser, address
+    with chromium() as browser, serve("-m", "streamlit", "run", "app/tabular.py") as server:
+        yield browser, server.address
 
 
 @pytest.fixture
@@ -87,7 +88,7 @@ def test_upload_fit_download_and_use_the_model_again(page, site, penguins, tmp_p
 def test_a_bad_file_says_why_and_a_fit_can_be_cancelled(page, tmp_path, penguins):
     (tmp_path / "report.csv").write_bytes(b"%PDF-1.7")
     upload(page, tmp_path / "report.csv")
-    expect(page.get_by_role("alert")).to_contain_text("PDF document")
+    expect(page.get_by_role("alert").filter(has_text="PDF document")).to_be_visible()
     press(page, "Use another table")
     expect(page.get_by_text("here is an example")).to_be_visible()
     penguins.to_csv(tmp_path / "birds.csv", index=False)

@@ -5,6 +5,7 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core.errors import counted, listed
+from moarm_core.tabular.values import gaps_in
 from table_app.views import downloads, row, setup
 from table_app.words import say, say_all, shown
 from table_app.workspace import Fit, workspace
@@ -49,8 +50,9 @@ def _filled_table(fit: Fit) -> int | None:
             "This table has no gap to fill. Its model can still say what to measure next, or fill"
             " later rows."
         )
-    if left := int(fit.filled.isna().sum().sum()):
-        names = listed(fit.filled.columns[fit.filled.isna().any()])
+    unfilled = workspace().remember("unfilled", id(fit), lambda: gaps_in(fit.filled).sum())
+    if left := int(unfilled.sum()):
+        names = listed(unfilled.index[unfilled > 0])
         say(
             f"Left {counted(left, 'gap')} in {names}: passed through. The column kinds say why.",
             "small",

@@ -11,6 +11,7 @@ from moarm_core.progress import OnProgress
 from moarm_core.tabular.columns import KINDS
 from moarm_core.tabular.files import Table
 from moarm_core.tabular.schema import Schema
+from moarm_core.tabular.values import gaps_in
 from table_app import charts
 from table_app.views import reading
 from table_app.words import say, shown
@@ -42,7 +43,7 @@ def upload_box(space: Workspace) -> None:
         key=f"table-{space.uploads}",
     )
     if file:
-        space.uploads += 1
+        space.empty_upload_boxes()
         space.adopt(Upload(file.name, file.getvalue(), file.file_id))
         st.rerun()
 
@@ -55,15 +56,13 @@ def show(space: Workspace, upload: Upload) -> None:
     with st.expander("Gaps, column kinds and settings", expanded=space.own_fit is None):
         left, right = st.columns([2, 3])
         with left:
-            gaps = int(table.frame.isna().sum().sum())
+            gaps = space.remember("gaps", id(table), lambda: gaps_in(table.frame))
             rows, columns = table.frame.shape
             st.write(
-                f"**{counted(gaps, 'gap')}** (orange) in {counted(rows, 'row')} and"
-                f" {counted(columns, 'column')}"
+                f"**{counted(int(gaps.to_numpy().sum()), 'gap')}** (orange) in"
+                f" {counted(rows, 'row')} and {counted(columns, 'column')}"
             )
-            charts.draw(
-                charts.gap_map(table.frame), "gap-map", min(560, 110 + 22 * columns), x="row"
-            )
+            charts.draw(charts.gap_map(gaps), "gap-map", min(560, 110 + 22 * columns), x="row")
         with right:
             _kinds(space, upload, table)
         _settings(upload)
@@ -87,7 +86,7 @@ def _kinds(space: Workspace, upload: Upload, table: Table) -> None:
             {
                 "Column": about.index.map(str),
                 "Kind": [upload.kinds.get(str(name), kind) for name, kind in about["kind"].items()],
-                "Gaps": table.frame.isna().sum().to_numpy(),
+                "Gaps": gaps_in(table.frame).sum().to_numpy(),
                 "Note": [
                     reason or values
                     for reason, values in zip(about["reason"], examples, strict=True)
@@ -166,6 +165,6 @@ def _fit(space: Workspace, upload: Upload, table: Table, saved: bytes | None) ->
     if fit is None and not pressed and not space.holds("fit"):
         st.caption("Check the guesses below first, if you like. Most tables take under a minute.")
     if result := space.in_background("fit", None, work, pressed):
-        space.uploads += 1
+        space.empty_upload_boxes()
         space.adopt(upload, result)
         st.rerun()

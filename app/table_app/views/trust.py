@@ -77,7 +77,7 @@ def _report(report: pd.DataFrame) -> None:
             figure,
             "errors",
             100 + 28 * len(tested),
-            x="Error, as a share of a plain fill's (shorter is better)",
+            x="Error left (shorter is better)",
         )
     number = st.column_config.NumberColumn
     st.dataframe(

@@ -95,7 +95,15 @@ def _playground(space: Workspace) -> None:
         "How do the penguins' values go missing?", list(PATTERNS), format_func=PATTERNS.__getitem__
     )
     rate = second.slider("Share of cells", 10, 50, 30, 5, "%d%%") / 100
-    slope = second.slider("Slope", -3.0, 3.0, 2.0, 0.5, disabled=pattern == "mcar")
+    slope = second.slider(
+        "Slope",
+        -3.0,
+        3.0,
+        2.0,
+        0.5,
+        disabled=pattern == "mcar",
+        help="Above 0, high values cause gaps; below 0, low ones do. At 0 gaps fall by chance.",
+    )
     result = space.on_request(
         "Make gaps and fill them",
         "playground",
