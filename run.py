@@ -18,7 +18,9 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-CHECKS = (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["pytest"])
+CHECKS = ("ruff check", "ruff format --check", "mypy")
+# Files go to the workers in order, so that the slow browser tests start first.
+PYTEST = "pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder"
 
 
 def run_module(*arguments: str) -> int:
@@ -78,7 +80,9 @@ def main() -> int:
         return int(command not in ("-h", "--help"))
     set_up("[test]" if command == "test" else "")
     if command == "test":
-        return int(any(run_module(*check, *rest * (check == ["pytest"])) for check in CHECKS))
+        os.environ["OMP_NUM_THREADS"] = "1"  # each worker has a core, and threads would fight
+        failed = any(run_module(*check.split()) for check in CHECKS)
+        return int(failed) or run_module(*PYTEST.split(), *rest)
     return run_module("moarm_core", command, *rest)
 
 

@@ -14,7 +14,8 @@ import torch
 import torch.nn.functional as F
 from skimage.restoration import inpaint_biharmonic
 
-from benchmarks.records import RESULTS, Records, peak_megabytes
+from benchmarks.cost import peak_megabytes
+from benchmarks.records import RESULTS, Records
 from moarm_core import Inpainter, block_schedule
 from moarm_core.faces.inpainter import TEMPERATURE, draw_states
 from moarm_core.faces.masks import region_mask, scattered_mask

@@ -1,58 +1,73 @@
-"""Accuracy and time beside other imputers, on cells hidden at random."""
+"""Accuracy, time and memory beside other imputers, on cells hidden at random."""
 
-import time
+import argparse
+import os
+import sys
 from collections.abc import Sequence
 from functools import partial
 from itertools import product
+from typing import Any
 
-import pandas as pd
-
+from benchmarks.cost import cost, in_fresh_process
+from benchmarks.outside import OUTSIDE
 from benchmarks.peers import PEERS, fill_with
 from benchmarks.protocol import Split, load, options
-from benchmarks.records import Records
+from benchmarks.records import Records, machine
 from moarm_core import Imputer
-from moarm_core.tabular.presets import PRESETS
+
+OURS = ("fast", "default", "default-float32", "best", "paper")
+QUICK_ROWS, QUICK_SECONDS = 500, 1.0
+
+
+def fill_with_ours(method: str, split: Split, seed: int, seconds: float | None) -> dict[str, float]:
+    preset, _, precision = method.partition("-")
+    if precision:
+        os.environ["MOARM_FLOAT32"] = "1"
+    imputer = Imputer(preset, round_values=False, max_seconds=seconds, random_state=seed)
+    with cost() as spent:
+        filled = imputer.fit(split.train).transform(split.test)
+    return spent | split.score(filled) | split.score_intervals(*imputer.interval(split.test))
 
 
 def measure(
-    frame: pd.DataFrame, rate: float, mask: int, method: str, seconds: float | None
-) -> dict[str, float]:
-    split, began = Split.of(frame, rate, mask), time.perf_counter()
-    if method in PEERS:
-        filled = fill_with(PEERS[method], split)
-        return {"seconds": time.perf_counter() - began} | split.score(filled)
-    imputer = Imputer(method, round_values=False, max_seconds=seconds, random_state=mask).fit(
-        split.train
-    )
-    filled = imputer.transform(split.test)
-    return (
-        {"seconds": time.perf_counter() - began}
-        | split.score(filled)
-        | split.score_intervals(*imputer.interval(split.test))
-    )
+    chosen: argparse.Namespace, table: str, rate: float, mask: int, method: str
+) -> dict[str, Any]:
+    frame = load(chosen.data, table)
+    if chosen.quick:
+        frame = frame.sample(min(len(frame), QUICK_ROWS), random_state=0)
+    split = Split.of(frame, rate, mask)
+    if method in OURS:
+        seconds = chosen.paper_seconds if method == "paper" else None
+        figures = fill_with_ours(method, split, mask, QUICK_SECONDS if chosen.quick else seconds)
+    else:
+        filled, spent = fill_with(method, split, chosen.outside_python)
+        figures = spent | split.score(filled)
+    if chosen.untimed:
+        del figures["seconds"]
+    return figures | {"machine": machine()}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = options("imputation", str(__doc__))
-    parser.add_argument(
-        "--methods", nargs="+", choices=[*PRESETS, *PEERS], default=["default", "lightgbm"]
-    )
-    parser.add_argument(
-        "--rates", nargs="+", type=float, default=[0.3], help="shares of training cells to hide"
-    )
-    parser.add_argument("--masks", type=int, default=1)
-    parser.add_argument(
-        "--paper-seconds", type=float, default=120, help="the time budget of the paper preset"
-    )
+    add = parser.add_argument
+    add("--methods", nargs="+", choices=[*OURS, *PEERS, *OUTSIDE], default=[*OURS, *PEERS])
+    add("--rates", nargs="+", type=float, default=[0.1, 0.3, 0.5], help="of hidden training cells")
+    add("--masks", nargs="+", type=int, default=[0, 1, 2], help="their seeds")
+    add("--paper-seconds", type=float, default=60, help="the time budget of the paper preset")
+    add("--outside-python", default=sys.executable, help=f"one that has {', '.join(OUTSIDE)}")
+    add("--untimed", action="store_true", help="keep no times, as the machine has other work")
+    add("--quick", action="store_true", help=f"{QUICK_ROWS} rows, one mask, and brief training")
     chosen = parser.parse_args(arguments)
+    if chosen.quick:
+        if chosen.out == parser.get_default("out"):
+            parser.error("--quick needs an --out of its own, apart from the real results")
+        chosen.rates, chosen.masks = [0.3], [0]
     records = Records(chosen.out)
-    Imputer(max_seconds=0.01).fit(load(chosen.data, "iris"))  # first use is slower
     for mask, rate, table, method in product(
-        range(chosen.masks), chosen.rates, chosen.tables, chosen.methods
+        chosen.masks, chosen.rates, chosen.tables, chosen.methods
     ):
-        seconds = chosen.paper_seconds if method == "paper" else None
-        key = {"table": table, "rate": rate, "mask": mask, "method": method}
-        records.add(key, partial(measure, load(chosen.data, table), rate, mask, method, seconds))
+        case = {"table": table, "rate": rate, "mask": mask, "method": method}
+        records.add(case, partial(in_fresh_process, measure, chosen, table, rate, mask, method))
 
 
 if __name__ == "__main__":

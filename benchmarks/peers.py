@@ -1,6 +1,8 @@
 """Other imputers. Each takes arrays of numbers, then coded categories, and fills the test rows."""
 
-from collections.abc import Callable
+import subprocess
+import tempfile
+from pathlib import Path
 from typing import Any
 
 import lightgbm
@@ -10,9 +12,9 @@ from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer, KNNImputer
 
+from benchmarks.cost import cost
+from benchmarks.outside import Peer
 from benchmarks.protocol import Split
-
-Peer = Callable[[np.ndarray, np.ndarray, int], np.ndarray]
 
 
 def _plain_values(train: np.ndarray, numbers: int) -> np.ndarray:
@@ -53,10 +55,8 @@ def miss_forest(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray
 
 
 def mice(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
-    """Codes are filled as numbers and rounded: one-hot columns would only predict each other."""
-    filled = IterativeImputer(random_state=0).fit(train).transform(test)
-    filled[:, numbers:] = filled[:, numbers:].round().clip(0, np.nanmax(train[:, numbers:], 0))
-    return filled
+    """Codes are filled as numbers: one-hot columns would only predict each other."""
+    return IterativeImputer(random_state=0).fit(train).transform(test)
 
 
 def nearest_neighbours(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
@@ -81,7 +81,23 @@ PEERS: dict[str, Peer] = {
 }
 
 
-def fill_with(peer: Peer, split: Split) -> pd.DataFrame:
+def _run(
+    peer: str, python: str, train: np.ndarray, test: np.ndarray, numbers: int
+) -> tuple[np.ndarray, dict[str, float]]:
+    if peer in PEERS:
+        with cost() as spent:
+            filled = PEERS[peer](train, test, numbers)
+        return filled, spent
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(Path(folder, "case.npz"), train=train, test=test, numbers=numbers)
+        command = [python, "-m", "benchmarks.outside", peer, folder]
+        subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
+        filled, (seconds, megabytes) = np.load(Path(folder, "filled.npz")).values()
+    return filled, {"seconds": seconds, "megabytes": megabytes}
+
+
+def fill_with(peer: str, split: Split, python: str) -> tuple[pd.DataFrame, dict[str, float]]:
+    """The test rows as `peer` fills them, and the cost. `python` runs the outside peers."""
     numbers = split.numbers
     centre, scale = split.train[numbers].mean(), split.train[numbers].std(ddof=0)
     levels = {
@@ -95,8 +111,8 @@ def fill_with(peer: Peer, split: Split) -> pd.DataFrame:
             [(frame[numbers] - centre) / scale, *(np.where(c < 0, np.nan, c) for c in codes)]
         )
 
-    filled = peer(encode(split.train), encode(split.test), len(numbers))
+    filled, spent = _run(peer, python, encode(split.train), encode(split.test), len(numbers))
     frame = pd.DataFrame(filled[:, : len(numbers)], split.test.index, numbers) * scale + centre
     for codes, (name, index) in zip(filled.T[len(numbers) :], levels.items(), strict=True):
-        frame[name] = index[codes.astype(int)]
-    return frame[split.test.columns]
+        frame[name] = index[codes.round().clip(0, len(index) - 1).astype(int)]
+    return frame[split.test.columns], spent

@@ -25,15 +25,6 @@ def machine() -> str:
     )
 
 
-def peak_megabytes() -> float:
-    """Of this process so far, on Linux or macOS."""
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if platform.system() == "Darwin" else 1e3
-    )
-
-
 class Records:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -48,7 +39,7 @@ class Records:
         """Measure and save a case, unless the file has it."""
         if self.has(key):
             return
-        text = json.dumps({**key, **measure(), "machine": machine()})
+        text = json.dumps({**key, "machine": machine(), **measure()})
         row = json.loads(
             text,
             parse_float=lambda digits: float(f"{float(digits):.5g}"),

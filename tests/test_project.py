@@ -1,4 +1,4 @@
-"""The docs' examples, the direction of imports, and the benchmarks on tiny input."""
+"""The docs' examples, and the direction of imports."""
 
 import ast
 import importlib
@@ -7,11 +7,6 @@ from functools import reduce
 from pathlib import Path
 
 import pytest
-from known import gaussian_frame
-
-from benchmarks import acquisition, imputation, missingness, reading, report
-from benchmarks.peers import PEERS
-from benchmarks.records import Records
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -48,13 +43,6 @@ def test_the_method_page_names_real_functions():
         )
 
 
-def test_the_benchmark_page_shows_the_results_files(tmp_path, monkeypatch):
-    page = (report.DOCS / "benchmarks.md").read_text("utf-8")
-    (tmp_path / "images").mkdir()
-    monkeypatch.setattr(report, "DOCS", tmp_path)
-    assert report.rendered(page) == page
-
-
 FRONT_ENDS = ("streamlit", "gradio", "plotly", "table_app", "face_app", "training", "benchmarks")
 FORBIDDEN = {
     "moarm_core/method": (
@@ -82,45 +70,3 @@ def test_imports_point_one_way(folder):
     }
     assert imported
     assert [pair for pair in imported if pair[1].startswith(FORBIDDEN[folder])] == []
-
-
-@pytest.fixture
-def run_benchmark(tmp_path, brief):
-    gaussian_frame(300).assign(side=lambda f: (f["a"] > 0).map({True: "up", False: "down"})).to_csv(
-        tmp_path / "tiny.csv", index=False
-    )
-
-    def run(module, *arguments):
-        module.main(
-            [
-                "--data",
-                str(tmp_path),
-                "--tables",
-                "tiny",
-                "--out",
-                str(tmp_path / "out.jsonl"),
-                *arguments,
-            ]
-        )
-        return Records(tmp_path / "out.jsonl").rows
-
-    return run
-
-
-def test_the_imputation_benchmark_scores_and_resumes(run_benchmark):
-    first = run_benchmark(imputation, "--methods", "mean")
-    rows = run_benchmark(imputation, "--methods", *PEERS, "default")
-    assert (rows[:1], len(rows)) == (first, len(PEERS) + 1)
-    assert rows[0]["rmse"] == pytest.approx(1, abs=0.15)
-    assert all(row["accuracy"] > rows[0]["accuracy"] for row in rows[1:-1])
-    assert rows[-1]["rmse"] < rows[0]["rmse"]
-
-
-def test_the_other_table_benchmarks_run(run_benchmark, tmp_path):
-    curves, _ = run_benchmark(acquisition, "--histogram-rows", "5")
-    assert [len(curves[policy]) for policy in ("direct", "histogram", "fixed", "random")] == [5] * 4
-    *_, scores, times = run_benchmark(missingness, "--gaps", "self-masking +2", "--timed", "tiny")
-    assert scores["ignorable"]["bias"] < -0.2
-    assert times["mnar"] > 0
-    reading.main(["--rows", "50", "--out", str(tmp_path / "reading.jsonl")])
-    assert len(Records(tmp_path / "reading.jsonl").rows) == 6

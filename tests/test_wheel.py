@@ -2,8 +2,9 @@ import subprocess
 import sys
 import zipfile
 
-from browser import ROOT
 from hatchling.builders.wheel import WheelBuilder
+
+from benchmarks.servers import ROOT
 
 
 def test_the_wheel_holds_one_package_that_works_outside_the_checkout(tmp_path):

@@ -1,0 +1,35 @@
+"""The time and memory that a piece of work takes, on Linux or macOS."""
+
+import multiprocessing
+import resource
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+def peak_megabytes() -> float:
+    """Of this process so far."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+@contextmanager
+def cost() -> Iterator[dict[str, float]]:
+    """Afterwards the dictionary has the seconds, and how far the process's peak memory rose."""
+    spent: dict[str, float] = {}
+    began, held = time.perf_counter(), peak_megabytes()
+    yield spent
+    spent.update(seconds=time.perf_counter() - began, megabytes=peak_megabytes() - held)
+
+
+def in_fresh_process(work: Callable[..., Result], *arguments: Any) -> Result:
+    """So that no case inherits another's peak memory, caches or threads."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["benchmarks.peers", "moarm_core.tabular.imputer"])
+    with ProcessPoolExecutor(1, context) as pool:
+        return pool.submit(work, *arguments).result()

@@ -1,0 +1,40 @@
+"""The sections on faces."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from benchmarks.records import RESULTS, Records
+from benchmarks.report.markup import COLOURS, markdown, results, save
+
+
+def accuracy() -> str:
+    found = results("faces").query("part == 'accuracy'").set_index("mask")
+    scattered, figure = found.drop("box"), Figure(figsize=(5, 3.2), layout="constrained")
+    axes, shares = figure.subplots(), [int(mask[:-1]) for mask in scattered.index]
+    axes.plot(shares, scattered["mean"], "o-", color=COLOURS[0], label="one-pass mean")
+    axes.plot(shares, scattered["biharmonic"], "x--", color=COLOURS[3], label="biharmonic")
+    axes.set(xlabel="pixels missing, %", ylabel="PSNR, dB")
+    axes.legend(frameon=False)
+    save(figure, "psnr")
+    lines = {
+        "Biharmonic, dB": found["biharmonic"],
+        "One-pass mean, dB": found["mean"],
+        "Mean over biharmonic, dB": found["mean"] - found["biharmonic"],
+        "Average of 8 samples below the mean, dB": found["average below mean"],
+        "Spread between samples, levels of 255": found["spread"],
+    }
+    return markdown(
+        ["Missing", *found.index],
+        [[name, *values.map("{:.2f}".format)] for name, values in lines.items()],
+        found,
+    )
+
+
+def part(part: str, field: str, forms: dict[str, str]) -> str:
+    (row,) = (row for row in Records(RESULTS / "faces.jsonl").rows if row["part"] == part)
+    lines = row[field] if field else {"": row}
+    rows = [
+        [name, *(f"{figures[key]:{form}}" for key, form in forms.items())]
+        for name, figures in lines.items()
+    ]
+    return markdown(["", *forms], rows, pd.DataFrame([row]))

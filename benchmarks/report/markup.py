@@ -1,0 +1,30 @@
+"""What every section needs: results, a Markdown table and a saved plot."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from benchmarks.records import RESULTS, Records
+
+PAGE = Path(__file__).parents[2] / "docs" / "benchmarks.md"
+IMAGES = PAGE.parent / "images"
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#777777")
+
+
+def results(name: str) -> pd.DataFrame:
+    return pd.json_normalize(Records(RESULTS / f"{name}.jsonl").rows)
+
+
+def markdown(header: Sequence[Any], rows: Iterable[Sequence[Any]], measured: pd.DataFrame) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    table = "\n".join(
+        "| " + " | ".join(map(str, line)).replace("nan", "–") + " |" for line in lines
+    )
+    return f"{table}\n\nMeasured on: {'; '.join(measured['machine'].unique())}."
+
+
+def save(figure: Figure, name: str) -> None:
+    figure.savefig(IMAGES / f"{name}.png", dpi=110)

@@ -1,0 +1,48 @@
+"""Starting an app on this machine, for the room benchmark and the browser tests."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+
+
+class Server(NamedTuple):
+    address: str
+    process: subprocess.Popen[bytes]
+
+
+def free_port() -> int:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def serve(*arguments: str, cwd: Path = ROOT, **variables: str) -> Iterator[Server]:
+    """Runs Python with these arguments and environment variables, and waits until it answers."""
+    port = free_port()
+    variables |= {
+        "STREAMLIT_SERVER_PORT": str(port),
+        "STREAMLIT_SERVER_HEADLESS": "true",
+        "GRADIO_SERVER_PORT": str(port),
+    }
+    process = subprocess.Popen([sys.executable, *arguments], cwd=cwd, env=os.environ | variables)
+    try:
+        for _ in range(900):
+            if process.poll() is not None:
+                raise RuntimeError("The app stopped before it answered.")
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            time.sleep(0.2)
+        yield Server(f"http://localhost:{port}", process)
+    finally:
+        process.kill()
+        process.wait()

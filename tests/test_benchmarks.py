@@ -1,0 +1,73 @@
+"""The benchmarks on tiny input, and the page that reports them."""
+
+import pandas as pd
+import pytest
+from known import gaussian_frame
+
+from benchmarks import acquisition, imputation, missingness, reading, report, scale
+from benchmarks.peers import PEERS
+from benchmarks.records import Records
+from benchmarks.report import markup
+from benchmarks.report.imputation import with_ratios
+
+
+def test_the_benchmark_page_shows_the_results_files(tmp_path, monkeypatch):
+    page = markup.PAGE.read_text("utf-8")
+    monkeypatch.setattr(markup, "IMAGES", tmp_path)
+    assert report.rendered(page) == page
+
+
+def test_a_ratio_is_to_the_best_peer_on_the_same_mask():
+    runs = [("knn", 0, 4), ("knn", 1, 1), ("mice", 0, 2), ("mice", 1, 2), ("mean", 0, 1.5)]
+    runs += [("default", 0, 1), ("default", 1, 3)]
+    found = pd.DataFrame(runs, columns=["method", "mask", "rmse"]).assign(table="t", rate=0.3)
+    assert with_ratios(found)["ratio"].tolist()[-2:] == [0.5, 1.5]
+
+
+@pytest.fixture
+def run_benchmark(tmp_path, brief):
+    gaussian_frame(300).assign(side=lambda f: (f["a"] > 0).map({True: "up", False: "down"})).to_csv(
+        tmp_path / "tiny.csv", index=False
+    )
+
+    def run(module, *arguments):
+        module.main(
+            [
+                "--data",
+                str(tmp_path),
+                "--tables",
+                "tiny",
+                "--out",
+                str(tmp_path / "out.jsonl"),
+                *arguments,
+            ]
+        )
+        return Records(tmp_path / "out.jsonl").rows
+
+    return run
+
+
+def test_the_imputation_benchmark_scores_and_resumes(run_benchmark):
+    first = run_benchmark(imputation, "--quick", "--methods", "mean")
+    rows = run_benchmark(imputation, "--quick", "--methods", *PEERS, "default")
+    assert (rows[:1], len(rows)) == (first, len(PEERS) + 1)
+    assert rows[0]["rmse"] == pytest.approx(1, abs=0.15)
+    assert all(row["accuracy"] > rows[0]["accuracy"] for row in rows[1:-1])
+    assert rows[-1]["rmse"] < rows[0]["rmse"]
+
+
+def test_the_other_table_benchmarks_run(run_benchmark, tmp_path):
+    curves, _ = run_benchmark(acquisition, "--histogram-rows", "5")
+    assert [len(curves[policy]) for policy in ("direct", "histogram", "fixed", "random")] == [5] * 4
+    *_, scores, times = run_benchmark(missingness, "--gaps", "self-masking +2", "--timed", "tiny")
+    assert scores["ignorable"]["bias"] < -0.2
+    assert times["mnar"] > 0
+    reading.main(["--rows", "50", "--out", str(tmp_path / "reading.jsonl")])
+    assert len(Records(tmp_path / "reading.jsonl").rows) == 6
+
+
+def test_the_scale_benchmark_runs(tmp_path):
+    scale.main(["--shapes", "100x3", "--preset", "fast", "--out", str(tmp_path / "scale.jsonl")])
+    (row,) = Records(tmp_path / "scale.jsonl").rows
+    assert (row["rows"], row["columns"]) == (100, 3)
+    assert row.keys() >= {"seconds", "fill seconds", "megabytes"}
