@@ -109,17 +109,18 @@ def passes(pixels: int, steps: int) -> str:
     )
 
 
+def take_paint(editor: dict | None, request: gr.Request) -> None:
+    """At the click: during the wait for a turn, the photo may change and the editor's files go."""
+    visit = visit_of(request)
+    visit.asked = visit.face, pictures.painted(editor)
+
+
 def fill(
-    editor: dict | None,
-    samples: int,
-    steps: int,
-    seed: int | None,
-    temperature: float,
-    request: gr.Request,
+    samples: int, steps: int, seed: int | None, temperature: float, request: gr.Request
 ) -> Iterator[tuple[Any, ...]]:
     """Yields the status, what the model sees, the summaries, the plot and the choice of fill."""
-    visit, paint = visit_of(request), pictures.painted(editor)
-    face = visit.face
+    visit = visit_of(request)
+    face, paint = visit.asked or (visit.face, pictures.painted(None))
     missing = paint.reshape(SIDE, CANVAS // SIDE, SIDE, -1).any((1, 3)) | face.missing
     seen = visit.serve(pictures.with_mask(face.image, missing), "given")
     try:

@@ -13,7 +13,7 @@ from moarm_core.storage import MEGABYTE, limit
 INTRODUCTION = """# Paint over a face, and see what could be there
 Each fill is a guess by a small model, at 64 × 64 pixels. It does not reveal what was hidden,
 and must not be used to identify anyone."""
-CSS = """.gradio-container {max-width: 1240px !important; margin: auto}
+CSS = """.gradio-container {width: 100%; max-width: 1240px !important; margin: auto}
 #samples .grid-wrap {overflow: visible; min-height: 0; max-height: none}"""
 
 # On a phone the results lie below the controls, out of sight.
@@ -163,9 +163,9 @@ def build() -> gr.Blocks:
         faces.input(actions.choose_face, faces, opened, **quiet)
         mask.input(actions.choose_mask, mask, editor, **quiet)
         run.click(None, outputs=status, js=ON_FILL)
-        filling = run.click(
+        filling = run.click(actions.take_paint, editor, queue=False, **quiet).success(
             actions.fill,
-            [editor, samples, steps, seed, temperature],
+            [samples, steps, seed, temperature],
             [status, seen, gallery, average, mean, spread, plot, choice],
             show_progress_on=gallery,
             **quiet,
@@ -174,7 +174,11 @@ def build() -> gr.Blocks:
         cancel.click(None, outputs=status, js=ON_CANCEL, cancels=filling)
         choice.input(actions.paste, choice, photo, **quiet)
         page.load(actions.arrive, queue=False, **quiet)
-        page.unload(visits.leave)
+
+        def leave(request: gr.Request) -> None:
+            visits.leave(request.session_hash, page.upload_file_set)
+
+        page.unload(leave)
     return page.queue(max_size=40)
 
 

@@ -1,7 +1,11 @@
 """What is held for each visitor, and how it goes when they leave."""
 
+import re
 import secrets
 import shutil
+import threading
+import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,12 +17,17 @@ from PIL import Image
 from moarm_core.faces.inpainter import Inpainting
 from moarm_core.faces.photo import Face
 
+# The editor uploads copies of the face that it shows, and does not say for whom.
+EDITOR_COPY = re.compile(r"(background|composite|layer_\d+)\.png")
+COPY_SECONDS = 30  # by then, the click that sent a copy has read it
+
 
 @dataclass
 class Visit:
     face: Face
     masked: Face | None = None  # the face of the last result, with its hole
     result: Inpainting | None = None
+    asked: tuple[Face, np.ndarray] | None = None  # the face and the paint at the last click
     uploads: set[Path] = field(default_factory=set)
     # Gradio serves a file in its cache where it lies, and so keeps no copy of its own.
     folder: Path = field(default_factory=lambda: Path(get_upload_folder(), secrets.token_hex()))
@@ -58,6 +67,18 @@ def visit_of(request: gr.Request) -> Visit:
     raise _gone()
 
 
-def leave(request: gr.Request) -> None:
-    if visit := VISITS.pop(request.session_hash, None):
+def sweep(uploads: set[str], until: float) -> None:
+    """Delete the editor's copies from up to then, and every upload if no visitor is left."""
+    for path in map(Path, list(uploads)):
+        with suppress(FileNotFoundError):
+            if (not VISITS or EDITOR_COPY.fullmatch(path.name)) and path.stat().st_mtime <= until:
+                path.unlink()
+
+
+def leave(session: str | None, uploads: set[str]) -> None:
+    """`uploads` are all that the server has had, from anyone."""
+    if visit := VISITS.pop(session, None):
         visit.discard()
+    timer = threading.Timer(COPY_SECONDS if VISITS else 0, sweep, (uploads, time.time()))
+    timer.daemon = True
+    timer.start()

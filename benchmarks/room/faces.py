@@ -47,9 +47,19 @@ class Tab:
                     return message["output"]["data"]
         raise RuntimeError(f"{function} gave no answer.")
 
+    async def call_unqueued(self, function: str, *values: Any) -> None:
+        event = {"session_hash": self.session, "fn_index": self.functions[function]}
+        await self.post("run/predict", json=event | {"data": values})
+
+    async def upload(self, name: str, content: bytes) -> dict[str, Any]:
+        (path,) = await self.post("upload", files={"files": (name, content)})
+        return {"path": path, "meta": {"_type": "gradio.FileData"}}
+
+    async def download(self, file: dict[str, Any]) -> bytes:
+        return (await self.http.get(f"/gradio_api/file={file['path']}")).raise_for_status().content
+
     async def picture(self, file: dict[str, Any]) -> np.ndarray:
-        response = await self.http.get(f"/gradio_api/file={file['path']}")
-        return np.asarray(Image.open(io.BytesIO(response.raise_for_status().content)))
+        return np.asarray(Image.open(io.BytesIO(await self.download(file))))
 
 
 @asynccontextmanager
@@ -57,8 +67,7 @@ async def open_tab(address: str) -> AsyncIterator[Tab]:
     async with httpx.AsyncClient(base_url=address, timeout=None, trust_env=False) as http:
         tab = Tab(http, (await http.get("/config")).json())
         async with http.stream("GET", f"/gradio_api/heartbeat/{tab.session}"):
-            arrival = {"session_hash": tab.session, "fn_index": tab.functions["arrive"], "data": []}
-            await tab.post("run/predict", json=arrival)
+            await tab.call_unqueued("arrive")
             yield tab
 
 
@@ -105,21 +114,18 @@ class Room:
     async def visit(self, server: Server, visitor: int) -> None:
         async with open_tab(server.address) as tab:
             with self.figures.timing("an upload"):
-                (path,) = await tab.post(
-                    "upload", files={"files": ("me.jpg", self.photos[visitor])}
-                )
-                await tab.call("open_photo", {"path": path, "meta": {"_type": "gradio.FileData"}})
+                await tab.call("open_photo", await tab.upload("me.jpg", self.photos[visitor]))
             (editor,) = await tab.call("choose_mask", "Mouth")
+            copy = await tab.upload("background.png", await tab.download(editor["background"]))
+            await tab.call_unqueued("take_paint", editor | {"background": copy})
             if visitor % 10 in (1, 2):
-                await tab.call(
-                    "fill", editor, 2 * self.samples, 256, 0, 1, until="process_generating"
-                )
+                await tab.call("fill", 2 * self.samples, 256, 0, 1, until="process_generating")
                 if visitor % 10 == 1:
                     await tab.post("cancel", json=tab.event)
                 self.figures.counts["gave up"] += 1
             else:
                 with self.figures.timing("from the button to the result"):
-                    _, _, _, average, *_ = await tab.call("fill", editor, self.samples, 64, 0, 1)
+                    _, _, _, average, *_ = await tab.call("fill", self.samples, 64, 0, 1)
                     (photo,) = await tab.call("paste", "Average")
                 self.results[visitor] = await tab.picture(average), await tab.picture(photo)
                 self.figures.counts["served"] += 1

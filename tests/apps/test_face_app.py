@@ -1,5 +1,6 @@
 import io
 import re
+import time
 
 import numpy as np
 import pytest
@@ -37,16 +38,32 @@ def fill(page):
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
+def cache(tmp_path_factory):
+    return tmp_path_factory.mktemp("cache")
+
+
+def pictures_in(folder):
+    return set(folder.rglob("*.png"))
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory, cache):
     folder = tmp_path_factory.mktemp("space")
     space(folder)
     (folder / "spaces.py").write_text(SPACES)
-    with chromium() as browser, serve("app.py", cwd=folder) as server:
+    with chromium() as browser, serve("app.py", cwd=folder, GRADIO_TEMP_DIR=str(cache)) as server:
         assert (folder / "decorated").exists()
         yield browser, server.address
 
 
-def test_a_stroke_fills_the_pixels_under_it_and_no_others(site, tmp_path):
+def test_the_page_fits_a_phone(site):
+    with visit(*site, viewport={"width": 390, "height": 800}) as page:
+        expect(page.locator("#editor canvas").first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_a_stroke_fills_only_its_pixels_and_no_picture_outlasts_the_visit(site, cache, tmp_path):
+    examples = pictures_in(cache)
     photo = data.astronaut()[:300, 400:70:-1]
     Image.fromarray(photo).save(tmp_path / "photo.png")
     (tmp_path / "note.png").write_text("no picture")
@@ -58,8 +75,8 @@ def test_a_stroke_fills_the_pixels_under_it_and_no_others(site, tmp_path):
             chooser.value.set_files(tmp_path / name)
             expect(page.locator("#status")).to_contain_text(answer)
         page.get_by_text("Samples, steps and seed").click()
+        page.wait_for_timeout(3000)  # the editor and the sliders get ready without a sign
         page.get_by_label("number input for Samples").fill("2")
-        page.wait_for_timeout(2000)  # the editor draws its new picture without a sign
         page.get_by_role("button", name="Fill it in").click()
         expect(page.locator("#status")).to_contain_text("Nothing is masked")
         page.locator("#editor").scroll_into_view_if_needed()
@@ -89,6 +106,12 @@ def test_a_stroke_fills_the_pixels_under_it_and_no_others(site, tmp_path):
         page.wait_for_timeout(2000)
         fill(page)
         expect(page.locator("#status")).to_contain_text("3,686 pixels in 64 passes")
+        assert "background.png" in {path.name for path in pictures_in(cache) - examples}
+    for _ in range(300):
+        if not (kept := pictures_in(cache) - examples):
+            break
+        time.sleep(0.2)
+    assert not kept
 
 
 def test_a_space_has_what_the_hub_asks_for(tmp_path):
