@@ -24,10 +24,10 @@ def miceforest() -> Peer:
     def fill(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
         both = pd.DataFrame(np.vstack([train, test])).add_prefix("c")
         both = both.astype(dict.fromkeys(both.columns[numbers:], "category"))
-        kernel = ImputationKernel(both[: len(train)], mean_match_candidates=0, random_state=0)
+        # It learns from the test rows' known cells too, as its impute_new_data does much worse.
+        kernel = ImputationKernel(both, mean_match_candidates=0, random_state=0)
         kernel.mice(3)
-        filled = kernel.impute_new_data(both[len(train) :].reset_index(drop=True))
-        return filled.complete_data().to_numpy(float)
+        return kernel.complete_data().to_numpy(float)[len(train) :]
 
     return fill
 

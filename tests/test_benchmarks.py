@@ -1,14 +1,19 @@
 """The benchmarks on tiny input, and the page that reports them."""
 
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 from known import gaussian_frame
 
 from benchmarks import acquisition, imputation, missingness, reading, report, scale
+from benchmarks.cost import peak_megabytes
 from benchmarks.peers import PEERS
 from benchmarks.records import Records
 from benchmarks.report import markup
 from benchmarks.report.imputation import with_ratios
+from benchmarks.servers import ROOT
 
 
 def test_the_benchmark_page_shows_the_results_files(tmp_path, monkeypatch):
@@ -71,3 +76,9 @@ def test_the_scale_benchmark_runs(tmp_path):
     (row,) = Records(tmp_path / "scale.jsonl").rows
     assert (row["rows"], row["columns"]) == (100, 3)
     assert row.keys() >= {"seconds", "fill seconds", "megabytes"}
+
+
+def test_a_child_process_does_not_count_its_parents_memory():
+    code = "from benchmarks.cost import peak_megabytes; print(peak_megabytes())"
+    child = float(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT))
+    assert 1 < child < peak_megabytes() / 4
