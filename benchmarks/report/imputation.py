@@ -61,9 +61,9 @@ def comparison(tables: Sequence[str], figures: Sequence[str] = tuple(FIGURES)) -
 
 
 def error_against_time() -> str:
-    found = with_ratios(results("imputation")).query("rate == 0.3 and mask == 0")
-    methods = found[found["table"].isin(TABLES)].groupby("method")
-    means = methods[["seconds", "ratio"]].mean()[methods["seconds"].count() == len(TABLES)]
+    found = with_ratios(results("imputation")).query("rate == 0.3 and table in @TABLES")
+    methods = found.dropna(subset="seconds").groupby("method")
+    means = methods[["seconds", "ratio"]].mean()[methods["table"].nunique() == len(TABLES)]
     figure = Figure(figsize=(6, 3.4), layout="constrained")
     axes = figure.subplots()
     for method, (seconds, ratio) in means.drop(index="mean", errors="ignore").iterrows():
