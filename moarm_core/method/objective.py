@@ -12,14 +12,17 @@ def _uniform_like(mask: Tensor, generator: torch.Generator) -> Tensor:
     return torch.rand(mask.shape, generator=generator).to(mask.device)
 
 
-def draw_context(observed: Tensor, generator: torch.Generator) -> Tensor:
+def draw_context(observed: Tensor, generator: torch.Generator, lean: float = 0.0) -> Tensor:
     """A uniform subset of each row's Lo observed elements, of size i - 1 with i ~ U{1..Lo}.
 
     These are the elements that come before a randomly chosen one in a random order, which
-    needs no sorting.
+    needs no sorting. With `lean`, late ones are chosen more often, about as i ** lean. The best
+    conditionals stay the same, but the objective is then no longer the paper's bound.
     """
     order = _uniform_like(observed, generator)
-    chosen = (_uniform_like(observed, generator) + observed).argmax(1, keepdim=True)
+    # The largest u ** (1 / weight) is a weighted choice (Efraimidis and Spirakis).
+    keys = _uniform_like(observed, generator) ** order**-lean
+    chosen = (keys + observed).argmax(1, keepdim=True)
     return observed & (order < order.gather(1, chosen))
 
 

@@ -112,7 +112,8 @@ def _loss(
             values.device
         )
         batch, seen = values[rows], observed[rows]
-        targets = predict_targets(whole_rows(network), batch, seen, draw_context(seen, generator))
+        context = draw_context(seen, generator, plan.lean)
+        targets = predict_targets(whole_rows(network), batch, seen, context)
         cells = targets.likelihood
         assert isinstance(cells, Cells)
         count = cells.numbers.width

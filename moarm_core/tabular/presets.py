@@ -18,12 +18,15 @@ class Effort:
     steps: int
     members: tuple[int, int, int]  # networks that are mixed, from small tables to large
     dropout: float = 0.0
+    weight_decay: float = 0.02
+    cooldown: float = 1.0
+    lean: float = 0.0
 
 
 EFFORTS = {
     "fast": Effort(96, 2, 500, (1, 1, 1)),
-    "default": Effort(128, 3, 900, (1, 1, 1)),
-    "best": Effort(160, 3, 1300, (6, 6, 3), dropout=0.05),
+    "default": Effort(128, 3, 860, (1, 1, 1), cooldown=0.6, lean=0.4),
+    "best": Effort(160, 3, 1800, (6, 6, 3), dropout=0.1, weight_decay=0.05, cooldown=0.6, lean=0.6),
 }
 PRESETS = (*EFFORTS, "paper")
 
@@ -35,6 +38,7 @@ class Plan:
     members: int = 1
     mean_weight: float = 0.0  # of a Huber loss on each number's mean, beside the likelihood
     category_weight: float = 1.0
+    lean: float = 0.0  # toward large contexts: a row to fill shows more than a row in training
 
 
 def plan_for(preset: str, rows: int, columns: int) -> Plan:
@@ -69,7 +73,19 @@ def plan_for(preset: str, rows: int, columns: int) -> Plan:
     # With few columns there are few conditionals to learn.
     steps = round(for_rows(150, 400, max(400, effort.steps * min(1, 0.2 + columns / 12))))
     batch = 64 * round(for_rows(2, 4, 8))
-    recipe = Recipe(steps, batch, 0.01, for_rows(0.5, 0.35, 0.02), warmup=min(50, steps // 10))
+    recipe = Recipe(
+        steps,
+        batch,
+        rate=0.01,
+        weight_decay=for_rows(0.5, 0.35, effort.weight_decay),
+        warmup=min(50, steps // 10),
+        cooldown=for_rows(1, 1, effort.cooldown),
+    )
     return Plan(
-        size, recipe, round(for_rows(*effort.members)), for_rows(2, 2, 4), for_rows(1, 2, 6)
+        size,
+        recipe,
+        members=round(for_rows(*effort.members)),
+        mean_weight=for_rows(2, 2, 4),
+        category_weight=for_rows(1, 2, 6),
+        lean=for_rows(0, 0, effort.lean),
     )

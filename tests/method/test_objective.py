@@ -51,6 +51,16 @@ def test_the_step_is_uniform_and_so_is_the_context_at_each_step():
         assert count / 200_000 == pytest.approx(1 / 4 / comb(4, sum(context)), rel=0.05)
 
 
+def test_leaning_favours_large_contexts_but_no_element():
+    observed = (torch.arange(101) > 0).expand(20_000, -1)
+    contexts = draw_context(observed, torch.Generator().manual_seed(0), lean=1).float()
+    assert not contexts[:, 0].any()
+    assert contexts.sum(1).max() == 99
+    # With a density that grows as i, the mean share is 2/3, and a quarter fall in the lower half.
+    assert contexts.mean(0)[1:].tolist() == pytest.approx([2 / 3] * 100, abs=0.025)
+    assert (contexts.sum(1) < 50).float().mean() == pytest.approx(1 / 4, abs=0.02)
+
+
 def test_a_placeholder_reaches_neither_the_network_nor_the_gradient():
     weight, bounds = torch.ones((), requires_grad=True), []
     observed = torch.stack([OBSERVED, torch.zeros(5, dtype=torch.bool)]).repeat(20, 1)
