@@ -16,21 +16,24 @@ RESULTS = Path(__file__).parent / "results"
 
 
 def machine() -> str:
+    """Virtual machines give one name to several generations, which the family tells apart."""
     about = Path("/proc/cpuinfo")
-    name = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
+    text = about.read_text() if about.exists() else ""
+    found = re.search(r"cpu family\s*: (\d+).*?model name\s*: ([^\n]*)", text, re.DOTALL)
+    name = f"{found[2]} (family {found[1]})" if found else platform.processor()
     precision = "bfloat16" if has_bfloat16(torch.device("cpu")) else "float32"
-    return (
-        f"{name[1] if name else platform.processor()}, {torch.get_num_threads()} of"
-        f" {os.cpu_count()} cores, {precision}"
-    )
+    return f"{name}, {torch.get_num_threads()} of {os.cpu_count()} cores, {precision}"
 
 
 class Records:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.rows: list[dict[str, Any]] = (
-            [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
-        )
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """Read anew each time, as another run may be adding to the file."""
+        lines = self.path.read_text().splitlines() if self.path.exists() else []
+        return [json.loads(line) for line in lines]
 
     def has(self, key: Mapping[str, Any]) -> bool:
         return any(key.items() <= row.items() for row in self.rows)
@@ -45,7 +48,8 @@ class Records:
             parse_float=lambda digits: float(f"{float(digits):.5g}"),
             parse_constant=lambda _: None,
         )
-        self.rows.append(row)
+        if self.has(key):
+            return
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with self.path.open("a") as file:
             print(json.dumps(row), file=file)

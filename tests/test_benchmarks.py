@@ -29,6 +29,17 @@ def test_a_ratio_is_to_the_best_peer_on_the_same_mask():
     assert with_ratios(found)["ratio"].tolist()[-2:] == [0.5, 1.5]
 
 
+def test_two_runs_on_one_file_save_a_case_once(tmp_path):
+    first, second = Records(tmp_path / "out.jsonl"), Records(tmp_path / "out.jsonl")
+
+    def overtaken():
+        second.add({"case": 1}, lambda: {"by": "second"})
+        return {"by": "first"}
+
+    first.add({"case": 1}, overtaken)
+    assert [row["by"] for row in Records(tmp_path / "out.jsonl").rows] == ["second"]
+
+
 @pytest.fixture
 def run_benchmark(tmp_path, brief):
     gaussian_frame(300).assign(side=lambda f: (f["a"] > 0).map({True: "up", False: "down"})).to_csv(
