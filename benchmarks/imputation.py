@@ -16,6 +16,7 @@ from benchmarks.records import Records, machine
 from moarm_core import Imputer
 
 OURS = ("fast", "default", "default-float32", "best", "paper")
+METHODS = (*OURS, *PEERS, *OUTSIDE)
 QUICK_ROWS, QUICK_SECONDS = 500, 1.0
 
 
@@ -50,7 +51,7 @@ def measure(
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = options("imputation", str(__doc__))
     add = parser.add_argument
-    add("--methods", nargs="+", choices=[*OURS, *PEERS, *OUTSIDE], default=[*OURS, *PEERS])
+    add("--methods", nargs="+", choices=METHODS, default=[*OURS, *PEERS])
     add("--rates", nargs="+", type=float, default=[0.1, 0.3, 0.5], help="of hidden training cells")
     add("--masks", nargs="+", type=int, default=[0, 1, 2], help="their seeds")
     add("--paper-seconds", type=float, default=60, help="the time budget of the paper preset")

@@ -4,13 +4,15 @@ import re
 
 from benchmarks.protocol import SMALL_TABLES, TABLES
 from benchmarks.report import faces, imputation, room, tables
+from benchmarks.report.imputation import comparison, runs_on
 
+MAIN_FIGURES = ("ratio", "rmse", "accuracy", "coverage")
 SECTIONS = {
     "error against time": imputation.error_against_time,
-    "imputation": lambda: imputation.comparison(TABLES),
-    "small tables": lambda: imputation.comparison(
-        SMALL_TABLES, ["rmse", "ratio", "accuracy", "coverage"]
-    ),
+    "imputation": lambda: comparison(runs_on(TABLES), [*MAIN_FIGURES, "mae", "width"]),
+    "imputation costs": imputation.costs,
+    "other rates": lambda: comparison(runs_on(TABLES, [0.1, 0.5]), MAIN_FIGURES),
+    "small tables": lambda: comparison(runs_on(SMALL_TABLES), MAIN_FIGURES),
     "scale": imputation.scale,
     "room": room.visitors,
     "acquisition": tables.acquisition,

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.imputation import OURS
+from benchmarks.imputation import METHODS, OURS
 from benchmarks.protocol import TABLES
 from benchmarks.report.markup import COLOURS, markdown, results, save
 
@@ -40,15 +40,20 @@ def _cell(values: pd.Series, form: str) -> str:
     return f"{values.mean():{form}}" + f" ± {values.std():{form}}" * int(values.count() > 1)
 
 
-def comparison(tables: Sequence[str], figures: Sequence[str] = tuple(FIGURES)) -> str:
+def runs_on(tables: Sequence[str], rates: Sequence[float] = (0.3,)) -> pd.DataFrame:
+    found = with_ratios(results("imputation").query("table in @tables and rate in @rates"))
+    return found.sort_values("method", key=lambda names: names.map(METHODS.index), kind="stable")
+
+
+def comparison(found: pd.DataFrame, figures: Sequence[str]) -> str:
     """The mean and standard deviation over masks. A mean over tables needs all of them."""
-    found, rows = with_ratios(results("imputation").query("table in @tables")), []
+    tables, rows = sorted(set(found["table"])), []
     for rate, cases in found.groupby("rate"):
         for name in figures:
             title, form = FIGURES[name]
             title += f", {rate:.0%} missing" * (found["rate"].nunique() > 1)
             for method, runs in cases.groupby("method", sort=False):
-                if not runs[name].count() or (name == "ratio" and method not in OURS):
+                if not runs[name].count():
                     continue
                 by_mask = runs.pivot(index="mask", columns="table", values=name)
                 cells = [_cell(by_mask.get(table, pd.Series()), form) for table in tables]
@@ -60,22 +65,34 @@ def comparison(tables: Sequence[str], figures: Sequence[str] = tuple(FIGURES)) -
     return markdown(["", "", *tables, "mean"], rows, found)
 
 
-def error_against_time() -> str:
-    found = with_ratios(results("imputation")).query("rate == 0.3 and table in @TABLES")
-    methods = found.dropna(subset="seconds").groupby("method")
-    means = methods[["seconds", "ratio"]].mean()[methods["table"].nunique() == len(TABLES)]
-    figure = Figure(figsize=(6, 3.4), layout="constrained")
-    axes = figure.subplots()
-    for method, (seconds, ratio) in means.drop(index="mean", errors="ignore").iterrows():
-        ours = method in OURS
-        axes.plot(seconds, ratio, "o" if ours else "x", color=COLOURS[0 if ours else 3])
-        axes.annotate(str(method), (seconds, ratio), (6, 3), textcoords="offset points")
-    axes.axhline(1, color=COLOURS[3], linewidth=0.5)
-    axes.set(
-        xscale="log", xlabel="seconds a table", ylabel="RMSE over the best peer's", xmargin=0.2
+def _timed_runs() -> dict[str, pd.DataFrame]:
+    """By machine, since times from different processors can't be compared."""
+    timed = runs_on(TABLES).dropna(subset="seconds")
+    return {str(machine): runs for machine, runs in timed.groupby("machine", sort=False)}
+
+
+def costs() -> str:
+    return "\n\n".join(
+        comparison(runs, ["seconds", "megabytes"]) for runs in _timed_runs().values()
     )
-    axes.margins(y=0.12)
-    axes.xaxis.set_major_formatter("{x:g}")
+
+
+def error_against_time() -> str:
+    timed = _timed_runs()
+    figure = Figure(figsize=(4.6 * len(timed), 3.8), layout="constrained")
+    (panels,) = figure.subplots(1, len(timed), sharex=True, sharey=True, squeeze=False)
+    for axes, (machine, runs) in zip(panels, timed.items(), strict=True):
+        methods = runs.query("method != 'mean'").groupby("method")
+        means = methods[["seconds", "ratio"]].mean()[methods["table"].nunique() == len(TABLES)]
+        for method, (seconds, ratio) in means.iterrows():
+            ours = method in OURS
+            axes.plot(seconds, ratio, "o" if ours else "x", color=COLOURS[0 if ours else 3])
+            axes.annotate(str(method), (seconds, ratio), (6, 3), textcoords="offset points")
+        axes.axhline(1, color=COLOURS[3], linewidth=0.5)
+        axes.set(xscale="log", xlabel="seconds a table", xmargin=0.2, ymargin=0.12)
+        axes.set_title(machine, fontsize="medium")
+        axes.xaxis.set_major_formatter("{x:g}")
+    panels[0].set_ylabel("RMSE over the best peer's")
     save(figure, "imputation")
     return "![Each imputer's error against its time](images/imputation.png)"
 
