@@ -1,7 +1,7 @@
 """How large a network a table gets, and how it is trained."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,8 @@ def plan_for(preset: str, rows: int, columns: int) -> Plan:
         )
         return Plan(None, recipe)
     effort = EFFORTS[preset]
+    if columns < 10:  # a lean and a late cooldown have been shown to pay only on wider tables
+        effort = replace(effort, cooldown=1.0, lean=0.0)
 
     def for_rows(small: float, medium: float, large: float) -> float:
         """From 200, 1,000 and 8,000 rows: few rows need a small network that is held back."""
