@@ -52,8 +52,8 @@ class Config:
 
 CONFIGS = {
     "compact": Config(
-        Architecture(),
-        Recipe(48_000, 48, 2e-3, weight_decay=0.03, warmup=100, cooldown=0.5, ema=0.998),
+        Architecture(normalised=True),
+        Recipe(48_000, 48, 1.5e-3, weight_decay=0.15, warmup=100, cooldown=0.8, ema=0.998),
         painted=True,
         scored=384,
         psnr_weight=0.3,

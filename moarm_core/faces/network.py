@@ -40,32 +40,53 @@ class Architecture:
     components: int = 5
     head: int = 96
     dropout: float = 0.0
+    normalised: bool = False  # below the two finest levels; see Activation
+
+
+class Activation(nn.Module):
+    """SiLU, after an optional normalisation over the channels of each position.
+
+    Without it, training drives the coarse layers far below zero, where they fall silent for good,
+    and with them the view of the whole face.
+    """
+
+    def __init__(self, normalised: bool) -> None:
+        super().__init__()
+        self.normalised = normalised
+
+    def forward(self, inputs: Tensor) -> Tensor:
+        if self.normalised:
+            inputs = F.layer_norm(inputs.movedim(1, -1), inputs.shape[1:2]).movedim(-1, 1)
+        return F.silu(inputs)
 
 
 class Block(nn.Module):
-    def __init__(self, width: int, dropout: float) -> None:
+    def __init__(self, width: int, dropout: float, normalised: bool) -> None:
         super().__init__()
         self.first = nn.Conv2d(width, width, 3, padding=1)
+        self.activation = Activation(normalised)
         self.dropout = nn.Dropout(dropout)
         self.second = nn.Conv2d(width, width, 3, padding=1, bias=False)
 
     def forward(self, features: Tensor) -> Tensor:
-        change = self.second(self.dropout(F.silu(self.first(features))))
+        change = self.second(self.dropout(self.activation(self.first(features))))
         return torch.add(features, change, alpha=0.25)
 
 
 class Level(nn.Module):
     """One resolution of the U-Net, with the way down to the next and the way back."""
 
-    def __init__(self, width: int, below: int, blocks: int, dropout: float) -> None:
+    def __init__(
+        self, width: int, below: int, blocks: int, dropout: float, normalised: bool
+    ) -> None:
         super().__init__()
-        self.encoder = Block(width, dropout)
+        self.encoder = Block(width, dropout, normalised)
         self.down = nn.Conv2d(width, below, 2, stride=2)
         self.share = nn.Linear(2, below)
         # A face is nearly symmetric: one eye says much about the other.
         self.mirror = nn.Conv2d(below, below, 1, bias=False)
         self.up = nn.Conv2d(below, width, 1)
-        self.decoder = nn.Sequential(*(Block(width, dropout) for _ in range(blocks)))
+        self.decoder = nn.Sequential(*(Block(width, dropout, normalised) for _ in range(blocks)))
 
     def descend(self, features: Tensor, share: Tensor) -> tuple[Tensor, Tensor]:
         skip = self.encoder(features)
@@ -85,17 +106,21 @@ class UNet(nn.Module):
         self.stem = nn.Conv2d(channels + 1, top, shape.patch + 2, shape.patch, padding=1)
         self.position = nn.Parameter(0.05 * torch.randn(1, top, grid, grid))
         self.levels = nn.ModuleList(
-            Level(width, below, blocks, shape.dropout)
-            for (width, below), blocks in zip(
-                pairwise(shape.widths), shape.decoder_blocks, strict=False
-            )
+            Level(width, below, shape.decoder_blocks[i], shape.dropout, shape.normalised and i >= 2)
+            for i, (width, below) in enumerate(pairwise(shape.widths))
         )
         flat = bottom * (grid >> len(self.levels)) ** 2
         self.whole = nn.Sequential(
-            nn.LayerNorm(flat), nn.Linear(flat, 192), nn.SiLU(), nn.Linear(192, flat)
+            nn.LayerNorm(flat),
+            nn.Linear(flat, 192),
+            Activation(shape.normalised),
+            nn.Linear(192, flat),
         )
         self.middle = nn.Sequential(
-            *(Block(bottom, shape.dropout) for _ in range(shape.decoder_blocks[-1]))
+            *(
+                Block(bottom, shape.dropout, shape.normalised)
+                for _ in range(shape.decoder_blocks[-1])
+            )
         )
         # The head sees a pixel's own features, those of the level below, and its neighbours.
         self.from_features = nn.Linear(top + shape.widths[1], shape.head)

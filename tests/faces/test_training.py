@@ -130,3 +130,14 @@ def test_contexts_hold_observed_pixels_only_and_include_holes():
     shown = torch.nn.functional.avg_pool2d(contexts.view(-1, 64, 64).float(), 8).flatten(1)
     assert ((shown.amin(1) == 0) & (shown.amax(1) > 0.9)).float().mean() > 0.1
     assert (shown.mean(1) < 0.02).float().mean() > 0.05
+
+
+def test_coarse_layers_cannot_drift_into_silence():
+    network = UNet(faces.CONFIGS["compact"].shape)
+    width = network.shape.widths[-1]
+    features = torch.randn(1, width, 4, 4, generator=torch.Generator().manual_seed(0))
+    for block in (network.levels[2].encoder, *network.middle):
+        before = block(features)
+        with torch.no_grad():
+            block.first.bias -= 20
+        assert torch.allclose(block(features), before, atol=1e-3)
