@@ -51,8 +51,9 @@ def painted_contexts(observed: Tensor, generator: torch.Generator) -> Tensor:
         draw(count, side, generator).flatten(1) for draw in (_boxes, _strokes, _halves)
     )
     hole = torch.where(shape < 0.55, box, torch.where(shape < 0.92, stroke, half))
-    revealed = torch.where(level < 0.25, 0, 0.9 * 0.003 ** ((1 - level) / 0.75))
+    revealed = torch.where(level < 0.35, 0, 0.9 * 0.003 ** ((1 - level) / 0.65))
     painted = ~hole | (scatter < revealed)
-    sparse = scatter < 0.5 * 0.002 ** (level**1.6)
-    shown = torch.where(kind < 0.4, painted, sparse).to(observed.device) & observed
-    return torch.where(kind.to(observed.device) < 0.75, shown, draw_context(observed, generator))
+    # Half of these show between 2% and 11% of the pixels, where a fill needs to know faces.
+    sparse = scatter < 0.05 * (level / (1 - level)) ** 0.75
+    shown = torch.where(kind < 0.37, painted, sparse).to(observed.device) & observed
+    return torch.where(kind.to(observed.device) < 0.82, shown, draw_context(observed, generator))
