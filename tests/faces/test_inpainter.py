@@ -7,7 +7,7 @@ from skimage.restoration import inpaint_biharmonic
 
 from moarm_core import Inpainter, InputError, read_face
 from moarm_core.faces.masks import region_mask, scattered_mask
-from moarm_core.faces.network import load_network, to_values
+from moarm_core.faces.network import Activation, load_network, to_values
 from moarm_core.storage import shipped
 
 
@@ -65,6 +65,15 @@ def test_asking_for_some_pixels_gives_those_of_the_whole(image):
     assert torch.allclose(
         network(values, known, at).mean, network(values, known).mean[:, at[0]], atol=0.02
     )
+
+
+def test_no_layer_of_the_bundled_model_is_silent(image):
+    network, firing = load_network(shipped("checkpoints", "faces.moarm")), []
+    for layer in network.modules():
+        if isinstance(layer, Activation):
+            layer.register_forward_hook(lambda _, __, out: firing.append((out > 0).float().mean()))
+    network(to_values(image[None]), torch.from_numpy(~scattered_mask(0.95)).view(1, -1))
+    assert min(firing) > 0.02
 
 
 def test_bad_arguments(inpainter, image):
