@@ -33,11 +33,13 @@ def test_a_table_model_of_each_version_gives_its_old_fills(version, mechanism):
 
 
 @pytest.mark.parametrize("version", range(1, checkpoint.FORMAT_VERSION + 1))
-def test_a_face_model_of_each_version_gives_its_old_mean(version):
+@pytest.mark.parametrize(("name", "side"), [("face", 8), ("face-normalised", 16)])
+def test_a_face_model_of_each_version_gives_its_old_mean(version, name, side):
     folder = SAVED / f"version{version}"
-    image, missing = np.arange(192, dtype=np.uint8).reshape(8, 8, 3), np.arange(64) % 3 > 0
-    mean = Inpainter.load(folder / "face.moarm").mean(image, missing.reshape(8, 8))
-    assert np.allclose(mean, np.asarray(Image.open(folder / "face.png"), dtype=float), atol=3)
+    image = np.arange(3 * side**2).astype(np.uint8)
+    missing = (np.arange(side**2) % 3 > 0).reshape(side, side)
+    mean = Inpainter.load(folder / f"{name}.moarm").mean(image.reshape(side, side, 3), missing)
+    assert np.allclose(mean, np.asarray(Image.open(folder / f"{name}.png"), dtype=float), atol=3)
 
 
 def test_damage_anywhere_is_noticed():
