@@ -40,13 +40,11 @@ def measure(content: str, form: str, rows: int) -> dict[str, float]:
         text = frame.to_csv(index=False, sep=";", decimal=",", na_rep="?", date_format="%d.%m.%Y")
         own = f"A title\n\n{text}\nSource: a script\n".encode("utf-16")
     theirs = {"xlsx": pd.read_excel, "parquet": pd.read_parquet}.get(form, pd.read_csv)
-    repeat = 1 if form == "xlsx" else 5
-    return {
-        "seconds": min(timeit.repeat(lambda: read_table(own), number=1, repeat=repeat)),
-        "pandas seconds": min(
-            timeit.repeat(lambda: theirs(io.BytesIO(clean)), number=1, repeat=repeat)
-        ),
-    }
+    readers = (lambda: read_table(own), lambda: theirs(io.BytesIO(clean)))
+    # In turns, so that a slow spell of the machine falls on both.
+    turns = range(1 if form == "xlsx" else 15)
+    least = np.min([[timeit.timeit(read, number=1) for read in readers] for _ in turns], 0)
+    return {"seconds": least[0], "pandas seconds": least[1]}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

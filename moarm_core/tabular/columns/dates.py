@@ -22,6 +22,7 @@ _NAMED = [
 ]
 _UNAMBIGUOUS = ["%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%Y-%m", *_NAMED]
 _UNAMBIGUOUS += [spelling.replace("%b", "%B") for spelling in _NAMED]
+_DAYS = [*_UNAMBIGUOUS, *_DAY_FIRST, *_MONTH_FIRST]
 _CLOCKS = ["%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%H.%M.%S", "%I:%M %p", "%I:%M:%S %p"]
 _TIMES = ["", *("".join(parts) for parts in product(" T", _CLOCKS, ("", "Z", "%z")))]
 DATE_START = r"^(\d{1,4}[-/. ]\d{1,2}|\d{1,2}[- ]?[A-Za-z]{3,9}[- ]?\d\d|[A-Za-z]{3,9} \d{1,4})"
@@ -55,7 +56,8 @@ def date_readings(texts: Sequence[str]) -> dict[str, pd.Series]:
     sample = [*texts[:: max(1, len(texts) // 20)]]
     if not sample or not all(re.match(DATE_START, text) for text in sample):
         return {}
-    days = [day for day in (*_UNAMBIGUOUS, *_DAY_FIRST, *_MONTH_FIRST) if _starts(sample[0], day)]
+    starts = [sample[0][: end.start()] for end in re.finditer(r" |T\d|$", sample[0][:40])]
+    days = [day for day in _DAYS if any(_fits(start, day) for start in starts)]
     candidates = [
         next((day + time for time in _TIMES if _fits(sample[0], day + time)), "") for day in days
     ]
@@ -70,11 +72,6 @@ def date_readings(texts: Sequence[str]) -> dict[str, pd.Series]:
             if date_order(spelling) is None:
                 break
     return found
-
-
-def _starts(text: str, day: str) -> bool:
-    ends = [match.start() for match in re.finditer(r" |T\d|$", text[:40])]
-    return any(_fits(text[:end], day) for end in ends)
 
 
 def date_order(spelling: str) -> str | None:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,9 +19,16 @@ from moarm_core.tabular.columns.dates import (
     spell_dates,
 )
 from moarm_core.tabular.columns.limits import SIGN
-from moarm_core.tabular.files.grid import bytes_of, commas_as_points
+from moarm_core.tabular.files.grid import (
+    bytes_of,
+    commas_as_points,
+    is_used,
+    may_have_codes,
+    with_gaps,
+)
 from moarm_core.tabular.files.numbers import (
     NumberStyle,
+    all_match,
     decimal_votes,
     has_codes,
     is_number,
@@ -50,7 +58,7 @@ GAP_WORDS = frozenset(
 )
 # These are gaps among numbers, but can be values among words.
 _DASHES = frozenset({".", "..", "...", "-", "--", "---", "–", "—", "none", "missing", ":"})
-_USUAL_GAPS = ("", "NA", "N/A", "NaN", "null", "?")
+_USUAL_GAPS = ("NA", "N/A", "NaN", "null", "?")
 _MOST_WORDS = 5
 _CLOCK = r"^([01]?\d|2[0-3])[.:][0-5]\d[.:][0-5]\d$"
 
@@ -83,8 +91,10 @@ def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
     return pc.is_in(cells, pa.array(list(words), pa.string())).to_numpy(zero_copy_only=False)
 
 
-def _as_numbers(markers: Collection[Any]) -> np.ndarray:
-    return parse_numbers(pa.array([str(marker).strip() for marker in markers], pa.string()), ".")
+def _is_marker(numbers: np.ndarray, markers: Collection[Any]) -> np.ndarray:
+    if not markers:
+        return np.zeros(len(numbers), dtype=bool)
+    return np.isin(numbers, parse_numbers(pa.array([str(m).strip() for m in markers]), "."))
 
 
 def _is_whole(numbers: np.ndarray) -> bool:
@@ -97,40 +107,42 @@ def _numeric(
     def spell(fills: pd.Series) -> list[str]:
         return [*map(NumberStyle.of(sample.to_pylist(), decimal).spell, fills)]
 
-    series = pd.Series(values.astype(np.int64) if whole and not np.isnan(values).any() else values)
+    series = pd.Series(
+        values.astype(np.int64) if whole and not np.isnan(values).any() else values, copy=False
+    )
     return Parsed(series, markers, spell)
+
+
+def _bare_numbers(cells: pa.Array, markers: list[str]) -> tuple[np.ndarray, np.ndarray] | None:
+    """The numbers and the gaps, if every cell is a number or blank, or else one of `markers`."""
+    for words in ([], markers):
+        with suppress(pa.ArrowInvalid):
+            for part in (cells[:20], cells):  # a failure costs little on the first few
+                gap = _among(part, words) | ~is_used(part)
+                numbers = pc.cast(with_gaps(part, gap), pa.float64()).to_numpy(False, True)
+            if not gap.all() and ((np.abs(numbers) < 1e15) | gap).all():
+                return numbers, gap
+    return None
 
 
 def _plain_numbers(cells: pa.Array, missing: Collection[Any], rules: Conventions) -> Parsed | None:
     """A short cut for the commonest column: bare numbers and the usual markers, and no doubt."""
-    usual = [word for word in _USUAL_GAPS if word not in rules.keep]
     commas = rules.decimal == "," and rules.decimal_is_sure
-    try:
-        for part in (cells[:20], cells):  # a failure costs little on the first few
-            gap = _among(part, usual)
-            known = part.filter(~gap) if gap.any() else part
-            plain = commas_as_points(known) if commas else known
-            numbers = pc.cast(plain, pa.float64()).to_numpy()
-    except pa.ArrowInvalid:
+    if "" in rules.keep or (
+        (commas or not rules.decimal_is_sure) and (bytes_of(cells) == ord(".")).any()
+    ):
         return None
-    if not len(known) or not np.abs(numbers).max() < 1e15:
+    usual = [word for word in _USUAL_GAPS if word not in rules.keep]
+    if not (found := _bare_numbers(commas_as_points(cells) if commas else cells, usual)):
         return None
-    if (commas or not rules.decimal_is_sure) and (bytes_of(known) == ord(".")).any():
+    values, gap = found
+    whole = _is_whole(values[~gap])
+    if whole and may_have_codes(cells) and has_codes(cells.unique()):
         return None
-    whole = _is_whole(numbers)
-    if whole and has_codes(known.unique()):
-        return None
-    markers = cells.filter(gap).unique().to_pylist() if gap.any() else []
-    values = np.full(len(cells), np.nan)
-    values[~gap] = numbers
-    if missing:
-        declared = np.isin(numbers, _as_numbers(missing))
-        values[~gap] = np.where(declared, np.nan, numbers)
-        markers, known = (
-            markers + known.filter(declared).unique().to_pylist(),
-            known.filter(~declared),
-        )
-    return _numeric(values, whole, [*filter(None, markers)], known[:200], rules.decimal)
+    gap |= _is_marker(values, missing)
+    values[gap], marked = np.nan, np.flatnonzero(gap & is_used(cells))
+    markers = cells.take(marked).unique().to_pylist() if len(marked) else []
+    return _numeric(values, whole, markers, cells.take(np.flatnonzero(~gap)[:200]), rules.decimal)
 
 
 class _Column:
@@ -139,7 +151,7 @@ class _Column:
     def __init__(
         self, name: str, cells: pa.Array, missing: Collection[Any], rules: Conventions
     ) -> None:
-        self.name, self.rules = name, rules
+        self.name, self.rows, self.rules = name, cells, rules
         self.notes: list[str] = []
         self.doubts: list[str] = []
         encoded = cells.dictionary_encode()
@@ -156,7 +168,7 @@ class _Column:
         self.lower = pc.ascii_lower(self.cells)
         words = [str(marker).strip().lower() for marker in missing]
         self.kept = _among(self.cells, rules.keep)
-        self.declared = _among(self.lower, words) | np.isin(self.numbers, _as_numbers(missing))
+        self.declared = _among(self.lower, words) | _is_marker(self.numbers, missing)
         self.gap = (_among(self.lower, GAP_WORDS) & ~self.kept) | self.declared
 
     def _markers(self, gap: np.ndarray) -> list[str]:
@@ -212,6 +224,8 @@ class _Column:
         }
 
     def as_numbers(self) -> Parsed | None:
+        if np.isnan(self.numbers).all():
+            return None
         limits, markers = self._limits(), self.gap
         is_limit = np.isin(np.arange(len(self.cells)), list(limits))
         self.gap = markers | is_limit
@@ -248,7 +262,7 @@ class _Column:
         return parsed
 
     def as_dates(self) -> Parsed | None:
-        may_be = len(self.cells) < 200 or matches(self.sample, DATE_START).any()
+        may_be = matches(self.sample, DATE_START).any()
         gap = self._strays(matches(self.cells, DATE_START)) if may_be else None
         if gap is None:
             return None
@@ -266,9 +280,9 @@ class _Column:
         )
         self._report_strays(gap, "dates")
         dates = spellings[spelling].set_axis(np.flatnonzero(~gap))
-        padded = not any(re.search(r"(^|[/. -])\d[/.,-]", text[:7]) for text in texts[:500])
 
         def spell(fills: pd.Series) -> list[str]:
+            padded = not any(re.search(r"(^|[/. -])\d[/.,-]", text[:7]) for text in texts[:500])
             spelled = spell_dates(pd.to_datetime(fills), spelling)
             return [
                 *(
@@ -297,8 +311,9 @@ class _Column:
         gap = self.gap.copy()
         words = self.cells.filter(~gap)
         for word, like in (("NA", "^[A-Z]{2}$"), ("Na", "^[A-Z][a-z]?$")):  # Namibia, sodium
-            here = _among(self.cells, [word]) & ~self.declared
-            if here.any() and len(words) > 1 and matches(words, like).all():
+            if len(words) < 2 or not all_match(words, like):
+                continue
+            if (here := _among(self.cells, [word]) & ~self.declared).any():
                 gap &= ~here
                 self.notes.append(
                     f"Column {self.name!r}: {word!r} kept as a value, like the codes around it."
@@ -310,11 +325,11 @@ class _Column:
                 f"Column {self.name!r} is mostly numbers, but was read as text because of values"
                 f" such as {found}. If those mean 'missing', add them to the missing markers."
             )
-        cells, mark = self.cells, ":"
-        if len(words) and matches(words, _CLOCK).all():
+        cells, mark = self.rows, ":"
+        if len(words) and all_match(words, _CLOCK):
             mark = words[0].as_py()[-3]
             cells = pc.replace_substring(cells, ".", ":")
-        values = pc.if_else(pa.array(gap), None, cells).take(self.codes).to_pandas()
+        values = with_gaps(cells, gap.take(self.codes)).to_pandas()
         if gap.all():
             values = pd.Series(np.nan, index=values.index)
         return Parsed(

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from moarm_core.errors import InputError
-from moarm_core.tabular.files.grid import Grid, bytes_of, require_columns
+from moarm_core.tabular.files.grid import Grid, bytes_of, may_be_padded, require_columns
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
@@ -88,7 +88,8 @@ class Text:
         if odd:
             lengths[list(odd)] = [len(cells) for cells in odd.values()]
             columns = _with_rows(columns, odd)
-        return Grid([_trimmed(column) for column in columns], lengths)
+        trimmed = [pc.utf8_trim_whitespace(c) if may_be_padded(c) else c for c in columns]
+        return Grid(trimmed, lengths)
 
     def _parse(self, width: int) -> tuple[list[pa.Array], dict[int, list[str]]]:
         """The rows of the usual width as columns, and the other rows by their position."""
@@ -99,7 +100,8 @@ class Text:
             return "skip"
 
         body, separator = self.body, re.escape(self.separator)
-        if self.separator != " " and ' "' in body:  # Arrow takes a quote after a space for text
+        # Arrow takes a quote after a space for text. One letter is far quicker to find than two.
+        if self.separator != " " and '"' in body and ' "' in body:
             field = rf"(?<![^{separator}\r\n]) *+({_QUOTED})"
             body = re.sub(field, r"\1", body)
         names = [str(index) for index in range(width)]
@@ -114,12 +116,15 @@ class Text:
                     ignore_empty_lines=False,
                     invalid_row_handler=set_aside,
                 ),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+                pyarrow.csv.ConvertOptions(
+                    check_utf8=False, column_types=dict.fromkeys(names, pa.string())
+                ),
             )
         except pa.ArrowInvalid as error:
             self._require_closed_quotes()
             raise InputError("This text can't be split into rows. Save it again as CSV.") from error
-        return [column.combine_chunks() for column in table.columns], odd
+        whole = (c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns)
+        return [*whole], odd
 
     def _require_closed_quotes(self) -> None:
         """A stray quote would swallow the rows after it without a sign."""
@@ -166,11 +171,6 @@ class Text:
                 f"A fill holds {text[error.start : error.end]!r}, which this file's encoding "
                 f"({self.encoding}) lacks. Write XLSX, or save the input as UTF-8."
             ) from None
-
-
-def _trimmed(column: pa.Array) -> pa.Array:
-    # As signed bytes, spaces and everything beyond ASCII are below "!".
-    return pc.utf8_trim_whitespace(column) if (bytes_of(column) < ord("!")).any() else column
 
 
 def _unquote(field: str) -> str:
@@ -221,6 +221,10 @@ def _guess_separator(body: str) -> str:
         return ";"
     scores: dict[str, float] = {}
     for mark in SEPARATORS:
+        if not any(mark in line for line in sample):
+            continue
+        if mark == " " and max(scores.values(), default=0) >= 0.5:
+            continue
         try:
             rows = list(csv.reader(sample, delimiter=mark, skipinitialspace=mark != " "))
         except csv.Error:
@@ -233,11 +237,7 @@ def _guess_separator(body: str) -> str:
         if mark == " ":  # spaces are in most text, so they count only between numbers
             cells = [cell for row in rows[1:] for cell in row]
             numbers = sum(bool(re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?", cell)) for cell in cells)
-            share *= (
-                numbers > 0.6 * len(cells)
-                and len(rows[0]) == width
-                and max(scores.values(), default=0) < 0.5
-            )
+            share *= numbers > 0.6 * len(cells) and len(rows[0]) == width
         # A list inside one column splits every row but the header.
         scores[mark] = share + 0.2 * (share > 0.3 and len(rows[0]) == width)
     best = max(scores, key=lambda mark: scores[mark], default=",")

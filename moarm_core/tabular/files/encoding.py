@@ -81,6 +81,8 @@ def _guess(content: bytes) -> str:
     for name, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > max(len(head) / 5, 0.8 * head.count(0)):
             return name
+    if content.isascii():
+        return "utf-8"
     # Valid sequences are no accident: among many of them, a bad byte is damage to be named.
     lenient = content.decode("utf-8", "replace")
     bad = lenient.count("\ufffd")

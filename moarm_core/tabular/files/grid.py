@@ -28,10 +28,34 @@ def bytes_of(cells: pa.Array) -> np.ndarray:
     return np.frombuffer(cells.buffers()[2] or b"", np.int8)[start:end]
 
 
+def may_be_padded(cells: pa.Array) -> bool:
+    """As signed bytes, spaces and everything beyond ASCII are below "!"."""
+    text = bytes_of(cells)
+    if text.min(initial=127) >= ord("!"):
+        return False
+    starts = _offsets(cells) - _offsets(cells)[0]
+    return any(text.take(ends, mode="clip").min() < ord("!") for ends in (starts, starts - 1))
+
+
 def commas_as_points(cells: pa.Array) -> pa.Array:
     text, offsets = bytes_of(cells), _offsets(cells)
     changed = pa.py_buffer(text + (text == ord(",")) * np.int8(ord(".") - ord(",")))
     return pa.StringArray.from_buffers(len(cells), pa.py_buffer(offsets - offsets[0]), changed)
+
+
+def may_have_codes(cells: pa.Array) -> bool:
+    """Whether a cell of several letters starts with "0" or "+", or is longer than 15."""
+    offsets = _offsets(cells)
+    lengths = np.diff(offsets)
+    first = bytes_of(cells)[offsets[:-1][lengths > 1] - offsets[0]]
+    return bool((first == ord("0")).any() or (first == ord("+")).any() or lengths.max() > 15)
+
+
+def with_gaps(cells: pa.Array, gap: np.ndarray) -> pa.Array:
+    """Null where `gap` is set. The text is not copied."""
+    valid = pa.py_buffer(np.packbits(~gap, bitorder="little"))
+    text = cells.buffers()[2] or pa.py_buffer(b"")
+    return pa.StringArray.from_buffers(len(cells), pa.py_buffer(_offsets(cells)), text, valid)
 
 
 def is_used(cells: pa.Array) -> np.ndarray:

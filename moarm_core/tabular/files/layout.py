@@ -13,12 +13,14 @@ from moarm_core.errors import InputError, counted, listed
 from moarm_core.tabular.columns.dates import DATE_START
 from moarm_core.tabular.files.cells import GAP_WORDS
 from moarm_core.tabular.files.grid import Grid, is_used
-from moarm_core.tabular.files.numbers import is_number, matches
+from moarm_core.tabular.files.numbers import NUMBER, is_number, matches
 from moarm_core.tabular.files.options import Header
 
 _NOTE = re.compile(
     r"(?i)^((sources?|notes?|quelle|generated|exported|printed|downloaded)\b.|[#*©(]. ?\S|```)"
 )
+_GAPS = GAP_WORDS | {"-", "."}
+_DATA = rf"{NUMBER}|{DATE_START}\S*( \S+){{0,3}}$"
 _DASH = re.compile("[-–—]+")
 _SYMBOL = re.compile(r"[\W_]+|\(.*\)|\[.*\]")
 _TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt):?")
@@ -88,13 +90,11 @@ def find_layout(
 
 
 def _is_data(cells: pa.Array) -> np.ndarray:
-    return is_number(cells) | matches(cells, DATE_START + r"\S*( \S+){0,3}$")
+    return matches(cells, _DATA)
 
 
 def _is_gap(cells: pa.Array) -> np.ndarray:
-    return np.array(
-        [cell.lower() in GAP_WORDS | {"-", "."} for cell in cells.to_pylist()], dtype=bool
-    )
+    return np.array([cell.lower() in _GAPS for cell in cells.to_pylist()], dtype=bool)
 
 
 def _heads_data(grid: Grid, rows: np.ndarray) -> bool:
@@ -207,18 +207,20 @@ def _has_header(columns: list[pa.Array]) -> bool:
     """Whether the first row differs in kind from the rows below it."""
     above_data, as_data, repeated, unique = 0, [], 0, 0
     for cells in columns:
-        top, body = cells[:1], cells[1:].filter(~_is_gap(cells[1:]))
-        if _is_gap(top)[0] or not len(body):
+        top, *body = cells.to_pylist()
+        body = [cell for cell in body if cell.lower() not in _GAPS]
+        if top.lower() in _GAPS or not body:
             continue
-        if _is_data(body).mean() > 0.5:
-            if _is_data(top)[0]:
-                as_data.append(top[0].as_py())
+        is_data = re.compile(_DATA, re.ASCII).search
+        if sum(bool(is_data(cell)) for cell in body) > len(body) / 2:
+            if is_data(top):
+                as_data.append(top)
             else:
                 above_data += 1
-        elif top[0].as_py() in body.to_pylist():
+        elif top in body:
             repeated += 1
         else:
-            unique += len(body) >= 5 * len(body.unique())
+            unique += len(body) >= 5 * len(set(body))
     if above_data and above_data + unique >= len(as_data) / 10:
         return True
     # Names can be numbers too: years, or 0, 1, 2.

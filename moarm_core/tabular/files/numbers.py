@@ -26,16 +26,23 @@ def _pattern(decimal: str) -> str:
     return rf"^(?:{amount}|[-+−]{_UNIT}{digits}|\((?:{_UNIT})?{digits}\)|{digits}-)$"
 
 
+NUMBER = f"{_PLAIN}|{_pattern('.')}|{_pattern(',')}"
+
+
 def matches(cells: pa.Array, pattern: str) -> np.ndarray:
     # Arrow compiles the pattern at each call, which takes longer than matching a few cells.
-    if len(cells) < 500:
+    if len(cells) < 2000:
         search = re.compile(pattern, re.ASCII).search
         return np.array([bool(search(cell)) for cell in cells.to_pylist()], dtype=bool)
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
 
 
+def all_match(cells: pa.Array, pattern: str) -> bool:
+    return all(matches(part, pattern).all() for part in (cells[:1], cells))
+
+
 def is_number(cells: pa.Array) -> np.ndarray:
-    return matches(cells, f"{_PLAIN}|{_pattern('.')}|{_pattern(',')}")
+    return matches(cells, NUMBER)
 
 
 def decimal_votes(cells: pa.Array) -> Counter[str]:
@@ -64,6 +71,8 @@ def parse_numbers(cells: pa.Array, decimal: str) -> np.ndarray:
         numbers[left[found]] = pc.cast(plain, pa.float64()).to_numpy()
         cells, left = cells.filter(~found), left[~found]
 
+    if len(cells) < 200 and not matches(cells, r"(?i)[0-9０-９]|inf").any():
+        return numbers
     # The usual spelling first: it needs one quick pass.
     found = matches(cells, _PLAIN.replace(r"\.", f"[{decimal}]"))
     plain = cells.filter(found)

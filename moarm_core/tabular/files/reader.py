@@ -1,6 +1,8 @@
 """From a file's bytes to its frame."""
 
+import os
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pandas as pd
@@ -10,7 +12,7 @@ from moarm_core.errors import InputError, listed
 from moarm_core.storage import Source, read_bytes
 from moarm_core.tabular.columns.limits import note_limits
 from moarm_core.tabular.columns.values import gaps_of
-from moarm_core.tabular.files.cells import GAP_WORDS, Conventions, parse_column
+from moarm_core.tabular.files.cells import GAP_WORDS, Conventions, Parsed, parse_column
 from moarm_core.tabular.files.contents import Contents, Origin
 from moarm_core.tabular.files.delimited import SEPARATORS, Text
 from moarm_core.tabular.files.encoding import decode
@@ -121,13 +123,16 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
     names = _distinct_names([spelled[column] for column in layout.columns])
     markers = by_column(options.missing, names)
     kept = kept_by_column(options.keep, names, GAP_WORDS)
-    columns = [
-        parse_column(
-            name, layout.cells(grid, column), markers[name], replace(rules, keep=kept[name])
-        )
-        for name, column in zip(names, layout.columns, strict=True)
-    ]
-    table.frame = pd.DataFrame({name: c.values for name, c in zip(names, columns, strict=True)})
+
+    def parsed(name: str, column: int) -> Parsed:
+        cells = layout.cells(grid, column)
+        return parse_column(name, cells, markers[name], replace(rules, keep=kept[name]))
+
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:  # Arrow lets go of the GIL
+        columns = list(pool.map(parsed, names, layout.columns))
+    table.frame = pd.DataFrame(
+        {name: c.values for name, c in zip(names, columns, strict=True)}, copy=False
+    )
     note_limits(table.frame, {name: c.limits for name, c in zip(names, columns, strict=True)})
     table.origin = Origin(file, grid, layout, [column.spell for column in columns])
     if isinstance(file, Text):

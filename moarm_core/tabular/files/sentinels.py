@@ -10,6 +10,11 @@ from moarm_core.tabular.columns.scales import no_answer_codes
 _CODE = re.compile(r"0|-1|-?9+|-?9+[78]|-[1-9]0{2,}|-9+\.9+")
 
 
+def _is_round(number: float) -> bool:
+    """Every code is whole or all nines, and lies at an end of its column."""
+    return number % 1 == 0 or bool(_CODE.fullmatch(f"{number:.15g}"))
+
+
 def suspects(frame: pd.DataFrame) -> dict[str, list[float]]:
     found, zeros = {}, {}
     for name, series in frame.items():
@@ -17,6 +22,8 @@ def suspects(frame: pd.DataFrame) -> dict[str, list[float]]:
             continue
         numbers = series.to_numpy(dtype=float, na_value=np.nan)
         finite = numbers[np.isfinite(numbers)]
+        if not len(finite) or not any(map(_is_round, (finite.min(), finite.max()))):
+            continue
         codes = no_answer_codes(
             *np.unique(finite[:: len(finite) // 50_000 + 1], return_counts=True)
         )
