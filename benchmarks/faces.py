@@ -113,10 +113,13 @@ def accuracy(inpainter: Inpainter, images: np.ndarray, mask: str, sampled: int) 
     }
 
 
-def judged(fills: np.ndarray, images: np.ndarray, mask: np.ndarray) -> dict[str, float]:
+def judged(images: np.ndarray, mask: np.ndarray, *fills: np.ndarray) -> list[dict[str, float]]:
     """On the hole and 4 pixels around it, each fill beside its own original."""
-    filled, originals = (features(around_hole(version, mask)) for version in (fills, images))
-    return {"distance": paired_distance(filled, originals), "psnr": psnr(fills, images)}
+    originals, *filled = (features(around_hole(version, mask)) for version in (images, *fills))
+    return [
+        {"distance": paired_distance(seen, originals), "psnr": psnr(fill, images)}
+        for seen, fill in zip(filled, fills, strict=True)
+    ]
 
 
 def looks(
@@ -130,7 +133,7 @@ def looks(
         grid.mkdir(parents=True, exist_ok=True)
         rows = [np.hstack(list(version[:16])) for version in (images, *fills.values())]
         Image.fromarray(np.vstack(rows)).save(grid / f"{mask}.png")
-    figures = {name: judged(f, images, masks[0]) for name, f in fills.items()}
+    figures = dict(zip(fills, judged(images, masks[0], *fills.values()), strict=True))
     return {"faces": len(images), "fills": figures}
 
 

@@ -42,6 +42,7 @@ class Denoiser(nn.Module):
     def __init__(self, shape: Architecture) -> None:
         super().__init__()
         self.body = UNet(shape)
+        self.body.stem = nn.Conv2d(4, shape.widths[0], shape.patch + 2, shape.patch, padding=1)
         self.out = nn.Conv2d(shape.widths[0], 3 * shape.patch**2, 3, padding=1)
 
     def velocity(self, noisy: Tensor, angles: Tensor) -> Tensor:
@@ -121,7 +122,7 @@ def fill(network: Any, images: np.ndarray, mask: str) -> np.ndarray:
 
 def looks(network: Any, images: np.ndarray, mask: str) -> dict[str, float]:
     fills = fill(network, images, mask)
-    return {"faces": len(images), **judged(fills, images, masks_of(mask, 1)[0])}
+    return {"faces": len(images), **judged(images, masks_of(mask, 1)[0], fills)[0]}
 
 
 def costs(network: Any, image: np.ndarray, training: float) -> dict[str, float]:

@@ -13,7 +13,7 @@ from moarm_core.errors import InputError
 from moarm_core.storage import Source, read_bytes
 
 FORMAT_VERSION = 2
-_OLDER_VERSIONS = {"face": 1, "aligner": 1, "training": 1}  # kinds that have not changed since
+_OLDER_VERSIONS = {"aligner": 1, "training": 1}  # kinds that have not changed since
 Model = TypeVar("Model")
 
 

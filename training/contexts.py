@@ -74,13 +74,12 @@ def painted_contexts(observed: Tensor, generator: torch.Generator) -> Tensor:
     side = math.isqrt(length)
     kind, level, shape = torch.rand(3, count, 1, generator=generator)
     scatter = torch.rand(count, length, generator=generator)
-    box, stroke, half = (
-        draw(count, side, generator).flatten(1) for draw in (_boxes, _strokes, _halves)
-    )
-    hole = torch.where(shape < 0.55, box, torch.where(shape < 0.92, stroke, half))
-    revealed = torch.where(level < 0.35, 0, 0.9 * 0.003 ** ((1 - level) / 0.65))
+    hole = _halves(count, side, generator).flatten(1)
+    for draw, below in ((_strokes, 0.9), (_boxes, 0.68), (_features, 0.36)):
+        hole = torch.where(shape < below, draw(count, side, generator).flatten(1), hole)
+    revealed = torch.where(level < 0.45, 0, 0.9 * 0.003 ** ((1 - level) / 0.55))
     painted = ~hole | (scatter < revealed)
-    # Half of these show between 2% and 11% of the pixels, where a fill needs to know faces.
-    sparse = scatter < 0.05 * (level / (1 - level)) ** 0.75
+    # Half of these show between 2% and 9% of the pixels, where a fill needs to know faces.
+    sparse = scatter < 0.04 * (level / (1 - level)) ** 0.75
     shown = torch.where(kind < 0.37, painted, sparse).to(observed.device) & observed
     return torch.where(kind.to(observed.device) < 0.82, shown, draw_context(observed, generator))

@@ -51,11 +51,11 @@ class Config:
 
 CONFIGS = {
     "compact": Config(
-        Architecture(normalised=True),
-        Recipe(48_000, 48, 1.5e-3, weight_decay=0.15, warmup=100, cooldown=0.8, ema=0.998),
+        Architecture(normalised=True, refined=True),
+        Recipe(18_000, 24, 1.8e-3, weight_decay=0.1, warmup=100, cooldown=0.8, ema=0.998),
         painted=True,
-        scored=384,
-        psnr_weight=0.3,
+        scored=640,
+        psnr_weight=2.0,
         flip=True,
     ),
     "paper": Config(

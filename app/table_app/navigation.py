@@ -4,8 +4,9 @@ A view is imported only once its heading is on the page, since the library takes
 """
 
 import gc
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
+from types import ModuleType
 
 import streamlit as st
 
@@ -22,11 +23,19 @@ SECTIONS = {
 FIRST_HEADING = "Fill in what is missing, and see how sure it is"
 
 
+@cache
+def _view(name: str) -> ModuleType:
+    gc.disable()  # else a fifth of the loading goes to searching it for garbage
+    try:
+        return import_module(f"table_app.views.{name}")
+    finally:
+        gc.enable()
+
+
 def _show(name: str, title: str) -> None:
     st.header(FIRST_HEADING if name == "fill" else title, anchor=False)
-    gc.set_threshold(200_000)  # else a fifth of the loading goes to searching it for garbage
     with st.spinner("Waking the model"):
-        view = import_module(f"table_app.views.{name}")
+        view = _view(name)
         from table_app.workspace import workspace
     workspace().follow_address()
     view.show()

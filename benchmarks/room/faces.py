@@ -19,8 +19,10 @@ from benchmarks.room.figures import Figures
 from benchmarks.servers import ROOT, Server, serve
 from moarm_core import Inpainter, read_face
 from moarm_core.faces.masks import region_mask
+from moarm_core.faces.sampling import usual_steps
 
-STEPS, WAY, LONG_WAY = 12, "A sketch, then finish it", "Every pixel, spread out"
+STEPS = usual_steps("spread", finished=True)
+WAY, LONG_WAY = "A sketch, then finish it", "Every pixel, spread out"
 
 
 class Tab:

@@ -29,7 +29,7 @@ class Inpainting:
 
 class Inpainter:
     def __init__(self, network: UNet, device: str = "auto", finisher: UNet | None = None) -> None:
-        if finisher and (finisher.shape.side, False) != (network.shape.side, network.shape.binary):
+        if finisher and (network.shape.binary or finisher.shape.side != network.shape.side):
             raise InputError("The finisher is for other images than the model. Train one for it.")
         self._device = choose_device(device)
         self._network = network.to(self._device).eval()

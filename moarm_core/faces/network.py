@@ -10,6 +10,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from moarm_core import checkpoint
+from moarm_core.faces.blocks import Activation, Block, Level
 from moarm_core.faces.pyramid import pyramid_fill
 from moarm_core.method.hardware import fast_precision
 from moarm_core.method.model import conceal
@@ -41,60 +42,7 @@ class Architecture:
     head: int = 96
     dropout: float = 0.0
     normalised: bool = False  # below the two finest levels; see Activation
-
-
-class Activation(nn.Module):
-    """SiLU, after an optional normalisation over the channels of each position.
-
-    Without it, training drives the coarse layers far below zero, where they fall silent for good,
-    and with them the view of the whole face.
-    """
-
-    def __init__(self, normalised: bool) -> None:
-        super().__init__()
-        self.normalised = normalised
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        if self.normalised:
-            inputs = F.layer_norm(inputs.movedim(1, -1), inputs.shape[1:2]).movedim(-1, 1)
-        return F.silu(inputs)
-
-
-class Block(nn.Module):
-    def __init__(self, width: int, dropout: float, normalised: bool) -> None:
-        super().__init__()
-        self.first = nn.Conv2d(width, width, 3, padding=1)
-        self.activation = Activation(normalised)
-        self.dropout = nn.Dropout(dropout)
-        self.second = nn.Conv2d(width, width, 3, padding=1, bias=False)
-
-    def forward(self, features: Tensor) -> Tensor:
-        change = self.second(self.dropout(self.activation(self.first(features))))
-        return torch.add(features, change, alpha=0.25)
-
-
-class Level(nn.Module):
-    """One resolution of the U-Net, with the way down to the next and the way back."""
-
-    def __init__(
-        self, width: int, below: int, blocks: int, dropout: float, normalised: bool
-    ) -> None:
-        super().__init__()
-        self.encoder = Block(width, dropout, normalised)
-        self.down = nn.Conv2d(width, below, 2, stride=2)
-        self.share = nn.Linear(2, below)
-        # A face is nearly symmetric: one eye says much about the other.
-        self.mirror = nn.Conv2d(below, below, 1, bias=False)
-        self.up = nn.Conv2d(below, width, 1)
-        self.decoder = nn.Sequential(*(Block(width, dropout, normalised) for _ in range(blocks)))
-
-    def descend(self, features: Tensor, share: Tensor) -> tuple[Tensor, Tensor]:
-        skip = self.encoder(features)
-        below = self.down(skip) + self.share(share)[..., None, None]
-        return skip, below + self.mirror(below).flip(-1)
-
-    def ascend(self, below: Tensor, skip: Tensor) -> Tensor:
-        return self.decoder(F.interpolate(self.up(below), scale_factor=2.0) + skip)
+    refined: bool = False  # with a contrast input, smooth enlarging, and attention where normalised
 
 
 class UNet(nn.Module):
@@ -103,10 +51,19 @@ class UNet(nn.Module):
         self.shape = shape
         channels, top, bottom = 1 if shape.binary else 3, shape.widths[0], shape.widths[-1]
         grid = shape.side // shape.patch
-        self.stem = nn.Conv2d(channels + 1, top, shape.patch + 2, shape.patch, padding=1)
+        self.stem = nn.Conv2d(
+            channels * (1 + shape.refined) + 1, top, shape.patch + 2, shape.patch, padding=1
+        )
         self.position = nn.Parameter(0.05 * torch.randn(1, top, grid, grid))
         self.levels = nn.ModuleList(
-            Level(width, below, shape.decoder_blocks[i], shape.dropout, shape.normalised and i >= 2)
+            Level(
+                width,
+                below,
+                shape.decoder_blocks[i],
+                shape.dropout,
+                shape.normalised and i >= 2,
+                shape.refined,
+            )
             for i, (width, below) in enumerate(pairwise(shape.widths))
         )
         flat = bottom * (grid >> len(self.levels)) ** 2
@@ -153,7 +110,7 @@ class UNet(nn.Module):
         given = given.contiguous(memory_format=torch.channels_last)
         y, x = at // side, at % side
         guess, window = _neighbourhood(given, y, x)
-        share = mask.mean((1, 2, 3))
+        given, share = _with_contrast(given) if self.shape.refined else given, mask.mean((1, 2, 3))
         with fast_precision(values.device):
             fine, coarse = self.features(given, torch.stack([share, (share + 1e-3).log() / 4], 1))
             patch = self.shape.patch
@@ -195,6 +152,14 @@ class UNet(nn.Module):
             (log_scales + widths).clamp(-7, 2),
             together + 0.5 * coupling,
         )
+
+
+def _with_contrast(given: Tensor) -> Tensor:
+    """Fine detail is faint beside colour, and slow to learn unless it is shown amplified."""
+    colour, is_known = given[:, :-1], given[:, -1:] > 0
+    contrast = colour - F.avg_pool2d(colour, WINDOW, 1, WINDOW // 2, count_include_pad=False)
+    both = torch.cat([given, 8 * contrast * is_known], 1)
+    return both.contiguous(memory_format=torch.channels_last)
 
 
 def _pixels(maps: Tensor, y: Tensor, x: Tensor) -> Tensor:

@@ -31,7 +31,10 @@ class Sampler:
 
     def blocks(self, missing: int, steps: int | None) -> list[int]:
         drawn = sketch_size(missing) if self.finisher else missing
-        return self.schedule(drawn, steps or usual_steps(self.order, self.finisher is not None))
+        return self.schedule(drawn, self._steps(steps))
+
+    def _steps(self, steps: int | None) -> int:
+        return steps or usual_steps(self.order, self.finisher is not None)
 
     @torch.no_grad()
     def states(
@@ -47,7 +50,8 @@ class Sampler:
             noise,
             batch=BATCH,
             priority=spread_priority(side, noise) if self.order == "spread" else None,
-            schedule=lambda missing, _: self.blocks(missing, steps),
+            steps=self._steps(steps),
+            schedule=self.blocks,
         )
         for step, (drawn, shown) in enumerate(trajectory, 1):
             if self.finisher and step == last:

@@ -11,6 +11,7 @@ from moarm_core.tabular.columns.panels.neighbours import Neighbours
 from moarm_core.tabular.columns.rules.settling import Proposal, settle
 from moarm_core.tabular.columns.schema import Encoded, Schema
 from moarm_core.tabular.model.narrowing import limits_in_z
+from moarm_core.tabular.model.networks.context import Surroundings
 from moarm_core.tabular.model.table_model import TableModel
 
 
@@ -52,7 +53,7 @@ def draw_paths(
     So an outage becomes a path: its middle settles its course, and the rest fills that in.
     """
     schema, source, exact = model.schema, replace(source), exact.copy()
-    assert schema.panel
+    assert schema.panel and model.context
     source.values, source.known = source.values.clone(), source.known.clone()
     places, limits = schema.panel.locate(source.frame), limits_in_z(schema, source)
     rounds = _rounds(Neighbours(places, source.known.numpy()), source.gaps)
@@ -61,7 +62,8 @@ def draw_paths(
         rows = np.flatnonzero((rounds == level) & ~source.known.all(1).numpy())
         if not len(rows):
             continue
-        context = model.context_of(places, source.values, source.known, off_by, rows)
+        around = Surroundings(model.context, places, source.values, source.known, off_by)
+        context = around.write(rows, torch.zeros(len(rows), model.context.width))
         values = torch.cat(
             [source.values[rows], context, *([] if limits is None else limits[:, rows])], 1
         )

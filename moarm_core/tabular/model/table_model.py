@@ -28,7 +28,6 @@ from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.sampler import completions
 from moarm_core.method.self_masking import tilt
-from moarm_core.tabular.columns.panels.panel import Places
 from moarm_core.tabular.columns.schema import Encoded, Schema
 from moarm_core.tabular.model import narrowing
 from moarm_core.tabular.model.networks.context import Context, Surroundings, residuals
@@ -128,13 +127,6 @@ class TableModel(nn.Module):
         return residuals(
             network or self.network, values, known, self.context.count, int(self.context.passes)
         )
-
-    def context_of(
-        self, places: Places, values: Tensor, known: Tensor, off_by: Tensor, rows: np.ndarray
-    ) -> Tensor:
-        assert self.context
-        around = Surroundings(self.context, places, values, known, off_by)
-        return around.write(rows, torch.zeros(len(rows), self.context.width))
 
     def belief(self, values: Tensor, known: Tensor) -> Cells:
         """The distribution of each unknown cell, if nobody has asked for it yet."""

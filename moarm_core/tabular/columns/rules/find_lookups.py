@@ -29,7 +29,9 @@ def find_lookups(
         steps = np.diff(sample[sample[:, key].argsort(kind="stable")], axis=0)
         steps = np.abs(steps[steps[:, key] == 0])
         for other in np.flatnonzero((steps > 0).sum(0) < 0.03 * (steps == 0).sum(0)).tolist():
-            if other in free - {key} and (table := _lookup(exact[:, key], exact[:, other])):
+            if other == key or other not in free:
+                continue
+            if table := _lookup(exact[:, key], exact[:, other]):
                 free -= {key, other}
                 cases = [
                     Implied(Clause(other, "in", (value,)), Clause(key, "in", (*levels,)))
