@@ -12,6 +12,7 @@ from moarm_core.method.likelihoods import GaussianMixture, log_sum_exp
 
 STEEPEST = 4.0
 CHANCE = 8.0  # gaps that are unrelated to the value exceed this χ² statistic once in 200 times
+OWN_SHARE = (0.5, 0.8)  # of all that explains a mask: a slope counts not at all, and in full
 
 
 def tilt(mixture: GaussianMixture, slopes: Tensor, low: Tensor, high: Tensor) -> GaussianMixture:
@@ -26,14 +27,17 @@ def tilt(mixture: GaussianMixture, slopes: Tensor, low: Tensor, high: Tensor) ->
     return GaussianMixture(mixture.weights.log_probs + gain, moved, mixture.scales)
 
 
-def fit_slope(mixture: GaussianMixture, missing: Tensor, low: Tensor, high: Tensor) -> float:
+def fit_slope(
+    mixture: GaussianMixture, missing: Tensor, low: Tensor, high: Tensor, others: Tensor
+) -> tuple[float, float]:
     """The slope of one column, from its (B, 1) predictions given the rest of each row.
 
     The odds of a gap are exp(b) · E[exp(a·x)], so this is a logistic fit to the (B,) mask. The
     slope shrinks to zero as its likelihood ratio against a = 0 falls to what chance gives.
+    Second comes its share of the evidence, beside what the row's (B, k) `others` add to it.
     """
     if min(missing.sum(), (~missing).sum()) < 5:
-        return 0.0
+        return 0.0, 0.0
     slopes = torch.linspace(-STEEPEST, STEEPEST, 81, device=missing.device)
     offsets = torch.stack([log_sum_exp(tilt(mixture, a, low, high).logits)[:, 0] for a in slopes])
     intercepts = missing.float().mean().logit() - offsets.median(1, keepdim=True).values
@@ -48,4 +52,31 @@ def fit_slope(mixture: GaussianMixture, missing: Tensor, low: Tensor, high: Tens
     # Of the slopes that fit about equally well, the gentlest.
     best = (fit - slopes.square() / 2).argmax()
     evidence = 2 * float(fit[best] - fit[len(slopes) // 2])
-    return float(slopes[best]) * (1 - CHANCE / evidence) if evidence > CHANCE else 0.0
+    if evidence <= CHANCE:
+        return 0.0, 0.0
+    share = evidence / (evidence + _left_to_explain(logits[best], missing, others))
+    return float(slopes[best]) * (1 - CHANCE / evidence), share
+
+
+def trusted(slopes: Tensor, shares: Tensor) -> Tensor:
+    """Under MAR a slope has evidence too, but the columns that cause the gaps have much more.
+
+    Where most slopes stand that test, the others get the benefit of the doubt.
+    """
+    if slopes.any():
+        shares = shares.maximum(shares[slopes != 0].median())
+    low, high = OWN_SHARE
+    return slopes * ((shares - low) / (high - low)).clamp(0, 1)
+
+
+def _left_to_explain(logits: Tensor, missing: Tensor, others: Tensor) -> float:
+    """Rao's score statistic for adding `others` to a logistic fit, less what chance can give."""
+    chance = logits.sigmoid().clamp(0.02, 0.98)
+    design = (
+        torch.cat([torch.stack([torch.ones_like(logits), logits], 1), others], 1).cpu().double()
+    )
+    score = design.T @ (missing.float() - logits.sigmoid()).cpu().double()
+    information = design.T @ (design * (chance * (1 - chance)).cpu()[:, None])
+    factor = torch.linalg.cholesky(information + torch.eye(len(score)))
+    added = torch.linalg.solve_triangular(factor, score[:, None], upper=False)[2:]
+    return max(0.0, float(added.square().sum()) - len(added) - 2 * (2 * len(added)) ** 0.5)

@@ -9,7 +9,7 @@ from moarm_core.method.missingness import (
     mask_term,
 )
 from moarm_core.method.noise import Noise
-from moarm_core.method.self_masking import fit_slope, tilt
+from moarm_core.method.self_masking import fit_slope, tilt, trusted
 
 FAR = torch.tensor(-50.0), torch.tensor(50.0)
 
@@ -40,8 +40,25 @@ def test_a_slope_is_recovered_from_the_mask(slope):
     means, scale = torch.randn(8000, 1, generator=generator), 0.6
     odds = (slope * means[:, 0] + (slope * scale) ** 2 / 2 - 1.5).exp()
     missing = torch.rand(8000, generator=generator) < odds / (1 + odds)
-    found = fit_slope(gaussian(means, torch.full_like(means, scale)), missing, *FAR)
+    others = torch.cat([means, torch.randn(8000, 5, generator=generator)], 1)
+    found, share = fit_slope(gaussian(means, torch.full_like(means, scale)), missing, *FAR, others)
     assert found == pytest.approx(slope, abs=0.15 * abs(slope))
+    assert share == bool(slope)
+
+
+def test_gaps_that_another_column_explains_better_give_no_slope():
+    generator = torch.Generator().manual_seed(0)
+    others = torch.randn(4000, 2, generator=generator)
+    missing = torch.rand(4000, generator=generator) < (2 * others[:, 0] - 1).sigmoid()
+    predicted = gaussian(0.6 * others.sum(1, keepdim=True), torch.full((4000, 1), 0.5))
+    slope, share = torch.tensor(fit_slope(predicted, missing, *FAR, others))[:, None]
+    assert (slope > 1, trusted(slope, share)) == (True, 0)
+
+
+def test_a_doubtful_slope_counts_only_among_sound_ones():
+    slopes = torch.tensor([1.0, 2.0, 3.0, 0.0])
+    assert trusted(slopes, torch.tensor([0.9, 0.9, 0.2, 0])).tolist() == [1, 2, 3, 0]
+    assert trusted(slopes, torch.tensor([0.9, 0.2, 0.2, 0])).tolist() == [1, 0, 0, 0]
 
 
 def logistic_mask_model(numbers, levels, weights):

@@ -9,7 +9,7 @@ import torch
 
 from moarm_core.method.likelihoods import GaussianMixture
 from moarm_core.tabular.columns.schema import Encoded
-from moarm_core.tabular.model.learning.fitting import learn_slopes
+from moarm_core.tabular.model.learning.slopes import learn_slopes
 from moarm_core.tabular.model.narrowing import askable
 from moarm_core.tabular.model.posterior import bin_edges, in_units
 from moarm_core.tabular.studies.fitted import Fitted

@@ -1,18 +1,16 @@
 """From a frame to a fitted model."""
 
 import time
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import torch
-from torch import Tensor, nn
+from torch import nn
 
 from moarm_core.errors import InputError, counted, listed, warn
 from moarm_core.method.hardware import choose_device
 from moarm_core.method.likelihoods import cut, gaussian
 from moarm_core.method.noise import Noise
-from moarm_core.method.self_masking import fit_slope
 from moarm_core.method.trainer import Trainer
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import Passed
@@ -23,6 +21,7 @@ from moarm_core.tabular.model import narrowing, notices
 from moarm_core.tabular.model.learning.loss import Training, table_loss
 from moarm_core.tabular.model.learning.panel_training import PanelTraining
 from moarm_core.tabular.model.learning.presets import plan_for
+from moarm_core.tabular.model.learning.slopes import learn_slopes
 from moarm_core.tabular.model.networks.network import TableNetwork
 from moarm_core.tabular.model.settings import Settings, as_seed
 from moarm_core.tabular.model.table_model import TableModel
@@ -139,27 +138,3 @@ def training_cells(frame: pd.DataFrame, schema: Schema, seed: int) -> Training:
         None if limits is None else limits[:, rows],
         rows,
     )
-
-
-@torch.no_grad()
-def learn_slopes(
-    model: TableModel,
-    values: Tensor,
-    observed: Tensor,
-    progress: OnProgress = silent,
-    only: Sequence[int] | None = None,
-) -> Tensor:
-    """Each number's self-masking slope, per standard deviation of its observed values."""
-    count = len(model.schema.numbers)
-    stride = -(-len(values) // max(1000, min(8000, 160_000 // max(count, 1))))
-    values, observed = values[::stride], observed[::stride]
-    slopes = torch.zeros_like(model.slopes)
-    asked = narrowing.askable(model.schema, values, observed)[0]
-    for index in only or range(count):
-        if (rows := asked[:, index]).any():
-            others = observed[rows]
-            others[:, index] = False
-            predicted = model.network(values[rows], others).numbers.element(index)
-            slopes[index] = fit_slope(predicted, ~observed[rows, index], *model.extremes[:, index])
-        progress(Progress("Learning why values are missing", (index + 1) / count))
-    return slopes
