@@ -16,13 +16,15 @@ def draw_context(observed: Tensor, generator: torch.Generator, lean: float = 0.0
     """A uniform subset of each row's Lo observed elements, of size i - 1 with i ~ U{1..Lo}.
 
     These are the elements that come before a randomly chosen one in a random order, which
-    needs no sorting. With `lean`, late ones are chosen more often, about as i ** lean. The best
-    conditionals stay the same, but the objective is then no longer the paper's bound.
+    needs no sorting. With `lean`, five rows in six choose late ones more often, about as
+    i ** lean. The best conditionals stay the same, but this is no longer the paper's bound.
     """
     order = _uniform_like(observed, generator)
     # The largest u ** (1 / weight) is a weighted choice (Efraimidis and Spirakis).
-    keys = _uniform_like(observed, generator) ** order**-lean
-    chosen = (keys + observed).argmax(1, keepdim=True)
+    keys = _uniform_like(observed, generator)
+    leaning = keys**order**-lean
+    leaning[::6] = keys[::6]
+    chosen = (leaning + observed).argmax(1, keepdim=True)
     return observed & (order < order.gather(1, chosen))
 
 

@@ -25,6 +25,8 @@ class Recipe:
     cooldown: float = 1.0  # the last share of training, in which a linear schedule falls to zero
     epoch: int = 1  # steps between two looks at the loss, for the plateau schedule
     ema: float = 0.0  # decay of the moving average of the weights; 0 keeps the last ones
+    momentum: float = 0.95  # Muon's
+    whiten: bool = False  # Muon's directions; a run that does can't be resumed exactly
 
 
 class Plateau:
@@ -56,7 +58,10 @@ class Trainer:
         self.cut_short = False
         matrices = list(hidden_matrices) if recipe.muon else []
         others = [w for w in self.weights if all(w is not matrix for matrix in matrices)]
-        self.optimisers: list[AdamW | Muon] = [AdamW(others), Muon(matrices)]
+        self.optimisers: list[AdamW | Muon] = [
+            AdamW(others),
+            Muon(matrices, recipe.momentum, recipe.whiten),
+        ]
         self.average = [w.detach().clone() for w in self.weights] if recipe.ema else []
         self._plateau = Plateau()
         self._epoch_loss = 0.0

@@ -56,6 +56,8 @@ def test_leaning_favours_large_contexts_but_no_element():
     contexts = draw_context(observed, torch.Generator().manual_seed(0), lean=1).float()
     assert not contexts[:, 0].any()
     assert contexts.sum(1).max() == 99
+    assert contexts[::6, 1:].mean() == pytest.approx(1 / 2, abs=0.025)
+    contexts = contexts[torch.arange(len(contexts)) % 6 > 0]
     # With a density that grows as i, the mean share is 2/3, and a quarter fall in the lower half.
     assert contexts.mean(0)[1:].tolist() == pytest.approx([2 / 3] * 100, abs=0.025)
     assert (contexts.sum(1) < 50).float().mean() == pytest.approx(1 / 4, abs=0.02)

@@ -86,3 +86,22 @@ def test_no_bfloat16_where_it_would_be_emulated(monkeypatch):
         result = orthogonalise(torch.randn(1, 8, 8) @ torch.randn(8, 8))
     assert result.dtype == torch.float32
     assert not torch.equal(result, result.bfloat16().float())
+
+
+def test_whitening_learns_the_difference_between_two_near_copies():
+    generator = torch.Generator().manual_seed(0)
+    common, apart = torch.randn(2, 256, 1, generator=generator)
+    inputs = common + 0.1 * apart * torch.tensor([1.0, -1.0])
+
+    def error(whiten):
+        layer = torch.nn.Linear(2, 1, bias=False)
+        torch.nn.init.zeros_(layer.weight)
+
+        def loss(done=0):
+            rows = torch.randint(256, (8,), generator=generator)
+            return (layer(inputs[rows]) - (common + apart / 2)[rows]).square().mean()
+
+        Trainer(layer, loss, Recipe(200, 8, 0.2, momentum=0.5, whiten=whiten), [layer.weight]).run()
+        return (layer(inputs) - common - apart / 2).square().mean().item()
+
+    assert error(True) < error(False) / 2

@@ -43,50 +43,61 @@ def fit_model(
     return train(schema, frame, settings, progress)
 
 
+class Learner:
+    """A new model for a table, and what its networks are trained on."""
+
+    def __init__(self, schema: Schema, frame: pd.DataFrame, settings: Settings) -> None:
+        seed, device = as_seed(settings.random_state), choose_device(settings.device)
+        cells = training_cells(frame, schema, seed)
+        values, observed = cells.values, cells.observed
+        plan = plan_for(settings.preset, len(values), values.shape[1], rows_alike(schema, frame))
+        generator = torch.Generator().manual_seed(seed)
+        model = TableModel(schema, plan.size, plan.members, settings.mechanism, seed, generator)
+        model.rows = len(frame)
+        for index in observed[:, : len(schema.numbers)].any(0).nonzero()[:, 0].tolist():
+            model.extremes[:, index] = torch.stack(values[observed[:, index], index].aminmax())
+        panel, context, some = None, None, torch.arange(len(values))
+        if schema.panel:
+            places, gaps = schema.panel.locate(frame), cells.asked & ~observed
+            panel = PanelTraining(model, places, values, observed, gaps, generator)
+            cells = cells._replace(observed=panel.observed)
+            some = torch.randperm(len(values), generator=generator)
+            context = panel.around.of(some[:4096].numpy())
+        for member in model.network.members:
+            if isinstance(member, TableNetwork):
+                member.adapt(schema, values[some], observed[some], generator, context)
+        self.model, self.cells, self.observed = model.to(device), cells.to(device), observed
+        self.plan, self.panel, self.generator = plan, panel, generator
+
+    def trainer(self, member: nn.Module) -> Trainer:
+        learners = nn.ModuleList([member, *filter(None, [self.model.mask_model])])
+        loss = table_loss(member, self.model, self.cells, self.panel, self.plan, self.generator)
+        matrices = member.hidden_matrices() if isinstance(member, TableNetwork) else []
+        return Trainer(learners, loss, self.plan.recipe, matrices)
+
+
 @torch.enable_grad()
 def train(
     schema: Schema, frame: pd.DataFrame, settings: Settings, progress: OnProgress = silent
 ) -> tuple[TableModel, bool]:
-    seed, device = as_seed(settings.random_state), choose_device(settings.device)
     deadline = settings.max_seconds and time.monotonic() + settings.max_seconds
-    mechanism, cells = settings.mechanism, training_cells(frame, schema, seed)
-    values, observed = cells.values, cells.observed
-    plan = plan_for(settings.preset, len(values), values.shape[1], rows_alike(schema, frame))
-    generator = torch.Generator().manual_seed(seed)
-    model = TableModel(schema, plan.size, plan.members, mechanism, seed, generator)
-    model.rows = len(frame)
-    for index in observed[:, : len(schema.numbers)].any(0).nonzero()[:, 0].tolist():
-        model.extremes[:, index] = torch.stack(values[observed[:, index], index].aminmax())
-    panel, context, some = None, None, torch.arange(len(values))
-    if schema.panel:
-        places, gaps = schema.panel.locate(frame), cells.asked & ~observed
-        panel = PanelTraining(model, places, values, observed, gaps, generator)
-        cells = cells._replace(observed=panel.observed)
-        some = torch.randperm(len(values), generator=generator)
-        context = panel.around.of(some[:4096].numpy())
-    for member in model.network.members:
-        if isinstance(member, TableNetwork):
-            member.adapt(schema, values[some], observed[some], generator, context)
-    model.to(device)
-    cells = cells.to(device)
-    cut_short = False
+    learner, cut_short = Learner(schema, frame, settings), False
+    model, members = learner.model, learner.plan.members
     for index, member in enumerate(model.network.members):
 
         def report(update: Progress, index: int = index) -> None:
-            progress(update._replace(done=(index + update.done) / plan.members))
+            progress(update._replace(done=(index + update.done) / members))
 
-        learners = nn.ModuleList([member, *filter(None, [model.mask_model])])
-        loss = table_loss(member, model, cells, panel, plan, generator)
-        matrices = member.hidden_matrices() if isinstance(member, TableNetwork) else []
-        trainer = Trainer(learners, loss, plan.recipe, matrices)
-        trainer.run(report, deadline and (deadline - time.monotonic()) / (plan.members - index))
-        learners.load_state_dict(trainer.final_weights())
+        trainer = learner.trainer(member)
+        trainer.run(report, deadline and (deadline - time.monotonic()) / (members - index))
+        trainer.network.load_state_dict(trainer.final_weights())
         cut_short |= trainer.cut_short
     model.eval()
-    if panel:
-        panel.calibrate()
-    if mechanism == "self-masking":
-        model.slopes.copy_(learn_slopes(model, cells.values, observed.to(device), progress))
+    if learner.panel:
+        learner.panel.calibrate()
+    if model.mechanism == "self-masking":
+        cells = learner.cells.values, learner.observed.to(model.device)
+        model.slopes.copy_(learn_slopes(model, *cells, progress))
     return model, cut_short
 
 

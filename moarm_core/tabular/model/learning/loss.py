@@ -99,6 +99,9 @@ def table_loss(
             others = panel.context(network, rows, context, done if weights is None else 1.0)
             describe = partial(network, context=others)
         targets = predict_targets(whole_rows(describe), batch, shown, context)
+        if plan.even:
+            share = targets.weight.sum() / targets.weight.sign().sum().clamp_min(1)
+            targets = targets._replace(weight=share * targets.weight.sign())
         cells = targets.likelihood
         assert isinstance(cells, Cells)
         count = cells.numbers.width

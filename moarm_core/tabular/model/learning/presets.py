@@ -19,15 +19,14 @@ class Effort:
     members: tuple[int, int, int]  # networks that are mixed, from small tables to large
     dropout: float = 0.0
     weight_decay: float = 0.02
-    cooldown: float = 1.0
-    lean: float = 0.0
 
 
 EFFORTS = {
-    "fast": Effort(96, 2, 500, (1, 1, 1)),
-    "default": Effort(128, 3, 860, (1, 1, 1), cooldown=0.6, lean=0.4),
-    "best": Effort(160, 3, 1800, (6, 6, 3), dropout=0.1, weight_decay=0.05, cooldown=0.6, lean=0.6),
+    "fast": Effort(64, 2, 320, (1, 1, 1)),
+    "default": Effort(80, 3, 630, (1, 1, 1)),
+    "best": Effort(128, 3, 1300, (6, 6, 3), dropout=0.1, weight_decay=0.05),
 }
+WIDENING = np.log([100, 200, 1000]), (1.36, 1.17, 1)  # by rows: 90% intervals then hold on new ones
 PRESETS = (*EFFORTS, "paper")
 
 
@@ -40,6 +39,7 @@ class Plan:
     category_weight: float = 1.0
     lean: float = 0.0  # toward large contexts: a row to fill shows more than a row in training
     focused: bool = False  # on the table's own gaps
+    even: bool = False  # every target weighs the same, which is less noisy than the paper's bound
 
 
 def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
@@ -57,8 +57,6 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
         )
         return Plan(None, recipe)
     effort = EFFORTS[preset]
-    if columns < 10:  # a lean and a late cooldown have been shown to pay only on wider tables
-        effort = replace(effort, cooldown=1.0, lean=0.0)
 
     def for_rows(small: float, medium: float, large: float, count: float = rows / alike) -> float:
         """From 200, 1,000 and 8,000 rows: few rows need a small network that is held back."""
@@ -67,23 +65,26 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
     # A wide table's columns must all pass through the hidden layer.
     width = max(for_rows(64, 96, effort.width), min(2 * columns, for_rows(64, 128, 256)))
     size = Size(
-        width=32 * round(width / 32),
+        width=16 * round(width / 16),
         depth=round(for_rows(2, 2, effort.depth)),
-        components=round(for_rows(3, 3, 4)),
-        pieces=round(for_rows(0, 4, 16)),
+        components=3,
+        pieces=round(for_rows(0, 4, 8)),
         dropout=round(for_rows(0.3, 0.15, effort.dropout), 2),
-        widening=round(for_rows(1.12, 1, 1), 2),
+        widening=round(float(np.interp(math.log(rows / alike), *WIDENING)), 2),
+        piece_gain=round(for_rows(1, 1, 0.5), 2),
     )
-    # With few columns there are few conditionals to learn.
-    steps = round(for_rows(150, 400, max(400, effort.steps * min(1, 0.2 + columns / 12)), rows))
-    batch = 64 * round(for_rows(2, 4, 8, rows))
+    # With few columns there are few conditionals to learn, and all of them are asked for.
+    most = max(min(400, effort.steps), effort.steps * min(1, 0.2 + columns / 12))
+    steps, lean = round(for_rows(150, 400, most, rows)), np.interp(columns, [4, 10], [0, 1.6])
     recipe = Recipe(
         steps,
-        batch,
-        rate=0.01,
+        batch=64 * round(for_rows(2, 4, 16, rows)),
+        rate=for_rows(0.01, 0.01, 0.015),
         weight_decay=for_rows(0.5, 0.35, effort.weight_decay),
-        warmup=min(50, steps // 10),
-        cooldown=for_rows(1, 1, effort.cooldown),
+        warmup=min(25, steps // 10),
+        cooldown=for_rows(1, 1, 0.6),
+        momentum=for_rows(0.95, 0.95, 0.85),
+        whiten=rows / alike > 1000,
     )
     return Plan(
         size,
@@ -91,7 +92,8 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
         members=round(for_rows(*effort.members)),
         mean_weight=for_rows(2, 2, 4),
         category_weight=for_rows(1, 2, 6),
-        lean=for_rows(0, 0, effort.lean),
+        lean=for_rows(0, 0, float(lean)),
+        even=rows / alike > 1000,
     )
 
 

@@ -26,6 +26,7 @@ class Size:
     pieces: int  # of the code over a number's quantiles
     dropout: float = 0.0
     widening: float = 1.0  # of scales after training: a network is too sure of the rows it has seen
+    piece_gain: float = 1.0  # the lower, the slower the network is to learn rows by heart
 
 
 class TableNetwork(nn.Module):
@@ -157,7 +158,8 @@ class TableNetwork(nn.Module):
         mask = known.float()
         given = mask[:, : self.count]
         span = self.edges.diff(dim=0).clamp_min(1e-6)
-        pieces = (((filled[:, None] - self.edges[:-1]) / span).clamp(0, 1) - 0.5) * given[:, None]
+        pieces = (filled[:, None] - self.edges[:-1]).div_(span).clamp_(0, 1)
+        pieces = pieces.sub_(0.5).mul_(self.size.piece_gain * given[:, None])
         codes = conceal(values, known)[:, self.count :].long() + self.offsets[:-1]
         one_hot = mask.new_zeros(len(mask), sum(self.outputs[1:]))
         one_hot.scatter_(1, codes, mask[:, self.count :])
