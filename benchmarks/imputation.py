@@ -9,15 +9,17 @@ from itertools import product
 from typing import Any
 
 from benchmarks.cost import cost, in_fresh_process
+from benchmarks.curves import STAGED, curve
 from benchmarks.outside import OUTSIDE
 from benchmarks.peers import PEERS, fill_with
 from benchmarks.protocol import Split, load, options
 from benchmarks.records import Records, machine
+from benchmarks.rivals import RIVALS
 from moarm_core import Imputer
 
 OURS = ("fast", "default", "default-float32", "best", "paper")
-METHODS = (*OURS, *PEERS, *OUTSIDE)
-QUICK_ROWS, QUICK_SECONDS = 500, 1.0
+METHODS = (*OURS, *PEERS, *OUTSIDE, *RIVALS)
+QUICK_ROWS, QUICK_SECONDS, QUICK_EFFORT = 500, 1.0, 0.002
 
 
 def fill_with_ours(method: str, split: Split, seed: int, seconds: float | None) -> dict[str, float]:
@@ -37,24 +39,24 @@ def measure(
     if chosen.quick:
         frame = frame.sample(min(len(frame), QUICK_ROWS), random_state=0)
     split = Split.of(frame, rate, mask)
-    if method in OURS:
-        seconds = chosen.paper_seconds if method == "paper" else None
-        figures = fill_with_ours(method, split, mask, QUICK_SECONDS if chosen.quick else seconds)
+    if method in STAGED:
+        figures = curve(method, split, QUICK_EFFORT if chosen.quick else 1.0)
+    elif method in OURS:
+        figures = fill_with_ours(method, split, mask, QUICK_SECONDS if chosen.quick else None)
     else:
         filled, spent = fill_with(method, split, chosen.outside_python)
         figures = spent | split.score(filled)
     if chosen.untimed:
-        del figures["seconds"]
+        figures = {key: value for key, value in figures.items() if "seconds" not in key}
     return figures | {"machine": machine()}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = options("imputation", str(__doc__))
     add = parser.add_argument
-    add("--methods", nargs="+", choices=METHODS, default=[*OURS, *PEERS])
+    add("--methods", nargs="+", choices=METHODS, default=["fast", "default", "best", *PEERS])
     add("--rates", nargs="+", type=float, default=[0.1, 0.3, 0.5], help="of hidden training cells")
     add("--masks", nargs="+", type=int, default=[0, 1, 2], help="their seeds")
-    add("--paper-seconds", type=float, default=60, help="the time budget of the paper preset")
     add("--outside-python", default=sys.executable, help=f"one that has {', '.join(OUTSIDE)}")
     add("--untimed", action="store_true", help="keep no times, as the machine has other work")
     add("--quick", action="store_true", help=f"{QUICK_ROWS} rows, one mask, and brief training")

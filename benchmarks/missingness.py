@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from benchmarks.curves import STAGED, curve
 from benchmarks.protocol import Split, load, options, split_rows
 from benchmarks.records import Records
 from moarm_core import Imputer, make_gaps
@@ -22,14 +23,21 @@ GAPS = {
 }
 
 
-def measure(frame: pd.DataFrame, gaps: str, preset: str, test_rows: int) -> dict[str, Any]:
+def with_gaps(frame: pd.DataFrame, gaps: str, test_rows: int) -> tuple[Split, pd.Series]:
     train, truth = split_rows(frame)
     truth = truth[:test_rows]
     pattern, slope = GAPS[gaps]
     holed = make_gaps(pd.concat([train, truth]), pattern, 0.3, slope=slope)
     split = Split(holed[: len(train)], holed[len(train) :], truth)
     # Gaps that are not random shrink the observed spread, so errors count in the true one.
-    scale = train[split.numbers].std(ddof=0)
+    return split, train[split.numbers].std(ddof=0)
+
+
+def of_staged(split: Split, scale: pd.Series, method: str) -> dict[str, Any]:
+    return {key: v for key, v in curve(method, split, scale=scale).items() if "seconds" not in key}
+
+
+def measure(split: Split, scale: pd.Series, preset: str) -> dict[str, Any]:
     results: dict[str, Any] = {}
     with collect_warnings():
         imputer = Imputer(preset, "self-masking", round_values=False).fit(split.train)
@@ -60,6 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = options("missingness", str(__doc__))
     parser.add_argument("--gaps", nargs="*", choices=GAPS, default=list(GAPS))
     parser.add_argument("--preset", default="default")
+    parser.add_argument("--beside", nargs="+", choices=[*STAGED, "paper-mnar"], default=[])
     parser.add_argument("--test-rows", type=int, default=1000)
     parser.add_argument(
         "--timed", nargs="*", default=[], help="tables on which to time each mechanism's fit"
@@ -67,10 +76,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     chosen = parser.parse_args(arguments)
     records = Records(chosen.out)
     for gaps, table in product(chosen.gaps, chosen.tables):
-        key = {"table": table, "gaps": gaps, "preset": chosen.preset}
-        records.add(
-            key, partial(measure, load(chosen.data, table), gaps, chosen.preset, chosen.test_rows)
-        )
+        key = {"table": table, "gaps": gaps}
+        case = with_gaps(load(chosen.data, table), gaps, chosen.test_rows)
+        records.add(key | {"preset": chosen.preset}, partial(measure, *case, chosen.preset))
+        for method in chosen.beside:
+            records.add(key | {"method": method}, partial(of_staged, *case, method))
     for table in chosen.timed:
         key = {"table": table, "gaps": "timing", "preset": chosen.preset}
         records.add(key, partial(time_fits, load(chosen.data, table), chosen.preset))

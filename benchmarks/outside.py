@@ -6,7 +6,6 @@ python -m benchmarks.outside PEER FOLDER reads FOLDER/case.npz and writes FOLDER
 import sys
 import warnings
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +31,11 @@ def miceforest() -> Peer:
     return fill
 
 
-def hyperimpute(plugin: str) -> Peer:
+def hyperimpute() -> Peer:
     """At its defaults. It learns from whatever it fills, so it gets the test rows' known cells."""
     from hyperimpute.plugins.imputers import Imputers
 
-    imputer = Imputers().get(plugin)
+    imputer = Imputers().get("hyperimpute")
 
     def fill(train: np.ndarray, test: np.ndarray, numbers: int) -> np.ndarray:
         both = pd.DataFrame(np.vstack([train, test]))
@@ -47,8 +46,7 @@ def hyperimpute(plugin: str) -> Peer:
 
 OUTSIDE: dict[str, Callable[[], Peer]] = {
     "miceforest": miceforest,
-    "hyperimpute": partial(hyperimpute, "hyperimpute"),
-    "miwae": partial(hyperimpute, "miwae"),
+    "hyperimpute": hyperimpute,
 }
 
 if __name__ == "__main__":

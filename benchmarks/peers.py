@@ -81,38 +81,43 @@ PEERS: dict[str, Peer] = {
 }
 
 
-def _run(
-    peer: str, python: str, train: np.ndarray, test: np.ndarray, numbers: int
-) -> tuple[np.ndarray, dict[str, float]]:
-    if peer in PEERS:
-        with cost() as spent:
-            filled = PEERS[peer](train, test, numbers)
-        return filled, spent
-    with tempfile.TemporaryDirectory() as folder:
-        np.savez(Path(folder, "case.npz"), train=train, test=test, numbers=numbers)
-        command = [python, "-m", "benchmarks.outside", peer, folder]
-        subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
-        filled, (seconds, megabytes) = np.load(Path(folder, "filled.npz")).values()
-    return filled, {"seconds": seconds, "megabytes": megabytes}
+class Coded:
+    """A split as peers take it: standardised numbers, then the codes of categories."""
+
+    def __init__(self, split: Split) -> None:
+        self.split, self.numbers = split, len(split.numbers)
+        numbers = split.train[split.numbers]
+        self.centre, self.scale = numbers.mean(), numbers.std(ddof=0)
+        self.levels = {
+            name: pd.Index(column.dropna().unique())
+            for name, column in split.train.drop(columns=split.numbers).items()
+        }
+        self.train, self.test = self._encode(split.train), self._encode(split.test)
+
+    def _encode(self, frame: pd.DataFrame) -> np.ndarray:
+        codes = [index.get_indexer(frame[name]) for name, index in self.levels.items()]
+        z = (frame[self.split.numbers] - self.centre) / self.scale
+        return np.column_stack([z, *(np.where(c < 0, np.nan, c) for c in codes)])
+
+    def decode(self, filled: np.ndarray) -> pd.DataFrame:
+        z = pd.DataFrame(filled[:, : self.numbers], self.split.test.index, self.split.numbers)
+        frame = z * self.scale + self.centre
+        for codes, (name, index) in zip(filled.T[self.numbers :], self.levels.items(), strict=True):
+            frame[name] = index[codes.round().clip(0, len(index) - 1).astype(int)]
+        return frame[self.split.test.columns]
 
 
 def fill_with(peer: str, split: Split, python: str) -> tuple[pd.DataFrame, dict[str, float]]:
     """The test rows as `peer` fills them, and the cost. `python` runs the outside peers."""
-    numbers = split.numbers
-    centre, scale = split.train[numbers].mean(), split.train[numbers].std(ddof=0)
-    levels = {
-        name: pd.Index(column.dropna().unique())
-        for name, column in split.train.drop(columns=numbers).items()
-    }
-
-    def encode(frame: pd.DataFrame) -> np.ndarray:
-        codes = [index.get_indexer(frame[name]) for name, index in levels.items()]
-        return np.column_stack(
-            [(frame[numbers] - centre) / scale, *(np.where(c < 0, np.nan, c) for c in codes)]
-        )
-
-    filled, spent = _run(peer, python, encode(split.train), encode(split.test), len(numbers))
-    frame = pd.DataFrame(filled[:, : len(numbers)], split.test.index, numbers) * scale + centre
-    for codes, (name, index) in zip(filled.T[len(numbers) :], levels.items(), strict=True):
-        frame[name] = index[codes.round().clip(0, len(index) - 1).astype(int)]
-    return frame[split.test.columns], spent
+    coded = Coded(split)
+    if peer in PEERS:
+        with cost() as spent:
+            filled = PEERS[peer](coded.train, coded.test, coded.numbers)
+        return coded.decode(filled), spent
+    with tempfile.TemporaryDirectory() as folder:
+        case = Path(folder, "case.npz")
+        np.savez(case, train=coded.train, test=coded.test, numbers=coded.numbers)
+        command = [python, "-m", "benchmarks.outside", peer, folder]
+        subprocess.run(command, cwd=Path(__file__).parents[1], check=True)
+        filled, (seconds, megabytes) = np.load(Path(folder, "filled.npz")).values()
+    return coded.decode(filled), {"seconds": seconds, "megabytes": megabytes}

@@ -43,7 +43,8 @@ def test_a_table_model_of_each_version_gives_its_old_fills(version, mechanism):
 
 
 @pytest.mark.parametrize(
-    ("version", "name", "side"), [(1, "face", 8), (1, "face-normalised", 16), (2, "finisher", 16)]
+    ("version", "name", "side"),
+    [(1, "face", 8), (1, "face-normalised", 16), (2, "face", 32), (2, "finisher", 16)],
 )
 def test_a_face_model_of_each_version_gives_its_old_mean(version, name, side):
     folder = SAVED / f"version{version}"

@@ -200,13 +200,16 @@ def configure(options: argparse.Namespace) -> Config:
         config.shape,
         side=options.side,
         binary=options.binary,
+        refined=config.shape.refined and not options.binary,  # they have contrast enough
         widths=config.shape.widths[:depth],
         decoder_blocks=config.shape.decoder_blocks[:depth],
     )
     steps = options.steps or config.recipe.steps
     recipe = replace(config.recipe, steps=steps, warmup=min(config.recipe.warmup, steps // 10))
     # What suits photos of faces does not suit digits, which change meaning in a mirror.
-    return Config(shape, recipe) if options.binary else replace(config, shape=shape, recipe=recipe)
+    if options.binary:
+        return Config(shape, replace(recipe, batch=max(recipe.batch, 48)))
+    return replace(config, shape=shape, recipe=recipe)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

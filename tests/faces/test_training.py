@@ -13,7 +13,8 @@ from sklearn.datasets import load_digits
 from benchmarks.servers import ROOT, free_port
 from moarm_core import Inpainter, InputError, checkpoint
 from moarm_core.faces.network import UNet
-from training import faces
+from training import __main__ as both
+from training import faces, finisher
 from training.contexts import painted_contexts
 
 DIGITS = np.random.default_rng(0).permutation(load_digits().images > 7).astype(np.uint8) * 255
@@ -150,3 +151,21 @@ def test_coarse_layers_cannot_drift_into_silence():
         with torch.no_grad():
             block.first.bias -= 20
         assert torch.allclose(block(features), before, atol=1e-3)
+
+
+def test_one_command_trains_a_model_and_its_finisher_and_resumes(image, tmp_path, monkeypatch):
+    compact = faces.CONFIGS["compact"]
+    shape = replace(compact.shape, widths=(8, 8, 8, 8), head=8, components=1)
+    config = replace(compact, shape=shape, recipe=replace(compact.recipe, steps=2, batch=2))
+    monkeypatch.setitem(faces.CONFIGS, "compact", config)
+    monkeypatch.setattr(faces, "sample_grid", lambda *_: Image.new("L", (1, 1)))
+    monkeypatch.setattr(finisher, "RECIPE", replace(finisher.RECIPE, steps=2, batch=4))
+    monkeypatch.setattr(finisher, "resnet_features", lambda _: lambda pictures: [pictures] * 2)
+    photos, out = tmp_path / "photos", tmp_path / "run"
+    photos.mkdir()
+    Image.fromarray(image).save(photos / "face.png")
+    for _ in range(2):
+        both.main([str(photos), str(photos), "--out", str(out)])
+    assert [len(log(out / part)) for part in ("faces", "finisher")] == [1, 1]
+    trained = Inpainter.load(out / "faces.moarm", finisher=out / "finisher.moarm")
+    assert trained.inpaint(image, np.eye(64, dtype=bool), 1).finished

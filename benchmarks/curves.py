@@ -1,0 +1,63 @@
+"""Error against time, for the methods that improve for as long as they are trained."""
+
+import time
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import torch
+
+from benchmarks.peers import Coded
+from benchmarks.protocol import Split
+from benchmarks.rivals import RIVALS
+from moarm_core import Imputer
+from moarm_core.tabular.model.filling import Filling
+from moarm_core.tabular.model.learning.fitting import Learner
+from moarm_core.tabular.model.settings import Settings
+
+STAGED = ("paper", *RIVALS)
+PAPER_STEPS = (500, 1000, 2000, 4000, 8000)
+Stages = Iterator[Callable[[], pd.DataFrame]]  # each is trained further, and fills the test rows
+
+
+def _rival(name: str, split: Split, effort: float) -> Stages:
+    coded = Coded(split)
+    for fill in RIVALS[name](coded.train, coded.numbers, effort):
+        yield lambda fill=fill: coded.decode(fill(coded.test))  # type: ignore[misc]
+
+
+def _paper(mechanism: str, split: Split, effort: float) -> Stages:
+    imputer = Imputer("paper", mechanism, round_values=False, find_rules=False)
+    settings = Settings(**imputer.get_params())
+    learner = Learner(settings.understand(split.train), split.train, settings)
+    trainer = learner.trainer(learner.model.network.members[0])
+    for steps in PAPER_STEPS:
+        trainer.run(until=max(1, round(effort * steps)))
+        current = {name: t.clone() for name, t in trainer.network.state_dict().items()}
+        trainer.network.load_state_dict(trainer.final_weights())
+        yield Filling(learner.model.eval(), split.test, settings).best
+        trainer.network.load_state_dict(current)
+
+
+def curve(
+    method: str, split: Split, effort: float = 1.0, scale: pd.Series | None = None
+) -> dict[str, Any]:
+    """The figures of the stage with the least error, which flatters it, and those of every stage.
+
+    A stage's seconds are its own fill and all the training before it. A method "paper-mnar" is
+    the paper's network with its model of the mask.
+    """
+    torch.manual_seed(0)
+    name, _, mechanism = method.partition("-")
+    stages = (
+        partial(_paper, mechanism or "ignorable") if name == "paper" else partial(_rival, method)
+    )
+    points, began = [], time.perf_counter()
+    for fill in stages(split, effort):
+        trained = time.perf_counter() - began
+        filled = fill()
+        points.append({"seconds": time.perf_counter() - began} | split.score(filled, scale))
+        began = time.perf_counter() - trained
+    stagewise = {f"curve {key}": [point[key] for point in points] for key in ("seconds", "rmse")}
+    return min(points, key=lambda point: point["rmse"]) | stagewise
