@@ -94,7 +94,8 @@ def trained(method: str, images: np.ndarray, steps: int, path: Path) -> tuple[An
     config = faces.CONFIGS["compact"]
     recipe = replace(config.recipe, steps=steps, batch=BATCH, weight_decay=0.05, ema=0.99)
     if method == "ours":
-        folder = faces.Run(replace(config, recipe=recipe), path, images, torch.device("cpu")).folder
+        config = replace(config, recipe=recipe, growth=1)
+        folder = faces.Run(config, path, images, torch.device("cpu")).folder
     else:
         torch.manual_seed(0)
         denoiser = Denoiser(config.shape)

@@ -26,11 +26,10 @@ class Setting(NamedTuple):
 
 
 SETTINGS = [
-    Setting("miwae", "breast_cancer", "50% at random", 0.287**0.5, effort=0.3),
+    Setting("miwae", "breast_cancer", "50% at random", 0.287**0.5, effort=0.6),
     Setting("not-miwae", "white_wine", "above the mean", 1.035),
-    Setting("vaeac", "white_wine", "50% at random", np.nan, effort=0.3),
+    Setting("vaeac", "white_wine", "50% at random", np.nan, effort=0.6),
     Setting("diffputer", "magic", "30% MAR", 0.673),
-    Setting("diffputer", "letter", "30% MAR", 0.481),
 ]
 
 

@@ -34,7 +34,7 @@ def test_a_rival_beats_the_mean_and_keeps_known_cells(name):
     truth = related(400)
     gaps = np.arange(400)[:, None] % 8 == np.arange(4)
     holed = np.where(gaps, np.nan, truth)
-    (fill,) = deque(RIVALS[name](holed, 3, 0.015 if name != "diffputer" else 0.06), 1)
+    (fill,) = deque(RIVALS[name](holed, 3, 0.03 if name != "diffputer" else 0.06), 1)
     filled = fill(holed[:160])
     assert (filled == truth[:160])[~gaps[:160]].all()
     errors = np.where(gaps[:160], filled - truth[:160], np.nan)

@@ -47,6 +47,10 @@ class Config:
     scored: int | None = None  # how many hidden pixels of an image enter the loss
     psnr_weight: float = 0.0  # of the log squared error of the mean, beside the likelihood
     flip: bool = False
+    growth: float = 1.0  # of the batch, after 4/9 of the steps: noise then limits what is learned
+
+    def batch_at(self, step: int) -> int:
+        return round(self.recipe.batch * (self.growth if 9 * step >= 4 * self.recipe.steps else 1))
 
 
 CONFIGS = {
@@ -57,6 +61,7 @@ CONFIGS = {
         scored=640,
         psnr_weight=2.0,
         flip=True,
+        growth=1.5,
     ),
     "paper": Config(
         Architecture(
@@ -140,7 +145,7 @@ class Run:
     def loss(self, done: float) -> Tensor:
         # Seeded by the step, so that a resumed run sees the batches that it would have seen.
         generator = torch.Generator().manual_seed(self.folder.step * self.ranks + self.rank)
-        count = self.config.recipe.batch // self.ranks
+        count = self.config.batch_at(self.trainer.step) // self.ranks
         batch = draw_batch(self.images, count, generator, self.config.flip)
         values, observed = as_tensors(batch, self.config.shape.binary, self.device)
         return batch_loss(self.model, values, observed, self.config, generator)

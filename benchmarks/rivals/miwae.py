@@ -15,7 +15,7 @@ from torch.distributions import Distribution, Normal, StudentT
 
 from benchmarks.rivals.common import Fill, OneHot, adam, in_stages, mlp
 
-LATENT, HIDDEN, BATCH, STEPS = 10, (128, 128, 128), 128, 16_000
+LATENT, HIDDEN, BATCH, STEPS = 10, (128, 128, 128), 128, 8000
 DRAWS, FILL_DRAWS = 20, 500
 
 
@@ -71,5 +71,6 @@ def stages(
     def loss(rows: Tensor) -> Tensor:
         return -network(values[rows], known[rows], DRAWS)[0].logsumexp(0).mean()
 
-    for trained in in_stages(adam(network, loss, len(train), BATCH), effort * STEPS):
+    steps = effort * STEPS * (2 if self_masking else 1)  # the mask's model is slow to learn
+    for trained in in_stages(adam(network, loss, len(train), BATCH), steps):
         yield coding.filler(trained.expect, 8)

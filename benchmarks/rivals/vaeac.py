@@ -10,7 +10,7 @@ from torch.distributions import Normal, kl_divergence
 
 from benchmarks.rivals.common import Fill, OneHot, adam, in_stages, mlp
 
-LATENT, HIDDEN, BATCH, STEPS, FILL_DRAWS = 10, (128, 128, 128), 256, 24_000, 100
+LATENT, HIDDEN, BATCH, STEPS, FILL_DRAWS = 10, (128, 128, 128), 256, 12_000, 100
 HIDING = 0.2  # of the known cells, in training
 
 

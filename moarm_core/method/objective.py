@@ -22,9 +22,10 @@ def draw_context(observed: Tensor, generator: torch.Generator, lean: float = 0.0
     order = _uniform_like(observed, generator)
     # The largest u ** (1 / weight) is a weighted choice (Efraimidis and Spirakis).
     keys = _uniform_like(observed, generator)
-    leaning = keys**order**-lean
-    leaning[::6] = keys[::6]
-    chosen = (leaning + observed).argmax(1, keepdim=True)
+    if lean:
+        plain, keys = keys, keys**order**-lean
+        keys[::6] = plain[::6]
+    chosen = (keys + observed).argmax(1, keepdim=True)
     return observed & (order < order.gather(1, chosen))
 
 

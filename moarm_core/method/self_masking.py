@@ -71,11 +71,12 @@ def trusted(slopes: Tensor, shares: Tensor) -> Tensor:
 
 def _left_to_explain(logits: Tensor, missing: Tensor, others: Tensor) -> float:
     """Rao's score statistic for adding `others` to a logistic fit, less what chance can give."""
-    chance = logits.sigmoid().clamp(0.02, 0.98)
+    fitted = logits.sigmoid()
+    chance = fitted.clamp(0.02, 0.98)
     design = (
         torch.cat([torch.stack([torch.ones_like(logits), logits], 1), others], 1).cpu().double()
     )
-    score = design.T @ (missing.float() - logits.sigmoid()).cpu().double()
+    score = design.T @ (missing.float() - fitted).cpu().double()
     information = design.T @ (design * (chance * (1 - chance)).cpu()[:, None])
     factor = torch.linalg.cholesky(information + torch.eye(len(score)))
     added = torch.linalg.solve_triangular(factor, score[:, None], upper=False)[2:]

@@ -33,7 +33,8 @@ def may_be_padded(cells: pa.Array) -> bool:
     text = bytes_of(cells)
     if text.min(initial=127) >= ord("!"):
         return False
-    starts = _offsets(cells) - _offsets(cells)[0]
+    offsets = _offsets(cells)
+    starts = offsets - offsets[0]
     return any(text.take(ends, mode="clip").min() < ord("!") for ends in (starts, starts - 1))
 
 

@@ -22,9 +22,9 @@ class Effort:
 
 
 EFFORTS = {
-    "fast": Effort(64, 2, 320, (1, 1, 1)),
-    "default": Effort(80, 3, 630, (1, 1, 1)),
-    "best": Effort(128, 3, 1300, (6, 6, 3), dropout=0.1, weight_decay=0.05),
+    "fast": Effort(64, 2, 300, (1, 1, 1)),
+    "default": Effort(80, 3, 600, (1, 1, 1)),
+    "best": Effort(128, 3, 1400, (6, 6, 2), dropout=0.1, weight_decay=0.05),
 }
 WIDENING = np.log([100, 200, 1000]), (1.36, 1.17, 1)  # by rows: 90% intervals then hold on new ones
 PRESETS = (*EFFORTS, "paper")
@@ -56,7 +56,7 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
             ema=0.999,
         )
         return Plan(None, recipe)
-    effort = EFFORTS[preset]
+    effort, is_large = EFFORTS[preset], rows / alike > 1000
 
     def for_rows(small: float, medium: float, large: float, count: float = rows / alike) -> float:
         """From 200, 1,000 and 8,000 rows: few rows need a small network that is held back."""
@@ -64,8 +64,9 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
 
     # A wide table's columns must all pass through the hidden layer.
     width = max(for_rows(64, 96, effort.width), min(2 * columns, for_rows(64, 128, 256)))
+    grain = 16 if is_large else 32
     size = Size(
-        width=16 * round(width / 16),
+        width=grain * round(width / grain),
         depth=round(for_rows(2, 2, effort.depth)),
         components=3,
         pieces=round(for_rows(0, 4, 8)),
@@ -81,10 +82,10 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
         batch=64 * round(for_rows(2, 4, 16, rows)),
         rate=for_rows(0.01, 0.01, 0.015),
         weight_decay=for_rows(0.5, 0.35, effort.weight_decay),
-        warmup=min(25, steps // 10),
+        warmup=25 if is_large else steps // 10,
         cooldown=for_rows(1, 1, 0.6),
         momentum=for_rows(0.95, 0.95, 0.85),
-        whiten=rows / alike > 1000,
+        whiten=is_large,
     )
     return Plan(
         size,
@@ -93,7 +94,7 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
         mean_weight=for_rows(2, 2, 4),
         category_weight=for_rows(1, 2, 6),
         lean=for_rows(0, 0, float(lean)),
-        even=rows / alike > 1000,
+        even=is_large,
     )
 
 
