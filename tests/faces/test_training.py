@@ -169,3 +169,8 @@ def test_one_command_trains_a_model_and_its_finisher_and_resumes(image, tmp_path
     assert [len(log(out / part)) for part in ("faces", "finisher")] == [1, 1]
     trained = Inpainter.load(out / "faces.moarm", finisher=out / "finisher.moarm")
     assert trained.inpaint(image, np.eye(64, dtype=bool), 1).finished
+
+
+def test_the_batch_grows_at_the_step_that_the_model_card_states():
+    config = faces.CONFIGS["compact"]
+    assert [config.batch_at(step) for step in (0, 7999, 8000, 17_999)] == [24, 24, 36, 36]

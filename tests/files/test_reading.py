@@ -373,3 +373,9 @@ def test_limits_are_named_and_can_be_raised(monkeypatch):
     for content in (b"1\n" * 600_000, *packed):
         with pytest.raises(InputError, match="MOARM_MAX_FILE_MB"):
             read(content)
+
+
+def test_a_word_before_a_number_is_a_date_only_if_it_names_a_month():
+    frame = read("place,day\nroom 12,May 12 2024\nroom 13,Jun 13 2024\nroom 14,Jul 14 2024\n")
+    assert frame["place"].tolist() == ["room 12", "room 13", "room 14"]
+    assert frame["day"].dt.month.tolist() == [5, 6, 7]

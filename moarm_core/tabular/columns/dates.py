@@ -51,13 +51,22 @@ def parse_dates(texts: pd.Series, spelling: str) -> pd.Series:
     return dates.dt.tz_localize(None).dt.as_unit("us")
 
 
+def _day_spellings(text: str) -> list[str]:
+    starts = [text[: end.start()] for end in re.finditer(r" |T\d|$", text[:40])]
+    return [day for day in _DAYS if any(_fits(start, day) for start in starts)]
+
+
+def may_be_date(text: str) -> bool:
+    """Far quicker than `date_readings`, and true wherever that finds a format."""
+    return bool(re.match(r"\d", text) or _day_spellings(text))
+
+
 def date_readings(texts: Sequence[str]) -> dict[str, pd.Series]:
     """The dates under each format that fits all these texts: two, if day and month could swap."""
     sample = [*texts[:: max(1, len(texts) // 20)]]
     if not sample or not all(re.match(DATE_START, text) for text in sample):
         return {}
-    starts = [sample[0][: end.start()] for end in re.finditer(r" |T\d|$", sample[0][:40])]
-    days = [day for day in _DAYS if any(_fits(start, day) for start in starts)]
+    days = _day_spellings(sample[0])
     candidates = [
         next((day + time for time in _TIMES if _fits(sample[0], day + time)), "") for day in days
     ]

@@ -16,6 +16,7 @@ from moarm_core.tabular.columns.dates import (
     DATE_START,
     date_order,
     date_readings,
+    may_be_date,
     spell_dates,
 )
 from moarm_core.tabular.columns.limits import SIGN
@@ -262,7 +263,8 @@ class _Column:
         return parsed
 
     def as_dates(self) -> Parsed | None:
-        may_be = matches(self.sample, DATE_START).any()
+        likely = self.sample.filter(matches(self.sample, DATE_START))
+        may_be = any(map(may_be_date, likely[:3].to_pylist()))  # "room 12" starts as "May 12" does
         gap = self._strays(matches(self.cells, DATE_START)) if may_be else None
         if gap is None:
             return None

@@ -207,13 +207,13 @@ def _has_header(columns: list[pa.Array]) -> bool:
     """Whether the first row differs in kind from the rows below it."""
     above_data, as_data, repeated, unique = 0, [], 0, 0
     for cells in columns:
-        top, *body = cells.to_pylist()
-        body = [cell for cell in body if cell.lower() not in _GAPS]
-        if top.lower() in _GAPS or not body:
+        is_gap = _is_gap(cells)
+        if is_gap[0] or is_gap[1:].all():
             continue
-        is_data = re.compile(_DATA, re.ASCII).search
-        if sum(bool(is_data(cell)) for cell in body) > len(body) / 2:
-            if is_data(top):
+        known = cells.filter(~is_gap)
+        (top, *body), is_data = known.to_pylist(), _is_data(known)
+        if is_data[1:].mean() > 0.5:
+            if is_data[0]:
                 as_data.append(top)
             else:
                 above_data += 1

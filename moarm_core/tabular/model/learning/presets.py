@@ -22,7 +22,7 @@ class Effort:
 
 
 EFFORTS = {
-    "fast": Effort(64, 2, 300, (1, 1, 1)),
+    "fast": Effort(64, 2, 270, (1, 1, 1)),
     "default": Effort(80, 3, 600, (1, 1, 1)),
     "best": Effort(128, 3, 1400, (6, 6, 2), dropout=0.1, weight_decay=0.05),
 }
