@@ -18,6 +18,7 @@ from moarm_core.tabular.model.settings import Settings
 
 STAGED = ("paper", *RIVALS)
 PAPER_STEPS = (500, 1000, 2000, 4000, 8000)
+LEVEL = 0.005  # a method has levelled off once twice the training gains less than this share
 Stages = Iterator[Callable[[], pd.DataFrame]]  # each is trained further, and fills the test rows
 
 
@@ -58,6 +59,8 @@ def curve(
         trained = time.perf_counter() - began
         filled = fill()
         points.append({"seconds": time.perf_counter() - began} | split.score(filled, scale))
+        if len(points) > 2 and points[-1]["rmse"] > (1 - LEVEL) * points[-2]["rmse"]:
+            break
         began = time.perf_counter() - trained
     stagewise = {f"curve {key}": [point[key] for point in points] for key in ("seconds", "rmse")}
     return min(points, key=lambda point: point["rmse"]) | stagewise

@@ -13,7 +13,7 @@ from benchmarks.curves import STAGED, curve
 from benchmarks.outside import OUTSIDE
 from benchmarks.peers import PEERS, fill_with
 from benchmarks.protocol import Split, load, options
-from benchmarks.records import Records, machine
+from benchmarks.records import Records, machine, without_times
 from benchmarks.rivals import RIVALS
 from moarm_core import Imputer
 
@@ -47,7 +47,7 @@ def measure(
         filled, spent = fill_with(method, split, chosen.outside_python)
         figures = spent | split.score(filled)
     if chosen.untimed:
-        figures = {key: value for key, value in figures.items() if "seconds" not in key}
+        figures = without_times(figures)
     return figures | {"machine": machine()}
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.curves import STAGED, curve
 from benchmarks.protocol import Split, load, options, split_rows
-from benchmarks.records import Records
+from benchmarks.records import Records, without_times
 from moarm_core import Imputer, make_gaps
 from moarm_core.errors import collect_warnings
 
@@ -34,7 +34,7 @@ def with_gaps(frame: pd.DataFrame, gaps: str, test_rows: int) -> tuple[Split, pd
 
 
 def of_staged(split: Split, scale: pd.Series, method: str) -> dict[str, Any]:
-    return {key: v for key, v in curve(method, split, scale=scale).items() if "seconds" not in key}
+    return without_times(curve(method, split, scale=scale))
 
 
 def measure(split: Split, scale: pd.Series, preset: str) -> dict[str, Any]:

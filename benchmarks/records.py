@@ -25,6 +25,10 @@ def machine() -> str:
     return f"{name}, {torch.get_num_threads()} of {os.cpu_count()} cores, {precision}"
 
 
+def without_times(figures: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in figures.items() if "seconds" not in key}
+
+
 class Records:
     def __init__(self, path: Path) -> None:
         self.path = path

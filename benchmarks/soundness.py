@@ -30,6 +30,7 @@ SETTINGS = [
     Setting("not-miwae", "white_wine", "above the mean", 1.035),
     Setting("vaeac", "white_wine", "50% at random", np.nan, effort=0.6),
     Setting("diffputer", "magic", "30% MAR", 0.673),
+    Setting("diffputer", "letter", "30% MAR", 0.481),
 ]
 
 

@@ -55,6 +55,15 @@ def test_not_miwae_fills_higher_where_it_believes_that_high_values_go_missing():
 
 @pytest.mark.parametrize("method", ["vaeac", "paper", "paper-mnar"])
 def test_a_curve_reports_its_best_stage(method):
-    found = curves.curve(method, Split.of(gaussian_frame(60), 0.3, 0), effort=0.001)
+    found = curves.curve(method, Split.of(gaussian_frame(60), 0.3, 0), effort=0.002)
     assert len(set(found["curve rmse"])) > 2
     assert found["rmse"] == min(found["curve rmse"])
+
+
+def test_a_curve_ends_where_it_levels_off(monkeypatch):
+    split = Split.of(gaussian_frame(60), 0.3, 0)
+    errors = [0.8, 0.4, 0.2, 0.1995, 0.1]
+    stages = [lambda error=error: split.truth + error for error in errors]
+    monkeypatch.setattr(curves, "_rival", lambda *_: stages)
+    found = curves.curve("vaeac", split, scale=1)
+    assert found["curve rmse"] == pytest.approx(errors[:4])

@@ -3,16 +3,33 @@
 import re
 
 from benchmarks.protocol import SMALL_TABLES, TABLES
-from benchmarks.report import estimates, faces, imputation, meaning, room, tables
+from benchmarks.report import estimates, faces, imputation, meaning, rivals, room, tables
 from benchmarks.report.imputation import comparison, runs_on
+from benchmarks.report.rivals import PRESETS, TREES
 
-MAIN_FIGURES = ("ratio", "rmse", "accuracy", "coverage")
+OWN = ["default"]
 SECTIONS = {
-    "error against time": imputation.error_against_time,
-    "imputation": lambda: comparison(runs_on(TABLES), [*MAIN_FIGURES, "mae", "width"]),
-    "imputation costs": imputation.costs,
-    "other rates": lambda: comparison(runs_on(TABLES, [0.1, 0.5]), MAIN_FIGURES),
-    "small tables": lambda: comparison(runs_on(SMALL_TABLES), MAIN_FIGURES),
+    "error against time": rivals.error_against_time,
+    "curves": rivals.curves,
+    "summary": imputation.summary,
+    "by table": lambda: comparison(
+        runs_on(TABLES),
+        {
+            "ratio": PRESETS + TREES,
+            "rmse": OWN,
+            "accuracy": [*OWN, *TREES],
+            "coverage": PRESETS,
+            "seconds": [*OWN, "lightgbm"],
+        },
+    ),
+    "other rates": lambda: comparison(runs_on(TABLES, [0.1, 0.5]), {"ratio": OWN, "coverage": OWN}),
+    "small tables": lambda: comparison(
+        runs_on(SMALL_TABLES),
+        {"ratio": [*OWN, "knn", "mice", *TREES], "accuracy": [*OWN, "missforest"], "coverage": OWN},
+    ),
+    "rivals": rivals.at_random,
+    "rivals under self-masking": rivals.self_masking,
+    "soundness": rivals.soundness,
     "scale": imputation.scale,
     "planted rules": meaning.planted_rules,
     "finding rules": meaning.finding_rules,
@@ -50,4 +67,4 @@ def rendered(page: str) -> str:
     def section(found: re.Match[str]) -> str:
         return f"<!-- {found[1]} -->\n{SECTIONS[found[1]]()}\n<!-- end -->"
 
-    return re.sub(r"<!-- ([\w ]+) -->.*?<!-- end -->", section, page, flags=re.DOTALL)
+    return re.sub(r"<!-- ([\w -]+) -->.*?<!-- end -->", section, page, flags=re.DOTALL)

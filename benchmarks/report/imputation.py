@@ -1,21 +1,19 @@
 """The sections that compare imputers, and on scale."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from benchmarks.curves import STAGED
 from benchmarks.imputation import METHODS, OURS
 from benchmarks.protocol import TABLES
-from benchmarks.report.markup import COLOURS, markdown, results, save
+from benchmarks.report.markup import markdown, results
 
 FIGURES = {
     "rmse": ("RMSE", ".3f"),
     "ratio": ("RMSE over the best peer's", ".3f"),
-    "mae": ("MAE", ".3f"),
     "accuracy": ("Category accuracy", ".1%"),
     "coverage": ("90% intervals cover", ".1%"),
-    "width": ("Their width", ".2f"),
     "seconds": ("Seconds to fit and fill", ".1f"),
     "megabytes": ("Added peak memory, MB", ".0f"),
 }
@@ -45,56 +43,37 @@ def runs_on(tables: Sequence[str], rates: Sequence[float] = (0.3,)) -> pd.DataFr
     return found.sort_values("method", key=lambda names: names.map(METHODS.index), kind="stable")
 
 
-def comparison(found: pd.DataFrame, figures: Sequence[str]) -> str:
-    """The mean and standard deviation over masks. A mean over tables needs all of them."""
+def comparison(found: pd.DataFrame, figures: Mapping[str, Sequence[str]]) -> str:
+    """Some methods' figures, as the mean and standard deviation over masks."""
     tables, rows = sorted(set(found["table"])), []
     for rate, cases in found.groupby("rate"):
-        for name in figures:
+        for name, methods in figures.items():
             title, form = FIGURES[name]
-            title += f", {rate:.0%} missing" * (found["rate"].nunique() > 1)
-            for method, runs in cases.groupby("method", sort=False):
-                if not runs[name].count():
-                    continue
+            title += f", {rate:.0%} hidden" * (found["rate"].nunique() > 1)
+            for method in methods:
+                runs = cases[cases["method"] == method]
                 by_mask = runs.pivot(index="mask", columns="table", values=name)
                 cells = [_cell(by_mask.get(table, pd.Series()), form) for table in tables]
-                whole = (
-                    _cell(by_mask.mean(axis=1), form) if by_mask.shape[1] == len(tables) else "–"
-                )
-                rows.append([title, method, *cells, whole])
+                rows.append([title, method, *cells, _cell(by_mask.mean(axis=1), form)])
                 title = ""
     return markdown(["", "", *tables, "mean"], rows, found)
 
 
-def _timed_runs() -> dict[str, pd.DataFrame]:
-    """By machine, since times from different processors can't be compared."""
-    timed = runs_on(TABLES).dropna(subset="seconds")
-    return {str(machine): runs for machine, runs in timed.groupby("machine", sort=False)}
-
-
-def costs() -> str:
-    return "\n\n".join(
-        comparison(runs, ["seconds", "megabytes"]) for runs in _timed_runs().values()
-    )
-
-
-def error_against_time() -> str:
-    timed = _timed_runs()
-    figure = Figure(figsize=(4.6 * len(timed), 3.8), layout="constrained")
-    (panels,) = figure.subplots(1, len(timed), sharex=True, sharey=True, squeeze=False)
-    for axes, (machine, runs) in zip(panels, timed.items(), strict=True):
-        methods = runs.query("method != 'mean'").groupby("method")
-        means = methods[["seconds", "ratio"]].mean()[methods["table"].nunique() == len(TABLES)]
-        for method, (seconds, ratio) in means.iterrows():
-            ours = method in OURS
-            axes.plot(seconds, ratio, "o" if ours else "x", color=COLOURS[0 if ours else 3])
-            axes.annotate(str(method), (seconds, ratio), (6, 3), textcoords="offset points")
-        axes.axhline(1, color=COLOURS[3], linewidth=0.5)
-        axes.set(xscale="log", xlabel="seconds a table", xmargin=0.2, ymargin=0.12)
-        axes.set_title(machine, fontsize="medium")
-        axes.xaxis.set_major_formatter("{x:g}")
-    panels[0].set_ylabel("RMSE over the best peer's")
-    save(figure, "imputation")
-    return "![Each imputer's error against its time](images/imputation.png)"
+def summary() -> str:
+    """A method's means over the tables. One that lacks a time for some table has none."""
+    found, rows = runs_on(TABLES), []
+    found = found[~found["method"].isin(STAGED)]
+    by_table = found.groupby(["method", "table"], sort=False)[list(FIGURES)].mean()
+    means = by_table.groupby("method", sort=False).mean()
+    timed = by_table["seconds"].groupby("method").count() == len(TABLES)
+    means.loc[timed.index[~timed], ["seconds", "megabytes"]] = None
+    shown = ["ratio", "accuracy", "coverage", "seconds", "megabytes"]
+    for method, row in means.iterrows():
+        cells = [f"{row[name]:{FIGURES[name][1]}}" for name in shown]
+        cells.insert(-1, f"{row['seconds'] / means['seconds']['lightgbm']:.2f}")
+        rows.append([method, found.query("method == @method")["mask"].nunique(), *cells])
+    titles = [FIGURES[name][0] for name in shown]
+    return markdown(["", "Masks", *titles[:-1], "Over LightGBM's", titles[-1]], rows, found)
 
 
 def scale() -> str:

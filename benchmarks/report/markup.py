@@ -1,5 +1,6 @@
 """What every section needs: results, a Markdown table and a saved plot."""
 
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ def results(name: str) -> pd.DataFrame:
 def markdown(header: Sequence[Any], rows: Iterable[Sequence[Any]], measured: pd.DataFrame) -> str:
     lines = [header, ["---"] * len(header), *rows]
     table = "\n".join(
-        "| " + " | ".join(map(str, line)).replace("nan", "–") + " |" for line in lines
+        "| " + re.sub(r"\bnan\b%?", "–", " | ".join(map(str, line))) + " |" for line in lines
     )
     return f"{table}\n\nMeasured on: {'; '.join(measured['machine'].unique())}."
 

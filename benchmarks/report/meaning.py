@@ -27,7 +27,7 @@ def finding_rules() -> str:
                 "{:,} × {}".format(*row["shape"]),
                 len(row["rules"]),
                 f"{row['seconds']:.2f}",
-                f"{row['seconds'] / row['fit seconds']:.1%}".replace("nan%", "nan"),
+                f"{row['seconds'] / row['fit seconds']:.1%}",
                 "nan" if own is None else f"{len(own['skips'])} in {own['masks']:.0f} masks",
             ]
         )

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.protocol import TABLES
 from benchmarks.report.markup import COLOURS, markdown, results, save
 
 
@@ -23,15 +22,8 @@ def acquisition() -> str:
             axes.plot(
                 100 * np.array(row[key]), color=colour, marker=marker, markersize=4, label=name
             )
-            speed = f"{row[f'{key} ms']:.0f}" if f"{key} ms" in row else ""
-            rows.append(
-                [
-                    row["table"] * (key == "direct"),
-                    name,
-                    *(f"{1 - error:.1%}" for error in row[key][1:6]),
-                    speed,
-                ]
-            )
+        errors = (f"{1 - row[key][5]:.1%}" for key in names)
+        rows.append([row["table"], *errors, "{direct ms:.0f}, {histogram ms:.0f}".format(**row)])
         axes.set(title=row["table"], xlabel="columns measured")
     figure.axes[0].set_ylabel("target wrong, %")
     figure.legend(
@@ -41,35 +33,24 @@ def acquisition() -> str:
         frameon=False,
     )
     save(figure, "acquisition")
-    return markdown(["Accuracy after", "", 1, 2, 3, 4, 5, "ms a step"], rows, found)
+    return markdown(["Accuracy after five columns", *names.values(), "ms a step"], rows, found)
 
 
 def missingness() -> str:
-    found, rows = results("missingness").query("gaps != 'timing'"), []
-    for gaps, group in found.groupby("gaps", sort=False):
-        group = group.set_index("table").loc[list(TABLES)]
-        for mechanism in ("ignorable", "self-masking", "mnar"):
-            rmse = group[f"{mechanism}.rmse"]
-            ratio, bias = (
-                (rmse / group["ignorable.rmse"]).mean(),
-                group[f"{mechanism}.bias"].abs().mean(),
-            )
-            label = str(gaps) * (mechanism == "ignorable")
-            rows.append(
-                [
-                    label,
-                    mechanism,
-                    *rmse.map("{:.3f}".format),
-                    f"{ratio:.3f}",
-                    f"{bias:.3f}",
-                    f"{group[f'{mechanism}.accuracy'].mean():.1%}",
-                ]
-            )
-    return markdown(
-        ["Gaps", "RMSE of", *TABLES, "over ignorable", "absolute bias", "category accuracy"],
-        rows,
-        found,
-    )
+    found, rows = results("missingness").dropna(subset="ignorable.rmse"), []
+    mechanisms = ("ignorable", "self-masking", "mnar")
+    for gaps, runs in found.groupby("gaps", sort=False):
+        ratios = (runs[f"{name}.rmse"] / runs["ignorable.rmse"] for name in mechanisms[1:])
+        rows.append(
+            [
+                gaps,
+                f"{runs['ignorable.rmse'].mean():.3f}",
+                *(f"{r.mean():.3f} ({r.min():.2f} to {r.max():.2f})" for r in ratios),
+                ", ".join(f"{runs[f'{name}.bias'].abs().mean():.2f}" for name in mechanisms),
+            ]
+        )
+    header = ["Gaps", "RMSE, ignorable", "self-masking over that", "mnar over that"]
+    return markdown([*header, "Absolute bias of the three"], rows, found)
 
 
 def missingness_time() -> str:
