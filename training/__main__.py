@@ -1,6 +1,7 @@
 """Train the bundled face model and then its finisher. The same command resumes either.
 
 python -m training TRAIN VALIDATION --out RUN
+torchrun --nproc-per-node 2 -m training TRAIN VALIDATION --out RUN
 """
 
 import argparse
@@ -9,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from moarm_core import InputError
-from training import faces, finisher
+from training import faces, finisher, processes
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -20,10 +21,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--device", default="auto")
     options = parser.parse_args(arguments)
     out, device = options.out, ["--device", options.device]
-    faces.main([options.train, options.validation, "--out", str(out / "faces"), *device])
-    model = str(shutil.copyfile(out / "faces" / "best.moarm", out / "faces.moarm"))
-    finisher.main([options.train, "--model", model, "--out", str(out / "finisher"), *device])
-    shutil.copyfile(out / "finisher" / "finisher.moarm", out / "finisher.moarm")
+    model = out / "faces" / "best.moarm"
+    with processes.joined(options.device):
+        faces.main([options.train, options.validation, "--out", str(out / "faces"), *device])
+        finisher.main(
+            [options.train, "--model", str(model), "--out", str(out / "finisher"), *device]
+        )
+        if not processes.rank():
+            shutil.copyfile(model, out / "faces.moarm")
+            shutil.copyfile(out / "finisher" / "finisher.moarm", out / "finisher.moarm")
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ torchrun --nproc-per-node 2 -m training.faces TRAIN VALIDATION --out RUN --confi
 
 import argparse
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -14,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-import torch.distributed as dist
 from PIL import Image
 from torch import Tensor
 
@@ -27,13 +25,13 @@ from moarm_core.faces.network import (
     to_images,
     to_values,
 )
-from moarm_core.method.hardware import choose_device
 from moarm_core.method.model import Model, conceal
 from moarm_core.method.noise import Noise
 from moarm_core.method.objective import draw_context, draw_targets, predict_targets
 from moarm_core.method.sampler import completions
 from moarm_core.method.trainer import Recipe, Trainer
 from moarm_core.storage import write_bytes
+from training import processes
 from training.contexts import painted_contexts
 from training.images import draw_batch, read_folder
 from training.runs import Entry, RunFolder
@@ -92,7 +90,8 @@ def batch_loss(
     context = (painted_contexts if config.painted else draw_context)(observed, generator)
     length = observed.shape[1]
     at = draw_targets(observed & ~context, min(config.scored or length, length), generator)
-    targets = predict_targets(model, values, observed, context, at)
+    own = processes.own_share()
+    targets = predict_targets(model, values[own], observed[own], context[own], at[own])
     error = targets.total((targets.likelihood.mean - targets.values).square().mean(-1)) / length
     nats = -targets.bound() / values[0].numel()
     return (nats + config.psnr_weight * (error + 2e-4).log()).mean()
@@ -129,26 +128,19 @@ class Run:
         self, config: Config, path: Path, images: np.ndarray, device: torch.device
     ) -> None:
         self.config, self.images, self.device = config, images, device
-        self.rank, self.ranks = (
-            (dist.get_rank(), dist.get_world_size()) if dist.is_initialized() else (0, 1)
-        )
-        torch.manual_seed(self.rank)
+        torch.manual_seed(processes.rank())
         self.network = UNet(config.shape).to(device)
-        self.model: Model = self.network
-        if self.ranks > 1:
-            self.model = torch.nn.parallel.DistributedDataParallel(self.network)
-        self.trainer = Trainer(
-            self.network, self.loss, config.recipe, self.network.hidden_matrices()
-        )
+        loss = processes.averaged(self.network, self.loss)
+        self.trainer = Trainer(self.network, loss, config.recipe, self.network.hidden_matrices())
         self.folder = RunFolder(path, self.trainer, asdict(config.shape))
 
     def loss(self, done: float) -> Tensor:
         # Seeded by the step, so that a resumed run sees the batches that it would have seen.
-        generator = torch.Generator().manual_seed(self.folder.step * self.ranks + self.rank)
-        count = self.config.batch_at(self.trainer.step) // self.ranks
+        generator = torch.Generator().manual_seed(self.folder.step)
+        count = self.config.batch_at(self.trainer.step)
         batch = draw_batch(self.images, count, generator, self.config.flip)
         values, observed = as_tensors(batch, self.config.shape.binary, self.device)
-        return batch_loss(self.model, values, observed, self.config, generator)
+        return batch_loss(self.network, values, observed, self.config, generator)
 
     def start_from(self, model: Path) -> None:
         """The schedule begins anew, but the count goes on, so that no batch comes again."""
@@ -219,20 +211,14 @@ def configure(options: argparse.Namespace) -> Config:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     options = parse(arguments)
-    config, device = configure(options), choose_device(options.device)
-    if "RANK" in os.environ:
-        if device.type == "cuda":
-            device = torch.device("cuda", int(os.environ["LOCAL_RANK"]))
-            torch.cuda.set_device(device)
-        dist.init_process_group("nccl" if device.type == "cuda" else "gloo")
-    run = Run(config, options.out, read_folder(options.train, options.side), device)
-    if not run.folder.resume() and options.start_from:
-        run.start_from(options.start_from)
-    until = min(options.until or config.recipe.steps, config.recipe.steps)
-    keep = partial(run.keep, read_folder(options.validation, options.side, most=256))
-    run.folder.train(None if run.rank else keep, options.save_every, until)
-    if dist.is_initialized():
-        dist.destroy_process_group()
+    config = configure(options)
+    with processes.joined(options.device) as device:
+        run = Run(config, options.out, read_folder(options.train, options.side), device)
+        if not run.folder.resume() and options.start_from:
+            run.start_from(options.start_from)
+        until = min(options.until or config.recipe.steps, config.recipe.steps)
+        keep = partial(run.keep, read_folder(options.validation, options.side, most=256))
+        run.folder.train(keep, options.save_every, until)
 
 
 if __name__ == "__main__":

@@ -15,9 +15,9 @@ from torch import Tensor, nn
 from moarm_core import InputError
 from moarm_core.faces.finishing import finish
 from moarm_core.faces.network import UNet, load_network, pack_network, to_values
-from moarm_core.method.hardware import choose_device
 from moarm_core.method.trainer import Recipe, Trainer
 from moarm_core.storage import shipped, write_bytes
+from training import processes
 from training.contexts import sketched_holes
 from training.critic import (
     Critic,
@@ -55,7 +55,8 @@ class Run:
         maps = features(torch.zeros(1, 3, 32, 32, device=self.device))
         self.critic = Critic([m.shape[1] for m in maps]).to(self.device)
         both = nn.ModuleDict({"finisher": finisher, "critic": self.critic})
-        self.trainer = Trainer(both, self.loss, recipe, finisher.hidden_matrices())
+        loss = processes.averaged(both, self.loss)
+        self.trainer = Trainer(both, loss, recipe, finisher.hidden_matrices())
         self.folder = RunFolder(path, self.trainer, {"finisher": asdict(finisher.shape)})
 
     def loss(self, done: float) -> Tensor:
@@ -68,12 +69,12 @@ class Run:
         noise *= 0.1 * torch.rand(count, 1, 1, generator=generator)
         centres = torch.multinomial(missing + 1e-9, 1, generator=generator)[:, 0]
         # Holes of like size go together, as a batch costs as much as its largest.
-        by_size = missing.sum(1).argsort(stable=True)
+        by_size = missing.sum(1).argsort(stable=True)[processes.own_share()]
         photos, missing, sketch, noise, centres = (
             t[by_size].to(self.device)
             for t in (to_values(batch[..., :3]), missing, sketch, noise, centres)
         )
-        parts = (t.tensor_split([3 * count // 4]) for t in (photos + noise, sketch, missing))
+        parts = (t.tensor_split([3 * len(photos) // 4]) for t in (photos + noise, sketch, missing))
         painted = torch.cat(
             [finish(self.finisher, v, s | ~m, m) for v, s, m in zip(*parts, strict=True)]
         )
@@ -105,18 +106,18 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--save-every", type=int, default=250)
     add("--device", default="auto")
     options = parser.parse_args(arguments)
-    device, finisher = choose_device(options.device), load_network(options.model)
+    finisher = load_network(options.model)
     if finisher.shape.binary or finisher.shape.side < 32:
         raise InputError(
             "A finisher is for colour images of 32 × 32 or more. Give another --model."
         )
-    images, recipe = (
-        read_folder(options.train, finisher.shape.side),
-        replace(RECIPE, steps=options.steps),
-    )
-    run = Run(finisher.to(device), resnet_features(device), images, recipe, options.out)
-    run.folder.resume()
-    run.folder.train(run.keep, options.save_every, min(options.until or recipe.steps, recipe.steps))
+    images = read_folder(options.train, finisher.shape.side)
+    recipe = replace(RECIPE, steps=options.steps)
+    with processes.joined(options.device) as device:
+        run = Run(finisher.to(device), resnet_features(device), images, recipe, options.out)
+        run.folder.resume()
+        until = min(options.until or recipe.steps, recipe.steps)
+        run.folder.train(run.keep, options.save_every, until)
 
 
 if __name__ == "__main__":

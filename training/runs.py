@@ -11,6 +11,7 @@ from torch import Tensor
 from moarm_core import InputError, checkpoint
 from moarm_core.method.trainer import Trainer
 from moarm_core.storage import write_bytes
+from training import processes
 
 Entry = dict[str, Any]
 
@@ -42,13 +43,13 @@ class RunFolder:
             checkpoint.unpack(path, "training", restore)
         return path.exists()
 
-    def train(self, keep: Callable[[Entry], Entry] | None, every: int, until: int) -> None:
-        """`keep` saves the weights and returns figures for the log. Without it, none is written."""
+    def train(self, keep: Callable[[Entry], Entry], every: int, until: int) -> None:
+        """`keep` saves the weights and returns figures for the log."""
         while self.trainer.step < until:
             began = time.monotonic()
             self.trainer.run(until=min(self.trainer.step + every, until))
             self.record["seconds"] += time.monotonic() - began
-            if keep is None:
+            if processes.rank():
                 continue
             entry = {"step": self.step, "seconds": round(self.record["seconds"])}
             line = json.dumps(entry | keep(entry))

@@ -92,7 +92,7 @@ def test_a_run_from_saved_weights_counts_on_and_sees_new_batches(narrow, folders
         faces.main([*arguments, str(tmp_path / "binary"), *start, "--binary"])
 
 
-def test_two_processes_share_the_work(folders, tmp_path):
+def test_two_processes_take_the_step_that_one_takes(folders, tmp_path):
     launcher = [
         "-m",
         "torch.distributed.run",
@@ -110,15 +110,9 @@ def test_two_processes_share_the_work(folders, tmp_path):
         env=os.environ | loopback,
     )
     assert len(log(tmp_path)) == 1
-    options = faces.parse(arguments)
-    run = faces.Run(
-        faces.configure(options), tmp_path, faces.read_folder(options.train, 8), torch.device("cpu")
-    )
-    run.ranks = 2
-    for run.rank in range(2):
-        run.loss(0).backward()
-    found, expected = weights(tmp_path)["optimiser0/0/exp_avg"], run.network.position.grad
-    assert torch.cosine_similarity(found.flatten(), expected.flatten(), 0) > 0.99
+    faces.main([*arguments[:-1], str(tmp_path / "alone")])
+    shared, alone = (weights(run)["optimiser0/0/exp_avg"] for run in (tmp_path, tmp_path / "alone"))
+    assert (shared - alone).norm() < 1e-3 * alone.norm()
 
 
 def test_the_papers_configuration_takes_a_step():
