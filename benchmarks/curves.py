@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
@@ -11,13 +12,13 @@ import torch
 from benchmarks.peers import Coded
 from benchmarks.protocol import Split
 from benchmarks.rivals import RIVALS
+from benchmarks.rivals.common import in_stages
 from moarm_core import Imputer
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.learning.fitting import Learner
 from moarm_core.tabular.model.settings import Settings
 
-STAGED = ("paper", *RIVALS)
-PAPER_STEPS = (500, 1000, 2000, 4000, 8000)
+PAPER_STEPS = 8000
 LEVEL = 0.005  # a method has levelled off once twice the training gains less than this share
 Stages = Iterator[Callable[[], pd.DataFrame]]  # each is trained further, and fills the test rows
 
@@ -33,12 +34,17 @@ def _paper(mechanism: str, split: Split, effort: float) -> Stages:
     settings = Settings(**imputer.get_params())
     learner = Learner(settings.understand(split.train), split.train, settings)
     trainer = learner.trainer(learner.model.network.members[0])
-    for steps in PAPER_STEPS:
-        trainer.run(until=max(1, round(effort * steps)))
-        current = {name: t.clone() for name, t in trainer.network.state_dict().items()}
-        trainer.network.load_state_dict(trainer.final_weights())
-        yield Filling(learner.model.eval(), split.test, settings).best
-        trainer.network.load_state_dict(current)
+    model = deepcopy(learner.model)
+    for network, *mask_model in in_stages(trainer, effort * PAPER_STEPS):
+        model.network.members[0], model.mask_model = network, next(iter(mask_model), None)
+        yield Filling(model.eval(), split.test, settings).best
+
+
+STAGED: dict[str, Callable[[Split, float], Stages]] = {
+    "paper": partial(_paper, "ignorable"),
+    "paper-mnar": partial(_paper, "mnar"),
+    **{name: partial(_rival, name) for name in RIVALS},
+}
 
 
 def curve(
@@ -46,16 +52,11 @@ def curve(
 ) -> dict[str, Any]:
     """The figures of the stage with the least error, which flatters it, and those of every stage.
 
-    A stage's seconds are its own fill and all the training before it. A method "paper-mnar" is
-    the paper's network with its model of the mask.
+    A stage's seconds are its own fill and all the training before it.
     """
     torch.manual_seed(0)
-    name, _, mechanism = method.partition("-")
-    stages = (
-        partial(_paper, mechanism or "ignorable") if name == "paper" else partial(_rival, method)
-    )
     points, began = [], time.perf_counter()
-    for fill in stages(split, effort):
+    for fill in STAGED[method](split, effort):
         trained = time.perf_counter() - began
         filled = fill()
         points.append({"seconds": time.perf_counter() - began} | split.score(filled, scale))

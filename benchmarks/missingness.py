@@ -68,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = options("missingness", str(__doc__))
     parser.add_argument("--gaps", nargs="*", choices=GAPS, default=list(GAPS))
     parser.add_argument("--preset", default="default")
-    parser.add_argument("--beside", nargs="+", choices=[*STAGED, "paper-mnar"], default=[])
+    parser.add_argument("--beside", nargs="+", choices=STAGED, default=[])
     parser.add_argument("--test-rows", type=int, default=1000)
     parser.add_argument(
         "--timed", nargs="*", default=[], help="tables on which to time each mechanism's fit"
@@ -77,10 +77,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     records = Records(chosen.out)
     for gaps, table in product(chosen.gaps, chosen.tables):
         key = {"table": table, "gaps": gaps}
-        case = with_gaps(load(chosen.data, table), gaps, chosen.test_rows)
-        records.add(key | {"preset": chosen.preset}, partial(measure, *case, chosen.preset))
-        for method in chosen.beside:
-            records.add(key | {"method": method}, partial(of_staged, *case, method))
+        cases = [({"preset": chosen.preset}, partial(measure, preset=chosen.preset))]
+        cases += [({"method": name}, partial(of_staged, method=name)) for name in chosen.beside]
+        for which, run in cases:
+            if not records.has(key | which):
+                holed = with_gaps(load(chosen.data, table), gaps, chosen.test_rows)
+                records.add(key | which, partial(run, *holed))
     for table in chosen.timed:
         key = {"table": table, "gaps": "timing", "preset": chosen.preset}
         records.add(key, partial(time_fits, load(chosen.data, table), chosen.preset))

@@ -17,7 +17,7 @@ NAMES = {
     "lightgbm": "LightGBM",
     "hyperimpute": "HyperImpute",
     "miwae": "MIWAE",
-    "not-miwae": "not-MIWAE",
+    "paper": "paper preset",
     "vaeac": "VAEAC",
     "diffputer": "DiffPuter",
 }
@@ -42,11 +42,11 @@ def error_against_time() -> str:
     axes.axhline(1, color=COLOURS[3], linewidth=0.5, linestyle=":")
     axes.plot(*means.loc[list(PRESETS)].to_numpy().T, color=COLOURS[0], linewidth=0.8)
     for method, point in means.iterrows():
-        kind = 0 if method in PRESETS else 1 if method in STAGED else 3
-        axes.plot(*point, "os x"[kind], color=COLOURS[kind])
         name, offset = NAMES.get(str(method), str(method)), (0, 7)
+        marker, colour = ("s", COLOURS[1]) if method in STAGED else ("x", COLOURS[3])
         if method in PRESETS:
-            name, offset = f"MO-ARM {name}", (0, -14)
+            name, offset, marker, colour = f"MO-ARM {name}", (0, -14), "o", COLOURS[0]
+        axes.plot(*point, marker, color=colour)
         at = point["seconds"], point["ratio"]
         axes.annotate(name, at, offset, textcoords="offset points", ha="center")
     _in_seconds(axes)
@@ -63,7 +63,7 @@ def curves() -> str:
         runs = runs.set_index("method")
         for method in runs.index.intersection(list(CURVES)):
             stages = runs["curve seconds"][method], runs["curve rmse"][method]
-            axes.plot(*stages, ".-", color=CURVES[method], label=NAMES.get(method, "paper preset"))
+            axes.plot(*stages, ".-", color=CURVES[method], label=NAMES[method])
         points = runs[["seconds", "rmse"]]
         ours = points.loc[list(PRESETS)].to_numpy().T
         axes.plot(*ours, "o-", color=COLOURS[0], label=", ".join(PRESETS))
@@ -79,7 +79,7 @@ def curves() -> str:
 
 def at_random() -> str:
     found, rows = _timed(), []
-    found = found[found["method"].isin(PRESETS + TREES + STAGED)]
+    found = found[found["method"].isin([*PRESETS, *TREES, *STAGED])]
     for method, runs in found.set_index("table").groupby("method", sort=False):
         cells = [
             "{rmse:.3f} ({accuracy:.0%})".format(**runs.loc[table]) if table in runs.index else "–"

@@ -56,6 +56,7 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
             ema=0.999,
         )
         return Plan(None, recipe)
+    # The sizes for small tables were tuned apart, with the plain loss and a longer warm-up.
     effort, is_large = EFFORTS[preset], rows / alike > 1000
 
     def for_rows(small: float, medium: float, large: float, count: float = rows / alike) -> float:
