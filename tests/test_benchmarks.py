@@ -123,3 +123,8 @@ def test_a_child_process_does_not_count_its_parents_memory():
     code = "from benchmarks.cost import peak_megabytes; print(peak_megabytes())"
     child = float(subprocess.check_output([sys.executable, "-c", code], cwd=ROOT))
     assert 1 < child < peak_megabytes() / 4
+
+
+def test_a_processor_is_named_once():
+    used = ["A, 2 of 2 cores, float32", "B, 1 of 2 cores, float32", "A, 1 of 2 cores, float32"]
+    assert markup.machines(used) == "A, 1 or 2 of 2 cores, float32; B, 1 of 2 cores, float32"

@@ -64,6 +64,6 @@ def test_a_curve_ends_where_it_levels_off(monkeypatch):
     split = Split.of(gaussian_frame(60), 0.3, 0)
     errors = [0.8, 0.4, 0.2, 0.1995, 0.1]
     stages = [lambda error=error: split.truth + error for error in errors]
-    monkeypatch.setattr(curves, "_rival", lambda *_: stages)
+    monkeypatch.setitem(curves.STAGED, "vaeac", lambda *_: stages)
     found = curves.curve("vaeac", split, scale=1)
     assert found["curve rmse"] == pytest.approx(errors[:4])
