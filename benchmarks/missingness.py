@@ -14,6 +14,7 @@ from benchmarks.records import Records, without_times
 from moarm_core import Imputer, make_gaps
 from moarm_core.errors import collect_warnings
 
+TEST_ROWS = 1000
 GAPS = {
     "self-masking +2": ("self-masking", 2.0),
     "self-masking -2": ("self-masking", -2.0),
@@ -69,7 +70,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--gaps", nargs="*", choices=GAPS, default=list(GAPS))
     parser.add_argument("--preset", default="default")
     parser.add_argument("--beside", nargs="+", choices=STAGED, default=[])
-    parser.add_argument("--test-rows", type=int, default=1000)
+    parser.add_argument("--test-rows", type=int, default=TEST_ROWS)
     parser.add_argument(
         "--timed", nargs="*", default=[], help="tables on which to time each mechanism's fit"
     )

@@ -186,6 +186,14 @@ class Numeric:
     def usual(self) -> list[float]:
         return [self.levels[0], self.levels[-1]] if self.levels else self.bounds
 
+    @property
+    def walls(self) -> list[float]:
+        """The bounds that no known value lies on, so that a fill should not pile up there."""
+        if self.seen is None:  # a model of format 1 fills as it did
+            return [-np.inf, np.inf]
+        ends = zip(self.bounds, self.seen, (-np.inf, np.inf), strict=True)
+        return [far if bound == end else bound for bound, end, far in ends]
+
     def make_room(self, limits: Collection[tuple[str, float]]) -> None:
         """Cells such as "<0.5" show that the column goes on beyond its known values."""
         for sign, edge in set(limits):

@@ -19,7 +19,7 @@ from moarm_core.tabular.model import notices
 from moarm_core.tabular.model.guessing import best_guesses
 from moarm_core.tabular.model.paths import copy_constants, draw_paths
 from moarm_core.tabular.model.settings import Settings
-from moarm_core.tabular.model.table_model import TableModel, point_estimate
+from moarm_core.tabular.model.table_model import TableModel
 
 
 class Filling:
@@ -125,7 +125,7 @@ class Filling:
         has_rules, count = bool(self.schema.rules), len(self.exact)
         figures = torch.zeros(1 + len(levels) + 3 * has_rules, *self.source.values.shape)
         for rows, cells in self.model.marginals(*self.inputs, draws):
-            parts = [point_estimate(cells, self.settings.point)[None]]
+            parts = [self.model.point_estimate(cells, self.settings.point)[None]]
             if levels:
                 at = torch.tensor(levels, device=self.model.device)[:, None, None]
                 parts.append(torch.cat([part.quantiles(at) for part in cells.parts], 2))

@@ -10,6 +10,7 @@ import torch
 from moarm_core.method.likelihoods import Categorical, CutMixture, GaussianMixture
 from moarm_core.tabular.columns.column import DATE, Category, Modelled, Numeric
 from moarm_core.tabular.columns.values import from_seconds
+from moarm_core.tabular.model.walls import clear_of_walls
 
 
 def in_units(column: Modelled, encoded: np.ndarray, rounded: bool = True) -> pd.Series:
@@ -62,7 +63,8 @@ def describe(
     ends = (
         belief.quantiles(torch.tensor([0.05, 0.95, 0.005, 0.995])[:, None, None]).flatten().numpy()
     )
-    held = column.snap(column.unscale(np.array([belief.mean.item(), *ends])), True, *limits)
+    guess = clear_of_walls([column], belief, belief.mean).item()
+    held = column.snap(column.unscale(np.array([guess, *ends])), True, *limits)
     reach = np.clip([*ends[2:], *(span or ())], *column.standardise(np.array(column.bounds)))
     if np.isfinite(limits).any():  # a rule can lead beyond the column's bounds, and ends the bins
         ruled = column.standardise(column.snap(column.unscale(reach), True, *limits))

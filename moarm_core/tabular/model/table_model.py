@@ -33,6 +33,7 @@ from moarm_core.tabular.model import narrowing
 from moarm_core.tabular.model.networks.context import Context, Surroundings, residuals
 from moarm_core.tabular.model.networks.network import Ensemble, Size, TableNetwork
 from moarm_core.tabular.model.networks.paper_network import PaperNetwork
+from moarm_core.tabular.model.walls import clear_of_walls, reflected
 
 WEIGHTED_DRAWS = 100  # the paper's K
 MOST_STEPS = 64  # rows with more gaps than this are sampled in blocks
@@ -223,7 +224,17 @@ class TableModel(nn.Module):
                 chosen = pick(weights[:, None], choice[:, rows])
                 drawn = drawn.gather(0, chosen[..., None].expand(-1, -1, drawn.shape[2]))
             samples[:, rows] = drawn.cpu()
+        numbers = np.s_[..., : len(self.schema.numbers)]
+        inside = reflected(self.schema.numbers, samples[numbers])
+        samples[numbers] = samples[numbers].where(known[numbers].cpu(), inside)
         return samples
+
+    def point_estimate(self, cells: Cells, point: str = "mean") -> Tensor:
+        """The mean or median of each number, and the mode of each category."""
+        numbers, half = cells.numbers, torch.full((1, 1, 1), 0.5, device=self.device)
+        guesses = numbers.mean if point == "mean" else numbers.quantiles(half)[0]
+        guesses = clear_of_walls(self.schema.numbers, numbers, guesses)
+        return torch.cat([guesses, *(group.mode for group in cells.categories)], 1)
 
     @torch.no_grad()
     def effective_draws(self, values: Tensor, known: Tensor, draws: int = WEIGHTED_DRAWS) -> Tensor:
@@ -273,16 +284,3 @@ class TableModel(nn.Module):
         return Cells(
             GaussianMixture(logits, numbers, torch.full_like(numbers, SPIKE_SCALE)), categories
         )
-
-
-def point_estimate(cells: Cells, point: str) -> Tensor:
-    """The mean or median of each number, and the mode of each category."""
-    numbers = cells.numbers.mean if point == "mean" else quantiles(cells, 0.5)[0]
-    return torch.cat([numbers, *(group.mode for group in cells.categories)], 1)
-
-
-def quantiles(cells: Cells, *levels: float) -> Tensor:
-    """(levels, B, numbers)"""
-    return cells.numbers.quantiles(
-        torch.tensor(levels, device=cells.numbers.means.device)[:, None, None]
-    )

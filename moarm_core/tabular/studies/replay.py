@@ -14,7 +14,6 @@ from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import Category, Numeric
 from moarm_core.tabular.model.narrowing import askable
 from moarm_core.tabular.model.posterior import in_units
-from moarm_core.tabular.model.table_model import point_estimate
 from moarm_core.tabular.studies.acquisition import Acquisition, encode_cases, scores
 from moarm_core.tabular.studies.fitted import Fitted
 
@@ -38,7 +37,7 @@ def suggest(
     for first in range(0, len(frame), 256):
         values, known = every_value[first : first + 256], every_known[first : first + 256]
         cells = model.belief(values, known)
-        part = {"prediction": in_units(column, point_estimate(cells, "mean")[:, aim].cpu().numpy())}
+        part = {"prediction": in_units(column, model.point_estimate(cells)[:, aim].cpu().numpy())}
         if isinstance(belief := cells.element(aim), Categorical):
             part["probability"] = pd.Series(belief.probs.amax(0)[:, 0].tolist()).round(3)
         if not isinstance(column, Category) or column.coded:
@@ -97,9 +96,8 @@ class Replay:
     @torch.no_grad()
     def error(self, known: Tensor) -> float:
         """The RMSE of a number (in days for a date), or the share of wrong categories."""
-        miss = (point_estimate(self.model.belief(self.values, known), "mean") - self.values)[
-            :, self.target
-        ]
+        guesses = self.model.point_estimate(self.model.belief(self.values, known))
+        miss = (guesses - self.values)[:, self.target]
         column = self.model.schema.elements[self.target]
         if not isinstance(column, Numeric):
             return (miss != 0).float().mean().item()
