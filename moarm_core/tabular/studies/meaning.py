@@ -49,12 +49,9 @@ class Meaning:
 
     def broken(self, without: Collection[str] = ()) -> list[str]:
         """A line for each rule that known cells break, with the rows counted from 1."""
-        lines = []
+        lines, units = [], self._schema.units(self._frame)
         for rule in (rule for rule in self.rules if rule not in without):
-            if len(
-                rows := np.flatnonzero(rule.broken(self._exact, self._schema.units(self._frame)))
-                + 1
-            ):
+            if len(rows := np.flatnonzero(rule.broken(self._exact, units)) + 1):
                 some = ", ".join(map(str, rows[:10])) + " and more" * (len(rows) > 10)
                 lines.append(
                     f"{rule.brief} is broken in {counted(len(rows), 'row')}, left unchanged:"
