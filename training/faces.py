@@ -216,9 +216,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         run = Run(config, options.out, read_folder(options.train, options.side), device)
         if not run.folder.resume() and options.start_from:
             run.start_from(options.start_from)
-        until = min(options.until or config.recipe.steps, config.recipe.steps)
         keep = partial(run.keep, read_folder(options.validation, options.side, most=256))
-        run.folder.train(keep, options.save_every, until)
+        run.folder.train(keep, options.save_every, options.until)
 
 
 if __name__ == "__main__":

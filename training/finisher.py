@@ -116,8 +116,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with processes.joined(options.device) as device:
         run = Run(finisher.to(device), resnet_features(device), images, recipe, options.out)
         run.folder.resume()
-        until = min(options.until or recipe.steps, recipe.steps)
-        run.folder.train(run.keep, options.save_every, until)
+        run.folder.train(run.keep, options.save_every, options.until)
 
 
 if __name__ == "__main__":

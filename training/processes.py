@@ -1,6 +1,8 @@
 """One run in several processes, as torchrun starts them.
 
-Each draws the whole batch and learns from its share, so their number does not change the run.
+Each draws the whole batch and learns from its share, so their number hardly changes the run:
+with equal shares and no dropout, the face model takes the same steps. The finisher's distances
+are normalised within a share.
 """
 
 import os

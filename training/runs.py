@@ -43,8 +43,10 @@ class RunFolder:
             checkpoint.unpack(path, "training", restore)
         return path.exists()
 
-    def train(self, keep: Callable[[Entry], Entry], every: int, until: int) -> None:
-        """`keep` saves the weights and returns figures for the log."""
+    def train(self, keep: Callable[[Entry], Entry], every: int, until: int | None = None) -> None:
+        """To the end, or to step `until`. `keep` saves the weights, and returns figures to log."""
+        steps = self.trainer.recipe.steps
+        until = min(until or steps, steps)
         while self.trainer.step < until:
             began = time.monotonic()
             self.trainer.run(until=min(self.trainer.step + every, until))
