@@ -174,15 +174,20 @@ def fill(
     yield status, seen, *summaries(result, visit.serve), plot, choice
 
 
-def before_and_after(face: Face, fill: np.ndarray, serve: Serve) -> tuple[Any, Any]:
-    return serve(face.photo, "before"), serve(face.paste(fill), "filled")
+def before_and_after(face: Face, fill: np.ndarray, serve: Serve) -> dict[str, Any]:
+    """The divider starts left of the hole: in the middle, it could hide the whole fill."""
+    columns = face.hole.any(0)
+    return {
+        "value": (serve(face.photo, "before"), serve(face.paste(fill), "filled")),
+        "slider_position": max(5.0, 100 * float(columns.argmax()) / len(columns) - 6),
+    }
 
 
 def paste(name: str, request: gr.Request) -> Any:
     visit = visit_of(request)
     if visit.masked is None or visit.result is None or name not in fills(visit.result):
         return gr.skip()
-    return before_and_after(visit.masked, fills(visit.result)[name], visit.serve)
+    return gr.update(**before_and_after(visit.masked, fills(visit.result)[name], visit.serve))
 
 
 def pick_sample(click: gr.SelectData, request: gr.Request) -> tuple[Any, Any]:

@@ -143,7 +143,7 @@ def build() -> gr.Blocks:
                 with gr.Row():
                     with gr.Column(scale=5, min_width=260):
                         photo = gr.ImageSlider(
-                            actions.before_and_after(
+                            **actions.before_and_after(
                                 start.masked, start.result.samples[0], pictures.as_they_are
                             ),
                             label="Before and after",

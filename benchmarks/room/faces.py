@@ -134,7 +134,8 @@ class Room:
             else:
                 with self.figures.timing("from the button to the result"):
                     _, _, _, average, *_ = await tab.call("fill", self.samples, STEPS, 0, 1, WAY)
-                    ((_, photo),) = await tab.call("paste", "Average")
+                    (pasted,) = await tab.call("paste", "Average")
+                _, photo = pasted["value"]
                 self.results[visitor] = await tab.picture(average), await tab.picture(photo)
                 self.figures.counts["served"] += 1
             self.figures.counts["saw the queue"] += tab.queued

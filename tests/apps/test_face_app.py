@@ -127,6 +127,10 @@ def test_a_stroke_fills_only_its_pixels_and_no_picture_outlasts_the_visit(site, 
         pasted = (picture(page, "photo") != photo).any(-1)
         assert pasted.any()
         assert not pasted[~face.with_crop_mask(stroke).hole].any()
+        divider = page.locator("#photo").get_by_test_id("slider").bounding_box()
+        frame = page.locator("#photo img").first.bounding_box()
+        share = (divider["x"] + divider["width"] / 2 - frame["x"]) / frame["width"]
+        assert share < pasted.any(0).argmax() / pasted.shape[1] < 0.5  # the fill is on show
         changing_the_photo(page, page.locator("#samples img").last)
         expect(page.get_by_label("In the photo")).to_have_value("Sample 2")
         assert "background.png" in {path.name for path in pictures_in(cache) - examples}
