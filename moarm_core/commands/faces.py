@@ -22,7 +22,7 @@ def inpaint(
     face: Annotated[int, Option(min=1, help="Which face, counted from the largest.")] = 1,
     fill: Annotated[str, Option(help="sample, average (of 8 samples) or mean.")] = "sample",
     steps: Annotated[
-        int | None, Option(min=1, help="[default: 12 for a sketch, else 20, or 64 in random order]")
+        int | None, Option(min=1, help="[default: 10 for a sketch, else 20, or 64 in random order]")
     ] = None,
     order: Annotated[str, Option(help="spread, or the paper's random.")] = "spread",
     finish: Annotated[

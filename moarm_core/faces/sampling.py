@@ -18,7 +18,7 @@ TEMPERATURE, BATCH = 0.8, 16
 
 
 def usual_steps(order: str, finished: bool) -> int:
-    return 12 if finished else 64 if order == "random" else 20
+    return 10 if finished else 64 if order == "random" else 20
 
 
 @dataclass(frozen=True)
