@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,18 @@ def machine() -> str:
     name = f"{found[2]} (family {found[1]})" if found else platform.processor()
     precision = "bfloat16" if has_bfloat16(torch.device("cpu")) else "float32"
     return f"{name}, {torch.get_num_threads()} of {os.cpu_count()} cores, {precision}"
+
+
+def machines(descriptions: Iterable[str]) -> str:
+    """Each processor once, with the numbers of cores that were used on it."""
+    used: dict[tuple[str, str], set[str]] = {}
+    for description in descriptions:
+        processor, cores, rest = re.split(r"(?<=, )(\d+)(?= of \d+ cores)", description)
+        used.setdefault((processor, rest), set()).add(cores)
+    return "; ".join(
+        processor + " or ".join(sorted(cores, key=int)) + rest
+        for (processor, rest), cores in used.items()
+    )
 
 
 def without_times(figures: Mapping[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +21,17 @@ from torch import Tensor, nn
 from benchmarks.faces import judged, masks_of, sample
 from benchmarks.records import RESULTS, Records
 from moarm_core.faces.masks import REGIONS
-from moarm_core.faces.network import Architecture, UNet, to_images, to_values
+from moarm_core.faces.network import Architecture, UNet, load_network, to_images, to_values
 from moarm_core.faces.sampling import Sampler
 from moarm_core.method.trainer import Trainer
+from moarm_core.storage import shipped
 from training import faces
 from training.images import draw_batch, read_folder
 from training.runs import RunFolder
 
 LEVELS, JUMP, RESAMPLES = 50, 5, 4  # their 250, 10 and 10 take twelve times as many passes
-METHODS, STEPS, BATCH = ("repaint", "ours"), 1200, 16  # a step of either takes about as long
+METHODS = "repaint", "ours", "bundled"
+STEPS, BATCH = 1200, 16  # a step of either takes about as long
 Denoise = Callable[[Tensor, Tensor], Tensor]  # (B, L, 3) and (B, 1, 1) angles, to clean images
 
 
@@ -90,7 +92,7 @@ def repaint(denoise: Denoise, values: Tensor, known: Tensor, levels: int = LEVEL
 
 
 def trained(method: str, images: np.ndarray, steps: int, path: Path) -> tuple[Any, float]:
-    """The network, and the seconds that it was trained for. Both have our optimiser and recipe."""
+    """What fills, and the seconds that it was trained for. Both have our optimiser and recipe."""
     config = faces.CONFIGS["compact"]
     recipe = replace(config.recipe, steps=steps, batch=BATCH, weight_decay=0.05, ema=0.99)
     if method == "ours":
@@ -108,16 +110,24 @@ def trained(method: str, images: np.ndarray, steps: int, path: Path) -> tuple[An
         trainer = Trainer(denoiser, loss, recipe, denoiser.body.hidden_matrices())
         folder = RunFolder(path, trainer, {"denoiser": steps})
     folder.resume()
-    folder.train(lambda _: {}, 250, steps)
+    folder.train(lambda _: {}, 250)
     network = folder.trainer.network
     network.load_state_dict(folder.trainer.final_weights())
-    return network.eval(), folder.record["seconds"]
+    network.eval()
+    return Sampler(network) if isinstance(network, UNet) else network, folder.record["seconds"]
+
+
+def bundled() -> tuple[Sampler, float]:
+    """With its finisher. The model card has their training."""
+    network = load_network(shipped("checkpoints", "faces.moarm"))
+    finisher = load_network(shipped("checkpoints", "finisher.moarm"), "finisher")
+    return Sampler(network, finisher=finisher), math.nan
 
 
 def fill(network: Any, images: np.ndarray, mask: str) -> np.ndarray:
     masks = masks_of(mask, len(images))
-    if isinstance(network, UNet):
-        return sample(Sampler(network), images, masks)
+    if isinstance(network, Sampler):
+        return sample(network, images, masks)
     return to_images(repaint(network, to_values(images), torch.from_numpy(~masks).flatten(1)))
 
 
@@ -143,10 +153,14 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--untimed", action="store_true", help="don't time the sampling")
     add("--out", type=Path, default=RESULTS / "repaint.jsonl")
     chosen = parser.parse_args(arguments)
-    records, photos = Records(chosen.out), read_folder(chosen.train, 64)
+    records, photos = Records(chosen.out), cache(partial(read_folder, chosen.train, 64))
     images = read_folder(chosen.validation, 64, chosen.faces)[..., :3]
     for method in chosen.methods:
-        network, seconds = trained(method, photos, STEPS, chosen.runs / method)
+        network, seconds = (
+            bundled()
+            if method == "bundled"
+            else trained(method, photos(), STEPS, chosen.runs / method)
+        )
         for mask in REGIONS:
             records.add({"method": method, "mask": mask}, partial(looks, network, images, mask))
         if not chosen.untimed:

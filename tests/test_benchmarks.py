@@ -11,6 +11,7 @@ from benchmarks import (
     acquisition,
     imputation,
     missingness,
+    plateaus,
     pooling,
     reading,
     report,
@@ -21,16 +22,17 @@ from benchmarks import (
 )
 from benchmarks.cost import peak_megabytes
 from benchmarks.peers import PEERS
-from benchmarks.records import Records
+from benchmarks.records import Records, machines
 from benchmarks.report import markup
 from benchmarks.report.imputation import with_ratios
 from benchmarks.servers import ROOT
 
 
-def test_the_benchmark_page_shows_the_results_files(tmp_path, monkeypatch):
-    page = markup.PAGE.read_text("utf-8")
+def test_the_benchmark_pages_show_each_result_once(tmp_path, monkeypatch):
+    pages = "".join(page.read_text("utf-8") for page in markup.PAGES)
     monkeypatch.setattr(markup, "IMAGES", tmp_path)
-    assert report.rendered(page) == page
+    assert {pages.count(f"<!-- {name} -->") for name in report.SECTIONS} == {1}
+    assert report.rendered(pages) == pages
 
 
 def test_a_ratio_is_to_the_best_peer_on_the_same_mask():
@@ -93,6 +95,15 @@ def test_the_other_table_benchmarks_run(run_benchmark, tmp_path):
     assert len(Records(tmp_path / "reading.jsonl").rows) == 6
 
 
+def test_a_long_run_is_saved_with_its_budget_and_without_times(run_benchmark):
+    arguments = "--methods", "vaeac", "--effort", "0.002"
+    run_benchmark(plateaus, *arguments)
+    at_random, of_high = run_benchmark(plateaus, *arguments, "--gaps", plateaus.HIGH_VALUES)
+    assert of_high["bias"] < at_random["bias"] - 0.3
+    assert at_random["effort"] == 0.002
+    assert not [key for key in at_random if "seconds" in key]
+
+
 def test_the_benchmarks_of_rules_and_suspects_run(run_benchmark):
     arguments = "--rows", "300", "--repeats", "1", "--seeds", "1", "--wide", "3"
     planted, _, skips, *_ = run_benchmark(rules, *arguments)
@@ -127,4 +138,4 @@ def test_a_child_process_does_not_count_its_parents_memory():
 
 def test_a_processor_is_named_once():
     used = ["A, 2 of 2 cores, float32", "B, 1 of 2 cores, float32", "A, 1 of 2 cores, float32"]
-    assert markup.machines(used) == "A, 1 or 2 of 2 cores, float32; B, 1 of 2 cores, float32"
+    assert machines(used) == "A, 1 or 2 of 2 cores, float32; B, 1 of 2 cores, float32"

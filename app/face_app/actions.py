@@ -179,7 +179,7 @@ def before_and_after(face: Face, fill: np.ndarray, serve: Serve) -> dict[str, An
     columns = face.hole.any(0)
     return {
         "value": (serve(face.photo, "before"), serve(face.paste(fill), "filled")),
-        "slider_position": max(5.0, 100 * float(columns.argmax()) / len(columns) - 6),
+        "slider_position": max(5.0, 100 * float(columns.argmax()) / columns.size - 6),
     }
 
 

@@ -1,16 +1,18 @@
-"""The tables and plots of docs/benchmarks.md, made from the results files."""
+"""The tables and plots of the benchmark pages, made from the results files."""
 
 import re
 
 from benchmarks.protocol import SMALL_TABLES, TABLES
 from benchmarks.report import estimates, faces, imputation, meaning, rivals, room, tables
 from benchmarks.report.imputation import comparison, runs_on
+from benchmarks.report.markup import hardware
 from benchmarks.report.rivals import PRESETS, TREES
 
 OWN = ["default"]
 SECTIONS = {
     "error against time": rivals.error_against_time,
     "curves": rivals.curves,
+    "hardware": hardware,
     "summary": imputation.summary,
     "by table": lambda: comparison(
         runs_on(TABLES),
@@ -28,6 +30,7 @@ SECTIONS = {
         {"ratio": [*OWN, "knn", "mice", *TREES], "accuracy": [*OWN, "missforest"], "coverage": OWN},
     ),
     "rivals": rivals.at_random,
+    "paper": rivals.paper,
     "rivals under self-masking": rivals.self_masking,
     "soundness": rivals.soundness,
     "scale": imputation.scale,

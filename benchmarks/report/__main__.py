@@ -1,4 +1,5 @@
 from benchmarks.report import rendered
-from benchmarks.report.markup import PAGE
+from benchmarks.report.markup import PAGES
 
-PAGE.write_text(rendered(PAGE.read_text("utf-8")), "utf-8")
+for page in PAGES:
+    page.write_text(rendered(page.read_text("utf-8")), "utf-8")

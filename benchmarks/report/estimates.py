@@ -1,7 +1,5 @@
 """The sections on pooled intervals, and on wrong cells."""
 
-import pandas as pd
-
 from benchmarks import pooling as study
 from benchmarks.records import RESULTS, Records
 from benchmarks.report.markup import markdown, results
@@ -16,7 +14,7 @@ def pooling() -> str:
             figures = (terms[design, method][term] for method in study.METHODS)
             cells = ("{coverage:.1%} ({bias:+.3f}, {width:.2f})".format(**f) for f in figures)
             rows.append([design * (place == 0), term, *cells])
-    return markdown(["Design", "Coverage (bias, width)", *study.METHODS], rows, pd.DataFrame(cases))
+    return markdown(["Design", "Coverage (bias, width)", *study.METHODS], rows)
 
 
 def pooling_time() -> str:
@@ -25,17 +23,14 @@ def pooling_time() -> str:
         [f"{a:.1f} s", f"{b:.1f} s", f"{b / a:.1f}"]
         for a, b in found[["fit seconds", "seconds"]].to_numpy()
     ]
-    return markdown(["One fit", "`complete(m=20)`", "Ratio"], rows, found)
+    return markdown(["One fit", "`complete(m=20)`", "Ratio"], rows)
 
 
 def suspects() -> str:
     found = results("suspects").dropna(subset="table")
-    table = found.pivot_table("precision", ["kind", "table"], "method", sort=False)[list(METHODS)]
-    rows = [
-        [*case, *(f"{figure:.2f}" for figure in row)]
-        for case, row in zip(table.index, table.to_numpy(), strict=True)
-    ]
-    return markdown(["Error", "Table", *METHODS], sorted(rows, key=lambda row: row[0]), found)
+    table = found.pivot_table("precision", ["kind", "table"], "method")[list(METHODS)]
+    cells = table.map("{:.2f}".format).agg(", ".join, axis=1).unstack()
+    return markdown([", ".join(METHODS), *cells.columns], cells.itertuples())
 
 
 def clean_tables() -> str:
@@ -50,4 +45,4 @@ def clean_tables() -> str:
         ]
         for _, row in found.iterrows()
     ]
-    return markdown(["Rows", "Listed", "In 1,000 cells", "Seconds", "Seconds to fill"], rows, found)
+    return markdown(["Rows", "Listed", "In 1,000 cells", "Seconds", "Seconds to fill"], rows)

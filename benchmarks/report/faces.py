@@ -1,6 +1,5 @@
 """The sections on faces."""
 
-import pandas as pd
 from matplotlib.figure import Figure
 
 from benchmarks.faces import FILLS
@@ -28,7 +27,6 @@ def accuracy() -> str:
     return markdown(
         ["Missing", *found.index],
         [[name, *values.map("{:.2f}".format)] for name, values in lines.items()],
-        found,
     )
 
 
@@ -39,7 +37,7 @@ def part(part: str, field: str, forms: dict[str, str]) -> str:
         [name, *(f"{figures[key]:{form}}" for key, form in forms.items())]
         for name, figures in lines.items()
     ]
-    return markdown(["", *forms], rows, pd.DataFrame([row]))
+    return markdown(["", *forms], rows)
 
 
 def looks() -> str:
@@ -56,7 +54,7 @@ def looks() -> str:
     ]
     ratios = found[f"fills.{FILLS[-1]}.distance"] / found[f"fills.{FILLS[1]}.distance"]
     rows.append(["finished over random order", *ratios.map("{:.2f}".format)])
-    return markdown(["Distance (PSNR, dB)", *found.index], rows, found)
+    return markdown(["Distance (PSNR, dB)", *found.index], rows)
 
 
 def repaint() -> str:
@@ -65,6 +63,6 @@ def repaint() -> str:
         timing = cases.loc["timing"]
         figures = ("{distance:.4f} ({psnr:.1f})".format(**cases.loc[mask]) for mask in REGIONS)
         costs = f"{timing['training seconds'] / 60:.0f}", f"{timing['seconds']:.1f}"
-        rows.append([f"{method}, {cases['faces'].max():.0f} faces", *figures, *costs])
+        rows.append([method, *figures, *costs])
     header = ["Distance (PSNR, dB)", *REGIONS, "Minutes of training", "Seconds for 8 samples"]
-    return markdown(header, rows, found)
+    return markdown(header, rows)

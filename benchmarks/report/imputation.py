@@ -56,7 +56,7 @@ def comparison(found: pd.DataFrame, figures: Mapping[str, Sequence[str]]) -> str
                 cells = [_cell(by_mask.get(table, pd.Series()), form) for table in tables]
                 rows.append([title, method, *cells, _cell(by_mask.mean(axis=1), form)])
                 title = ""
-    return markdown(["", "", *tables, "mean"], rows, found)
+    return markdown(["", "", *tables, "mean"], rows)
 
 
 def summary() -> str:
@@ -73,7 +73,7 @@ def summary() -> str:
         cells.insert(-1, f"{row['seconds'] / means['seconds']['lightgbm']:.2f}")
         rows.append([method, found.query("method == @method")["mask"].nunique(), *cells])
     titles = [FIGURES[name][0] for name in shown]
-    return markdown(["", "Masks", *titles[:-1], "Over LightGBM's", titles[-1]], rows, found)
+    return markdown(["", "Masks", *titles[:-1], "Over LightGBM's", titles[-1]], rows)
 
 
 def scale() -> str:
@@ -87,4 +87,4 @@ def scale() -> str:
     }
     rows = [[f"{row[key]:{form}}" for key, form in forms.items()] for _, row in found.iterrows()]
     header = ["Rows", "Columns", "Seconds to fit and fill", "Of that, to fill", "Added peak MB"]
-    return markdown(header, rows, found)
+    return markdown(header, rows)

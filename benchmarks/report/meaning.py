@@ -13,7 +13,7 @@ def planted_rules() -> str:
     ]
     false = (f"{len(row['false'])} of {row['rules']}" for _, row in found.iterrows())
     header = (f"{row['rows']:,.0f} rows, {row['rate']:.0%} gaps" for _, row in found.iterrows())
-    return markdown(["Found", *header], [*rows, ["False, of all found", *false]], found)
+    return markdown(["Found", *header], [*rows, ["False, of all found", *false]])
 
 
 def finding_rules() -> str:
@@ -31,9 +31,7 @@ def finding_rules() -> str:
                 "nan" if own is None else f"{len(own['skips'])} in {own['masks']:.0f} masks",
             ]
         )
-    return markdown(
-        ["Table", "Size", "Rules", "Seconds", "Share of a fit", "Wrong skips"], rows, found
-    )
+    return markdown(["Table", "Size", "Rules", "Seconds", "Share of a fit", "Wrong skips"], rows)
 
 
 def series() -> str:
@@ -55,7 +53,7 @@ def series() -> str:
             ]
         )
     header = ["Table", "Gaps", "RMSE, rows alone", *METHODS[1:], "Our coverage", "Our time"]
-    return markdown(header, rows, found)
+    return markdown(header, rows)
 
 
 def series_scale() -> str:
@@ -64,4 +62,4 @@ def series_scale() -> str:
         [f"{row['rows']:,.0f}", row["method"], f"{row['seconds']:.1f}", f"{row['megabytes']:.0f}"]
         for _, row in found.iterrows()
     ]
-    return markdown(["Rows", "", "Seconds", "Further memory, MB"], rows, found)
+    return markdown(["Rows", "", "Seconds", "Further memory, MB"], rows)

@@ -23,4 +23,4 @@ def visitors() -> str:
         pairs = zip(found[f"{wait}: median"], found[f"{wait}: longest"], strict=True)
         cells = [f"{median:.1f} ({longest:.1f})" for median, longest in pairs]
         rows.append([f"Seconds, {wait}: median (longest)", *cells])
-    return markdown(["", *found.index], rows, found)
+    return markdown(["", *found.index], rows)

@@ -1,6 +1,7 @@
 """The sections on what a table model does besides filling, and on reading files."""
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from benchmarks.report.markup import COLOURS, markdown, results, save
@@ -33,7 +34,7 @@ def acquisition() -> str:
         frameon=False,
     )
     save(figure, "acquisition")
-    return markdown(["Accuracy after five columns", *names.values(), "ms a step"], rows, found)
+    return markdown(["Accuracy after five columns", *names.values(), "ms a step"], rows)
 
 
 def missingness() -> str:
@@ -50,7 +51,7 @@ def missingness() -> str:
             ]
         )
     header = ["Gaps", "RMSE, ignorable", "self-masking over that", "mnar over that"]
-    return markdown([*header, "Absolute bias of the three"], rows, found)
+    return markdown([*header, "Absolute bias of the three"], rows)
 
 
 def missingness_time() -> str:
@@ -64,20 +65,16 @@ def missingness_time() -> str:
         ]
         for _, row in found.iterrows()
     ]
-    return markdown(["Time to fit", "preset", "ignorable", "self-masking", "mnar"], rows, found)
+    return markdown(["Time to fit", "preset", "ignorable", "self-masking", "mnar"], rows)
 
 
 def reading() -> str:
-    found = results("reading")
+    def cell(run: pd.Series) -> str:
+        ratio = run["seconds"] / run["pandas seconds"]
+        return f"{run['rows']:,} rows: {run['seconds']:.3f} s, {ratio:.1f} × pandas"
+
     rows = [
-        [
-            r["content"],
-            r["form"],
-            f"{r['rows']:,}",
-            f"{r['seconds']:.3f}",
-            f"{r['pandas seconds']:.3f}",
-            f"{r['seconds'] / r['pandas seconds']:.1f}",
-        ]
-        for _, r in found.iterrows()
+        [*case, *runs.apply(cell, axis=1)]
+        for case, runs in results("reading").groupby(["content", "form"], sort=False)
     ]
-    return markdown(["Content", "File", "Rows", "Seconds", "pandas", "Ratio"], rows, found)
+    return markdown(["Content", "File", "Smaller", "Larger"], rows)
