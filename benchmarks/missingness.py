@@ -34,8 +34,10 @@ def with_gaps(frame: pd.DataFrame, gaps: str, test_rows: int) -> tuple[Split, pd
     return split, train[split.numbers].std(ddof=0)
 
 
-def of_staged(split: Split, scale: pd.Series, method: str) -> dict[str, Any]:
-    return without_times(curve(method, split, scale=scale))
+def of_staged(
+    split: Split, scale: pd.Series | None, method: str, effort: float = 1.0
+) -> dict[str, Any]:
+    return without_times(curve(method, split, effort, scale))
 
 
 def measure(split: Split, scale: pd.Series, preset: str) -> dict[str, Any]:

@@ -6,10 +6,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from benchmarks.curves import STAGED, curve
-from benchmarks.missingness import TEST_ROWS, with_gaps
+from benchmarks.curves import STAGED
+from benchmarks.missingness import TEST_ROWS, of_staged, with_gaps
 from benchmarks.protocol import Split, load, options
-from benchmarks.records import Records, without_times
+from benchmarks.records import Records
 
 RATE, MASK = 0.3, 1  # those of the timed runs
 HIGH_VALUES = "self-masking +2"
@@ -18,9 +18,8 @@ HIGH_VALUES = "self-masking +2"
 def measure(folder: Path, table: str, gaps: str, method: str, effort: float) -> dict[str, Any]:
     frame = load(folder, table)
     if gaps == "mcar":
-        return without_times(curve(method, Split.of(frame, RATE, MASK), effort))
-    split, scale = with_gaps(frame, gaps, TEST_ROWS)
-    return without_times(curve(method, split, effort, scale))
+        return of_staged(Split.of(frame, RATE, MASK), None, method, effort)
+    return of_staged(*with_gaps(frame, gaps, TEST_ROWS), method, effort)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -67,12 +67,13 @@ def error_against_time() -> str:
 def curves() -> str:
     figure = Figure(figsize=(10, 6), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True).flat
+    long = _long("mcar")
     for axes, (table, runs) in zip(panels, _timed().groupby("table"), strict=True):
         runs = runs.set_index("method")
         for method in runs.index.intersection(list(CURVES)):
             stages = runs["curve seconds"][method], runs["curve rmse"][method]
             axes.plot(*stages, ".-", color=CURVES[method], label=NAMES[method])
-        for _, run in _long("mcar").loc[lambda long, at=table: long["table"] == at].iterrows():
+        for _, run in long[long["table"] == table].iterrows():
             label = f"{NAMES[run['method']]}, long run"
             axes.axhline(run["rmse"], linestyle=":", color=CURVES[run["method"]], label=label)
         points = runs[["seconds", "rmse"]]
