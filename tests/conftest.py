@@ -1,12 +1,28 @@
+import os
 from dataclasses import replace
 
 import pytest
+import torch
 from filelock import FileLock
 from known import gaussian_frame
 
 from moarm_core import Imputer, make_gaps, read_table
 from moarm_core.storage import shipped
 from moarm_core.tabular.model.learning import fitting, presets
+
+# No result may depend on the processor, here or in a process that a test starts.
+os.environ["MOARM_FLOAT32"] = "1"
+
+
+@pytest.fixture
+def use_bfloat16(monkeypatch):
+    """Call it to take the bfloat16 path, which is emulated where the processor lacks it."""
+
+    def switch(is_native=True):
+        monkeypatch.delenv("MOARM_FLOAT32")
+        monkeypatch.setattr(torch.cpu, "_is_avx512_bf16_supported", lambda: is_native)
+
+    return switch
 
 
 @pytest.fixture

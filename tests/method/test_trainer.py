@@ -80,8 +80,8 @@ def test_dropout_drops_its_share_in_every_column_and_keeps_the_mean():
     assert mask.mean() == pytest.approx(1, abs=0.01)
 
 
-def test_no_bfloat16_where_it_would_be_emulated(monkeypatch):
-    monkeypatch.setattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)
+def test_no_bfloat16_where_it_would_be_emulated(use_bfloat16):
+    use_bfloat16(is_native=False)
     with fast_precision(torch.device("cpu")):
         result = orthogonalise(torch.randn(1, 8, 8) @ torch.randn(8, 8))
     assert result.dtype == torch.float32
