@@ -7,24 +7,20 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
 from benchmarks.protocol import load, options, split_rows
 from benchmarks.records import Records
 from moarm_core import Imputer, make_gaps
-from moarm_core.tabular.studies.replay import Replay, play
+from moarm_core.tabular.acquisition.replay import Replay, play
 
 
 def best_fixed_order(replay: Replay, steps: int) -> list[int]:
     """Greedily, the column that lowers the error most when every row gets the same ones."""
     order: list[int] = []
-    columns = torch.arange(replay.values.shape[1])
+    columns = np.arange(replay.raw.shape[1])
     for _ in range(steps):
         left = [c for c in columns.tolist() if c not in (*order, replay.target)]
-        errors = [
-            replay.error(replay.available & torch.isin(columns, torch.tensor([*order, c])))
-            for c in left
-        ]
+        errors = [replay.error(replay.available & np.isin(columns, [*order, c])) for c in left]
         order.append(left[int(np.argmin(errors))])
     return order
 
@@ -48,8 +44,8 @@ def measure(frame: pd.DataFrame, steps: int, rows: int, histogram_rows: int) -> 
     order = best_fixed_order(Replay(imputer, train, target, 5000), steps)
     replay, few = (Replay(imputer, test, target, count) for count in (rows, histogram_rows))
     return {
-        "rows": len(replay.values),
-        "histogram rows": len(few.values),
+        "rows": len(replay.raw),
+        "histogram rows": len(few.raw),
         "direct": replay.curve("direct", steps),
         "histogram": few.curve("histogram", steps),
         "fixed": replay.curve(order, steps),

@@ -32,7 +32,8 @@ def _rival(name: str, split: Split, effort: float) -> Stages:
 def _paper(mechanism: str, split: Split, effort: float) -> Stages:
     imputer = Imputer("paper", mechanism, round_values=False, find_rules=False)
     settings = Settings(**imputer.get_params())
-    learner = Learner(settings.understand(split.train), split.train, settings)
+    structure = settings.understand(split.train)
+    learner = Learner(structure, structure.schema.read(split.train), settings)
     trainer = learner.trainer(learner.model.network.members[0])
     model = deepcopy(learner.model)
     for network, *mask_model in in_stages(trainer, effort * PAPER_STEPS):

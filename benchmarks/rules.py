@@ -14,9 +14,8 @@ import pandas as pd
 from benchmarks.protocol import load, options
 from benchmarks.records import Records
 from moarm_core import Imputer, make_gaps, read_table
-from moarm_core.tabular.columns.meaning import understand
-from moarm_core.tabular.columns.rules.forms import Skip
-from moarm_core.tabular.columns.rules.search import found_rules
+from moarm_core.tabular.discovery.search import found_rules
+from moarm_core.tabular.discovery.structure import understand
 
 PLANTED = {
     "skip by level": "per_day only if smokes = yes",
@@ -87,12 +86,19 @@ def recovery(rows: int, rate: float, repeats: int) -> dict[str, Any]:
     hits, false, total = dict.fromkeys(PLANTED, 0), [], 0
     for seed in range(repeats):
         frame = make_gaps(mistyped(planted(rows, seed), 0.002, seed), "mcar", rate, seed=seed)
-        schema = understand(frame)
-        fresh = schema.exact(planted(4000, seed, rows_seed=1000 + seed))
-        true = [rule for rule in schema.rules if rule.broken(fresh).mean() <= 0.005]
-        total += len(schema.rules)
-        false += [str(rule) for rule in schema.rules if rule not in true]
-        named = [{str(schema.elements[e].name) for f in r.forms for e in f.elements} for r in true]
+        structure = understand(frame)
+        schema, fresh = (
+            structure.schema,
+            structure.schema.read(planted(4000, seed, rows_seed=1000 + seed)),
+        )
+        true = [
+            rule for rule in structure.rules if rule.broken(fresh.raw, fresh.units).mean() <= 0.005
+        ]
+        total += len(structure.rules)
+        false += [str(rule) for rule in structure.rules if rule not in true]
+        named = [
+            {str(schema.elements[e].name) for f in r.constraints for e in f.elements} for r in true
+        ]
         for kind, text in PLANTED.items():
             hits[kind] += {word.strip(",") for word in text.split()} & set(frame) in named
     return {"found": hits, "rules": total, "false": false}
@@ -105,15 +111,15 @@ def skips_in(frame: pd.DataFrame, seeds: int) -> dict[str, Any]:
         f"{pattern} {rate} {seed}: {rule}"
         for pattern, rate, seed in cases
         for rule in understand(make_gaps(frame, pattern, rate, seed=seed)).rules
-        if isinstance(rule.forms[0], Skip)
+        if rule.constraints[0].conditions
     ]
     return {"masks": len(cases), "skips": wrong}
 
 
 def timing(frame: pd.DataFrame, with_fit: bool) -> dict[str, Any]:
-    schema = understand(frame, find_rules=False)
+    schema = understand(frame, find_rules=False).schema
     began = time.perf_counter()
-    rules, _ = found_rules([], schema, schema.exact(frame))
+    rules, _ = found_rules([], schema, schema.read(frame))
     searched = time.perf_counter()
     figures = {"shape": frame.shape, "rules": [*map(str, rules)], "seconds": searched - began}
     if with_fit:

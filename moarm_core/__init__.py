@@ -8,12 +8,12 @@ if TYPE_CHECKING:
     from moarm_core.faces.inpainter import Inpainter
     from moarm_core.faces.photo import read_face
     from moarm_core.method.schedule import block_schedule
+    from moarm_core.tabular.analysis.amputation import make_gaps
+    from moarm_core.tabular.analysis.pooling import pool
     from moarm_core.tabular.files.table import Table, read_table
     from moarm_core.tabular.imputer import Imputer
-    from moarm_core.tabular.studies.estimates.pooling import pool
-    from moarm_core.tabular.studies.gaps import make_gaps
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "Imputer",
     "Inpainter",
@@ -33,8 +33,8 @@ _HOMES = {
     "InputError": "errors",
     "Table": "tabular.files.table",
     "block_schedule": "method.schedule",
-    "make_gaps": "tabular.studies.gaps",
-    "pool": "tabular.studies.estimates.pooling",
+    "make_gaps": "tabular.analysis.amputation",
+    "pool": "tabular.analysis.pooling",
     "read_face": "faces.photo",
     "read_table": "tabular.files.table",
 }

@@ -26,7 +26,7 @@ def test_save_load_and_fill_again(brief, penguins, tmp_path):
     assert_frame_equal(loaded.sample(penguins)[0], imputer.sample(penguins)[0], check_exact=True)
 
 
-TABLE_MODELS = {1: ["self-masking", "mnar"], 2: ["rules", "series"]}
+TABLE_MODELS = {1: ["self-masking", "mnar"], 2: ["rules", "series"], 3: ["derived"]}
 
 
 @pytest.mark.parametrize(
@@ -37,9 +37,15 @@ def test_a_table_model_of_each_version_gives_its_old_fills(version, mechanism):
     folder = SAVED / f"version{version}"
     rows = folder / ("series-rows.csv" if mechanism == "series" else "rows.csv")
     filled = Imputer.load(folder / f"{mechanism}.moarm").transform(read_table(rows))
-    assert_frame_equal(
-        filled, read_table(folder / f"{mechanism}.csv"), check_dtype=False, atol=0.011
-    )
+    old = read_table(folder / f"{mechanism}.csv")
+    # Where truncation has replaced a correction, a fill may shift a little.
+    numbers = old.select_dtypes(["number", "datetime"]).columns
+    shifts = ((filled[numbers] - old[numbers]).abs() / old[numbers].std()).to_numpy(float)
+    shifts = shifts[read_table(rows)[numbers].isna().to_numpy() & old[numbers].notna().to_numpy()]
+    assert np.median(shifts) < 0.002
+    assert shifts.max() < (0.002 if version == checkpoint.FORMAT_VERSION else 0.05)
+    assert_frame_equal(filled.isna(), old.isna())
+    assert_frame_equal(filled.drop(columns=numbers), old.drop(columns=numbers), check_dtype=False)
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from moarm_core.tabular.studies.overview import shown
+from moarm_core.tabular.columns.values import shown
 
 BLUE, ORANGE, GREEN, GREY = "#2B8CCB", "#E69F00", "#009E73", "#9AA0A6"
 MOST_BARS = 15

@@ -12,8 +12,8 @@ from moarm_core import Imputer, Table, read_table
 from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import shipped
-from moarm_core.tabular.studies.insight import uncertainty
-from moarm_core.tabular.studies.meaning import Meaning, Outcome
+from moarm_core.tabular.review.summary import Meaning, Outcome
+from moarm_core.tabular.review.uncertainty import uncertainty
 from table_app import jobs, visitors
 from table_app.words import say
 

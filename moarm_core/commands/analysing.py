@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from moarm_core.commands.assumptions import Said
 from moarm_core.commands.learning import Learning
-from moarm_core.commands.meaning import Said
 from moarm_core.commands.reading import Input, Reading, with_option_groups
 from moarm_core.commands.summary import summary
 from moarm_core.commands.terminal import aligned, progress_bar, require_outputs, say_written
 from moarm_core.errors import InputError, collect_warnings
 
 if TYPE_CHECKING:
-    from moarm_core.tabular.studies.estimates.analysis import Analysis
+    from moarm_core.tabular.analysis.estimates import Analysis
 
 
 @with_option_groups
@@ -50,18 +50,15 @@ def analyse(
     if output:
         table.format_for(output)
     from moarm_core import Table
-    from moarm_core.tabular.studies.estimates import analysis
+    from moarm_core.tabular.analysis.estimates import Means, Regression
+    from moarm_core.tabular.analysis.estimates import analyse as pooled
 
     frame = table.frame
-    question = (
-        analysis.Means(mean, by, frame)
-        if formula is None
-        else analysis.Regression(formula, frame, linear)
-    )
+    question = Means(mean, by, frame) if formula is None else Regression(formula, frame, linear)
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
         tables = imputer.complete(frame, m, progress=progress)
-        found = analysis.analyse(question, imputer, frame, tables)
+        found = pooled(question, imputer, frame, tables)
         lines = summary(table, imputer, tables[0], None)
     lines += [f"Warning: {warning}" for warning in warnings]
     lines += [

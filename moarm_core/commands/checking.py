@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from moarm_core.commands.assumptions import Said
 from moarm_core.commands.learning import Learning
-from moarm_core.commands.meaning import Said
 from moarm_core.commands.reading import Input, Reading, Verbatim, with_option_groups
 from moarm_core.commands.summary import how_read
 from moarm_core.commands.terminal import TYPED, aligned, progress_bar, require_outputs, say_written
@@ -48,7 +48,7 @@ def check(
     if output:
         table.format_for(output)
     from moarm_core import Table
-    from moarm_core.tabular.studies.review.wording import readable
+    from moarm_core.tabular.review.wording import readable
 
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
@@ -87,7 +87,7 @@ def write_report(
     progress: OnProgress,
     suspects: "pd.DataFrame | None" = None,
 ) -> None:
-    from moarm_core.tabular.studies.review.report import report
+    from moarm_core.tabular.review.report import report
 
     if suspects is None:
         suspects = imputer.suspects(table.frame, progress=progress)

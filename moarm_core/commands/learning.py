@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from moarm_core.commands.meaning import Said
+from moarm_core.commands.assumptions import Said
 from moarm_core.commands.terminal import Device
 from moarm_core.errors import InputError
 from moarm_core.progress import OnProgress

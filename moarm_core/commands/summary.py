@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from moarm_core import Imputer, Table
-    from moarm_core.tabular.studies.meaning import Meaning, Outcome
+    from moarm_core.tabular.review.summary import Meaning, Outcome
 
 MOST_LINES = 30  # of one list
 
@@ -18,7 +18,7 @@ MOST_LINES = 30  # of one list
 def summary(
     table: "Table", imputer: "Imputer", filled: "pd.DataFrame", draws: int | None
 ) -> list[str]:
-    from moarm_core.tabular.studies.meaning import Meaning, Outcome
+    from moarm_core.tabular.review.summary import Meaning, Outcome
 
     meaning, outcome = Meaning.of(imputer, table.frame), Outcome.of(imputer, table.frame, filled)
     return [

@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 from typer import Option
 
+from moarm_core.commands.assumptions import Said
 from moarm_core.commands.checking import Report, write_report
 from moarm_core.commands.learning import Learning
-from moarm_core.commands.meaning import Said
 from moarm_core.commands.reading import Input, Reading, Verbatim, with_option_groups
 from moarm_core.commands.summary import summary
 from moarm_core.commands.terminal import (
@@ -106,7 +106,7 @@ def suggest(
 ) -> None:
     """Say what to measure next for each partly known row."""
     from moarm_core import Imputer, Table
-    from moarm_core.tabular.studies import replay
+    from moarm_core.tabular.acquisition import replay
 
     require_outputs([output], [source, model])
     table = reading.open(source, empty_rows=True)

@@ -1,10 +1,15 @@
 """Where to compute, and in what precision."""
 
 import os
+from collections.abc import Iterator
 
+import numpy as np
 import torch
 
 from moarm_core.errors import InputError, warn
+
+# Matrix products round differently in batches of different sizes, and a row's fill should not.
+PASS_ROWS = 512
 
 
 def choose_device(name: str | torch.device = "auto") -> torch.device:
@@ -45,3 +50,10 @@ def fast_precision(device: torch.device, wanted: bool = True) -> torch.autocast:
     """A context in which matrix products use bfloat16, where the hardware has it."""
     enabled = wanted and has_bfloat16(device)
     return torch.autocast(device.type if enabled else "cpu", torch.bfloat16, enabled=enabled)
+
+
+def in_passes(rows: np.ndarray, passes: int = 1) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of row numbers, each also repeated until it fills a whole number of passes."""
+    for first in range(0, len(rows), passes * PASS_ROWS):
+        batch = rows[first : first + passes * PASS_ROWS]
+        yield batch, np.resize(batch, len(batch) + -len(batch) % PASS_ROWS)

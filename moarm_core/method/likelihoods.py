@@ -5,8 +5,8 @@ faster than over a short last one.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -114,11 +114,11 @@ class GaussianMixture:
         z = (values - self.means[:, None]) / self.scales[:, None]
         return (self.weights.probs[:, None] * normal_cdf(z)).sum(0)
 
-    def quantiles(self, levels: Tensor) -> Tensor:
+    def quantiles(self, levels: Tensor, steps: int = 26) -> Tensor:
         """For (n, B, P) levels, or any shape that broadcasts to it, by bisection."""
         low = (self.means - 6 * self.scales).amin(0, keepdim=True)
         high = (self.means + 6 * self.scales).amax(0, keepdim=True)
-        for _ in range(26):
+        for _ in range(steps):
             middle = (low + high) / 2
             below = self.cdfs(middle) < levels
             low, high = torch.where(below, middle, low), torch.where(below, high, middle)
@@ -130,10 +130,15 @@ class GaussianMixture:
     def map(self, change: Callable[[Tensor], Tensor]) -> Self:
         return type(self)(*(change(getattr(self, field.name)) for field in fields(self)))
 
+    def where(self, cells: Tensor, other: Self) -> Self:
+        """This one in some (B, P) cells, and the other in the rest."""
+        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+        return type(self)(*(own.where(cells, theirs) for own, theirs in pairs))
+
 
 @dataclass
-class CutMixture(GaussianMixture):
-    """A mixture cut to the range from `low` to `high`. Make one with `cut`."""
+class TruncatedMixture(GaussianMixture):
+    """A mixture truncated to the range from `low` to `high`. Make one with `truncate`."""
 
     low: Tensor
     high: Tensor
@@ -143,6 +148,12 @@ class CutMixture(GaussianMixture):
         """The range in each component's standard deviations."""
         low, high = ((end - self.means) / self.scales for end in (self.low, self.high))
         return low.clamp(-12, 12), high.clamp(-12, 12)
+
+    @cached_property
+    def _start(self) -> tuple[Tensor, Tensor]:
+        """A sign that turns the range into the lower tail, and Φ at its start there."""
+        side = torch.where(self._ends[0] > 0, -1.0, 1.0)
+        return side, normal_cdf(side * self._ends[0])
 
     @cached_property
     def _mass(self) -> Tensor:
@@ -177,21 +188,23 @@ class CutMixture(GaussianMixture):
 
     def sample(self, noise: Noise) -> Tensor:
         component = self.weights.sample(noise).long()[None]
-        mean, scale, low, high = (
-            t.gather(0, component)[0] for t in (self.means, self.scales, *self._ends)
-        )
-        level = torch.lerp(normal_cdf(low), normal_cdf(high), noise.uniform(self.width))
+        chosen = self.map(lambda part: part.gather(0, component) if part.ndim == 3 else part)
+        return chosen.component_quantiles(noise.uniform(self.width))[0]
+
+    def component_quantiles(self, levels: Tensor) -> Tensor:
+        """Of each component by itself, for levels that broadcast with (components, B, P)."""
+        level = torch.lerp(normal_cdf(self._ends[0]), normal_cdf(self._ends[1]), levels)
         z = math.sqrt(2) * torch.erfinv((2 * level - 1).clamp(-1 + 1e-7, 1 - 1e-7))
-        return (mean + scale * z).clamp(self.low, self.high)
+        return (self.means + self.scales * z).clamp(self.low, self.high)
 
     def cdfs(self, values: Tensor) -> Tensor:
-        low, high = (end[:, None] for end in self._ends)
-        z = ((values - self.means[:, None]) / self.scales[:, None]).clamp(low, high)
-        shares = torch.where(z >= high, 1, normal_mass(low, z) / self._mass[:, None])
-        return (self.weights.probs[:, None] * shares).sum(0)
+        low, high, side, start = (part[:, None] for part in (*self._ends, *self._start))
+        z = (values - self.means[:, None]) / self.scales[:, None]
+        shares = (normal_cdf(side * z.clamp(low, high)) - start).abs() / self._mass[:, None]
+        return (self.weights.probs[:, None] * shares.masked_fill(z >= high, 1)).sum(0)
 
-    def quantiles(self, levels: Tensor) -> Tensor:
-        return super().quantiles(levels).clamp(self.low, self.high)
+    def quantiles(self, levels: Tensor, steps: int = 26) -> Tensor:
+        return super().quantiles(levels, steps).clamp(self.low, self.high)
 
 
 def normal_mass(low: Tensor, high: Tensor) -> Tensor:
@@ -200,18 +213,22 @@ def normal_mass(low: Tensor, high: Tensor) -> Tensor:
     return (normal_cdf(side * high) - normal_cdf(side * low)).abs()
 
 
-def cut(mixture: GaussianMixture, low: Tensor, high: Tensor) -> CutMixture:
+def truncate(mixture: GaussianMixture, low: Tensor, high: Tensor) -> TruncatedMixture:
     """p(x | low <= x <= high), for (B, P) ends that may be infinite.
 
-    A component that lies far outside keeps its small weight, but is moved to 4 standard deviations
-    from the range, as further out its shape could not be computed.
+    A component that lies far outside keeps its small weight, but is widened until the range is 3
+    standard deviations away. It was wrong about this cell, so its thin tail is not to be trusted.
     """
-    means, scales = mixture.means, mixture.scales
-    moved = means.clamp(low - 4 * scales, high + 4 * scales)
-    beyond = (means - moved).abs() / scales
-    inside = CutMixture(mixture.logits, moved, scales, low, high)._mass
-    logits = mixture.weights.log_probs + inside.log() - beyond * (4.2 + beyond / 2)
-    return CutMixture(logits - logits.amax(0), moved, scales, low, high)
+    means, distances = mixture.means, (mixture.means - mixture.means.clamp(low, high)).abs()
+    scales, beyond = (
+        mixture.scales.maximum(distances / 3),
+        (distances / mixture.scales).clamp(3, 1e9),
+    )
+    inside = TruncatedMixture(mixture.logits, means, scales, low, high)._mass
+    logits = (
+        mixture.weights.log_probs + inside.log() - (beyond.square() - 9) / 2 - (beyond / 3).log()
+    )
+    return TruncatedMixture(logits - logits.amax(0), means, scales, low, high)
 
 
 def gaussian(mean: Tensor, scale: Tensor) -> GaussianMixture:
@@ -274,3 +291,22 @@ class Cells:
                 return part.element(index)
             index -= part.width
         raise IndexError("no such element")
+
+    @classmethod
+    def concatenate(cls, batches: Sequence["Cells"]) -> "Cells":
+        """The rows of several, on the CPU."""
+        numbers = ((one.numbers.logits, one.numbers.means, one.numbers.scales) for one in batches)
+        logits = ([group.logits for group in one.categories] for one in batches)
+        parameters, groups = (
+            [torch.cat(own, 1).cpu() for own in zip(*part, strict=True)]
+            for part in (numbers, logits)
+        )
+        return cls(GaussianMixture(*parameters), [*map(Categorical, groups)])
+
+    def reweighted(self, log_factors: Mapping[int, Tensor]) -> "Cells":
+        """With some elements' weights multiplied by (components or levels, B) factors."""
+        logits = [part.logits.clone() if log_factors else part.logits for part in self.parts]
+        by_element = [own for part in logits for own in part.unbind(2)] if log_factors else []
+        for element, log_factor in log_factors.items():
+            by_element[element] += log_factor
+        return Cells(replace(self.numbers, logits=logits[0]), [*map(Categorical, logits[1:])])

@@ -1,6 +1,7 @@
 """Random numbers that belong to a row, whatever batch or device the row is in."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -37,7 +38,7 @@ class Noise:
         columns = cls.by_position(seed, values.shape[1], values.device).keys
         return cls(_scramble(bits + columns).sum(1))
 
-    def __getitem__(self, rows: Tensor | slice) -> "Noise":
+    def __getitem__(self, rows: Any) -> "Noise":
         return Noise(self.keys[rows])
 
     def repeat(self, times: int) -> "Noise":

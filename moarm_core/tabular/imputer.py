@@ -11,26 +11,30 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from moarm_core.errors import InputError, require_count, require_number, warn
+from moarm_core.errors import InputError, collect_warnings, require_count, require_number, warn
 from moarm_core.method.hardware import choose_device
+from moarm_core.method.missingness import effective_sample_size
 from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import Location, Source, write_bytes
-from moarm_core.tabular import old_pickles
+from moarm_core.tabular import legacy
+from moarm_core.tabular.acquisition.case import Acquisition
+from moarm_core.tabular.acquisition.information import information
+from moarm_core.tabular.analysis.completing import complete
 from moarm_core.tabular.columns.containers import as_frame, as_polars, has_names, is_lazy, like
-from moarm_core.tabular.columns.rules.rule import Rule
+from moarm_core.tabular.constraints.rule import Rule
+from moarm_core.tabular.model.cases import Row, as_cases
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.learning.fitting import fit_model
 from moarm_core.tabular.model.posterior import Posterior
+from moarm_core.tabular.model.sampling import weighted_draws
 from moarm_core.tabular.model.saving import pack_model, unpack_model
 from moarm_core.tabular.model.settings import Settings, as_seed
 from moarm_core.tabular.model.table_model import TableModel
-from moarm_core.tabular.studies.acquisition import Acquisition, Row, cell_posterior, information
-from moarm_core.tabular.studies.check import check
-from moarm_core.tabular.studies.estimates.completing import complete
-from moarm_core.tabular.studies.review.suspects import suspects
+from moarm_core.tabular.review.check import check
+from moarm_core.tabular.review.suspects import suspects
 
 # A pickle names Imputer first, so this runs before it asks for any other class.
-old_pickles.provide_old_names()
+legacy.provide_old_names()
 
 
 class _NotFitted(InputError, NotFittedError):
@@ -51,7 +55,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         max_seconds: a bound on the time that training takes.
         random_state: the seed of training and of every draw.
         device: a torch device, or "auto".
-        kinds: by column name, "number", "whole number", "category", "date" or "passed through".
+        kinds: by column name, "number", "whole number", "log scale", "category", "date" or
+            "passed through".
         rules: lines such as "total = a + b" or "per_day only if smokes = yes", which fills obey.
         find_rules: also look for rules in the table; `rules_` lists them.
         not_applicable: "fill" or "keep" the gaps where a rule says that a column doesn't apply.
@@ -146,7 +151,14 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def posterior(self, row: Row, column: Any) -> Posterior:
         """What one cell could be, given the rest of its row, if it is taken for a gap."""
-        return cell_posterior(self._model, row, column)
+        element = self._model.schema.element(column)
+        if len(case := as_cases(self._model.schema, row, element)) != 1:
+            raise InputError(f"A posterior is of one cell. Give one row, not {len(case)}.")
+        with collect_warnings():
+            (posterior,) = (
+                Filling(self._model, case, self._settings).posteriors(0, element).values()
+            )
+        return posterior
 
     def check(self, X: Any, *, progress: OnProgress = silent) -> pd.DataFrame:
         """How well a second model fills known cells that are hidden from it, column by column."""
@@ -188,17 +200,18 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             budget=budget,
             threshold=threshold,
             estimator=estimator,
+            point=self.point,
         )
 
     @property
     def columns_(self) -> pd.DataFrame:
-        """Each column's kind, the reason if it is passed through, and a note of any guess."""
+        """Each column's kind, why it is passed through, a note of any guess, and its scale."""
         return self._model.schema.describe()
 
     @property
     def rules_(self) -> list[Rule]:
         """The rules, given and found: texts, each with `found`, `sentence`, `evidence`, `cells`."""
-        return list(self._model.schema.rules)
+        return list(self._model.structure.rules)
 
     @property
     def group_(self) -> Any:
@@ -212,7 +225,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     @property
     def slopes_(self) -> pd.Series:
-        """How much the log-odds of a gap grow with each standard deviation of its value."""
+        """How much the log-odds of a gap grow with each standard deviation of its value.
+
+        For a column on a log scale, that is a standard deviation of the logarithm.
+        """
         names = [column.name for column in self._model.schema.numbers]
         return pd.Series(self._model.slopes.tolist(), index=names, name="slope", dtype=float)
 
@@ -233,13 +249,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def effective_sample_size(self, X: Any, draws: int = 100) -> pd.Series:
         """How many of a row's `draws` count once they are weighted: all, unless under "mnar"."""
         require_count("draws", draws)
-        source = self._model.schema.encode(self._frame(X))
-        sizes = (
-            self._model.effective_draws(*self._model.inputs(source), draws).tolist()
-            if len(source.frame)
-            else []
-        )
-        return pd.Series(sizes, index=source.frame.index, name="effective sample size", dtype=float)
+        filling = self._filling(X)
+        batches = weighted_draws(self._model, filling.rows, None, draws, self.round_values)
+        sizes = [
+            size for *_, weights in batches for size in effective_sample_size(weights).tolist()
+        ]
+        return pd.Series(sizes, filling.frame.index, name="effective sample size", dtype=float)
 
     def to_bytes(self) -> bytes:
         """What `save` writes."""
@@ -251,7 +266,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     @classmethod
     def load(cls, source: Source, device: str = "auto", *, seed: int | None = None) -> "Imputer":
         """A saved model. With `seed`, its draws take that one in place of the saved one."""
-        chosen, saved = choose_device(device), unpack_model(source)
+        chosen, saved = choose_device(device), unpack_model(source, legacy.restore)
         imputer = cls(**saved.arguments).set_params(device=device)
         if seed is not None:
             imputer.random_state = saved.model.seed = as_seed(seed)
@@ -267,13 +282,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(vars(Imputer()) | state)  # older pickles lack newer arguments
         if isinstance(held := state.get("model_"), bytes):
-            self.model_ = unpack_model(held).model
+            self.model_ = unpack_model(held, legacy.restore).model
             try:
                 self.model_.to(choose_device(self.device))
             except InputError:
                 warn(f"This machine has no device {self.device!r}, so the model is on the CPU.")
         elif held is not None:
-            self.model_ = old_pickles.rebuild(held)
+            self.model_ = legacy.from_pickle(held)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -11,8 +11,8 @@ from benchmarks.series import smooth_series
 from moarm_core import Imputer, InputError, make_gaps, read_table
 from moarm_core.method.layers import Dense
 from moarm_core.storage import shipped
-from moarm_core.tabular.model.learning import stacks
-from moarm_core.tabular.model.networks.linear import weighted_normals
+from moarm_core.tabular.model.learning import ensembles
+from moarm_core.tabular.model.networks.linear import fit_normals
 
 
 def test_the_tables_differ_by_as_much_as_the_model_is_unsure():
@@ -34,7 +34,9 @@ def test_weighted_normals_undo_gaps_that_depend_on_another_column():
     values = torch.randn(4000, 2, generator=generator) @ torch.linalg.cholesky(covariance).T
     observed = torch.stack([torch.ones(4000, dtype=torch.bool), values[:, 0] < 0.5], 1)
     weights = torch.stack([torch.ones(4000), 1.0 * (values[:, 0] < 0) + 1e-9])
-    means, found = weighted_normals(values * observed, observed, weights, torch.eye(2), generator)
+    means, found = fit_normals(
+        values * observed, observed, weights, torch.eye(2), torch.zeros(2), 12, generator
+    )
     assert torch.allclose(found[0], covariance, atol=0.07)
     assert torch.allclose(means, torch.tensor([[0, 0], [-0.8, -0.56]]), atol=0.06)
 
@@ -43,7 +45,7 @@ def test_a_stack_of_layers_is_its_layers_side_by_side():
     generator = torch.Generator().manual_seed(0)
     layers, inputs = [Dense(3, 2, generator) for _ in range(2)], torch.randn(8, 3)
     expected = torch.cat([layer(part) for layer, part in zip(layers, inputs.chunk(2), strict=True)])
-    assert torch.allclose(stacks._stacked(layers)(inputs), expected, atol=1e-6)
+    assert torch.allclose(ensembles._stacked(layers)(inputs), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +73,7 @@ def test_assumed_slopes_move_the_completed_tables(brief, penguins):
 
 
 def test_a_unit_keeps_its_constants_and_a_seed_its_tables(brief, monkeypatch):
-    monkeypatch.setattr(stacks, "MOST_STACKED", 2)
+    monkeypatch.setattr(ensembles, "MOST_STACKED", 2)
     frame = smooth_series(150).assign(who=np.arange(150) // 5, born=np.arange(150) // 5 * 7 % 31)
     frame = frame.assign(**make_gaps(frame[["t0", "born"]], "mcar", 0.4))
     imputer = Imputer(group="who", time="when", rules=["born constant within who"]).fit(frame)

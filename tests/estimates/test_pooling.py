@@ -9,7 +9,7 @@ from pandas.testing import assert_frame_equal
 from statsmodels.formula.api import logit, ols
 
 from moarm_core import InputError, pool
-from moarm_core.tabular.studies.estimates.analysis import Means, Regression
+from moarm_core.tabular.analysis.estimates import Means, Regression
 
 STORED = Path(__file__).parent
 

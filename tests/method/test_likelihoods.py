@@ -8,8 +8,8 @@ from moarm_core.method.likelihoods import (
     BinaryCoded,
     Categorical,
     GaussianMixture,
-    cut,
     gaussian,
+    truncate,
 )
 from moarm_core.method.model import Picked
 from moarm_core.method.noise import Noise
@@ -154,11 +154,11 @@ def test_noise_is_uniform_and_independent_between_rows_and_draws():
 
 
 @pytest.mark.parametrize("ends", [(-np.inf, np.inf), (0.5, np.inf), (-1.0, 0.2), (5.0, 5.5)])
-def test_a_cut_mixture_is_the_mixture_within_its_range(ends):
+def test_a_truncated_mixture_is_the_mixture_within_its_range(ends):
     weights, means, scales = np.array([[0.3, 0.7], [-1, 2], [0.5, 1]])
     parameters = (torch.tensor(p).float().view(2, 1, 1) for p in (np.log(weights), means, scales))
     whole = GaussianMixture(*parameters).map(lambda p: p.expand(-1, 20_000, -1))
-    part = cut(whole, *(torch.full((20_000, 1), end) for end in ends))
+    part = truncate(whole, *(torch.full((20_000, 1), end) for end in ends))
     x = np.linspace(*np.clip(ends, -9, 11), 20_001)
     density = stats.norm.pdf(x[:, None], means, scales) @ weights
     density /= density.sum()
@@ -180,11 +180,13 @@ def test_a_cut_mixture_is_the_mixture_within_its_range(ends):
     )
 
 
-def test_a_range_far_from_every_component_still_gives_values_inside_it():
-    far = cut(
+def test_a_range_far_from_every_component_gives_values_that_spread_inside_it():
+    far = truncate(
         gaussian(torch.zeros(50, 1), torch.full((50, 1), 1e-3)),
         torch.tensor(3.0),
         torch.tensor(4.0),
     )
     for values in (far.mean, far.sample(Noise.by_position(0, 50))):
-        assert ((values >= 3) & (values < 3.01)).all()
+        assert ((values >= 3) & (values <= 4)).all()
+    assert far.mean[0].item() == pytest.approx(stats.truncnorm(3, 4).mean(), abs=1e-3)
+    assert values.std() > 0.1

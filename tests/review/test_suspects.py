@@ -12,8 +12,9 @@ from benchmarks.series import smooth_series
 from moarm_core import Imputer, InputError, Table
 from moarm_core.method.likelihoods import gaussian
 from moarm_core.tabular.columns.column import Numeric
-from moarm_core.tabular.studies.review import evidence
-from moarm_core.tabular.studies.review.report import report
+from moarm_core.tabular.columns.transforms import Affine, Asinh
+from moarm_core.tabular.review import evidence
+from moarm_core.tabular.review.report import report
 
 MARKUP = "<script>alert(1)</script>{{7*7}}"
 
@@ -112,22 +113,25 @@ def test_new_rows_are_judged_by_the_fitted_model(penguin_imputer, penguins):
         penguin_imputer.suspects(rows, top=0)
 
 
-def test_each_slip_has_the_density_of_a_changed_variable():
-    column = Numeric("x", "number", 50, 10, [-1e9, 1e9], [-1e9, 1e9], None)
-    raw = np.array([55.0, 470, -62])
-    z = torch.tensor(column.standardise(raw)).float()
-    found = evidence.slipped(column, gaussian(torch.zeros(3, 1), torch.ones(3, 1)), z)
+def number(transform):
+    return Numeric("x", "number", transform, 0, 1, *[[-1e9, 1e9]] * 3)
+
+
+@pytest.mark.parametrize("transform", [Affine(50, 10), Asinh(4, 0.5, 2)])
+def test_each_slip_has_the_density_of_a_changed_variable(transform):
+    raw, in_z = np.array([55.0, 470, -62]), stats.t(evidence.TAILS)
+    found = evidence.slipped(number(transform), gaussian(torch.zeros(3, 1), torch.ones(3, 1)), raw)
     for factor, densities in zip((1, *evidence.SLIPS), found, strict=True):
-        expected = stats.t(evidence.TAILS, 50, 10).logpdf(raw / factor) + np.log(10 / abs(factor))
+        low, high = (transform.forward((raw + side) / factor) for side in (-1e-3, 1e-3))
+        expected = in_z.logpdf((low + high) / 2) + np.log(np.abs(high - low) / 2e-3)
         assert np.allclose(densities, expected, atol=0.01)
 
 
 def test_no_slip_makes_a_value_out_of_zero():
-    column = Numeric("porch", "number", 10, 30, [-1e9, 1e9], [-1e9, 1e9], None)
-    zero, z = (torch.tensor(column.standardise(np.array([v]))).float() for v in (0.0, 300.0))
-    none = gaussian(zero[:, None], torch.full((1, 1), 1e-3))
-    assert evidence.likely_slip(column, none, z) == 1
-    assert evidence.slipped(column, none, z)[1:].max() < -1000
+    column, raw = number(Affine(10, 30)), np.array([300.0])
+    none = gaussian(torch.tensor([[-1 / 3]]), torch.full((1, 1), 1e-3))
+    assert evidence.likely_slip(column, none, raw) == 1
+    assert evidence.slipped(column, none, raw)[1:].max() < -1000
 
 
 def test_the_report_keeps_text_as_text_and_loads_nothing(brief, penguins):

@@ -5,7 +5,7 @@ from known import COVARIANCE, conditional
 from pandas.testing import assert_series_equal
 
 from moarm_core import Imputer, InputError, make_gaps
-from moarm_core.tabular.studies.replay import Replay
+from moarm_core.tabular.acquisition.replay import Replay
 
 FLIPPER, BILL = "flipper length (mm)", "bill length (mm)"
 

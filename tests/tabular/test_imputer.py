@@ -12,8 +12,8 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from moarm_core import Imputer, InputError, make_gaps
 from moarm_core.tabular.columns.values import gaps_in
-from moarm_core.tabular.studies import insight
-from moarm_core.tabular.studies.check import BETTER, NO_BETTER
+from moarm_core.tabular.review.check import BETTER, NO_BETTER
+from moarm_core.tabular.review.uncertainty import uncertainty
 
 
 @parametrize_with_checks([Imputer()])
@@ -165,7 +165,7 @@ def test_the_check_tells_a_predictable_column_from_noise():
 
 def test_uncertainty_is_the_share_of_spread_that_is_left(gaussian_imputer):
     row = pd.DataFrame({"a": [np.nan], "b": 0.5, "c": np.nan, "noise": np.nan})
-    doubt = insight.uncertainty(gaussian_imputer, row).iloc[0]
+    doubt = uncertainty(gaussian_imputer, row).iloc[0]
     assert doubt.tolist() == pytest.approx([0.6, np.nan, 0.95, 1], abs=0.06, nan_ok=True)
 
 

@@ -7,7 +7,7 @@ from pandas.testing import assert_frame_equal, assert_series_equal
 from sklearn.linear_model import LogisticRegression
 
 from moarm_core import Imputer, InputError, make_gaps
-from moarm_core.tabular.studies.sensitivity import Sensitivity
+from moarm_core.tabular.analysis.sensitivity import Sensitivity
 
 TRUTH = gaussian_frame(4000)
 HOLED = TRUTH.assign(a=make_gaps(TRUTH, "self-masking", 0.3)["a"])

@@ -9,9 +9,9 @@ import streamlit as st
 from moarm_core import InputError, Table
 from moarm_core.errors import collect_warnings, counted
 from moarm_core.progress import OnProgress
-from moarm_core.tabular.studies.insight import interval_table
-from moarm_core.tabular.studies.review.report import report
+from moarm_core.tabular.review.report import report
 from table_app.command import command
+from table_app.plot_data import interval_table
 from table_app.words import say
 from table_app.workspace import Fit, Workspace
 

@@ -8,10 +8,10 @@ import streamlit as st
 from moarm_core import InputError, Table
 from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress
-from moarm_core.tabular.studies.estimates.analysis import Analysis, Means, Regression, analyse
-from moarm_core.tabular.studies.estimates.formula import MOST_LEVELS
-from moarm_core.tabular.studies.overview import questions
+from moarm_core.tabular.analysis.estimates import Analysis, Means, Regression, analyse
+from moarm_core.tabular.analysis.formula import MOST_LEVELS
 from table_app import charts
+from table_app.columns import questions
 from table_app.views.downloads import file_stem
 from table_app.words import say, say_all
 from table_app.workspace import Fit, current_fit, workspace

@@ -5,8 +5,9 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core.errors import counted, listed
-from moarm_core.tabular.studies.check import verdict_in_words
-from moarm_core.tabular.studies.overview import row_names, shown
+from moarm_core.tabular.columns.values import shown
+from moarm_core.tabular.review.check import verdict_in_words
+from table_app.columns import row_names
 from table_app.views import downloads, row, series, setup
 from table_app.words import say, say_all
 from table_app.workspace import Fit, Workspace, workspace

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import streamlit as st
 
-from table_app.views import exhibits
+from table_app.views import tutorial_figures
 
 
 class Lesson(NamedTuple):
@@ -25,7 +25,7 @@ LESSONS = [
         " fades. A model's best guess keeps the link. A random draw from the model keeps the spread"
         " too.",
         "Switch between the three fills, and watch the two figures.",
-        exhibits.mean_fill,
+        tutorial_figures.mean_fill,
         "The best guess is a conditional mean (section 3.3)",
         r"\hat x_m = \mathbb E[x_m \mid x_o] \quad\text{and not}\quad \mathbb E[x_m]",
     ),
@@ -35,7 +35,7 @@ LESSONS = [
         " others. Any cells will do, in any order, so one model answers every question of the form"
         " “given these, what about those?”.",
         "Reveal the flipper length alone, then the island alone. Which narrows the weight more?",
-        exhibits.any_order,
+        tutorial_figures.any_order,
         "A row's probability, for any order z (section 2.2)",
         r"p(x \mid z) = \prod_{i=1}^{L} p_\theta(x_{z_i} \mid x_{z_{<i}})",
     ),
@@ -46,7 +46,7 @@ LESSONS = [
         " thrown away and nothing is made up. A row with few cells left to predict gets more weight"
         " on each.",
         "Move through the steps. Does a gap ever get a colour?",
-        exhibits.training_step,
+        tutorial_figures.training_step,
         "The observed term of Algorithm 1",
         r"\frac{L_o}{L_o - i + 1} \sum_{j \in z_o \setminus z_{<i}} \log p_\theta(x_j \mid"
         r" x_{z_{<i}})",
@@ -57,7 +57,7 @@ LESSONS = [
         " this network can also give in a single pass. The samples themselves never settle: their"
         " spread is the honest uncertainty.",
         "Raise K. How many samples does it take for the average to stay near the dashed line?",
-        exhibits.averaging,
+        tutorial_figures.averaging,
         "The Monte Carlo estimator (section 3.3)",
         r"\mathbb E[x_m \mid x_o] \approx \frac1K \sum_{k=1}^{K} x_m^{(k)}",
     ),
@@ -67,7 +67,7 @@ LESSONS = [
         " are drawn together can't take each other into account. So the first ones, which settle"
         " the shape, are drawn a few at a time, and the blocks then grow.",
         "Try 1 step, then 64. Where does the speckle come from?",
-        exhibits.blocks,
+        tutorial_figures.blocks,
         "The block schedule (appendix A.2)",
         r"k_t = \lfloor \alpha^t \rfloor, \qquad \sum_{t=1}^{S} k_t = L",
     ),
@@ -77,7 +77,7 @@ LESSONS = [
         " fills are too short. Assuming a slope corrects that, but the data can't prove which slope"
         " is right. In this example the gaps were made by chance, so the true slope is 0.",
         "Move the slope from −4 to 4. How far does the column's mean move?",
-        exhibits.withheld_values,
+        tutorial_figures.withheld_values,
         "Completions are weighted by how well they explain the gaps (section 3.3)",
         r"w_k \propto p_\phi(z_o \mid x_o, x_m^{(k)})",
     ),
@@ -87,7 +87,7 @@ LESSONS = [
         " measurement's possible results, and asks how much surer it would then be. The best next"
         " measurement depends on the answers so far.",
         "Take the suggestion once. Why did the bar for body mass shrink?",
-        exhibits.next_measurement,
+        tutorial_figures.next_measurement,
         "Conditional mutual information (section 3.4)",
         r"R(j) = \mathcal I(x_\Phi ; x_j \mid x_{z_{<i}})",
     ),

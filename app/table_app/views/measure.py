@@ -7,10 +7,11 @@ import streamlit as st
 
 from moarm_core import InputError
 from moarm_core.progress import OnProgress
-from moarm_core.tabular.studies.acquisition import Acquisition
-from moarm_core.tabular.studies.overview import questions, shown
-from moarm_core.tabular.studies.replay import Replay, play
+from moarm_core.tabular.acquisition.case import Acquisition
+from moarm_core.tabular.acquisition.replay import Replay, play
+from moarm_core.tabular.columns.values import shown
 from table_app import charts
+from table_app.columns import questions
 from table_app.views.row import summary
 from table_app.words import say
 from table_app.workspace import Fit, Workspace, current_fit, example_table, workspace
@@ -171,7 +172,7 @@ def _whole_table(space: Workspace, fit: Fit, target: Any, candidates: int) -> No
         return (
             replay.curve("direct", steps, progress),
             replay.random_curve(steps),
-            len(replay.values),
+            len(replay.raw),
         )
 
     result = space.on_request("Replay many rows", "curves", target, work)

@@ -5,27 +5,27 @@ from typing import Any
 import streamlit as st
 
 from moarm_core.errors import collect_warnings
-from moarm_core.tabular.studies import insight
-from moarm_core.tabular.studies.overview import shown
-from table_app import charts
+from moarm_core.tabular.columns.values import shown
+from moarm_core.tabular.model.posterior import Posterior
+from table_app import charts, plot_data
 from table_app.words import say
 from table_app.workspace import Fit, Workspace
 
 MOST_GAPS = 9
 
 
-def summary(posterior: insight.Posterior) -> str:
+def summary(posterior: Posterior) -> str:
     if posterior.interval is None:
         return f"{shown(posterior.prediction)} ({posterior.probabilities.max():.0%} likely)"
     low, high = map(shown, posterior.interval)
     return f"{shown(posterior.prediction)} (90% between {low} and {high})"
 
 
-def _chart(fit: Fit, name: Any, posterior: insight.Posterior, key: str) -> None:
+def _chart(fit: Fit, name: Any, posterior: Posterior, key: str) -> None:
     say(f"{name}: {summary(posterior)}")
     if label := fit.table.labels.get(name):
         say(label, "small")
-    overall = insight.observed_shares(fit.imputer, fit.table.frame, name, posterior)
+    overall = plot_data.observed_shares(fit.imputer, fit.table.frame, name, posterior)
     series = {
         "Whole column": (overall, charts.GREY),
         "This row": (posterior.probabilities, charts.BLUE),
@@ -33,12 +33,12 @@ def _chart(fit: Fit, name: Any, posterior: insight.Posterior, key: str) -> None:
     charts.draw(charts.shares(series), key, 220)
 
 
-def _row(space: Workspace, fit: Fit, position: int) -> insight.OneRow:
+def _row(space: Workspace, fit: Fit, position: int) -> plot_data.OneRow:
     with collect_warnings():
         return space.remember(
             "row",
             (id(fit), position),
-            lambda: insight.OneRow(fit.imputer, fit.table.frame, position),
+            lambda: plot_data.OneRow(fit.imputer, fit.table.frame, position),
         )
 
 
@@ -57,7 +57,7 @@ def one_cell(space: Workspace, fit: Fit, position: int, clicked: str | None) -> 
     return name
 
 
-def posterior_charts(fit: Fit, row: insight.OneRow) -> list[Any]:
+def posterior_charts(fit: Fit, row: plot_data.OneRow) -> list[Any]:
     """Draws each gap of a row against its whole column, and returns their names."""
     with collect_warnings():
         posteriors = row.gap_posteriors
@@ -92,7 +92,7 @@ def show(space: Workspace, fit: Fit, position: int, clicked: str | None) -> None
             (position, first, second),
             lambda: row.joint_draws([first, second]),
         )
-    known = insight.known_pairs(imputer, frame, [first, second])
+    known = plot_data.known_pairs(imputer, frame, [first, second])
     with right:
         figure = charts.scatter(
             {"Other rows": (known[0], known[1], charts.GREY), "This row": (x, y, charts.BLUE)}

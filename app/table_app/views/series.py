@@ -3,9 +3,9 @@
 import streamlit as st
 
 from moarm_core.errors import collect_warnings
-from moarm_core.tabular.studies.overview import shown
-from moarm_core.tabular.studies.series import Series
+from moarm_core.tabular.columns.values import shown
 from table_app import charts
+from table_app.time_lines import Series
 from table_app.workspace import Fit, Workspace
 
 ROWS_SHOWN = 400

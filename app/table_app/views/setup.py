@@ -7,10 +7,12 @@ import streamlit as st
 
 from moarm_core import Imputer, Table
 from moarm_core.errors import counted
-from moarm_core.tabular.studies.meaning import Meaning
-from moarm_core.tabular.studies.overview import KINDS, gaps_in, shown
+from moarm_core.tabular.columns.column import KINDS
+from moarm_core.tabular.columns.values import gaps_in, shown
+from moarm_core.tabular.review.summary import Meaning
 from table_app import charts
-from table_app.views import meaning, reading
+from table_app.views import reading
+from table_app.views import rules as rules_view
 from table_app.words import say
 from table_app.workspace import STORIES, Upload, Workspace
 
@@ -80,8 +82,8 @@ def show(space: Workspace, upload: Upload) -> None:
             "Or skip training, and use a model that you saved earlier", key=f"model-{space.uploads}"
         )
     with rules:
-        if found := meaning.current(upload, table):
-            meaning.show(upload, table, found)
+        if found := rules_view.current(upload, table):
+            rules_view.show(upload, table, found)
     with left:
         _gap_map(space, upload, table, found)
     with action or st.container():
@@ -90,7 +92,9 @@ def show(space: Workspace, upload: Upload) -> None:
 
 def arguments(upload: Upload, found: Meaning | None) -> dict[str, Any]:
     """The Imputer's."""
-    return upload.settings | {"kinds": dict(upload.kinds) or None} | meaning.chosen(upload, found)
+    return (
+        upload.settings | {"kinds": dict(upload.kinds) or None} | rules_view.chosen(upload, found)
+    )
 
 
 def _gap_map(space: Workspace, upload: Upload, table: Table, found: Meaning | None) -> None:

@@ -5,8 +5,9 @@ import streamlit as st
 
 from moarm_core import Table
 from moarm_core.errors import counted
-from moarm_core.tabular.studies.overview import row_names, shown
-from moarm_core.tabular.studies.review.wording import readable
+from moarm_core.tabular.columns.values import shown
+from moarm_core.tabular.review.wording import readable
+from table_app.columns import row_names
 from table_app.views.downloads import file_stem
 from table_app.words import say
 from table_app.workspace import Fit, Upload, Workspace, current_fit, workspace

@@ -4,7 +4,7 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core.errors import listed
-from moarm_core.tabular.studies import check
+from moarm_core.tabular.review import check
 from table_app import charts
 from table_app.words import say
 from table_app.workspace import current_fit, workspace

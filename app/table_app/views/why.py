@@ -5,9 +5,9 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import Imputer, make_gaps
-from moarm_core.tabular.studies.playground import compare_assumptions
-from moarm_core.tabular.studies.sensitivity import Sensitivity
+from moarm_core.tabular.analysis.sensitivity import Sensitivity
 from table_app import charts
+from table_app.playground import compare_assumptions
 from table_app.views.setup import ASSUMPTIONS
 from table_app.words import say
 from table_app.workspace import Fit, Workspace, current_fit, example_table, workspace

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError
+from moarm_core.tabular.columns.censoring import are_censored, as_limit
 from moarm_core.tabular.columns.column import (
     CATEGORY,
     DATE,
+    LOG,
     NUMBER,
     PASSED,
     WHOLE,
@@ -20,7 +22,6 @@ from moarm_core.tabular.columns.column import (
     Passed,
 )
 from moarm_core.tabular.columns.dates import date_readings
-from moarm_core.tabular.columns.limits import is_limit
 from moarm_core.tabular.columns.values import (
     as_numbers,
     as_seconds,
@@ -40,7 +41,9 @@ _REMARK = re.compile(r"(^|[\W_])(comment|note|remark)s?$", re.IGNORECASE)
 _PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})?(\.\d+)?([eE][-+]?\d+)?")
 
 
-def fit_column(name: Any, series: pd.Series, kind: str | None = None) -> Column:
+def fit_column(
+    name: Any, series: pd.Series, kind: str | None = None, find_log: bool = True
+) -> Column:
     """Describe a column, as the given kind or else as the kind that its values suggest."""
     known = series[~gaps_of(series)]
     if kind == PASSED:
@@ -62,26 +65,27 @@ def fit_column(name: Any, series: pd.Series, kind: str | None = None) -> Column:
     raw = as_seconds(known, spelling) if kind == DATE else as_numbers(known)
     if np.isnan(raw).mean() > 0.5 or (kind != DATE and content(known) == "date"):
         raise InputError(
-            f"Column {name!r} can't be a {kind}: it holds values such as"
+            f"Column {name!r} can't be {'on ' * (kind == LOG)}a {kind}: it holds values such as"
             f" {str(known.iloc[np.isnan(raw).argmax()])[:40]!r}. Make it a category, or pass it"
             " through."
         )
-    return (
-        Numeric.fit(name, kind, known, spelling, guess)
-        if np.isfinite(raw).any()
-        else Passed(name, EMPTY)
-    )
+    if not np.isfinite(raw).any():
+        return Passed(name, EMPTY)
+    if kind == LOG:
+        kind = NUMBER if (raw[np.isfinite(raw)] % 1).any() else WHOLE
+        return Numeric.fit(name, kind, known, guess=False, log=True)
+    return Numeric.fit(name, kind, known, spelling, guess, log=None if find_log else False)
 
 
 def _without_limits(known: pd.Series) -> pd.Series:
-    """The numbers among cells such as "<0.5". In "0, 1, 2, >2" that is the end of a scale."""
+    """The numbers among cells such as "<0.5"."""
     if content(known) not in ("text", "label") or known.dtype == "category":
         return known
-    limits = [value for value in known.unique() if is_limit(value)]
+    limits = [value for value in known.unique() if as_limit(value)]
     rest = known[~known.isin(limits)] if limits else known
     numbers = as_numbers(rest) if limits else np.empty(0)
-    is_scale = np.isin(numbers, np.arange(11)).all()
-    return known if is_scale or np.isnan(numbers).any() else pd.Series(numbers)
+    is_numeric = not np.isnan(numbers).any() and are_censored(numbers, limits)
+    return pd.Series(numbers) if is_numeric else known
 
 
 def _is_whole(raw: np.ndarray) -> bool:

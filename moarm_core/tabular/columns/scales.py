@@ -1,7 +1,6 @@
-"""Columns of a few whole numbers: answer scales, their codes for no answer, and labels."""
+"""Columns of a few numbers, such as answer scales, and codes that stand for no answer."""
 
 import re
-from itertools import combinations
 
 import numpy as np
 
@@ -57,49 +56,3 @@ def few_values(distinct: np.ndarray, counts: np.ndarray) -> list[float] | None:
         if is_closed and not amounts and 1 < len(distinct) <= MOST_VALUES
         else None
     )
-
-
-def has_no_order(values: np.ndarray, others: np.ndarray) -> bool:
-    """Whether numbers are mere labels. `others` are the rest of each row, centred and scaled.
-
-    On a scale, rows with two values differ more than either does from rows with one in between.
-    Where the rest of the row can't tell, counts that go up and down again speak for labels.
-    """
-    distinct, level, counts = np.unique(values, return_inverse=True, return_counts=True)
-    turns, peak = _turns(counts), counts.argmax()
-    is_bell = (
-        turns <= 1
-        and 2 * counts[[0, -1]].max() < counts[peak]
-        and _rises(counts[: peak + 1])
-        and _rises(counts[peak:][::-1])
-    )
-    is_count = distinct[0] == 0 and peak <= 1 and _rises(counts[peak:][::-1])
-    if len(distinct) < 3 or is_bell:
-        return False
-    members = (level == np.arange(len(counts))[:, None]).astype(others.dtype)
-    means = members @ others / counts[:, None]
-    within = others - means[level]
-    covariance = within.T @ within / max(len(values) - len(counts), 1)
-    noise = 1 / counts + 1 / counts[:, None]
-    distances = ((means - means[:, None]) ** 2).sum(2) - noise * np.trace(covariance)
-    low, middle, high = np.array([*combinations(range(len(counts)), 3)]).T
-    weights = 1 / (noise[low, middle] + noise[middle, high] + noise[low, high]) ** 2
-    near = weights @ np.maximum(distances[low, middle], distances[middle, high])
-    far = weights @ distances[low, high]
-    error = np.sqrt(2 * (covariance**2).sum()) * (weights @ noise[low, high]) + 1e-12
-    if max(near, far) > 4 * error:
-        return bool(far < (0.8 if is_count else 1.15) * near)
-    is_telling = 2 * counts[np.abs(distinct - values.mean()).argmin()] < counts[peak]
-    return bool(turns >= 2 and distinct[0] > 0 and (is_telling or counts[peak] > 0.6 * len(values)))
-
-
-def _rises(counts: np.ndarray) -> bool:
-    """But for chance."""
-    return bool((np.diff(counts) > -2 * np.sqrt(counts[1:] + counts[:-1])).all())
-
-
-def _turns(counts: np.ndarray) -> int:
-    """How often the counts change direction by more than chance."""
-    changes = np.diff(counts)
-    clear = np.abs(changes) > np.maximum(3 * np.sqrt(counts[1:] + counts[:-1]), 0.04 * counts.sum())
-    return int((np.diff(np.sign(changes[clear])) != 0).sum())

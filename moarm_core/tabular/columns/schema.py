@@ -1,9 +1,9 @@
-"""All the columns of a table: from a frame to tensors, and back."""
+"""All the columns of a table: from a frame to raw values and tensors, and back."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from moarm_core.errors import InputError, listed, unknown_column, warn
+from moarm_core.tabular.columns.censoring import limits_in
 from moarm_core.tabular.columns.column import (
     CATEGORY,
     DATE,
@@ -21,73 +22,86 @@ from moarm_core.tabular.columns.column import (
     Numeric,
     Passed,
 )
-from moarm_core.tabular.columns.limits import limits_in
-from moarm_core.tabular.columns.panels.panel import Panel
-from moarm_core.tabular.columns.rules.forms import Clause
-from moarm_core.tabular.columns.rules.rule import Rule, forms_of
-from moarm_core.tabular.columns.rules.rulebook import Rulebook
+from moarm_core.tabular.columns.panel import Panel, Places
+from moarm_core.tabular.columns.support import Grid
+from moarm_core.tabular.columns.transforms import TRANSFORMS
 from moarm_core.tabular.columns.values import as_numbers, gaps_of, put
 
 
-@dataclass
-class Encoded:
-    """A frame as the network sees it: (rows, elements)."""
+@dataclass(frozen=True)
+class Rows:
+    """All that is known of some rows."""
 
-    frame: pd.DataFrame
-    positions: list[int]  # of each element's column in the frame
-    values: Tensor
-    known: Tensor
-    gaps: np.ndarray  # what gets filled. A value that can't be used is neither known nor a gap.
-    limits: tuple[np.ndarray, np.ndarray] | None = None  # the ends that cells such as "<0.5" give
+    raw: np.ndarray
+    censoring: np.ndarray | None = None  # (rows, elements, 2) ends, and infinite for other cells
+    places: Places | None = None  # in a panel
+    context: Tensor | None = None  # what the other rows of a panel say
 
+    def __len__(self) -> int:
+        return len(self.raw)
 
-class Span(NamedTuple):
-    """Two numbers that stay close, and the difference of the second from the first."""
+    def __getitem__(self, rows: Any) -> "Rows":
+        censoring = None if self.censoring is None else self.censoring[rows]
+        places = self.places and Places(*(part[rows] for part in self.places))
+        context = None if self.context is None else self.context[rows]
+        return Rows(self.raw[rows], censoring, places, context)
 
-    first: int
-    second: int
-    centre: float
-    spread: float
+    def holding(self, raw: np.ndarray) -> "Rows":
+        return replace(self, raw=raw)
+
+    def without(self, cells: Any) -> "Rows":
+        """With some cells unknown: a mask of them all, or of the elements."""
+        return self.holding(np.where(cells, np.nan, self.raw))
+
+    @property
+    def units(self) -> np.ndarray:
+        """A code for each row's unit. Outside a panel, each row is one."""
+        return self.places.units if self.places else np.arange(len(self))
+
+    @property
+    def answers(self) -> np.ndarray:
+        """Raw values, with one of its ends for each censored cell, which was not left blank."""
+        if self.censoring is None:
+            return self.raw
+        ends = np.where(
+            np.isfinite(self.censoring[..., 1]), *self.censoring.transpose(2, 0, 1)[::-1]
+        )
+        return np.where(self.is_censored, ends, self.raw)
+
+    @property
+    def is_censored(self) -> np.ndarray:
+        if self.censoring is None:
+            return np.zeros(self.raw.shape, dtype=bool)
+        return np.isfinite(self.censoring).any(2) & np.isnan(self.raw)
 
 
 class Schema:
-    def __init__(self, columns: Sequence[Column]) -> None:
-        self.columns = list(columns)
+    def __init__(self, columns: Sequence[Column], panel: Panel | None = None) -> None:
+        self.columns, self.panel = list(columns), panel
         self.numbers = [c for c in columns if isinstance(c, Numeric)]
         categories = [c for c in columns if isinstance(c, Category)]
         # Categories with equally many levels stand together, and are computed together.
         self.categories = sorted(categories, key=lambda column: len(column.levels))
         self.elements: list[Modelled] = [*self.numbers, *self.categories]
-        self.panel: Panel | None = None
-        self.spans: list[Span] = []
-        self.blanks: list[list[float]] = []  # in the order of `book.clauses`
-        self.adopt([], [])
-
-    def adopt(self, rules: list[Rule], doubts: list[str]) -> None:
-        self.rules, self.doubts = rules, doubts  # those are skips that may hold, and are not used
-        self.book = Rulebook(self.elements, forms_of(rules))
 
     def config(self) -> dict[str, Any]:
-        return {
-            "columns": [asdict(column) for column in self.columns],
-            "rules": [rule.config() for rule in self.rules],
-            "doubts": self.doubts,
-            "panel": self.panel and asdict(self.panel),
-            "spans": self.spans,
-            "blanks": self.blanks,
-        }
+        columns = [
+            asdict(c) | ({"scale": c.transform.name} if isinstance(c, Numeric) else {})
+            for c in self.columns
+        ]
+        return {"columns": columns, "panel": self.panel and asdict(self.panel)}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Schema":
-        """Format 1 has only columns."""
-        classes: dict[str, type[Column]] = {PASSED: Passed, CATEGORY: Category}
-        schema = cls([classes.get(c["kind"], Numeric)(**c) for c in config["columns"]])
-        rules = [Rule.from_config(rule, schema) for rule in config.get("rules", [])]
-        schema.adopt(rules, config.get("doubts", []))
-        schema.spans = [Span(*span) for span in config.get("spans", [])]
-        schema.panel = Panel(**config["panel"]) if config.get("panel") else None
-        schema.blanks = config.get("blanks", [])
-        return schema
+        def column(kind: str, scale: str = "", **rest: Any) -> Column:
+            if kind in (PASSED, CATEGORY):
+                return (Passed if kind == PASSED else Category)(kind=kind, **rest)
+            rest["transform"] = TRANSFORMS[scale](**rest["transform"])
+            rest["grid"] = rest["grid"] and Grid(*rest["grid"])
+            return Numeric(kind=kind, **rest)
+
+        panel = config["panel"] and Panel(**config["panel"])
+        return cls([column(**own) for own in config["columns"]], panel)
 
     @property
     def names(self) -> list[Any]:
@@ -117,8 +131,16 @@ class Schema:
         return index
 
     def describe(self) -> pd.DataFrame:
-        rows = [(c.kind, c.reason if isinstance(c, Passed) else "", c.note) for c in self.columns]
-        return pd.DataFrame(rows, index=self.names, columns=["kind", "reason", "note"])
+        rows = [
+            (
+                c.kind,
+                c.reason if isinstance(c, Passed) else "",
+                c.note,
+                c.transform.name if isinstance(c, Numeric) else "",
+            )
+            for c in self.columns
+        ]
+        return pd.DataFrame(rows, index=self.names, columns=["kind", "reason", "note", "scale"])
 
     def positions(self, frame: pd.DataFrame, columns: Sequence[Column]) -> list[int]:
         """Where some of the columns are, by name. Columns of one name are matched in order."""
@@ -136,73 +158,96 @@ class Schema:
     def places_rows(self, column: Column) -> bool:
         return self.panel is not None and str(column.name) in self.panel.names
 
-    def units(self, frame: pd.DataFrame) -> np.ndarray | None:
-        return self.panel.units(frame) if self.panel else None
+    def read(self, frame: pd.DataFrame) -> Rows:
+        raw, censoring = np.empty((len(frame), len(self.elements)), order="F"), None
+        for element, position in enumerate(self.positions(frame, self.elements)):
+            column = self.elements[element]
+            raw[:, element] = column.read(frame.iloc[:, position])
+            if isinstance(column, Numeric) and column.kind != DATE:
+                for row, limit in limits_in(frame, position).items():
+                    if censoring is None:
+                        censoring = np.full((*raw.shape, 2), [-np.inf, np.inf])
+                    censoring[row, element] = column.censored(limit)
+        return Rows(raw, censoring, self.panel.locate(frame) if self.panel else None)
 
-    def exact(self, frame: pd.DataFrame) -> np.ndarray:
-        """The values that rules work on."""
-        exact = np.empty((len(frame), len(self.elements)), order="F")
-        for index, position in enumerate(self.positions(frame, self.elements)):
-            exact[:, index] = self.elements[index].exact(frame.iloc[:, position])
-        return exact
+    def gaps(self, frame: pd.DataFrame, rows: Rows) -> np.ndarray:
+        """The cells to fill. A value that can't be used is neither known nor a gap."""
+        gaps = rows.is_censored
+        for element, position in enumerate(self.positions(frame, self.elements)):
+            gaps[:, element] |= gaps_of(frame.iloc[:, position])
+        return gaps
 
-    def _limits(
-        self, frame: pd.DataFrame, positions: list[int]
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        found = {
-            (row, index): limit
-            for index, column in enumerate(self.numbers)
-            if column.kind != DATE and column.seen  # a model of format 1 fills as it did
-            for row, limit in limits_in(frame, positions[index]).items()
-        }
-        if not found:
-            return None
-        low, high = (np.full((len(frame), len(positions)), end) for end in (-np.inf, np.inf))
-        for cell, (sign, edge) in found.items():
-            column = self.numbers[cell[1]]
-            low[cell], high[cell] = Clause(cell[1], sign, (edge,)).span(column.margin)
-            if column.bounds[0] >= 0 and "<" in sign and edge > 0:
-                low[cell] = min(column.bounds[0], edge / 100)
-        return low, high
-
-    def encode(self, frame: pd.DataFrame, *, quiet: bool = False) -> Encoded:
-        positions = self.positions(frame, self.elements)
-        limits = self._limits(frame, positions)
-        values = np.empty((len(positions), len(frame)), dtype=np.float32)
-        gaps = np.empty(values.shape, dtype=bool)
-        for index, (column, position) in enumerate(zip(self.elements, positions, strict=True)):
-            series = frame.iloc[:, position]
-            values[index], gaps[index] = column.encode(series), gaps_of(series)
-            if limits:
-                gaps[index] |= np.isfinite(limits[0][:, index]) | np.isfinite(limits[1][:, index])
-            unusable = np.isnan(values[index]) & ~gaps[index]
+    def unusable(self, frame: pd.DataFrame, rows: Rows) -> np.ndarray:
+        """Levels never seen, and what is no finite number. A code for no answer is neither."""
+        unusable = ~self.gaps(frame, rows)
+        for element, position in enumerate(self.positions(frame, self.elements)):
+            column = self.elements[element]
+            unusable[:, element] &= np.isnan(column.encode(rows.raw[:, element]))
             if column.codes:
-                unusable &= ~np.isin(as_numbers(series), column.codes)
-            if unusable.any() and not quiet and not self.places_rows(column):
+                unusable[:, element] &= ~np.isin(as_numbers(frame.iloc[:, position]), column.codes)
+        return unusable
+
+    def warn_of_unusable(self, frame: pd.DataFrame, rows: Rows) -> None:
+        cells = zip(
+            self.elements,
+            self.positions(frame, self.elements),
+            self.unusable(frame, rows).T,
+            strict=True,
+        )
+        for column, position, unusable in cells:
+            if unusable.any() and not self.places_rows(column):
                 what = (
                     "never seen in fitting"
                     if column.kind == CATEGORY
                     else f"not a finite {column.kind}"
                 )
+                values = frame.iloc[unusable, position].unique()
                 warn(
-                    f"Column {column.name!r} holds {listed(series[unusable].unique(), 5)}: {what}, "
-                    "so kept as it is and treated as unknown."
+                    f"Column {column.name!r} holds {listed(values, 5)}: {what}, so kept as it is"
+                    " and treated as unknown."
                 )
-        tensor = torch.from_numpy(values).T.contiguous()
-        return Encoded(frame, positions, tensor.nan_to_num(), ~tensor.isnan(), gaps.T, limits)
 
-    def unscale(self, encoded: np.ndarray) -> np.ndarray:
-        """The network's (rows, elements) numbers as exact values."""
-        return np.column_stack(
-            [c.unscale(z) for c, z in zip(self.elements, encoded.T, strict=True)]
-        )
+    def encode(self, raw: np.ndarray) -> tuple[Tensor, Tensor]:
+        """The network's (rows, elements) values, with 0 for what is unknown, and what is known."""
+        values = np.empty(raw.shape, dtype=np.float32)
+        for element, column in enumerate(self.elements):
+            values[:, element] = column.encode(raw[:, element])
+        tensor = torch.from_numpy(values)
+        return tensor.nan_to_num(), ~tensor.isnan()
 
-    def decode(self, source: Encoded, fills: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
-        """A copy of the frame with (rows, elements) exact `fills` in the `wanted` cells."""
-        frame = source.frame.copy()
-        for index, position in enumerate(source.positions):
-            if (where := wanted[:, index]).any():
+    def decode(self, values: Tensor, known: Tensor) -> np.ndarray:
+        """The inverse of `encode`, to each column's precision."""
+        raw = np.empty(values.shape, order="F")
+        for element, column in enumerate(self.elements):
+            own = column.decode(values[:, element].numpy())
+            raw[:, element] = column.grid.round(own) if column.grid else own
+        return np.where(known.numpy(), raw, np.nan)
+
+    def design_matrix(
+        self, values: Tensor, known: Tensor, rarest: float = 0.02
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Centred inputs for a linear model, 0 where unknown, and the element that each is from.
+
+        They are the numbers, and a dummy for each level that is commoner than `rarest`.
+        """
+        z, given = values.numpy(), known.numpy()
+        parts = [(element, z[:, element].clip(-4, 4)) for element in range(len(self.numbers))]
+        for element in range(len(self.numbers), len(self.elements)):
+            counts = np.bincount(z[given[:, element], element].astype(int))
+            common = np.flatnonzero(counts > rarest * counts.sum())
+            parts += [(element, z[:, element] == level) for level in common[len(counts) == 2 :]]
+        owners = np.array([element for element, _ in parts], dtype=int)
+        inputs = np.array([part for _, part in parts], dtype=np.float32).reshape(-1, len(z)).T
+        given = given[:, owners]
+        means = (inputs * given).sum(0) / given.sum(0).clip(1)
+        return (inputs - means.astype(np.float32)) * given, owners
+
+    def write(self, frame: pd.DataFrame, raw: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
+        """A copy of the frame with (rows, elements) raw values in the `wanted` cells."""
+        frame = frame.copy()
+        for element, position in enumerate(self.positions(frame, self.elements)):
+            if (where := wanted[:, element]).any():
                 series = frame.iloc[:, position].reset_index(drop=True)
-                decoded = self.elements[index].decode(fills[where, index], series)
-                frame.isetitem(position, put(series, where, decoded).set_axis(frame.index))
+                fills = self.elements[element].write(raw[where, element], series)
+                frame.isetitem(position, put(series, where, fills).set_axis(frame.index))
         return frame

@@ -89,6 +89,9 @@ def dates_like(series: pd.Series, seconds: np.ndarray, spelling: str | None) -> 
             if isinstance(dtype, np.dtype)
             else getattr(dtype, "unit", "")
         )
+        if unit == "ns":  # which only reach from 1677 to 2262
+            ends = pd.Timestamp.min.ceil("D"), pd.Timestamp.max.floor("D")
+            dates = dates.clip(*(end.as_unit("us").tz_localize(dates.dt.tz) for end in ends))
         return dates.dt.as_unit(unit) if unit else dates.dt.date
     if types.infer_dtype(series) == "date":
         return dates.dt.date
@@ -106,7 +109,10 @@ def numbers_like(series: pd.Series, numbers: np.ndarray) -> pd.Series:
         return pd.Series(np.clip(numbers, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype))
     if series.dtype.kind == "b":
         return pd.Series(numbers >= 0.5)
-    if content(series) == "text":
+    # Objects that are all limits such as "<5" don't show that numbers are held as text.
+    if content(series) == "text" and (
+        series.dtype != object or np.isfinite(as_numbers(series)).any()
+    ):
         return pd.Series([f"{number:.15g}" for number in numbers])
     return pd.Series(numbers)
 
@@ -149,3 +155,14 @@ def plain(value: Any) -> Any:
     """A name or a level as JSON can hold it."""
     value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, str | int | float) else str(value)
+
+
+def shown(value: Any) -> str:
+    """A cell's value, for reading."""
+    if types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return str(value).removesuffix(" 00:00:00")
+    if types.is_float(value):
+        return f"{value:.0f}" if 1e6 <= abs(value) < 1e16 else f"{value:.7g}"
+    return str(value)

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from moarm_core.errors import counted, listed
+from moarm_core.tabular.columns.censoring import MARK, are_censored, as_limit
 from moarm_core.tabular.columns.dates import (
     DATE_START,
     date_order,
@@ -19,7 +20,6 @@ from moarm_core.tabular.columns.dates import (
     may_be_date,
     spell_dates,
 )
-from moarm_core.tabular.columns.limits import SIGN
 from moarm_core.tabular.files.grid import (
     bytes_of,
     commas_as_points,
@@ -211,18 +211,28 @@ class _Column:
             )
 
     def _limits(self) -> dict[int, str]:
-        """Cells such as "<0.5", by their code. In "0, 1, 2, >2" that is the end of a scale."""
-        numbers = self.numbers[~np.isnan(self.numbers) & ~self.gap]
-        if np.isin(numbers, np.arange(11)).all():
-            return {}
-        codes = np.flatnonzero(matches(self.cells, SIGN) & ~self.kept & ~self.declared)
-        parts = [re.split(SIGN, cell)[1:] for cell in self.cells.take(codes).to_pylist()]
-        edges = parse_numbers(pa.array([edge for _, edge in parts], pa.string()), self.decimal)
-        return {
-            code: f"{sign}{edge:.15g}"
-            for code, (sign, _), edge in zip(codes.tolist(), parts, edges, strict=True)
-            if np.isfinite(edge)
+        """Cells such as "<0,5" or "30 - 39", by their code, with their numbers in plain form."""
+        may_be = (
+            matches(self.cells, r"^[<>≤≥]|^[\d.,]+ *(\+|[-–] *[\d.,]+)$")
+            & ~self.kept
+            & ~self.declared
+        )
+        codes = np.flatnonzero(may_be)
+        split = [MARK.split(cell) for cell in self.cells.take(codes).to_pylist()]
+        ends = pa.array([end for parts in split for end in (parts[0], parts[-1])], pa.string())
+        plain = [f"{end:.15g}".replace("nan", "") for end in parse_numbers(ends, self.decimal)]
+        found = {
+            code: text
+            for code, parts, low, high in zip(
+                codes.tolist(), split, plain[::2], plain[1::2], strict=True
+            )
+            if len(parts) == 3 and as_limit(text := low + parts[1] + high)
         }
+        return (
+            found
+            if are_censored(self.numbers[~np.isnan(self.numbers) & ~self.gap], found.values())
+            else {}
+        )
 
     def as_numbers(self) -> Parsed | None:
         if np.isnan(self.numbers).all():
@@ -246,7 +256,7 @@ class _Column:
             parsed.limits = {row: limits[self.codes[row]] for row in rows.tolist()}
             self.notes.append(
                 f"Column {self.name!r}: {listed(self.cells.filter(is_limit).to_pylist())} read as"
-                f" limits, in {counted(len(rows), 'cell')}. Their fills lie on that side."
+                f" limits, in {counted(len(rows), 'cell')}. Their fills lie within them."
             )
         if self.decimal != self.rules.decimal:
             self.notes.append(f"Column {self.name!r}: decimal mark {self.decimal!r}.")

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from moarm_core.errors import InputError, listed
 from moarm_core.storage import Source, read_bytes
-from moarm_core.tabular.columns.limits import note_limits
+from moarm_core.tabular.columns.censoring import note_limits
 from moarm_core.tabular.columns.values import gaps_of
 from moarm_core.tabular.files.cells import GAP_WORDS, Conventions, Parsed, parse_column
 from moarm_core.tabular.files.contents import Contents, Origin

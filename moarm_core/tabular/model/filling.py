@@ -1,23 +1,24 @@
-"""From a model's distributions to filled frames."""
+"""From a frame to its fills, intervals, samples and posteriors. Follow `best` for one gap."""
 
-from collections.abc import Sequence
-from copy import copy
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
 
 from moarm_core.errors import require_count, require_number
-from moarm_core.method.likelihoods import Cells
+from moarm_core.method.hardware import in_passes
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import DATE, Category, Numeric
-from moarm_core.tabular.columns.rules.settling import Proposal, settle
-from moarm_core.tabular.columns.schema import Encoded
+from moarm_core.tabular.columns.panel import unit_values
+from moarm_core.tabular.columns.schema import Rows
+from moarm_core.tabular.constraints.projection import Guesses, project
 from moarm_core.tabular.model import notices
-from moarm_core.tabular.model.guessing import best_guesses
-from moarm_core.tabular.model.paths import copy_constants, draw_paths
+from moarm_core.tabular.model.conditional import Conditional
+from moarm_core.tabular.model.posterior import Posterior, describe
+from moarm_core.tabular.model.sampling import WEIGHTED_DRAWS, as_conditional, sample, weighted_draws
 from moarm_core.tabular.model.settings import Settings
 from moarm_core.tabular.model.table_model import TableModel
 
@@ -26,126 +27,135 @@ class Filling:
     """One frame, and the ways to fill it."""
 
     def __init__(self, model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:
-        self.model, self.schema, self.settings = model, model.schema, settings
-        self.source: Encoded = self.schema.encode(frame)
-        self.exact, self.units = self.schema.exact(frame), self.schema.units(frame)
-        notices.broken_rules(self.schema, self.exact, frame)
-        if self.units is not None:
-            copy_constants(self.schema, self.source, self.exact, self.units)
+        self.model, self.schema, self.frame, self.settings = model, model.schema, frame, settings
+        self.given, self.rounded = self.schema.read(frame), settings.round_values
+        self.gaps = self.schema.gaps(frame, self.given)
+        self.schema.warn_of_unusable(frame, self.given)
+        notices.broken_rules(model.structure, self.given, frame)
 
     @cached_property
-    def inputs(self) -> tuple[torch.Tensor, torch.Tensor]:
-        return self.model.inputs(self.source)
-
-    def by(self, model: TableModel) -> "Filling":
-        """The same frame, for another model of the same columns."""
-        other = copy(self)
-        other.model = model
-        vars(other).pop("inputs", None)
-        return other
-
-    def at(self, rows: list[int]) -> "Filling":
-        """Some rows, each by itself, but with the context that they have here."""
-        part, source = copy(self), self.source
-        limits = source.limits and (source.limits[0][rows], source.limits[1][rows])
-        cells = source.values[rows], source.known[rows], source.gaps[rows]
-        part.source = Encoded(source.frame.iloc[rows], source.positions, *cells, limits)
-        part.exact, part.units = self.exact[rows], None
-        part.inputs = self.inputs[0][rows], self.inputs[1][rows]
-        return part
+    def rows(self) -> Rows:
+        return self.model.in_context(self.given)
 
     def best(self, draws: int | None = None, progress: OnProgress = silent) -> pd.DataFrame:
-        values, _ = self._guess((), draws, progress)
-        if self.units is not None and np.isnan(self.exact[:, self.schema.book.constants]).any():
-            # A unit with no value gets one, which the rest of its rows must then agree with.
-            agreed = copy(self)
-            agreed.source, agreed.exact = replace(self.source), self.exact.copy()
-            copy_constants(
-                self.schema,
-                agreed.source,
-                agreed.exact,
-                self.units,
-                values,
-                self.settings.round_values,
-            )
-            agreed.inputs = self.model.inputs(agreed.source)
-            values, _ = agreed._guess((), draws, progress)
-        return self.schema.decode(self.source, values, self._wanted(values))
+        values = self.best_values(draws, progress)
+        return self.schema.write(self.frame, values, self.wanted(values))
 
-    def samples(self, count: int, seed: int) -> list[pd.DataFrame]:
-        require_count("The number of samples", count)
-        if self.units is None:
-            drawn = self.model.sample(*self.inputs, count, seed).numpy()
-            settled = (self._settled(Proposal(self.schema.unscale(z))) for z in drawn)
-        else:
-            rounded = self.settings.round_values
-            off_by = self.model.residuals(self.source.values, self.source.known)
-            settled = (
-                draw_paths(self.model, self.source, self.exact, off_by, rounded, [seed, n])
-                for n in range(count)
-            )
-        return [self.schema.decode(self.source, v, self._wanted(v)) for v in settled]
+    def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
+        values = self._projected(self.rows, draws, progress)
+        if np.isnan(self.rows.raw[:, self.model.book.per_unit]).any():
+            values = self._projected(self._agreed(values), draws, progress)
+        return values
 
     def interval(self, level: float = 0.9, draws: int | None = None) -> list[pd.DataFrame]:
-        require_number("level", level, 0, 1)
-        schema, source = self.schema, self.source
-        values, ends = self._guess(((1 - level) / 2, (1 + level) / 2), draws)
-        allowed = schema.book.allowed(self.exact, source.limits)
+        schema, ends = self.schema, self.interval_values(level, draws)
         shown = np.array(
             [c.coded if isinstance(c, Category) else c.kind != DATE for c in schema.elements]
         )
-        for index, column in enumerate(schema.numbers):
-            range_ = allowed.low[:, index], allowed.high[:, index]
-            for end in ends:
-                end[:, index] = column.snap(end[:, index], self.settings.round_values, *range_)
-        for end in ends:  # what was copied from the unit's other rows
-            np.copyto(end, self.exact, where=~np.isnan(self.exact))
-        if schema.book.equations:  # a share of a total can lead a fill beyond its own interval
-            ends = [np.fmin(ends[0], values), np.fmax(ends[1], values)]
-        positions, wanted = np.sort(np.array(source.positions)[shown]), self._wanted(values) & shown
-        return [schema.decode(source, end, wanted).iloc[:, positions] for end in ends]
+        # Whether a gap applies can depend on another gap's fill.
+        values = self.best_values(draws) if self.model.book.conditions else self.rows.raw
+        positions = np.sort(np.array(schema.positions(self.frame, schema.elements))[shown])
+        wanted = self.wanted(values) & shown
+        return [schema.write(self.frame, end, wanted).iloc[:, positions] for end in ends]
 
-    def _wanted(self, values: np.ndarray) -> np.ndarray:
+    def interval_values(self, level: float = 0.9, draws: int | None = None) -> np.ndarray:
+        require_number("level", level, 0, 1)
+        ends = np.stack([self.rows.raw] * 2)
+        for at, conditional in self.marginals(self.rows, draws):
+            found = [conditional.quantile((1 + side) / 2)[: len(at)] for side in (-level, level)]
+            ends[:, at] = np.where(np.isnan(ends[:, at]), found, ends[:, at])
+        return ends
+
+    def samples(self, count: int, seed: int, model: TableModel | None = None) -> list[pd.DataFrame]:
+        """From another `model` of the same columns, if one is given."""
+        require_count("The number of samples", count)
+        drawn = sample(model or self.model, self.given, count, seed, self.rounded)
+        return [self.schema.write(self.frame, values, self.wanted(values)) for values in drawn]
+
+    def posteriors(self, position: int, only: int | None = None) -> dict[Any, Posterior]:
+        """By name, of one row's gaps that get a fill from the network, or of `only` one element."""
+        values, row = self.best_values()[[position]], self.rows[[position]]
+        is_open = self.wanted(values, [position])[0] & np.isnan(row.raw[0])
+        return {
+            self.schema.elements[element].name: describe(
+                conditional.of(element), values[0, element]
+            )
+            for _, conditional in self.marginals(row)
+            for element in (np.flatnonzero(is_open).tolist() if only is None else [only])
+        }
+
+    def draws_of_row(self, position: int, count: int) -> pd.DataFrame:
+        """Completions of one row, given what is known in all the others."""
+        at = [position] * count
+        rows = replace(self.rows[at], places=None)
+        (values,) = sample(self.model, rows, 1, self.model.seed, self.rounded)
+        return self.schema.write(self.frame.iloc[at], values, self.wanted(values, at))
+
+    def wanted(self, values: np.ndarray, at: Any = slice(None)) -> np.ndarray:
         """The gaps that get their value."""
-        wanted = self.source.gaps & ~self.settings.left_in(self.schema)
-        skipped = self.schema.book.skipped(values)
+        wanted, skipped = (
+            self.gaps[at] & ~self.settings.left_in(self.schema),
+            self.model.book.skipped(values),
+        )
         notices.filled_anyway(self.schema, wanted & skipped, self.settings)
         return wanted & ~skipped if self.settings.not_applicable == "keep" else wanted
 
-    def _settled(self, proposal: Proposal) -> np.ndarray:
-        rounded = self.settings.round_values
-        return settle(self.schema.book, self.exact, proposal, self.source.limits, rounded)
+    def marginals(
+        self, rows: Rows, draws: int | None = None
+    ) -> Iterator[tuple[np.ndarray, Conditional]]:
+        """Batches of the rows with gaps: their positions, and a conditional that starts with them.
 
-    def _guess(
-        self, levels: Sequence[float], draws: int | None, progress: OnProgress = silent
-    ) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Each cell's best guess, and its quantiles at some levels."""
-        if draws is not None:
-            require_count("draws", draws)
-        has_rules, count = bool(self.schema.rules), len(self.exact)
-        figures = torch.zeros(1 + len(levels) + 3 * has_rules, *self.source.values.shape)
-        for rows, cells in self.model.marginals(*self.inputs, draws):
-            parts = [self.model.point_estimate(cells, self.settings.point)[None]]
-            if levels:
-                at = torch.tensor(levels, device=self.model.device)[:, None, None]
-                parts.append(torch.cat([part.quantiles(at) for part in cells.parts], 2))
-            if has_rules:
-                parts.append(self._for_rules(cells))
-            figures[:, rows] = torch.cat(parts)[:, : len(rows)].cpu()
-            progress(Progress("Filling", (int(rows[-1]) + 1) / count))
-        points, *rest = figures.numpy()
-        proposal = best_guesses(self.model, self.source, self.exact, points, *rest[len(levels) :])
-        return self._settled(proposal), [self.schema.unscale(z) for z in rest[: len(levels)]]
+        It comes from one pass of the network, or else from `draws` trajectories, which a mask
+        model weighs.
+        """
+        model, incomplete = self.model, np.flatnonzero(np.isnan(rows.raw).any(1))
+        if draws is None and not model.mask_model:
+            for at, padded in in_passes(incomplete, 1 + 128 // (8 + rows.raw.shape[1])):
+                yield at, model.conditional(rows[padded], missing=True, rounded=self.rounded)
+            return
+        require_count("draws", draws := WEIGHTED_DRAWS if draws is None else draws)
+        rows = rows[incomplete]
+        for part, drawn, weights in weighted_draws(model, rows, None, draws, self.rounded):
+            yield incomplete[part], as_conditional(model, rows[part], drawn, weights, self.rounded)
 
-    def _for_rules(self, cells: Cells) -> torch.Tensor:
-        """(3, B, L): means, the spreads of numbers, and the medians of those that decide a skip."""
-        figures = cells.mean.repeat(3, 1, 1)
-        figures[1, :, : cells.numbers.width] = cells.numbers.std
-        half = torch.full((1, 1, 1), 0.5, device=figures.device)
-        for element in self.schema.book.deciders:
-            if (
-                isinstance(self.schema.elements[element], Numeric)
-                and self.source.gaps[:, element].any()
-            ):
-                figures[2, :, element] = cells.element(element).quantiles(half)[0, :, 0]
-        return figures
+    def _projected(self, rows: Rows, draws: int | None, progress: OnProgress) -> np.ndarray:
+        """Each cell's own best guess, moved onto the rules together with the rest of its row's."""
+        values, book = rows.raw.copy(), self.model.book
+        guesses = Guesses.blank(values, book)
+        for at, conditional in self.marginals(rows, draws):
+            self._guess(conditional, guesses, at)
+            progress(Progress("Filling", (at[-1] + 1) / len(rows)))
+        return project(book, rows, guesses, self.rounded)
+
+    def _guess(self, conditional: Conditional, guesses: Guesses, at: np.ndarray) -> None:
+        book, count, own = self.model.book, len(self.schema.numbers), slice(len(at))
+        values = conditional.point(self.settings.point)
+        for element in (element for element in book.deciders if element < count):
+            # The mean area of a garage that most likely isn't there is above 0, and invents one.
+            median, guess = conditional.of(element).quantile(0.5)[:, 0], values[:, element]
+            for clause in {
+                c for clauses in book.conditions.values() for c in clauses if c.element == element
+            }:
+                np.copyto(guess, median, where=clause.holds(guess) != clause.holds(median))
+        guesses.values[at] = np.where(np.isnan(guesses.values[at]), values[own], guesses.values[at])
+        for element in {element for part in book.ties for element in part.elements}:
+            cell = conditional.of(element)
+            guesses.certainty[at, element] = cell.log_prob(values[:, [element]])[own, 0]
+            if element < count:
+                guesses.spreads[at, element] = cell.cells.numbers.std[own, 0].numpy() + 1e-6
+            else:
+                guesses.chances[element][at] = cell.chances(0)[own]
+
+    def _agreed(self, values: np.ndarray) -> Rows:
+        """A unit that lacks one of its constants gets what its rows' guesses for it come to."""
+        raw, units = self.rows.raw.copy(), self.rows.units
+        for element in self.model.book.per_unit:
+            column, own = self.schema.elements[element], values[:, element]
+            means = pd.Series(own).groupby(units).transform("mean").to_numpy()
+            agreed = (
+                column.support(self.rounded).nearest(means)
+                if isinstance(column, Numeric)
+                else unit_values(own, units)
+            )
+            np.copyto(raw[:, element], agreed, where=np.isnan(raw[:, element]))
+        return self.model.in_context(self.given.holding(raw))

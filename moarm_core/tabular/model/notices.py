@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import counted, listed, warn
-from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.columns.schema import Rows, Schema
+from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.settings import Settings
 
 
-def broken_rules(schema: Schema, exact: np.ndarray, frame: pd.DataFrame) -> None:
-    index, units = frame.index, schema.units(frame)
+def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None:
     lines = [
-        f"{str(rule)!r} in {counted(int(rows.sum()), 'row')}, at index {listed(index[rows], 10)}"
-        for rule in schema.rules
-        if (rows := rule.broken(exact, units)).any()
+        f"{str(rule)!r} in {counted(int(rows.sum()), 'row')}, at index"
+        f" {listed(frame.index[rows], 10)}"
+        for rule in structure.rules
+        if (rows := rule.broken(given.raw, given.units)).any()
     ]
     if lines:
         more = f"; and {counted(len(lines) - 10, 'more rule')}" * (len(lines) > 10)
@@ -37,10 +38,10 @@ def filled_anyway(schema: Schema, cells: np.ndarray, settings: Settings) -> None
         )
 
 
-def guesses(schema: Schema) -> None:
+def guesses(structure: Structure) -> None:
     if coded := [
         f"{c.name!r} ({', '.join(f'{v:.15g}' for v in c.codes)})"
-        for c in schema.elements
+        for c in structure.schema.elements
         if c.codes
     ]:
         warn(
@@ -49,9 +50,9 @@ def guesses(schema: Schema) -> None:
             " real values, name the column in kinds.",
             for_scripts=True,
         )
-    if schema.doubts:
+    if structure.doubts:
         warn(
-            f"The evidence for {'; '.join(map(repr, schema.doubts[:5]))} is doubtful, so those gaps"
-            " count as real. Add any that is right to rules.",
+            f"The evidence for {'; '.join(map(repr, structure.doubts[:5]))} is doubtful, so"
+            " those gaps count as real. Add any that is right to rules.",
             for_scripts=True,
         )

@@ -1,5 +1,6 @@
 """A table model and its settings as a file."""
 
+from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, NamedTuple
 
@@ -29,12 +30,12 @@ def pack_model(model: TableModel, settings: Settings, cut_short: bool) -> bytes:
     return checkpoint.pack("table", config, model.state_dict())
 
 
-def unpack_model(source: Source) -> Saved:
+def unpack_model(source: Source, restore: Callable[[Any, dict[str, Tensor]], TableModel]) -> Saved:
     def build(config: dict[str, Any], tensors: dict[str, Tensor]) -> Saved:
         arguments = config["settings"]
         arguments["kinds"] = dict(arguments["kinds"] or []) or None
         if not arguments.keys() <= {field.name for field in fields(Settings)}:
             raise ValueError("an unknown setting")
-        return Saved(TableModel.restore(config["model"], tensors), arguments, config["cut_short"])
+        return Saved(restore(config["model"], tensors), arguments, config["cut_short"])
 
     return checkpoint.unpack(source, "table", build)

@@ -16,9 +16,9 @@ from moarm_core.errors import (
     unknown_column,
 )
 from moarm_core.tabular.columns.column import Numeric
-from moarm_core.tabular.columns.meaning import understand
-from moarm_core.tabular.columns.panels.finding import AUTO
 from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.discovery.panel import AUTO
+from moarm_core.tabular.discovery.structure import Structure, understand
 from moarm_core.tabular.model.learning.presets import PRESETS
 
 MECHANISMS = ("ignorable", "self-masking", "mnar")
@@ -70,26 +70,33 @@ class Settings:
             return []
         return [self.leave] if isinstance(self.leave, str) else list(self.leave)
 
-    def understand(self, frame: pd.DataFrame) -> Schema:
+    def understand(self, frame: pd.DataFrame) -> Structure:
         if frame.empty:
             raise InputError(
                 "The table has no rows or no columns, so there is nothing to learn from."
             )
         # To say that high or low values go missing is to say that numbers have an order.
         find_labels = self.mechanism != "self-masking"
-        placing = [self.group, self.time]
-        if self.preset == "paper":
-            if any(name not in (None, AUTO) for name in placing):
+        group, time = self.group, self.time
+        if is_paper := self.preset == "paper":
+            if any(name not in (None, AUTO) for name in (group, time)):
                 raise InputError(
                     "The paper's network sees one row at a time. Choose another preset, or no group"
                     " and no time."
                 )
-            placing = [None, None]
-        schema = understand(
-            frame, self.kinds, self.rule_texts, self.find_rules, find_labels, *placing
+            group = time = None
+        structure = understand(
+            frame,
+            self.kinds,
+            self.rule_texts,
+            self.find_rules,
+            find_labels,
+            group,
+            time,
+            find_log=not is_paper,
         )
-        self.left_in(schema)
-        return schema
+        self.left_in(structure.schema)
+        return structure
 
     def left_in(self, schema: Schema) -> np.ndarray:
         """Which elements keep their gaps."""

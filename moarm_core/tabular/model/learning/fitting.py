@@ -9,15 +9,17 @@ from torch import nn
 
 from moarm_core.errors import InputError, counted, listed, warn
 from moarm_core.method.hardware import choose_device
-from moarm_core.method.likelihoods import cut, gaussian
+from moarm_core.method.likelihoods import gaussian, truncate
 from moarm_core.method.noise import Noise
 from moarm_core.method.trainer import Trainer
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import Passed
 from moarm_core.tabular.columns.kinds import EMPTY
-from moarm_core.tabular.columns.panels.finding import FEW_UNITS
-from moarm_core.tabular.columns.schema import Schema
-from moarm_core.tabular.model import narrowing, notices
+from moarm_core.tabular.columns.schema import Rows
+from moarm_core.tabular.discovery.panel import FEW_UNITS
+from moarm_core.tabular.discovery.structure import Structure
+from moarm_core.tabular.model import notices
+from moarm_core.tabular.model.conditional import in_z
 from moarm_core.tabular.model.learning.loss import Training, table_loss
 from moarm_core.tabular.model.learning.panel_training import PanelTraining
 from moarm_core.tabular.model.learning.presets import plan_for
@@ -34,39 +36,40 @@ def fit_model(
 ) -> tuple[TableModel, bool]:
     """The model, and whether the clock cut its training short."""
     choose_device(settings.device)  # fails before the work, and not after the search for rules
-    schema = settings.understand(frame)
-    if schema.rules:
-        exact = schema.exact(frame)
-        notices.broken_rules(schema, exact, frame)
-        notices.filled_anyway(schema, np.isnan(exact) & schema.book.skipped(exact), settings)
-    notices.guesses(schema)
-    return train(schema, frame, settings, progress)
+    structure = settings.understand(frame)
+    rows = structure.schema.read(frame)
+    structure.schema.warn_of_unusable(frame, rows)
+    notices.broken_rules(structure, rows, frame)
+    notices.filled_anyway(
+        structure.schema, np.isnan(rows.raw) & structure.book.skipped(rows.raw), settings
+    )
+    notices.guesses(structure)
+    return train(structure, rows, settings, progress)
 
 
 class Learner:
     """A new model for a table, and what its networks are trained on."""
 
-    def __init__(self, schema: Schema, frame: pd.DataFrame, settings: Settings) -> None:
+    def __init__(self, structure: Structure, rows: Rows, settings: Settings) -> None:
         seed, device = as_seed(settings.random_state), choose_device(settings.device)
-        cells = training_cells(frame, schema, seed)
+        schema, cells = structure.schema, training_cells(structure, rows, seed)
         values, observed = cells.values, cells.observed
-        plan = plan_for(settings.preset, len(values), values.shape[1], rows_alike(schema, frame))
+        plan = plan_for(settings.preset, len(values), values.shape[1], rows_alike(rows))
         generator = torch.Generator().manual_seed(seed)
-        model = TableModel(schema, plan.size, plan.members, settings.mechanism, seed, generator)
-        model.rows = len(frame)
-        for index in observed[:, : len(schema.numbers)].any(0).nonzero()[:, 0].tolist():
-            model.extremes[:, index] = torch.stack(values[observed[:, index], index].aminmax())
+        model = TableModel(structure, plan.size, plan.members, settings.mechanism, seed, generator)
+        model.rows = len(rows)
         panel, context, some = None, None, torch.arange(len(values))
-        if schema.panel:
-            places, gaps = schema.panel.locate(frame), cells.asked & ~observed
-            panel = PanelTraining(model, places, values, observed, gaps, generator)
+        if rows.places:
+            panel = PanelTraining(
+                model, rows.places, values, observed, cells.asked & ~observed, generator
+            )
             cells = cells._replace(observed=panel.observed)
             some = torch.randperm(len(values), generator=generator)
             context = panel.around.of(some[:4096].numpy())
         for member in model.network.members:
             if isinstance(member, TableNetwork):
                 member.adapt(schema, values[some], observed[some], generator, context)
-        self.model, self.cells, self.observed = model.to(device), cells.to(device), observed
+        self.model, self.cells = model.to(device), cells.to(device)
         self.plan, self.panel, self.generator = plan, panel, generator
 
     def trainer(self, member: nn.Module) -> Trainer:
@@ -78,10 +81,10 @@ class Learner:
 
 @torch.enable_grad()
 def train(
-    schema: Schema, frame: pd.DataFrame, settings: Settings, progress: OnProgress = silent
+    structure: Structure, rows: Rows, settings: Settings, progress: OnProgress = silent
 ) -> tuple[TableModel, bool]:
     deadline = settings.max_seconds and time.monotonic() + settings.max_seconds
-    learner, cut_short = Learner(schema, frame, settings), False
+    learner, cut_short = Learner(structure, rows, settings), False
     model, members = learner.model, learner.plan.members
     for index, member in enumerate(model.network.members):
 
@@ -96,20 +99,18 @@ def train(
     if learner.panel:
         learner.panel.calibrate()
     if model.mechanism == "self-masking":
-        cells = learner.cells.values, learner.observed.to(model.device)
-        model.slopes.copy_(learn_slopes(model, *cells, progress))
+        model.slopes.copy_(learn_slopes(model, rows.raw[learner.cells.kept.numpy()], progress))
     return model, cut_short
 
 
-def rows_alike(schema: Schema, frame: pd.DataFrame) -> float:
+def rows_alike(rows: Rows) -> float:
     """How many rows tell about as much as one unrelated row would: a small unit's, or three."""
-    if (units := schema.units(frame)) is None:
-        return 1
-    count = len(np.unique(units))
-    return min(len(units) / count, 12 if count > FEW_UNITS else 3)
+    count = len(np.unique(rows.units))
+    return min(len(rows) / count, 12 if count > FEW_UNITS else 3)
 
 
-def training_cells(frame: pd.DataFrame, schema: Schema, seed: int) -> Training:
+def training_cells(structure: Structure, rows: Rows, seed: int) -> Training:
+    schema = structure.schema
     passed = [column for column in schema.columns if isinstance(column, Passed)]
     if not schema.elements:
         reasons = "; ".join(f"{column.name!r}: {column.reason}" for column in passed[:5])
@@ -118,34 +119,29 @@ def training_cells(frame: pd.DataFrame, schema: Schema, seed: int) -> Training:
         )
     if empty := [column.name for column in passed if column.reason == EMPTY]:
         warn(f"There is no value to learn from in {listed(empty)}: left as it is.")
-    encoded = schema.encode(frame)
-    observed = encoded.known
+    values, observed = schema.encode(rows.raw)
     for index, column in enumerate(schema.numbers):
-        far_out = column.is_far_out(frame.iloc[:, encoded.positions[index]])
-        if far_out.any():
+        if (outliers := column.is_outlier(rows.raw[:, index])).any():
             warn(
-                f"Column {column.name!r} has {counted(int(far_out.sum()), 'value')} far from all"
+                f"Column {column.name!r} has {counted(int(outliers.sum()), 'value')} far from all"
                 " others: kept, but not learned from."
             )
-            observed[:, index] &= torch.from_numpy(~far_out)
-    values, limits = encoded.values, narrowing.limits_in_z(schema, encoded)
-    asked = narrowing.askable(schema, values, observed)[0] | observed
-    if limits is not None:  # such a cell is learned from as a draw, at first from a broad normal
-        numbers, limited = np.s_[:, : limits.shape[2]], limits.isfinite().any(0)
-        broad = gaussian(torch.zeros(limited.shape), torch.ones(limited.shape))
-        drawn = cut(broad, *limits).sample(Noise.by_position(seed, len(values)))
-        values[numbers] = torch.where(limited, drawn, values[numbers])
-        observed[numbers] |= limited
-    rows = observed.any(1) | (schema.panel is not None)  # an empty row is still part of an outage
-    if rows.sum() < FEW_ROWS or (len(schema.elements) == 1 and not schema.panel):
+            observed[:, index] &= torch.from_numpy(~outliers)
+    asked, censoring = torch.from_numpy(structure.book.applies(rows.raw)) | observed, None
+    if rows.censoring is not None:  # such a cell is learned as a draw, at first from a broad normal
+        numbers = np.s_[:, : len(schema.numbers)]
+        censored = torch.from_numpy(rows.is_censored[numbers])
+        ends = [in_z(column, *rows.censoring[:, e].T) for e, column in enumerate(schema.numbers)]
+        censoring = torch.from_numpy(np.stack(ends, 2)).float()
+        broad = gaussian(torch.zeros(censored.shape), torch.ones(censored.shape))
+        drawn = truncate(broad, *censoring).sample(Noise.by_position(seed, len(values)))
+        values[numbers] = torch.where(censored, drawn, values[numbers])
+        observed[numbers] |= censored
+    kept = observed.any(1) | bool(schema.panel)  # an empty row is still part of an outage
+    if kept.sum() < FEW_ROWS or (len(schema.elements) == 1 and not schema.panel):
         warn(
-            f"There is little to learn from in {counted(int(rows.sum()), 'row')} and "
+            f"There is little to learn from in {counted(int(kept.sum()), 'row')} and "
             f"{counted(len(schema.elements), 'usable column')}: expect rough fills."
         )
-    return Training(
-        values[rows],
-        observed[rows],
-        asked[rows],
-        None if limits is None else limits[:, rows],
-        rows,
-    )
+    censoring = None if censoring is None else censoring[:, kept]
+    return Training(values[kept], observed[kept], asked[kept], censoring, kept)

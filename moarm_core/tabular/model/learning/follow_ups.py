@@ -3,13 +3,13 @@
 Only a smoker's row can show cigarettes a day, so a network learns that a row which doesn't show
 them is a non-smoker's, even where the whole section was left out. So it learns a decider with no
 follow-up in sight only from rows in which they were all hidden by chance. What a blank follow-up
-really says is weighed apart, in `narrowing`.
+really says is weighed apart, in `blanks`.
 """
 
 import torch
 from torch import Tensor
 
-from moarm_core.tabular.columns.rules.rulebook import Rulebook
+from moarm_core.tabular.constraints.rulebook import Rulebook
 
 HIDDEN_SHARE = 0.2
 
@@ -17,7 +17,7 @@ HIDDEN_SHARE = 0.2
 class FollowUps:
     def __init__(self, book: Rulebook, has_gaps: Tensor) -> None:
         follows = torch.zeros(len(has_gaps), len(has_gaps), dtype=torch.bool)
-        for target, clauses in reversed(book.clauses.items()):
+        for target, clauses in reversed(book.conditions.items()):
             for clause in clauses:
                 follows[clause.element, target] = True
                 follows[clause.element] |= follows[target]

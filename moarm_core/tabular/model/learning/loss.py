@@ -8,14 +8,14 @@ import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
 
-from moarm_core.method.likelihoods import Cells, cut
+from moarm_core.method.likelihoods import Cells, truncate
 from moarm_core.method.missingness import mask_term
 from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.objective import draw_context, predict_targets
-from moarm_core.tabular.model.learning.focus import Focus
 from moarm_core.tabular.model.learning.follow_ups import FollowUps
 from moarm_core.tabular.model.learning.panel_training import PanelTraining
+from moarm_core.tabular.model.learning.pattern_masking import PatternMasking
 from moarm_core.tabular.model.learning.presets import Plan
 from moarm_core.tabular.model.table_model import TableModel
 
@@ -28,7 +28,7 @@ class Training(NamedTuple):
     values: Tensor
     observed: Tensor
     asked: Tensor  # a cell that doesn't apply says nothing of why values go missing
-    limits: Tensor | None  # (2, rows, numbers) ends of the cells that are only known to be between
+    censoring: Tensor | None  # (2, rows, numbers) ends in z, and infinite for other cells
     kept: Tensor  # which rows of the frame these are
 
     def to(self, device: torch.device) -> "Training":
@@ -37,7 +37,7 @@ class Training(NamedTuple):
             values,
             observed,
             asked,
-            None if self.limits is None else self.limits.to(device),
+            None if self.censoring is None else self.censoring.to(device),
             self.kept,
         )
 
@@ -55,11 +55,13 @@ def table_loss(
     stacked, cumulative = (
         (1, None) if weights is None else (len(weights), weights.double().cumsum(1))
     )
-    (values, observed, asked, limits, _), mask_model = training, model.mask_model
+    (values, observed, asked, censoring, _), mask_model = training, model.mask_model
     gaps = asked & ~observed
-    follow_ups = FollowUps(model.schema.book, gaps.any(0))
-    focus = (
-        Focus(values, observed, gaps, len(model.slopes)) if plan.focused and gaps.any() else None
+    follow_ups = FollowUps(model.book, gaps.any(0))
+    patterns = (
+        PatternMasking(values, observed, gaps, len(model.slopes))
+        if plan.pattern_matched and gaps.any()
+        else None
     )
 
     def new_noise(rows: int) -> Noise:
@@ -67,13 +69,15 @@ def table_loss(
         return Noise.by_position(seed, rows, values.device)
 
     @torch.no_grad()
-    def draw_again(rows: Tensor, limits: Tensor) -> None:
-        """Stochastic EM: the cells with limits, from what the rest of their rows now suggest."""
-        limited = limits.isfinite().any(0)
-        seen = observed[rows] & ~F.pad(limited, (0, values.shape[1] - limited.shape[1]))
-        drawn = cut(network(values[rows], seen).numbers, *limits).sample(new_noise(len(rows)))
-        numbers = rows, slice(limited.shape[1])
-        values[numbers] = torch.where(limited, drawn, values[numbers])
+    def draw_again(rows: Tensor, censoring: Tensor) -> None:
+        """Stochastic EM: censored cells, from what the rest of their rows now suggest."""
+        censored = censoring.isfinite().any(0)
+        seen = observed[rows] & ~F.pad(censored, (0, values.shape[1] - censored.shape[1]))
+        drawn = truncate(network(values[rows], seen).numbers, *censoring).sample(
+            new_noise(len(rows))
+        )
+        numbers = rows, slice(censored.shape[1])
+        values[numbers] = torch.where(censored, drawn, values[numbers])
 
     def draw_rows(count: int) -> Tensor:
         if cumulative is None:
@@ -84,14 +88,14 @@ def table_loss(
 
     def loss(done: float) -> Tensor:
         rows = draw_rows(plan.recipe.batch).to(values.device)
-        if limits is not None and done > 0.2:
+        if censoring is not None and done > 0.2:
             some = rows[: len(rows) // 4].unique()
-            draw_again(some, limits[:, some])
+            draw_again(some, censoring[:, some])
         batch, seen = values[rows], observed[rows]
         shown, hidden = follow_ups.hide(seen, generator)
         context, odds = (
-            focus.draw(batch, shown, generator)
-            if focus
+            patterns.draw(batch, shown, generator)
+            if patterns
             else (draw_context(shown, generator, plan.lean), 1)
         )
         describe: Callable[[Tensor, Tensor], Cells] = network

@@ -5,8 +5,9 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor, nn
 
-from moarm_core.tabular.columns.panels.neighbours import Reach, hide_like_gaps
-from moarm_core.tabular.columns.panels.panel import Places
+from moarm_core.tabular.columns.neighbours import Reach, hide_like_gaps
+from moarm_core.tabular.columns.panel import Places
+from moarm_core.tabular.model.networks.context import residuals
 from moarm_core.tabular.model.table_model import TableModel
 
 HELD_SHARE, MOST_HELD = 0.08, 1200
@@ -33,7 +34,7 @@ class PanelTraining:
             & model.context.measured
             & (np.arange(values.shape[1]) < model.context.count)
         )
-        eligible[:, model.schema.book.constants] = False
+        eligible[:, model.book.per_unit] = False
         share = min(HELD_SHARE, MOST_HELD / max(eligible.sum(), 1))
         self.held = torch.from_numpy(
             hide_like_gaps(places, eligible, gaps.numpy() & eligible.any(0), share, random)
@@ -50,7 +51,7 @@ class PanelTraining:
         if due != self.refreshed:
             self.refreshed, off_by = due, torch.zeros(len(self.values), len(self.model.slopes))
             if due:
-                off_by = self.model.residuals(self.values, self.observed, network.eval())
+                off_by = residuals(network.eval(), self.values, self.observed, self.around.context)
                 network.train()
             self.around.set_residuals(off_by)
 
@@ -76,10 +77,10 @@ class PanelTraining:
             return
         values, known, count = self.values[rows], self.observed[rows], len(model.slopes)
         context = self.around.of(rows.numpy())
-        numbers = model.network(*(t.to(model.device) for t in (values, known, context))).numbers
-        truth = values[None, :, :count].to(model.device)
+        numbers = model.predict(values, known, context).numbers
+        truth = values[None, :, :count]
         below, up_to = (
-            numbers.cdfs(truth + side)[0].cpu()[self.held[rows, :count]] for side in (-1e-4, 1e-4)
+            numbers.cdfs(truth + side)[0][self.held[rows, :count]] for side in (-1e-4, 1e-4)
         )
         # A spike holds its own value wherever in it that falls.
         distance = np.abs(ndtri(torch.full_like(below, 0.5).clamp(below, up_to).numpy()))

@@ -38,7 +38,7 @@ class Plan:
     mean_weight: float = 0.0  # of a Huber loss on each number's mean, beside the likelihood
     category_weight: float = 1.0
     lean: float = 0.0  # toward large contexts: a row to fill shows more than a row in training
-    focused: bool = False  # on the table's own gaps
+    pattern_matched: bool = False  # masks are like the table's own gaps
     even: bool = False  # every target weighs the same, which is less noisy than the paper's bound
 
 
@@ -113,7 +113,7 @@ def plan_for_bootstrap(rows: int, columns: int, alike: float = 1) -> Plan:
 
     recipe = Recipe(160, 32 * round(for_rows(2, 6)), for_rows(0.008, 0.002), muon=False, warmup=5)
     size = replace(size, dropout=round(for_rows(0.2, 0), 2), widening=for_rows(0.9, 1))
-    return Plan(size, recipe, focused=True)
+    return Plan(size, recipe, pattern_matched=True)
 
 
 def plan_for_folds(rows: int, columns: int) -> Plan:

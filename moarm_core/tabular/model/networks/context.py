@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import torch
 import torch.nn.functional as F
+from sklearn.linear_model import ridge_regression
 from torch import Tensor, nn
 
+from moarm_core.method.hardware import in_passes
 from moarm_core.method.noise import Noise
-from moarm_core.tabular.columns.panels.neighbours import (
+from moarm_core.tabular.columns.neighbours import (
     WINDOW,
     Neighbours,
     Outages,
@@ -21,7 +23,7 @@ from moarm_core.tabular.columns.panels.neighbours import (
     Sides,
     running_sum,
 )
-from moarm_core.tabular.columns.panels.panel import Places
+from moarm_core.tabular.columns.panel import Places
 from moarm_core.tabular.columns.schema import Schema
 
 KNOTS = 12  # over the log of the distance, for known cells on both sides and on one
@@ -114,7 +116,7 @@ class Context(nn.Module):
 def _season(calendar: np.ndarray, z: np.ndarray, units: np.ndarray) -> np.ndarray:
     """The weights of a column's cycles, each unit's own level aside."""
     z = z - (np.bincount(units, z) / np.bincount(units).clip(1))[units]
-    return np.linalg.solve(calendar.T @ calendar + 3 * np.eye(calendar.shape[1]), calendar.T @ z)
+    return ridge_regression(calendar, z, alpha=3) if calendar.size else np.zeros(calendar.shape[1])
 
 
 def _by_distance(
@@ -192,10 +194,11 @@ class Surroundings:
         knots = np.log2(1 + 2 * distance).clip(max=KNOTS - 1) + KNOTS * (count == 1)
         return predictors, np.where(count > 0, knots, ALONE - (others > 0))[numbers]
 
-    def write(self, rows: np.ndarray, into: Tensor) -> Tensor:
+    def of_many(self, rows: np.ndarray) -> Tensor:
+        context = torch.empty(len(rows), self.context.width)
         for first in range(0, len(rows), 2048):
-            into[first : first + 2048] = self.of(rows[first : first + 2048])
-        return into
+            context[first : first + 2048] = self.of(rows[first : first + 2048])
+        return context
 
     def of(self, rows: np.ndarray, reach: Reach | None = None) -> Tensor:
         """(B, width), as in `Parts`."""
@@ -236,21 +239,18 @@ class Surroundings:
 
 
 @torch.no_grad()
-def residuals(
-    network: nn.Module, values: Tensor, known: Tensor, numbers: int, passes: int
-) -> Tensor:
+def residuals(network: nn.Module, values: Tensor, known: Tensor, context: Context) -> Tensor:
     """(rows, numbers): how far each known number is from what its own row suggests.
 
     With fewer passes than numbers, several are hidden at once, in other company in each row.
     """
-    device, found = next(network.parameters()).device, torch.zeros(len(values), numbers)
-    for part in torch.arange(len(values)).split(2048):
-        turns = Noise.by_content(0, values[part], known[part]).uniform(numbers).argsort(1) % passes
-        for turn in range(min(passes, numbers)):
-            hidden = (turns == turn) & known[part, :numbers]
-            rows, hidden = part[hidden.any(1)], hidden[hidden.any(1)]
-            if len(rows):
-                shown = known[rows] & ~F.pad(hidden, (0, known.shape[1] - numbers))
-                means = network(values[rows].to(device), shown.to(device)).numbers.mean.cpu()
-                found[rows] += (values[rows, :numbers] - means) * hidden
+    device, numbers, passes = next(network.parameters()).device, context.count, int(context.passes)
+    found = torch.zeros(len(values), numbers)
+    turns = Noise.by_content(0, values, known).uniform(numbers).argsort(1) % passes
+    for turn in range(min(passes, numbers)):
+        hidden = F.pad((turns == turn) & known[:, :numbers], (0, known.shape[1] - numbers))
+        for rows, padded in in_passes(np.flatnonzero(hidden.any(1))):
+            shown = (known[padded] & ~hidden[padded]).to(device)
+            means = network(values[padded].to(device), shown).numbers.mean[: len(rows)].cpu()
+            found[rows] += (values[rows, :numbers] - means) * hidden[rows, :numbers]
     return found

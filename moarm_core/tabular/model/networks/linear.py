@@ -38,39 +38,40 @@ def conditional_mean(covariance: Tensor, values: Tensor, known: Tensor) -> Tenso
 
 
 def fit_covariance(values: Tensor, observed: Tensor, generator: torch.Generator) -> Tensor:
-    """Stochastic EM on standardised columns, shrunk toward independence where rows are few."""
-    count, width = values.shape
-    rows = torch.randperm(count, generator=generator).repeat(4096 // count + 1)[:8192]
-    values, observed = values[rows], observed[rows]
-    identity = covariance = torch.eye(width)
+    """About 0, of standardised columns, and shrunk toward independence where rows are few."""
+    (count, width), identity = values.shape, torch.eye(values.shape[1])
     shrinkage = 0.002 + width / (width + 2 * count)
-    for _ in range(20):
-        # A free draw, moved by the regression on what it got wrong, is a conditional draw.
-        free = torch.randn(values.shape, generator=generator) @ torch.linalg.cholesky(covariance).T
-        drawn = free + conditional_mean(covariance, values - free, observed)
-        filled = torch.where(observed, values, drawn)
-        covariance = torch.lerp(filled.T @ filled / len(filled), identity, shrinkage / 4)
-    return torch.lerp(covariance, identity, shrinkage)
+    weights, each_step = torch.ones(1, count), torch.full((width,), shrinkage / 4)
+    (mean,), (covariance,) = fit_normals(
+        values, observed, weights, identity, each_step, 20, generator
+    )
+    return torch.lerp(covariance + mean.outer(mean), identity, shrinkage)
 
 
-def weighted_normals(
-    values: Tensor, observed: Tensor, weights: Tensor, start: Tensor, generator: torch.Generator
+def fit_normals(
+    values: Tensor,
+    observed: Tensor,
+    weights: Tensor,
+    start: Tensor,
+    shrinkage: Tensor,
+    steps: int,
+    generator: torch.Generator,
 ) -> tuple[Tensor, Tensor]:
     """A mean and a covariance for each of (n, rows) weights, by stochastic EM from `start`.
 
-    These are hardly shrunk, and have a mean of their own: either would flatten the slopes.
+    At each step, a column's correlations lose its share of `shrinkage`.
     """
     count, width = len(weights), values.shape[1]
-    identity, size = torch.eye(width), max(1024, min(len(values), 4096))
+    identity, size = torch.eye(width), max(1024, min(len(values), max(4096, 8192 // count)))
     # Evenly spaced draws follow the weights more closely than independent ones.
     marks = (torch.arange(size) + torch.rand(count, 1, generator=generator)) / size
     cumulative = weights.cumsum(1) / weights.sum(1, keepdim=True)
     rows = torch.searchsorted(cumulative, marks).clamp_max(len(values) - 1)
-    shrinkage = 0.001 + (width / (width + observed.sum(0).clamp_min(1))) ** 2
     kept = (1 - shrinkage.clamp_max(1)).sqrt()
     values, observed = values[rows], observed[rows]
     mean, covariance = torch.zeros(count, 1, width), start.repeat(count, 1, 1)
-    for step in range(12):
+    for step in range(steps):
+        # A free draw, moved by the regression on what it got wrong, is a conditional draw.
         noise = torch.randn(values.shape, generator=generator)
         free = mean + noise @ torch.linalg.cholesky(covariance).mT
         drawn = free + conditional_mean(covariance, values - free, observed)
@@ -78,6 +79,6 @@ def weighted_normals(
         centre = filled.mean(1, keepdim=True)
         moments = (filled - centre).mT @ (filled - centre) / size
         moments = moments * (kept * kept[:, None]).fill_diagonal_(1) + 1e-3 * identity
-        share = 1 / max(1, step - 7)  # the last steps are averaged
+        share = 1 / max(1, step + 5 - steps)  # the last steps are averaged
         mean, covariance = mean.lerp(centre, share), covariance.lerp(moments, share)
     return mean[:, 0], covariance

@@ -13,9 +13,10 @@ from moarm_core.method.layers import Dense, Products, Residual
 from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture
 from moarm_core.method.model import conceal
 from moarm_core.tabular.columns.schema import Schema
-from moarm_core.tabular.model.networks.guidance import Guidance
+from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.networks.linear import conditional_mean, fit_covariance, soft_clip
-from moarm_core.tabular.model.networks.spans import Spans
+from moarm_core.tabular.model.networks.paired_differences import PairedDifferences
+from moarm_core.tabular.model.networks.panel_head import PanelHead
 
 
 @dataclass(frozen=True)
@@ -40,18 +41,19 @@ class TableNetwork(nn.Module):
     offsets: Tensor
 
     def __init__(
-        self, schema: Schema, size: Size, generator: torch.Generator | None = None
+        self, structure: Structure, size: Size, generator: torch.Generator | None = None
     ) -> None:
         super().__init__()
+        schema, pairs = structure.schema, structure.pairs
         self.size, self.count = size, len(schema.numbers)
         levels = [len(column.levels) for column in schema.categories]
         self.groups = [(count, len(list(run))) for count, run in groupby(levels)]
         self.components = size.components + max((len(c.spikes) for c in schema.numbers), default=0)
         self.outputs = [3 * self.components * self.count, *(a * b for a, b in self.groups)]
         inputs = self.count * (size.pieces + 2) + sum(levels) + len(schema.elements) + 1
-        self.spans = Spans(schema) if schema.spans else None
-        self.guidance = Guidance(schema, size.width, generator) if schema.panel else None
-        inputs += len(schema.spans) + (self.guidance.inputs if self.guidance else 0)
+        self.pairs = PairedDifferences(schema, pairs) if pairs else None
+        self.panel_head = PanelHead(schema, size.width, generator) if schema.panel else None
+        inputs += len(pairs) + (self.panel_head.inputs if self.panel_head else 0)
         self.first = Dense(inputs, size.width, generator)
         self.blocks = nn.Sequential(
             *(Residual(size.width, size.dropout, generator) for _ in range(size.depth))
@@ -79,7 +81,7 @@ class TableNetwork(nn.Module):
         for index, column in enumerate(schema.numbers):
             z = values[observed[:, index], index].numpy()
             z = z if len(z) else np.zeros(1, np.float32)
-            spikes = column.standardise(np.array(column.spikes))
+            spikes = column.transform.forward(column.spikes)
             free = self.components - len(spikes)
             rest = z[~np.isin(z, spikes.astype(np.float32))]
             start = np.quantile(rest if len(rest) else z, (np.arange(free) + 0.5) / free)
@@ -92,10 +94,10 @@ class TableNetwork(nn.Module):
             self.free[:, 0, index] = torch.arange(self.components) < free
         numbers = slice(self.count)
         self.covariance.copy_(fit_covariance(values[:, numbers], observed[:, numbers], generator))
-        if self.guidance and context is not None:  # that of the first rows
+        if self.panel_head and context is not None:  # that of the first rows
             some = slice(len(context)), numbers
-            surprises = self.guidance.surprises(values[some], context)
-            self.guidance.covariance.copy_(fit_covariance(surprises, observed[some], generator))
+            surprises = self.panel_head.surprises(values[some], context)
+            self.panel_head.covariance.copy_(fit_covariance(surprises, observed[some], generator))
 
     def hidden_matrices(self) -> list[Tensor]:
         return [
@@ -107,8 +109,8 @@ class TableNetwork(nn.Module):
         z, given = conceal(values, known)[:, : self.count], known[:, : self.count]
         guess = self._linear_guess(z, given)
         features = self._features(values, known, torch.where(given, z, guess))
-        if self.guidance:
-            guide = self.guidance.read(conceal(values, known), known, context)
+        if self.panel_head:
+            guide = self.panel_head.read(conceal(values, known), known, context)
             features = torch.cat([features, guide.features], 1)
         # In a small batch, converting costs more than bfloat16 saves.
         with fast_precision(values.device, self.training and len(values) >= 256):
@@ -125,8 +127,8 @@ class TableNetwork(nn.Module):
         spread = F.softplus(scale - 0.5)
         scales = torch.addcmul(self.floor, self.free, spread, value=widening)
         by_level = [_parameters_first(g, n) for g, (n, _) in zip(groups, self.groups, strict=True)]
-        if self.guidance:
-            centre, favoured = self.guidance(guide, hidden.float(), guess)
+        if self.panel_head:
+            centre, favoured = self.panel_head(guide, hidden.float(), guess)
             means = torch.where(
                 self.free.bool(), centre + guide.error * (self.start + shift), means
             )
@@ -139,13 +141,15 @@ class TableNetwork(nn.Module):
                     group.scatter_add(0, at[None], gain[None])
                     for group, at, gain in zip(by_level, *pieces, strict=True)
                 ]
-        if self.spans:
-            anchored, base, unit, floor = self.spans.anchors(z, given)
+        if self.pairs:
+            anchored, base, unit, floor = self.pairs.anchors(z, given)
             anchored = anchored & self.free.bool()
             means = torch.where(anchored, base + unit * (self.start + shift), means)
             scales = torch.where(anchored, floor + unit * widening * spread, scales)
-        categories = [Categorical(group) for group in by_level]
-        return Cells(GaussianMixture(logits, means, scales), categories)
+        numbers = GaussianMixture(logits, means, scales)
+        if self.pairs and not self.training:
+            numbers = self.pairs.together(numbers, ~anchored.any(0) & ~given)
+        return Cells(numbers, [Categorical(group) for group in by_level])
 
     def _linear_guess(self, z: Tensor, given: Tensor) -> Tensor:
         if self.centre is None:
@@ -166,8 +170,8 @@ class TableNetwork(nn.Module):
         clipped = soft_clip(filled)
         share = mask.mean(1, keepdim=True)
         parts = [clipped * given, clipped, pieces.flatten(1), one_hot, mask, share]
-        if self.spans:
-            parts.append(soft_clip(self.spans.differences(filled, given)))
+        if self.pairs:
+            parts.append(soft_clip(self.pairs.differences(filled, given)))
         return torch.cat(parts, 1)
 
 

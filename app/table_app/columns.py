@@ -1,0 +1,42 @@
+"""What can be said of a table's columns, before a fit or after."""
+
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from moarm_core.tabular.columns.column import Category, Numeric, Passed
+from moarm_core.tabular.model.fitted import Fitted, schema_of
+
+
+class Question(NamedTuple):
+    """What it takes to ask someone for a column's value."""
+
+    kind: str
+    levels: list[Any] | None  # of a category
+    typical: float | None  # of a number
+
+
+def questions(imputer: Fitted) -> dict[Any, Question]:
+    """The modelled columns, in the table's order."""
+    schema = schema_of(imputer)
+    asked = {
+        c.name: Question(c.kind, c.levels, None)
+        if isinstance(c, Category)
+        else Question(c.kind, None, float(c.transform.inverse(0)))
+        for c in schema.elements
+    }
+    return {name: asked[name] for name in schema.names if name in asked}
+
+
+def row_names(imputer: Fitted, frame: pd.DataFrame) -> list[str]:
+    """The columns that tell a reader which row is which: its unit and time, or an identifier."""
+    schema = schema_of(imputer)
+    if schema.panel:
+        return schema.panel.names[:2]
+    for column in schema.columns:
+        is_name = isinstance(column, Passed) and "identifier" in column.reason
+        if (
+            is_name or (isinstance(column, Numeric) and column.is_counter)
+        ) and column.name in frame:
+            return [str(column.name)]
+    return []

@@ -1,0 +1,75 @@
+"""What the pages draw of a fitted model."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from moarm_core.tabular.columns.panel import column_of
+from moarm_core.tabular.columns.values import as_numbers, gaps_of
+from moarm_core.tabular.model.fitted import Fitted, filling_of, schema_of
+from moarm_core.tabular.model.posterior import Posterior
+
+
+class OneRow:
+    """A row of a table, seen among the other rows of its unit."""
+
+    def __init__(self, imputer: Fitted, frame: pd.DataFrame, position: int) -> None:
+        panel = schema_of(imputer).panel
+        units = panel.units(frame) if panel else np.arange(len(frame))
+        rows = np.flatnonzero(units == units[position])
+        self.filling, self.position = (
+            filling_of(imputer, frame.iloc[rows]),
+            int(np.searchsorted(rows, position)),
+        )
+
+    @cached_property
+    def gap_posteriors(self) -> dict[Any, Posterior]:
+        """Of each gap that gets filled and is not simply copied, by column name."""
+        return self.filling.posteriors(self.position)
+
+    def joint_draws(self, names: Sequence[Any], count: int = 300) -> list[pd.Series]:
+        """Those of `count` samples in which all these columns apply."""
+        drawn = self.filling.draws_of_row(self.position, count)
+        table = pd.concat([column_of(drawn, name) for name in names], axis=1).dropna()
+        return [series for _, series in table.reset_index(drop=True).items()]
+
+
+def observed_shares(imputer: Fitted, frame: pd.DataFrame, name: Any, like: Posterior) -> pd.Series:
+    """The share of a column's known values in each category or bin of a posterior."""
+    schema, index = schema_of(imputer), like.probabilities.index
+    column = schema.elements[schema.element(name)]
+    raw = column.read(column_of(frame, name))
+    bins = raw[~np.isnan(column.encode(raw))]
+    if like.edges is not None:
+        bins = np.searchsorted(column.read(like.edges.to_series())[1:-1], bins)
+    return pd.Series(np.bincount(bins.astype(int), minlength=len(index)) / max(len(bins), 1), index)
+
+
+def known_pairs(imputer: Fitted, frame: pd.DataFrame, names: Sequence[Any]) -> list[pd.Series]:
+    """The values of some columns, in a sample of the rows that have them all."""
+    schema, some = schema_of(imputer), frame.iloc[:: -(-len(frame) // 1000)]
+    columns = [schema.elements[schema.element(name)] for name in names]
+    pairs = [(column, column.read(column_of(some, column.name))) for column in columns]
+    known = ~np.any([np.isnan(column.encode(raw)) for column, raw in pairs], axis=0)
+    return [column.values(raw[known]) for column, raw in pairs]
+
+
+def interval_table(imputer: Fitted, frame: pd.DataFrame, filled: pd.DataFrame) -> pd.DataFrame:
+    """A line for each filled number: its row from 1, its column, the fill and its 90% interval."""
+    low, high = imputer.interval(frame)
+    lines = []
+    for name in low.columns:
+        rows = np.flatnonzero(gaps_of(frame[name]) & ~gaps_of(low[name]))
+        figures = {"fill": filled[name], "low": low[name], "high": high[name]}
+        lines.append(
+            pd.DataFrame(
+                {"row": rows + 1, "column": str(name)}
+                | {k: as_numbers(v)[rows] for k, v in figures.items()}
+            )
+        )
+    if not lines:
+        return pd.DataFrame(columns=["row", "column", "fill", "low", "high"])
+    return pd.concat(lines).sort_values("row", kind="stable", ignore_index=True)

@@ -1,0 +1,137 @@
+"""What a table seems to mean: its rules, each with a switch, and a box for one more."""
+
+from typing import Any
+
+import streamlit as st
+
+from moarm_core import Imputer, InputError, Table
+from moarm_core.errors import collect_warnings, counted
+from moarm_core.tabular.review.summary import Meaning
+from table_app.words import say, say_all
+from table_app.workspace import Upload
+
+LONG_LIST = 7
+
+
+def _read(upload: Upload, table: Table, added: list[str]) -> Meaning:
+    settings = {name: upload.settings[name] for name in ("mechanism", "group", "time")}
+    settings["preset"] = "paper" if upload.settings["preset"] == "paper" else "default"
+    key = id(table), str(upload.kinds), str(settings), *added
+    if upload.meaning is None or upload.meaning[0] != key:
+        imputer = Imputer(kinds=upload.kinds, rules=added, **settings)
+        with st.spinner("Looking for what the table means"), collect_warnings():
+            upload.meaning = key, Meaning.before_fit(imputer, table.frame)
+    return upload.meaning[1]
+
+
+def _placing(upload: Upload, table: Table) -> None:
+    choices = {"auto": "Find it", "": "None"} | {
+        str(n): str(n) for n in table.frame.columns if n != "auto"
+    }
+    labels = {
+        "group": "Which column names the person, shop or station?",
+        "time": "Which tells the time?",
+    }
+    for place, (name, label) in zip(st.columns(2), labels.items(), strict=True):
+        key, before = f"{name}-{upload.id}-{id(table)}", upload.settings[name] or ""
+        st.session_state.setdefault(key, before if before in choices else "auto")
+        upload.settings[name] = (
+            place.selectbox(label, list(choices), format_func=choices.__getitem__, key=key) or None
+        )
+
+
+def current(upload: Upload, table: Table) -> Meaning | None:
+    answer = st.container()
+    _placing(upload, table)
+    try:
+        found = _read(upload, table, upload.added_rules)
+        with answer:
+            say(found.panel.sentence if found.panel else "Each row is filled by itself.")
+        return found
+    except InputError as error:
+        say(str(error), "error")
+        if upload.added_rules and st.button("Remove the rules that I added"):
+            upload.added_rules = []
+            st.rerun()
+        return None
+
+
+def chosen(upload: Upload, meaning: Meaning | None) -> dict[str, Any]:
+    """The Imputer's arguments."""
+    kept = (
+        [str(rule) for rule in meaning.rules if rule not in upload.dropped_rules] if meaning else []
+    )
+    if meaning is None or len(kept) == len(meaning.rules):
+        return {"rules": list(upload.added_rules) or None, "find_rules": True}
+    return {"rules": kept, "find_rules": False}
+
+
+def show(upload: Upload, table: Table, meaning: Meaning) -> None:
+    if not meaning.rules:
+        st.write("No rule was found: no total, no order, and no question that only some are asked.")
+    else:
+        st.write("Every fill obeys these rules. **Switch off any that is wrong.**")
+    with st.container(height=400 if len(meaning.rules) > LONG_LIST else "content", border=False):
+        for rule in meaning.rules:
+            what = "not applicable" if meaning.is_skip(rule) else "to fill"
+            about = f"{counted(rule.cells, 'cell')} {what} · {rule.evidence} · {rule.brief}"
+            is_on = _switch(upload, rule, rule not in upload.dropped_rules, rule.sentence, about)
+            (upload.dropped_rules.discard if is_on else upload.dropped_rules.add)(rule)
+        for doubt in meaning.doubts:
+            if _switch(
+                upload,
+                f"? {doubt}",
+                False,
+                doubt,
+                "Doubtful, so it is off and these gaps get filled.",
+            ):
+                upload.added_rules.append(doubt)
+                st.rerun()
+    say_all(meaning.broken(upload.dropped_rules), "warning")
+    _add(upload, table)
+    left, right = st.columns([3, 2], vertical_alignment="bottom")
+    names, key = [*map(str, table.frame.columns)], f"leave-{upload.id}-{id(table)}"
+    st.session_state.setdefault(key, [n for n in upload.settings["leave"] or [] if n in names])
+    upload.settings["leave"] = (
+        left.multiselect("Columns that keep their gaps", names, key=key, placeholder="None") or None
+    )
+    key = f"fill-all-{upload.id}"
+    st.session_state.setdefault(key, upload.settings["not_applicable"] == "fill")
+    fill_all = right.checkbox("Also fill cells that don't apply", key=key)
+    upload.settings["not_applicable"] = "fill" if fill_all else "keep"
+
+
+def _switch(upload: Upload, name: str, is_on: bool, sentence: str, about: str) -> bool:
+    key = f"rule-{upload.id}-{hash(name)}"
+    st.session_state.setdefault(key, is_on)
+    switch, words = st.columns([1, 18], vertical_alignment="top", gap="small")
+    with words.container(gap=None):
+        say(sentence)
+        say(about, "small")
+    # A label would render the rule as Markdown.
+    return switch.toggle("Use this rule", key=key, label_visibility="collapsed")
+
+
+def _add(upload: Upload, table: Table) -> None:
+    with st.form(f"add-rule-{upload.id}-{len(upload.added_rules)}", border=False):
+        left, right = st.columns([6, 1], vertical_alignment="bottom")
+        text = left.text_input(
+            "Add a rule",
+            placeholder="total = food + rent",
+            help=(
+                "For example `0 <= share <= 100`, `start <= end`, `one of walk, bus, car` or"
+                " `per_day only if smokes = yes and age >= 18`."
+                " Put backticks around a name with spaces."
+            ),
+        ).strip()
+        if not (right.form_submit_button("Add", width="stretch") and text):
+            return
+    added = [*(rule for rule in upload.added_rules if rule not in upload.dropped_rules), text]
+    try:
+        _read(upload, table, added)
+    except InputError as error:
+        say(str(error), "error")
+        return
+    upload.added_rules = added
+    upload.dropped_rules.discard(text)
+    st.rerun()

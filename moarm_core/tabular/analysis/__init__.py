@@ -1,0 +1,1 @@
+"""From completed tables to estimates: completing, fitting and pooling, and making gaps."""

@@ -1,0 +1,52 @@
+"""Proper multiple imputation: each completed table comes from a model of its own."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from moarm_core.errors import collect_warnings, counted, listed, require_count, warn
+from moarm_core.progress import OnProgress
+from moarm_core.tabular.model.filling import Filling
+from moarm_core.tabular.model.learning.ensembles import bootstrapped
+from moarm_core.tabular.model.learning.fitting import train
+from moarm_core.tabular.model.settings import Settings
+from moarm_core.tabular.model.table_model import TableModel
+
+FEWEST_ROWS = 10
+
+
+def complete(
+    model: TableModel,
+    frame: pd.DataFrame,
+    settings: Settings,
+    count: int,
+    seed: int,
+    progress: OnProgress,
+) -> list[pd.DataFrame]:
+    require_count("m, the number of tables,", count)
+    filling = Filling(model, frame, settings)
+    if not filling.gaps.any():
+        return [frame.copy() for _ in range(count)]
+    known = model.schema.encode(filling.given.raw)[1]
+    empty = [c.name for c, has in zip(model.schema.elements, known.any(0), strict=True) if not has]
+    if empty or known.any(1).sum() < FEWEST_ROWS:
+        lack = f"no value in {listed(empty)}" if empty else f"only {counted(len(frame), 'row')}"
+        warn(
+            f"This table has {lack}, so the model's own uncertainty can't be learned from it and is"
+            " left out. Complete it together with the rows that the model was fitted on."
+        )
+        return filling.samples(count, seed)
+    with collect_warnings() as warnings:  # each would come once for every table
+        if model.size is None:  # the paper's network takes hours to train
+            slopes, default = model.slopes, replace(settings, preset="default", random_state=seed)
+            model, _ = train(model.structure, filling.given, default, progress)
+            model.slopes = slopes
+        tables = [
+            filling.samples(1, seed + index, member)[0]
+            for index, member in enumerate(
+                bootstrapped(model, filling.given, count, seed, progress)
+            )
+        ]
+    for message in warnings:
+        warn(message)
+    return tables

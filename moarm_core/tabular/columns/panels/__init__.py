@@ -1,1 +1,0 @@
-"""Rows that belong together: in time, or as rows of one unit such as a person or a station."""

@@ -1,0 +1,1 @@
+"""A file for each form of constraint, with its parsing. `rule.FORMS` lists them."""

@@ -1,0 +1,77 @@
+"""Ifs, and several as a lookup: "code = 1 if size = small; code = 2 if size = large"."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from moarm_core.errors import InputError
+from moarm_core.tabular.columns.column import Modelled
+from moarm_core.tabular.constraints.clause import Clause, in_words
+from moarm_core.tabular.constraints.constraint import Constraint, Supports
+from moarm_core.tabular.constraints.tokens import Tokens
+
+
+@dataclass(frozen=True)
+class If(Constraint):
+    """Where the condition holds, so do the outcomes."""
+
+    outcomes: tuple[Clause, ...]
+    condition: Clause
+
+    @classmethod
+    def parse(cls, tokens: Tokens) -> Sequence[Constraint]:
+        cases: list[If] = []
+        while tokens.takes(";") if cases else tokens.holds("if", after=1):
+            outcomes = Clause.parse_all(tokens)
+            if not tokens.takes("if"):
+                raise tokens.expected("'if'")
+            condition = Clause.parse(tokens)
+            if any(outcome.element == condition.element for outcome in outcomes):
+                raise InputError("It names a column twice. Name another after 'if'.")
+            cases.append(cls(outcomes, condition))
+        return cases
+
+    @classmethod
+    def sentence(cls, parts: Sequence[Self], text: str, columns: Sequence[Modelled]) -> str:
+        cases = [
+            f"{in_words(part.outcomes, columns)} wherever {in_words([part.condition], columns)}"
+            for part in parts[:2]
+        ]
+        return "; ".join(cases) + f"; and {len(parts) - 2} more such" * (len(parts) > 2) + "."
+
+    @classmethod
+    def brief(cls, parts: Sequence[Self], text: str, columns: Sequence[Modelled]) -> str:
+        return f"{parts[0].text(columns)}; and {len(parts) - 1} more" if len(parts) > 2 else text
+
+    def text(self, columns: Sequence[Modelled]) -> str:
+        outcomes = " and ".join(outcome.text(columns) for outcome in self.outcomes)
+        return f"{outcomes} if {self.condition.text(columns)}"
+
+    @property
+    def elements(self) -> tuple[int, ...]:
+        return (
+            *dict.fromkeys(outcome.element for outcome in self.outcomes),
+            self.condition.element,
+        )
+
+    @property
+    def implications(self) -> Mapping[Clause, Sequence[Clause]]:
+        return {self.condition: self.outcomes}
+
+    def tested(self, raw: np.ndarray, units: Any) -> np.ndarray:
+        is_known = ~np.isnan(raw[:, self.elements[:-1]]).all(1)
+        return self.condition.holds(raw[:, self.condition.element]) & is_known
+
+    def broken(self, raw: np.ndarray, units: Any) -> np.ndarray:
+        fails = np.any(
+            [outcome.fails(raw[:, outcome.element]) for outcome in self.outcomes], axis=0
+        )
+        return self.tested(raw, units) & fails
+
+    def restrict(self, supports: Supports) -> None:
+        """Both ways: a non-smoker smokes none, and whoever smokes some is no non-smoker."""
+        for outcome in self.outcomes:
+            supports.require(outcome, supports.ensure(self.condition))
+            supports.require(self.condition.negated(), supports.ensure(outcome.negated()))

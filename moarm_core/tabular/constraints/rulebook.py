@@ -1,0 +1,169 @@
+"""All the constraints of a table together, and the support that they leave each unknown cell."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+from itertools import combinations
+from typing import TypeVar
+
+import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
+
+from moarm_core.tabular.columns.column import Modelled, Numeric
+from moarm_core.tabular.columns.panel import unit_values
+from moarm_core.tabular.columns.schema import Rows
+from moarm_core.tabular.constraints.constraint import Constraint, Supports
+from moarm_core.tabular.constraints.forms.equation import Equation
+
+ROUNDS = 5  # ranges can go on shrinking a little for ever
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class Rulebook:
+    def __init__(self, columns: Sequence[Modelled], constraints: Iterable[Constraint] = ()) -> None:
+        """Raises graphlib's CycleError if skips decide one another."""
+        self.columns, self.constraints = list(columns), list(constraints)
+        conditions = _merged(part.conditions for part in self.constraints)
+        deciders = {target: {c.element for c in own} for target, own in conditions.items()}
+        order = TopologicalSorter(deciders).static_order()
+        self.conditions = {e: conditions[e] for e in order if e in conditions}  # deciders first
+        self.deciders = set().union(*deciders.values())
+        self.implications = _merged(part.implications for part in self.constraints)
+        self.per_unit = [element for part in self.constraints for element in part.per_unit]
+        self.relations = [relation for part in self.constraints for relation in part.relations]
+        self.equated = sorted({e for r in self.relations if r.sign == "=" for e in r.elements})
+        self.elements = sorted(
+            {e for part in self.constraints if not part.per_unit for e in part.elements}
+        )
+
+    def skipped(self, raw: np.ndarray) -> np.ndarray:
+        """Where an element surely doesn't apply."""
+        off = np.zeros(raw.shape, dtype=bool, order="F")
+        for target, clauses in self.conditions.items():
+            for clause in clauses:
+                off[:, target] |= off[:, clause.element] | clause.fails(raw[:, clause.element])
+        return off
+
+    def applies(self, raw: np.ndarray) -> np.ndarray:
+        """Where it surely does. While a deciding cell is unknown, it is neither."""
+        on = np.ones(raw.shape, dtype=bool, order="F")
+        for target, clauses in self.conditions.items():
+            for clause in clauses:
+                on[:, target] &= on[:, clause.element] & clause.holds(raw[:, clause.element])
+        return on
+
+    def shared(self, raw: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """With a unit's one value made known in all its rows."""
+        raw = raw.copy(order="F") if self.per_unit else raw
+        for element in self.per_unit:
+            own = raw[:, element]
+            answers = np.where(np.isnan(self.columns[element].encode(own)), np.nan, own)
+            raw[:, element] = np.where(np.isnan(own), unit_values(answers, units), own)
+        return raw
+
+    def supports(self, rows: Rows, rounded: bool) -> Supports:
+        """What each unknown cell may hold. A step that would leave a cell nothing is skipped."""
+        supports = Supports(self.columns, rows, self.skipped(rows.raw), rounded)  # 1. censoring
+        for bound in (part for part in self.constraints if len(part.elements) == 1):  # 2. bounds
+            bound.restrict(supports)
+        for element in {element for relation in self.relations for element in relation.elements}:
+            if isinstance(column := self.columns[element], Numeric):  # 3. a column's sign
+                supports.narrow(element, column.sign())
+        seen = self._propagate(supports, {})  # 4. rules between columns
+        self._narrow_to_own(supports, self.equated)  # 5. own ranges, which equations pass on
+        self._propagate(supports, seen)
+        for equation in self._unrounded:  # 6. of the values within rounding, the exact one
+            equation.restrict(supports, on_grid=True)
+        others = {*self.elements, *np.flatnonzero(rows.is_censored.any(0)).tolist()}
+        self._narrow_to_own(supports, others - {*self.equated})
+        return supports
+
+    def _narrow_to_own(self, supports: Supports, elements: Iterable[int]) -> None:
+        is_free = ~supports.rows.is_censored  # a limit says that the column goes on
+        for element in elements:
+            own = self.columns[element].support(supports.rounded)
+            supports.narrow(element, own, is_free[:, element])
+
+    def _propagate(self, supports: Supports, seen: dict[int, int]) -> dict[int, int]:
+        """Constraint propagation. `seen` counts the changes that each constraint has acted on."""
+        for _ in range(ROUNDS):
+            for index, part in enumerate(self.ties):
+                if seen.get(index) != (changes := sum(supports.changes[e] for e in part.elements)):
+                    seen[index] = changes
+                    part.restrict(supports)
+        return seen
+
+    @cached_property
+    def ties(self) -> list[Constraint]:
+        """Follow-ups come first, and the last of a chain of them before those that decide it."""
+        ties = [part for part in self.constraints if len(part.elements) > 1]
+        return sorted(
+            ties, key=lambda part: -max((self.depths[e] for e in part.conditions), default=0)
+        )
+
+    @cached_property
+    def _unrounded(self) -> list[Equation]:
+        """The equations with no room, and what two leave: a sum and a difference fix both terms."""
+        equations = [relation for relation in self.relations if relation.sign == "="]
+        for first, second in combinations(list(equations), 2):
+            if len(common := first.weights.keys() & second.weights.keys()) > 1:
+                equations += [rest for e in common if (rest := first.without(e, second)).elements]
+        return [Equation(relation) for relation in equations]
+
+    @cached_property
+    def depths(self) -> np.ndarray:
+        """How late each element is settled: what decides comes before what it decides."""
+        skips = {e: {clause.element for clause in own} for e, own in self.conditions.items()}
+        ifs = [
+            {o.element: [c.element]} for c, outcomes in self.implications.items() for o in outcomes
+        ]
+        earlier: Mapping[int, Iterable[int]] = _merged([skips, *ifs])
+        try:
+            order = [*TopologicalSorter(earlier).static_order()]
+        except CycleError:  # ifs may point both ways
+            order, earlier = [*self.conditions], skips
+        depths = np.array([int(e not in self.deciders) for e in range(len(self.columns))])
+        for element in order:
+            depths[element] = max(
+                [depths[element], *(depths[e] + 1 for e in earlier.get(element, ()))]
+            )
+        return depths
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """When each element is drawn. In an equation the finest is last, to take up the rest."""
+        coarseness = {
+            e: c.step / c.spread for e in self.equated if isinstance(c := self.columns[e], Numeric)
+        }
+        ranks = self.depths * (len(coarseness) + 1)
+        ranks[sorted(coarseness, key=lambda e: -coarseness[e])] += 1 + np.arange(len(coarseness))
+        return ranks
+
+    @cached_property
+    def parts(self) -> list["Rulebook"]:
+        """The groups of constraints that tie columns together, and share none with each other."""
+        groups = DisjointSet(range(len(self.columns)))
+        for part in self.ties:
+            for element in part.elements:
+                groups.merge(element, part.elements[0])
+        return [
+            Rulebook(
+                self.columns,
+                (
+                    part
+                    for part in self.constraints
+                    if part.elements[0] in group and not part.per_unit
+                ),
+            )
+            for group in groups.subsets()
+            if len(group) > 1
+        ]
+
+
+def _merged(mappings: Iterable[Mapping[Key, Iterable[Value]]]) -> dict[Key, list[Value]]:
+    merged: dict[Key, list[Value]] = {}
+    for mapping in mappings:
+        for key, values in mapping.items():
+            merged.setdefault(key, []).extend(values)
+    return merged

@@ -1,0 +1,1 @@
+"""What a table means, found from its values: identifiers, labels, the panel and the rules."""

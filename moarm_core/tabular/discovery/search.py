@@ -1,0 +1,63 @@
+"""The rules of a table: those given, then those found that agree with them."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from moarm_core.errors import InputError, listed
+from moarm_core.tabular.columns.schema import Rows, Schema
+from moarm_core.tabular.constraints.conflicts import can_hold
+from moarm_core.tabular.constraints.rule import Rule, constraints_of
+from moarm_core.tabular.discovery.finders.bands import find_bands
+from moarm_core.tabular.discovery.finders.bounds import find_bounds
+from moarm_core.tabular.discovery.finders.constants import find_constants
+from moarm_core.tabular.discovery.finders.evidence import Evidence
+from moarm_core.tabular.discovery.finders.lookups import find_lookups
+from moarm_core.tabular.discovery.finders.one_of import find_one_of
+from moarm_core.tabular.discovery.finders.orders import find_orders
+from moarm_core.tabular.discovery.finders.products import find_products
+from moarm_core.tabular.discovery.finders.skips import find_skips
+from moarm_core.tabular.discovery.finders.sums import find_sums
+from moarm_core.tabular.discovery.finders.zeros import find_zeros
+
+# In this order: each sees the rules that those before it have found.
+FINDERS = (
+    find_skips,
+    find_constants,
+    find_one_of,
+    find_sums,
+    find_products,
+    find_lookups,
+    find_zeros,
+    find_bands,
+    find_orders,
+    find_bounds,
+)
+
+
+def given_rules(texts: Iterable[str], schema: Schema) -> list[Rule]:
+    rules = list(dict.fromkeys(Rule.read(text, schema) for text in texts))
+    if can_hold(constraints_of(rules), schema.elements):
+        return rules
+    for rule in list(rules):  # down to the fewest that still conflict
+        others = [other for other in rules if other is not rule]
+        rules = rules if can_hold(constraints_of(others), schema.elements) else others
+    if len(rules) == 1:
+        raise InputError(f"The rule {str(rules[0])!r} contradicts itself. Change or remove it.")
+    raise InputError(f"The rules {listed(rules)} contradict each other. Change or remove one.")
+
+
+def found_rules(given: Sequence[Rule], schema: Schema, rows: Rows) -> tuple[list[Rule], list[str]]:
+    """Those that the evidence bears out, and skips for which it is doubtful."""
+    columns, names, found = schema.elements, Counter(map(str, schema.names)), []
+    usable = [e for e, column in enumerate(columns) if names[str(column.name)] == 1]
+    table = Evidence(schema, rows, usable, constraints_of(given))
+    for finder in FINDERS:
+        said = {part.subject for part in table.known}
+        rules = [table.rule(text) for text in finder(table)]
+        rules = [rule for rule in rules if said.isdisjoint(p.subject for p in rule.constraints)]
+        all_agree = not rules or can_hold(table.known + constraints_of(rules), columns)
+        for rule in rules:
+            if all_agree or can_hold(table.known + rule.constraints, columns):
+                table.known.extend(rule.constraints)
+                found.append(rule)
+    return found, table.doubts

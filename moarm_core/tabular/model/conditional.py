@@ -1,0 +1,174 @@
+"""The one distribution from which every answer about a cell is read."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+import torch
+
+from moarm_core.method.likelihoods import (
+    SPIKE_SCALE,
+    Categorical,
+    Cells,
+    TruncatedMixture,
+    truncate,
+)
+from moarm_core.method.noise import Noise
+from moarm_core.tabular.columns.column import Modelled, Numeric
+from moarm_core.tabular.columns.support import Support
+
+RULED_OUT = -1e4  # as a logit
+NODES, TAIL = (torch.arange(21) + 0.5) / 21, 0.025  # the quantiles over which a mean is taken
+
+
+@dataclass(frozen=True)
+class Conditional:
+    """For each cell of some rows, a distribution that is truncated to the cell's support.
+
+    Figures are (rows, elements) raw values that the cells may hold.
+    """
+
+    columns: Sequence[Modelled]
+    supports: Sequence[Support]
+    cells: Cells  # the same distributions on the network's scale
+    unknown: np.ndarray  # the figures of other cells mean nothing
+
+    @classmethod
+    def truncating(
+        cls,
+        columns: Sequence[Modelled],
+        supports: Sequence[Support],
+        cells: Cells,
+        unknown: np.ndarray,
+    ) -> "Conditional":
+        ends = torch.empty(2, *cells.numbers.means.shape[1:])
+        weights = {}
+        for element, (column, support) in enumerate(zip(columns, supports, strict=True)):
+            if isinstance(column, Numeric):
+                for end, z in zip(ends, in_z(column, support.low, support.high), strict=True):
+                    end[:, element] = torch.as_tensor(z)
+            if np.ndim(support.allowed) > 1:  # a rule has left out single values
+                weights[element] = RULED_OUT * ~_allowed(column, support, cells.element(element))
+        cells = cells.reweighted({e: torch.from_numpy(w).float() for e, w in weights.items()})
+        return cls(
+            columns, supports, Cells(truncate(cells.numbers, *ends), cells.categories), unknown
+        )
+
+    def of(self, element: int) -> "Conditional":
+        own, none = self.cells.element(element), self.cells.numbers.map(lambda part: part[..., :0])
+        cells = Cells(none, [own]) if isinstance(own, Categorical) else Cells(own, [])
+        return Conditional(
+            [self.columns[element]], [self.supports[element]], cells, self.unknown[:, [element]]
+        )
+
+    def point(self, kind: str) -> np.ndarray:
+        """The "mean" or the "median" of each number, and the mode of each category."""
+        modes = [group.mode for group in self.cells.categories]
+        if kind == "median":
+            medians = self.cells.numbers.quantiles(torch.full((1, 1, 1), 0.5))[0]
+            return self._nearest(self._decoded(torch.cat([medians, *modes], 1)))
+        return self._nearest(np.column_stack([self.mean, *modes]))
+
+    @property
+    def mean(self) -> np.ndarray:
+        """Of the unknown numbers, in their own units and not rounded."""
+        means = self._decoded(self.cells.numbers.mean)
+        for element, column in enumerate(self.columns):
+            if (
+                isinstance(column, Numeric)
+                and not column.transform.is_affine
+                and (rows := self.unknown[:, element]).any()
+            ):
+                own = self.cells.numbers.element(element).map(itemgetter(np.s_[..., rows, :]))
+                assert isinstance(own, TruncatedMixture)
+                means[rows, element] = _mean_through_logarithm(column, own)
+        return means
+
+    def quantile(self, level: float) -> np.ndarray:
+        at = torch.full((1, 1, 1), level)
+        return self._nearest(
+            self._decoded(torch.cat([part.quantiles(at)[0] for part in self.cells.parts], 1))
+        )
+
+    def sample(self, noise: Noise) -> np.ndarray:
+        return self._nearest(self._decoded(self.cells.sample(noise)))
+
+    def below(self, element: int, edges: np.ndarray) -> np.ndarray:
+        """(n, rows): the chance that a number lies below each of (n, rows) or (n, 1) raw edges."""
+        column, support = self.columns[element], self.supports[element]
+        assert isinstance(column, Numeric)
+        own = self.cells.numbers.element(element).map(torch.Tensor.double)
+        chances = own.cdfs(torch.from_numpy(column.transform.forward(edges))[..., None])[..., 0]
+        return np.select([edges <= support.low, edges > support.high], [0, 1], chances.numpy())
+
+    def log_prob(self, raw: np.ndarray) -> np.ndarray:
+        """Of all that rounds to each value, so that levels, spikes and densities compare."""
+        chances = np.empty(raw.shape)
+        for element, (column, values) in enumerate(zip(self.columns, raw.T, strict=True)):
+            if isinstance(column, Numeric):
+                chances[:, element] = np.diff(
+                    self.below(element, column.rounding_cell(values)), axis=0
+                )
+            else:
+                levels = self.chances(element)
+                chances[:, element] = (
+                    levels * (np.arange(levels.shape[1]) == values[:, None])
+                ).sum(1)
+        return np.log(chances.clip(1e-300))
+
+    def chances(self, element: int) -> np.ndarray:
+        """(rows, levels) of a category."""
+        own = self.cells.element(element)
+        assert isinstance(own, Categorical)
+        return own.probs[..., 0].numpy().T
+
+    def _decoded(self, z: torch.Tensor) -> np.ndarray:
+        raw = np.empty(z.shape, order="F")
+        for element, own in enumerate(z.numpy().T):
+            raw[:, element] = self.columns[element].decode(own)
+        return raw
+
+    def _nearest(self, raw: np.ndarray) -> np.ndarray:
+        for element in range(self.cells.numbers.width):
+            raw[:, element] = self.supports[element].nearest(raw[:, element])
+        return raw
+
+
+def _mean_through_logarithm(column: Numeric, mixture: TruncatedMixture) -> np.ndarray:
+    """An average over quantiles, which would be at the mercy of the far tails.
+
+    So those count as lying at the ends of the central 95%, and no further out than the known values
+    or than their component's centre.
+    """
+    z = mixture.component_quantiles(NODES[:, None, None, None])
+    (low, high), centres = column.transform.forward(column.observed), z[len(z) // 2]
+    first, last = mixture.quantiles(torch.tensor([TAIL, 1 - TAIL])[:, None, None], steps=12)
+    z = z.clamp(centres.clamp_max(low), centres.clamp_min(high)).clamp(first, last)
+    return np.average(
+        column.transform.inverse(z.numpy()).mean(0), 0, mixture.weights.probs.numpy()
+    )[:, 0]
+
+
+def in_z(column: Numeric, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Where to truncate for a range: at the far side of all that rounds to its ends.
+
+    An end on which known values lie is not truncated. The network has learned that value as the
+    whole tail beyond it, as with a 0 for "none" or the top of a scale.
+    """
+    room, (least, most) = 0.49 * column.step, column.observed
+    first, last = column.transform.forward(low - room), column.transform.forward(high + room)
+    first, last = np.minimum(first, 1e6), np.maximum(last, -1e6)
+    return (
+        np.where(low == least, -np.inf, first - 2e-5 * (1 + np.abs(first))),
+        np.where(high == most, np.inf, last + 2e-5 * (1 + np.abs(last))),
+    )
+
+
+def _allowed(column: Modelled, support: Support, own: Any) -> np.ndarray:
+    """(levels or components, rows): which are left. Of a number, only a spike can be left out."""
+    if isinstance(own, Categorical):
+        return support.contains(np.arange(len(own.logits))).T
+    is_spike = own.scales[..., 0].numpy() < 2 * SPIKE_SCALE
+    return support.contains(column.decode(own.means[..., 0].numpy().T)).T | ~is_spike

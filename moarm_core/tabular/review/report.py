@@ -1,0 +1,118 @@
+"""One page that says what was done to a table. It holds no script, and loads nothing."""
+
+import base64
+import io
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+from PIL import Image
+
+from moarm_core import __version__
+from moarm_core.errors import counted, listed
+from moarm_core.tabular.columns.column import Category, Modelled
+from moarm_core.tabular.columns.values import gaps_in, shown
+from moarm_core.tabular.files.table import Table
+from moarm_core.tabular.model.fitted import Fitted
+from moarm_core.tabular.model.posterior import bins
+from moarm_core.tabular.review.check import verdict_in_words
+from moarm_core.tabular.review.summary import Meaning, Outcome
+from moarm_core.tabular.review.wording import readable
+
+MOST_SUSPECTS, BANDS, BARS, LEVELS = 200, 500, 20, 6
+KNOWN, GAP, NOT_APPLICABLE = (232, 234, 237), (230, 159, 0), (86, 180, 233)
+
+
+def report(
+    name: str,
+    table: Table,
+    imputer: Fitted,
+    filled: pd.DataFrame,
+    checked: pd.DataFrame,
+    suspects: pd.DataFrame,
+    command: str,
+) -> bytes:
+    frame, schema = table.frame, imputer.model_.schema
+    meaning, outcome = Meaning.of(imputer, frame), Outcome.of(imputer, frame, filled)
+    gaps, fills = gaps_in(frame).to_numpy(), table.fills_in(filled)
+    skipped = Meaning.of(imputer, filled).not_applicable().to_numpy()
+    positions = schema.positions(frame, schema.elements)
+    comparisons = [
+        _known_and_filled(column, filled.iloc[:, at], ~gaps[:, at], fills[:, at])
+        for at, column in sorted(zip(positions, schema.elements, strict=True), key=lambda p: p[0])
+        if fills[:, at].any()
+    ]
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.globals |= {"counted": counted, "listed": listed}
+    environment.filters["figure"] = lambda value: (
+        "" if pd.isna(value) else f"{float(f'{value:.3g}'):,.10g}"
+    )
+    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    return template.render(
+        name=name,
+        version=__version__,
+        table=table,
+        meaning=meaning,
+        outcome=outcome,
+        mechanism=imputer.model_.mechanism,
+        strips=[
+            {
+                "name": str(column),
+                "picture": _strip(gaps[:, at] & ~skipped[:, at], skipped[:, at]),
+                "counts": [int(part.iloc[at]) for part in outcome[:3]],
+            }
+            for at, column in enumerate(frame.columns)
+            if gaps[:, at].any()
+        ],
+        trust=verdict_in_words(checked),
+        checked=checked[
+            checked["column"].isin([c["name"] for c in comparisons]) | (not comparisons)
+        ].to_dict("records"),
+        comparisons=comparisons,
+        suspects=readable(suspects[:MOST_SUSPECTS], frame).to_dict("records"),
+        suspect_count=len(suspects),
+        command=command,
+    ).encode()
+
+
+def _strip(gaps: np.ndarray, skipped: np.ndarray) -> str:
+    """A column's gaps from its first row to its last, as a PNG in base64."""
+    starts = np.arange(0, len(gaps), -(-len(gaps) // BANDS))
+    counts = np.add.reduceat(
+        np.column_stack([~gaps & ~skipped, gaps, skipped]), starts, dtype=float
+    )
+    colours = counts / counts.sum(1, keepdims=True) @ [KNOWN, GAP, NOT_APPLICABLE]
+    Image.fromarray(colours[None].round().astype(np.uint8)).save(file := io.BytesIO(), "PNG")
+    return base64.b64encode(file.getvalue()).decode()
+
+
+def _known_and_filled(
+    column: Modelled, series: pd.Series, known: np.ndarray, fills: np.ndarray
+) -> dict[str, Any]:
+    """The shares of each in some bars, as heights from 0 to 1."""
+    values = column.read(series)
+    parts = [values[where & ~np.isnan(column.encode(values))] for where in (known, fills)]
+    about: dict[str, Any] = {
+        "name": str(column.name),
+        "known": int(known.sum()),
+        "filled": int(fills.sum()),
+    }
+    if isinstance(column, Category):
+        shares = [
+            np.bincount(p.astype(int), minlength=len(column.levels)) / max(len(p), 1) for p in parts
+        ]
+        top = np.sort(np.argsort(-sum(shares), kind="stable")[:LEVELS])
+        about["levels"] = [(shown(column.levels[n]), shares[0][n], shares[1][n]) for n in top]
+        return about | {"more": len(column.levels) - len(top)}
+    ends = np.quantile(np.concatenate(parts), [0.005, 0.995], method="nearest")
+    edges = bins(column, ends, BARS)[0][1:-1]
+    shares = [
+        np.bincount(np.searchsorted(edges, p), minlength=len(edges) + 1) / max(len(p), 1)
+        for p in parts
+    ]
+    about["ends"] = [*map(shown, column.values(ends))]
+    return about | {"bars": (np.column_stack(shares) / np.max(shares)).round(3).tolist()}

@@ -1,1 +1,0 @@
-"""From a table with gaps to estimates whose intervals allow for them."""

@@ -1,1 +1,0 @@
-"""Known cells that look wrong, and the report on a table."""
