@@ -62,7 +62,7 @@ def _bands(table: Evidence, number: int, key: int) -> list[If]:
         is_clean = not is_above[first:at].any() and is_above[at:last].all()
         # Between groups that merely differ, such as species, the values thin out.
         gap, step = values[at] - values[at - 1], table.numbers[number].step
-        if not is_clean or gap > max(1.5 * step, (values[last - 1] - values[first]) / 3):
+        if not is_clean or gap > max(1.5 * step, (values[last - 1] - values[first]) / 2):
             return []
         cuts.append(_cut(number, values[at - 1], values[at], step))
     bands = sum(cut.holds(values).astype(int) for cut in cuts)

@@ -122,7 +122,7 @@ class _Search:
         order = np.argsort(-np.abs(alike), kind="stable")
         order = order[order != target][:MOST_PARTNERS]
         found: set[tuple[int, ...]] = {(order[0],)} if abs(alike[order[0]]) > 0.7 else set()
-        for first in [[], *order[: 3 * (most > 2 and len(order) > 2), None]]:
+        for first in [order[:0], *order[: 3 * (most > 2 and len(order) > 2), None]]:
             rest = order[~np.isin(order, first)]
             pair, left = best_pair(logs[:, rest], wanted - logs[:, first] @ np.sign(alike[first]))
             if left < 0.5:
