@@ -61,13 +61,13 @@ def shares(series: Mapping[str, tuple[pd.Series, str]], stacked: bool = False) -
     keep = np.arange(len(index))
     if is_category and len(index) > MOST_BARS:
         keep = np.sort(np.argsort(-sum(s.to_numpy() for s, _ in series.values()))[:MOST_BARS])
-    figure = go.Figure()
+    figure, knee = go.Figure(), _knee(index)
     for name, (values, colour) in series.items():
-        x = list(range(len(keep))) if is_category else index
+        x = np.arcsinh(values.index / knee) if knee else values.index
         opacity = 0.5 if colour == GREY and not stacked else 0.75
         figure.add_bar(
-            x=x,
-            y=values.iloc[keep].tolist(),
+            x=list(range(len(keep))) if is_category else x,
+            y=(values.iloc[keep] if is_category else values).tolist(),
             name=name,
             marker_color=colour,
             opacity=opacity,
@@ -75,9 +75,20 @@ def shares(series: Mapping[str, tuple[pd.Series, str]], stacked: bool = False) -
         )
     if is_category:
         figure.update_xaxes(**_labelled(index[keep]))
+    if knee:
+        ticks = np.array([float(f"{value:.1g}") for value in index[:: len(index) // 8 + 1]])
+        figure.update_xaxes(tickvals=np.arcsinh(ticks / knee), ticktext=[*map(text, ticks)])
     mode = "stack" if stacked else "group" if is_category else "overlay"
     figure.update_layout(barmode=mode, bargap=0.25 if is_category else 0.05, showlegend=True)
     return figure.update_yaxes(tickformat=".0%")
+
+
+def _knee(middles: pd.Index) -> float:
+    """For bins that widen as on a log scale, the size below which an axis stays straight."""
+    if middles.dtype.kind not in "iuf" or len(middles) < 12:
+        return 0.0
+    widths = np.diff(middles)[:-1]
+    return float(4 * widths.min()) if widths.max() > 4 * widths.min() > 0 else 0.0
 
 
 def lines(series: Mapping[str, tuple[pd.Series, str]], markers: bool = True) -> go.Figure:

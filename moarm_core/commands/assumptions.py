@@ -16,7 +16,8 @@ class Said:
         list[str] | None,
         Option(
             metavar="COLUMN=KIND",
-            help="number, 'whole number', category, date or 'passed through'. Repeatable.",
+            help="number, 'whole number', 'log scale', category, date or 'passed through'."
+            " Repeatable.",
         ),
     ] = None
     rule: Annotated[

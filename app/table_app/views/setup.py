@@ -7,7 +7,7 @@ import streamlit as st
 
 from moarm_core import Imputer, Table
 from moarm_core.errors import counted
-from moarm_core.tabular.columns.column import KINDS
+from moarm_core.tabular.columns.column import KINDS, LOG
 from moarm_core.tabular.columns.values import gaps_in, shown
 from moarm_core.tabular.review.summary import Meaning
 from table_app import charts
@@ -116,6 +116,7 @@ def _gap_map(space: Workspace, upload: Upload, table: Table, found: Meaning | No
 def _kinds(space: Workspace, upload: Upload, table: Table) -> None:
     def describe() -> pd.DataFrame:
         about = Meaning.before_fit(Imputer(find_rules=False), table.frame).columns
+        about["kind"] = about["kind"].mask(about["scale"] == "log", LOG)
         examples = [
             ", ".join(v[:20] for v in s.dropna().head(50).map(shown).drop_duplicates().head(3))
             for _, s in table.frame.items()

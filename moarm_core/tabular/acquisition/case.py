@@ -9,7 +9,7 @@ import pandas as pd
 
 from moarm_core.errors import InputError, listed, require_choice, require_number
 from moarm_core.method.information import ESTIMATORS
-from moarm_core.tabular.acquisition.information import read_cases, scores
+from moarm_core.tabular.acquisition.information import ranked, read_cases, scores
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.model.cases import Row, read_strictly
 from moarm_core.tabular.model.posterior import Posterior, describe
@@ -96,11 +96,8 @@ class Acquisition:
         taken = len(self._history)
         if taken not in self._nats:
             nats = scores(self._model, self._states[-1], self._target, self._estimator)[0]
-            series = pd.Series(
-                nats.tolist(), index=[c.name for c in self._model.schema.elements], name="nats"
-            )
-            series = series.dropna().drop([step.column for step in self._history], errors="ignore")
-            self._nats[taken] = series.sort_values(ascending=False, kind="stable")
+            asked = [step.column for step in self._history]
+            self._nats[taken] = ranked(self._model, nats).drop(asked, errors="ignore")
         return self._nats[taken].copy()
 
     @property

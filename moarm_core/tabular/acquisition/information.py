@@ -42,19 +42,19 @@ def scores(
     return np.where(known.numpy() | model.book.skipped(raw), np.nan, nats * model.book.applies(raw))
 
 
+def ranked(model: TableModel, nats: np.ndarray) -> pd.Series:
+    """One row's scores by name, best first."""
+    series = pd.Series(nats, [column.name for column in model.schema.elements], name="nats")
+    return series.dropna().sort_values(ascending=False, kind="stable")
+
+
 def information(
     model: TableModel, rows: Row, target: Any, estimator: str, seed: int | None
 ) -> pd.Series | pd.DataFrame:
-    aim, names = (
-        model.schema.element(target),
-        pd.Index([column.name for column in model.schema.elements]),
-    )
+    aim = model.schema.element(target)
+    names = pd.Index([column.name for column in model.schema.elements])
     nats = scores(model, read_cases(model, rows, aim), aim, estimator, seed)
     if len(nats) == 1:
-        return (
-            pd.Series(nats[0], names, name="nats")
-            .dropna()
-            .sort_values(ascending=False, kind="stable")
-        )
+        return ranked(model, nats[0])
     index = rows.index if isinstance(rows, pd.DataFrame) else None
     return pd.DataFrame(nats, index, names).drop(columns=names[aim])

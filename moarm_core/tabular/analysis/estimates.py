@@ -10,8 +10,9 @@ import pandas as pd
 
 from moarm_core import __version__
 from moarm_core.errors import InputError, counted, listed
-from moarm_core.tabular.analysis.formula import Formula, Values, column, outcome_of
+from moarm_core.tabular.analysis.formula import Formula, Values, outcome_of
 from moarm_core.tabular.analysis.pooling import pool
+from moarm_core.tabular.columns.panel import column_of
 from moarm_core.tabular.columns.values import gaps_in
 from moarm_core.tabular.constraints.tokens import spell_name
 from moarm_core.tabular.model.fitted import Fitted
@@ -82,8 +83,8 @@ class Means:
     """Of a number, or the share of the second of two levels; in all, or in each group."""
 
     def __init__(self, name: Any, by: Any, frame: pd.DataFrame) -> None:
-        self.values = outcome_of(column(frame, name))
-        self.groups = None if by is None else Values(column(frame, by), as_levels=True)
+        self.values = outcome_of(column_of(frame, name))
+        self.groups = None if by is None else Values(column_of(frame, by), as_levels=True)
         self.names = [str(n) for n in (name, by) if n is not None]
         self.unit = (
             f"share of {name} = {self.values.level(1)}" if self.values.levels else f"mean of {name}"
@@ -197,16 +198,17 @@ def _methods(
     fmi: float,
 ) -> str:
     model = imputer.model_
-    gaps = gaps_in(pd.concat([column(frame, name) for name in question.names], axis=1)).any(axis=1)
+    gaps = gaps_in(pd.concat([column_of(frame, name) for name in question.names], axis=1)).any(
+        axis=1
+    )
     rules = f" Imputed values obeyed {counted(len(model.structure.rules), 'logical rule')}."
     formula = f" ({question.formula.text})" if isinstance(question, Regression) else ""
     return (
         f"Of {counted(len(frame), 'row')}, {gaps.sum():,} ({gaps.mean():.0%}) lacked a value of the"
         f" variables analysed. We made {count} completed data sets by multiple imputation with"
         f" MO-ARM {__version__} (seed {model.seed}), an order-agnostic autoregressive network"
-        " (Peis,"
-        ' Olmos and Frellsen, "Order-Agnostic Autoregressive Modelling with Missing Data"), using'
-        f" {counted(len(model.schema.elements), 'variable')} and assuming"
+        ' (Peis, Olmos and Frellsen, "Order-Agnostic Autoregressive Modelling with Missing Data"),'
+        f" using {counted(len(model.schema.elements), 'variable')} and assuming"
         f" {ASSUMPTIONS[model.mechanism]}. Each data set was drawn from a network trained under its"
         f" own Bayesian-bootstrap weights.{rules * bool(model.structure.rules)} We estimated the"
         f" {question.title}{formula} in each, on {counted(rows, 'row')}, and pooled the results by"

@@ -6,13 +6,13 @@ stand-ins for the names of columns and levels.
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, listed, unknown_column
+from moarm_core.errors import InputError, listed
 from moarm_core.tabular.columns.column import DAY
+from moarm_core.tabular.columns.panel import column_of
 from moarm_core.tabular.columns.values import (
     as_numbers,
     as_seconds,
@@ -61,7 +61,7 @@ class Values:
             }
 
     def of(self, frame: pd.DataFrame) -> pd.Series:
-        series = column(frame, self.name)
+        series = column_of(frame, self.name)
         if self.levels is None:
             return pd.Series(as_seconds(series, None) / DAY if self.is_date else as_numbers(series))
         index = {key: code for code, key in enumerate(self.levels)}
@@ -72,13 +72,6 @@ class Values:
 
     def level(self, code: int) -> str:
         return list((self.levels or {}).values())[code]
-
-
-def column(frame: pd.DataFrame, name: Any) -> pd.Series:
-    names = [*map(str, frame.columns)]
-    if str(name) not in names:
-        raise unknown_column(name, names)
-    return frame.iloc[:, names.index(str(name))]
 
 
 def outcome_of(series: pd.Series) -> Values:
@@ -109,7 +102,7 @@ class Formula:
                     raise InputError(f"There is no function {word!r}. {_HELP}")
                 parts.append(f"{word}(")
             elif word:
-                series = column(frame, word)
+                series = column_of(frame, word)
                 is_outcome = place == 0 and signs[1] == "~"
                 values = outcome_of(series) if is_outcome else Values(series, parts[-1:] == ["C("])
                 parts.append(self._stand_in(values, is_outcome))

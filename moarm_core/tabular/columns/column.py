@@ -63,10 +63,8 @@ class Category:
 
     @property
     def note(self) -> str:
-        notes = [
-            "its numbers act as labels, so a fill is the likeliest one, not an average"
-        ] * self.coded
-        return "; ".join(notes + _codes_note(self.codes))
+        note = "its numbers act as labels, so a fill is the likeliest one, not an average"
+        return "; ".join([note] * self.coded + _codes_note(self.codes))
 
     def support(self, rounded: bool = True) -> Support:
         return Support.among(np.arange(len(self.levels)))
@@ -166,9 +164,8 @@ class Numeric:
         """What was assumed, beyond the kind."""
         notes = ["it is modelled on a log scale"] * isinstance(self.transform, Asinh)
         notes += ["it is whole but for a few values, and so are its fills"] * self.is_rounded
-        notes += [
-            "it looks like a running number, so it helps but keeps its gaps"
-        ] * self.is_counter
+        if self.is_counter:
+            notes.append("it looks like a running number, so it helps but keeps its gaps")
         if self.levels and np.ptp(self.levels) > 2 * len(self.levels) * self.step:
             notes.append(f"fills are among its {len(self.levels)} values")
         return "; ".join(notes + _codes_note(self.codes))
@@ -223,10 +220,8 @@ class Numeric:
 
     def censored(self, limit: Limit) -> tuple[float, float]:
         """The range of such a cell. A positive column stays above 0."""
-        low, high = (
-            limit.low + self.margin * limit.is_strict,
-            limit.high - self.margin * limit.is_strict,
-        )
+        low = limit.low + self.margin * limit.is_strict
+        high = limit.high - self.margin * limit.is_strict
         if np.isinf(low) and self.ends[0] >= 0 and high > 0:
             low = min(self.ends[0], high / 100)
         return low, high
@@ -255,9 +250,9 @@ class Numeric:
         return from_seconds(raw) if self.kind == DATE else pd.Series(raw)
 
     def write(self, raw: np.ndarray, like: pd.Series) -> pd.Series:
-        return (
-            dates_like(like, raw, self.spelling) if self.kind == DATE else numbers_like(like, raw)
-        )
+        if self.kind == DATE:
+            return dates_like(like, raw, self.spelling)
+        return numbers_like(like, raw)
 
 
 # A modelled column `read`s a Series as raw values and can `write` those in its dtype again, or give

@@ -82,9 +82,8 @@ class Neighbours:
         """Sorted `values` on both sides; one side stands in for the other, and 0 for both."""
         last = np.where(sides.last >= 0, sides.last, sides.next)
         following = np.where(sides.next >= 0, sides.next, sides.last)
-        return values[last, self.columns] * (last >= 0), values[following, self.columns] * (
-            last >= 0
-        )
+        has_side = last >= 0
+        return values[last, self.columns] * has_side, values[following, self.columns] * has_side
 
     def line(self, values: np.ndarray, sides: Sides) -> np.ndarray:
         last, following = self.pair(values, sides)
@@ -94,10 +93,8 @@ class Neighbours:
         self, sums: np.ndarray, sides: Sides, window: int = ALL
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the unit's other cells, shrunk toward 0, and their count."""
-        first, end = (
-            np.maximum(sides.low - window, sides.start),
-            np.minimum(sides.high + window, sides.end),
-        )
+        first = np.maximum(sides.low - window, sides.start)
+        end = np.minimum(sides.high + window, sides.end)
         total, count = (
             s[end, self.columns]
             - s[sides.high, self.columns]
@@ -132,9 +129,8 @@ def rounds(places: Places | None, gaps: np.ndarray) -> list[np.ndarray]:
             (near.end - near.start)[near.rank[own]],
         )
         longest = max(longest, int(runs.max(initial=1)))
-    place = (np.arange(len(gaps)) - near.start)[near.rank[incomplete]] | 2 ** (
-        longest - 1
-    ).bit_length()
+    first_step = 2 ** (longest - 1).bit_length()
+    place = (np.arange(len(gaps)) - near.start)[near.rank[incomplete]] | first_step
     steps = place & -place
     return [incomplete[steps == step] for step in np.unique(steps)[::-1]]
 

@@ -70,10 +70,8 @@ class Panel:
         order = np.lexsort((times, units))
         steps = np.diff(times[order])[np.diff(units[order]) == 0]
         if (steps > 0).any():
-            self.step, length = (
-                float(np.median(steps[steps > 0])),
-                np.nanmax(times) - np.nanmin(times),
-            )
+            self.step = float(np.median(steps[steps > 0]))
+            length = np.nanmax(times) - np.nanmin(times)
             self.periods = [
                 p for p in CYCLES if self.is_date and 4 * self.step <= p <= length / 2.5
             ]

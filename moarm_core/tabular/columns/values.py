@@ -66,9 +66,7 @@ def as_seconds(series: pd.Series, spelling: str | None) -> np.ndarray:
     else:
         texts = series.astype("string").str.strip()
         dates = parse_dates(texts, spelling or "ISO8601").fillna(parse_dates(texts, "ISO8601"))
-    if getattr(dates.dtype, "tz", None) or getattr(
-        getattr(dates.dtype, "pyarrow_dtype", 0), "tz", 0
-    ):
+    if getattr(getattr(dates.dtype, "pyarrow_dtype", dates.dtype), "tz", None):
         dates = dates.dt.tz_localize(None)
     return (dates.astype("datetime64[us]") - EPOCH).dt.total_seconds().to_numpy(dtype=float)
 

@@ -20,7 +20,6 @@ from moarm_core.tabular.constraints.expressions import (
     Product,
     Range,
     Ranges,
-    Solutions,
     Sum,
     Variable,
 )
@@ -69,43 +68,38 @@ class Relation:
         low, high = self.expression.over(ranges)
         return (low < 0) if self.sign == "<" else (low <= 0) & ((high >= 0) | (self.sign != "="))
 
-    def solve(self, ranges: Ranges) -> list[tuple[int, Range]]:
-        """For each column, a range outside which the relation can't hold."""
-        with np.errstate(all="ignore"):
-            target = 0.0 if self.sign == "=" else -np.inf, 0.0
-            return [*self.expression.solve(ranges, target)]
+    @np.errstate(all="ignore")
+    def solve(self, ranges: Ranges, where: np.ndarray) -> list[tuple[int, Range]]:
+        """For each column, a range outside which the relation can't hold in the rows `where`."""
+        target = 0.0 if self.sign == "=" else -np.inf, 0.0
+        mentions = self.expression.mentions()
+        repeated = (element for element in self.elements if mentions.count(element) > 1)
+        roots = [(element, self._roots(element, ranges, where)) for element in repeated]
+        return [*self.expression.solve(ranges, target), *roots]
 
-    def roots(self, ranges: Ranges, where: np.ndarray) -> Solutions:
-        """`solve` can't isolate a column that stands in several places, as in a / (a + b).
+    def _roots(self, element: int, ranges: Ranges, where: np.ndarray) -> Range:
+        """Intervals can't isolate a column that stands in several places, as in a / (a + b).
 
         So each end of its range at which the relation fails moves inward, to where it holds.
         """
-        mentions = self.expression.mentions()
-        for element in (e for e in self.elements if mentions.count(e) > 1):
-            low, high = ranges[element]
-            rows = np.flatnonzero(where & np.isfinite(high - low) & (low < high))
+        low, high = ranges[element]
+        rows = np.flatnonzero(where & np.isfinite(high - low) & (low < high))
 
-            def side(
-                x: np.ndarray, at: np.ndarray, which: Any, element: int = element
-            ) -> np.ndarray:
-                others = {e: (ends[0][at], ends[1][at]) for e, ends in ranges.items()}
-                return np.where(which, *self.expression.over(others | {element: (x, x)})[::-1])
+        def excess(value: np.ndarray, at: np.ndarray, greatest: Any) -> np.ndarray:
+            others = {e: (ends[0][at], ends[1][at]) for e, ends in ranges.items()}
+            least, most = self.expression.over(others | {element: (value, value)})
+            return np.where(greatest, most, least)
 
-            ends = [np.full(len(low), -np.inf), np.full(len(low), np.inf)]
-            for found, start in zip(ends, (low, high), strict=True):
-                with np.errstate(all="ignore"):
-                    is_under = (side(start[rows], rows, True) < 0) & (self.sign == "=")
-                    fails = is_under | (side(start[rows], rows, False) > 0)
-                    if len(at := rows[fails]):
-                        root = find_root(
-                            side, (low[at], high[at]), args=(at, is_under[fails]), maxiter=100
-                        )
-                        # The sign also changes at a pole.
-                        is_root = np.abs(root.f_x) < 1e-6 * np.abs(
-                            side(start[at], at, is_under[fails])
-                        )
-                        found[at[is_root]] = root.x[is_root]
-            yield element, (ends[0], ends[1])
+        ends = np.full(len(low), -np.inf), np.full(len(low), np.inf)
+        for found, start in zip(ends, (low, high), strict=True):
+            is_under = (excess(start[rows], rows, True) < 0) & (self.sign == "=")
+            fails = is_under | (excess(start[rows], rows, False) > 0)
+            if len(at := rows[fails]):
+                args = at, is_under[fails]
+                root = find_root(excess, (low[at], high[at]), args=args, maxiter=100)
+                is_root = np.abs(root.f_x) < 1e-6 * np.abs(excess(start[at], *args))  # not a pole
+                found[at[is_root]] = root.x[is_root]
+        return ends
 
     def without(self, element: int, other: "Relation") -> "Relation":
         """What is left when another linear equation cancels an element of this one."""
@@ -184,23 +178,13 @@ class _Parser:
             inside, name = self.sum(), opening.strip(" (")
             if not tokens.takes(")"):
                 raise tokens.expected("a closing bracket")
-            return (
-                self._call(name, inside)
-                if name in FUNCTIONS
-                else self._power(inside, 0.5)
-                if name
-                else inside
-            )
-        if (
-            tokens.next_is("word")
-            and tokens.sees("(", at=1)
-            and not any(
-                tokens.text.startswith(name, tokens.left[0].start)
-                for name in tokens.names
-                if "(" in name
-            )
-        ):
-            raise tokens.expected("a column, or one of the functions log, exp and sqrt,")
+            if name == "sqrt":
+                return self._power(inside, 0.5)
+            return self._call(name, inside) if name else inside
+        if tokens.next_is("word") and tokens.sees("(", at=1):
+            with_brackets = tuple(name for name in tokens.names if "(" in name)
+            if not tokens.text.startswith(with_brackets, tokens.left[0].start):
+                raise tokens.expected("a column, or one of the functions log, exp and sqrt,")
         if tokens.next_is("number"):
             return Sum((), float(tokens.left.pop(0).text))
         if tokens.next_is("date"):

@@ -25,9 +25,7 @@ class Supports(dict[int, Support]):
     ) -> None:
         self.columns, self.rows, self.skipped, self.rounded = columns, rows, skipped, rounded
         self.unknown = np.isnan(rows.raw)
-        self.answered = (
-            ~np.isnan(rows.answers) & ~skipped
-        )  # sure to have a value, though it may be unknown
+        self.answered = ~np.isnan(rows.answers) & ~skipped  # sure to have a value, known or not
         self.changes: Counter[int] = Counter()
 
     def __missing__(self, element: int) -> Support:
@@ -53,9 +51,8 @@ class Supports(dict[int, Support]):
         before = self[element]
         if (where := where & self.unknown[:, element]).any():
             after = self[element] = before.intersect(other, where, on_grid)
-            self.changes[element] += bool(
-                ((before.low != after.low) | (before.high != after.high)).any()
-            )
+            has_moved = (before.low != after.low) | (before.high != after.high)
+            self.changes[element] += bool(has_moved.any())
 
     def require(self, clause: Clause, where: np.ndarray) -> None:
         support = clause.support(self.columns[clause.element])
@@ -133,13 +130,9 @@ class Constraint(ABC):
     @property
     def ordered(self) -> set[int]:
         """The elements that it adds or compares, which can't be mere labels."""
-        clauses = [
-            *self.implications,
-            *chain(*self.implications.values(), *self.conditions.values()),
-        ]
-        added = {
-            e for relation in (*self.relations, *self.linear_relations) for e in relation.elements
-        }
+        clauses = chain(self.implications, *self.implications.values(), *self.conditions.values())
+        relations = [*self.relations, *self.linear_relations]
+        added = {element for relation in relations for element in relation.elements}
         return added | {clause.element for clause in clauses if clause.sign in COMPARISONS}
 
     @property

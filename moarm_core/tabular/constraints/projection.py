@@ -102,10 +102,8 @@ def _on_grid(book: Rulebook, rows: Rows, guesses: Guesses, rounded: bool) -> np.
     at, movable = at[movable.any(1)], movable[movable.any(1)]
     surest = np.where(movable, guesses.certainty[at], -np.inf).argmax(1)
     for nudges in np.split(NUDGES, [2, 8]):
-        each, nudged = (
-            at.repeat(len(nudges)),
-            (np.arange(len(at) * len(nudges)), surest.repeat(len(nudges))),
-        )
+        each = at.repeat(len(nudges))
+        nudged = (np.arange(len(at) * len(nudges)), surest.repeat(len(nudges)))
         trials = replace(guesses[each], values=values[each])
         trials.values[nudged] += np.tile(nudges, len(at)) * steps[nudged[1]]
         trials.spreads[nudged], trials.certainty[nudged] = 0, np.inf
@@ -168,9 +166,7 @@ def least_squares(
             z = column.transform.forward(values[rows, element]) + moves[moves[:, index] != 0, index]
             wanted = column.transform.inverse(z)
             values[rows, element] = wanted.clip(low[rows, index], high[rows, index])
-            spreads[rows, index] *= (
-                values[rows, element] == wanted
-            )  # it stays at an end that it meets
+            spreads[rows, index] *= values[rows, element] == wanted  # it stays at an end it meets
         at = at[np.abs(moves).max(1) > 1e-5]
     return values
 
@@ -187,11 +183,8 @@ def _step(
         own = relation.excess(values)
         is_off = live[:, index] & (np.isfinite(own) if relation.sign == "=" else own > 0)
         if is_off.any():
-            cells = (
-                np.flatnonzero(is_off)[:, None],
-                index,
-                np.searchsorted(elements, relation.elements),
-            )
+            positions = np.searchsorted(elements, relation.elements)
+            cells = np.flatnonzero(is_off)[:, None], index, positions
             jacobian[cells] = np.nan_to_num(relation.gradient(values[is_off], per_z[is_off]))
             excess[is_off, index] = own[is_off]
     jacobian *= spreads[:, None]

@@ -147,15 +147,9 @@ class Rulebook:
         for part in self.ties:
             for element in part.elements:
                 groups.merge(element, part.elements[0])
+        within_rows = [part for part in self.constraints if not part.per_unit]
         return [
-            Rulebook(
-                self.columns,
-                (
-                    part
-                    for part in self.constraints
-                    if part.elements[0] in group and not part.per_unit
-                ),
-            )
+            Rulebook(self.columns, (part for part in within_rows if part.elements[0] in group))
             for group in groups.subsets()
             if len(group) > 1
         ]

@@ -26,10 +26,8 @@ def close_pairs(schema: Schema, book: Rulebook, raw: np.ndarray) -> list[Pair]:
     pairs = {}
     for relation in book.relations:
         for (first, weight), (second, other) in combinations(sorted(relation.weights.items()), 2):
-            columns, differences = (
-                (schema.numbers[first], schema.numbers[second]),
-                raw[:, second] - raw[:, first],
-            )
+            columns = (schema.numbers[first], schema.numbers[second])
+            differences = raw[:, second] - raw[:, first]
             is_straight = all(column.transform.is_affine for column in columns)
             if weight != -other or not is_straight or np.isfinite(differences).sum() < 10:
                 continue

@@ -226,10 +226,8 @@ class _Trial:
         """Ridge regressions of each number on the other numbers and the common levels."""
         count = len(self.schema.numbers)
         inputs = self.schema.design_matrix(self.encoded[0][rows], self.encoded[1][rows], 0.01)[0]
-        inputs, fits = (
-            inputs[:, : max(count, 400)],
-            np.zeros((len(rows), len(self.schema.elements))),
-        )
+        inputs = inputs[:, : max(count, 400)]
+        fits = np.zeros((len(rows), len(self.schema.elements)))
         fits[:, :count] = inputs @ slopes_on_others(inputs, inputs[:, :count], penalty=1)
         return fits[:, elements]
 

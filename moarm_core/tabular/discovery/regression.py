@@ -14,10 +14,8 @@ def slopes_on_others(inputs: np.ndarray, wanted: np.ndarray, penalty: float) -> 
 
 def trimmed_fit(inputs: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Slopes and errors, fitted again without the worst rows, which may be mistyped."""
-    inputs, kept = (
-        np.column_stack([inputs - inputs.mean(0), np.ones(len(inputs))]),
-        np.ones(len(inputs), dtype=bool),
-    )
+    inputs = np.column_stack([inputs - inputs.mean(0), np.ones(len(inputs))])
+    kept = np.ones(len(inputs), dtype=bool)
     for _ in range(3):
         gram = inputs[kept].T @ inputs[kept] + 1e-9 * np.eye(inputs.shape[1])
         slopes = np.linalg.solve(gram, inputs[kept].T @ wanted[kept])

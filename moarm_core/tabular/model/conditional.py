@@ -52,9 +52,8 @@ class Conditional:
             if np.ndim(support.allowed) > 1:  # a rule has left out single values
                 weights[element] = RULED_OUT * ~_allowed(column, support, cells.element(element))
         cells = cells.reweighted({e: torch.from_numpy(w).float() for e, w in weights.items()})
-        return cls(
-            columns, supports, Cells(truncate(cells.numbers, *ends), cells.categories), unknown
-        )
+        truncated = Cells(truncate(cells.numbers, *ends), cells.categories)
+        return cls(columns, supports, truncated, unknown)
 
     def of(self, element: int) -> "Conditional":
         own, none = self.cells.element(element), self.cells.numbers.map(lambda part: part[..., :0])
@@ -75,12 +74,8 @@ class Conditional:
     def mean(self) -> np.ndarray:
         """Of the unknown numbers, in their own units and not rounded."""
         means = self._decoded(self.cells.numbers.mean)
-        for element, column in enumerate(self.columns):
-            if (
-                isinstance(column, Numeric)
-                and not column.transform.is_affine
-                and (rows := self.unknown[:, element]).any()
-            ):
+        for element, (column, rows) in enumerate(zip(self.columns, self.unknown.T, strict=True)):
+            if isinstance(column, Numeric) and not column.transform.is_affine and rows.any():
                 own = self.cells.numbers.element(element).map(itemgetter(np.s_[..., rows, :]))
                 assert isinstance(own, TruncatedMixture)
                 means[rows, element] = _mean_through_logarithm(column, own)
@@ -88,9 +83,8 @@ class Conditional:
 
     def quantile(self, level: float) -> np.ndarray:
         at = torch.full((1, 1, 1), level)
-        return self._nearest(
-            self._decoded(torch.cat([part.quantiles(at)[0] for part in self.cells.parts], 1))
-        )
+        z = torch.cat([part.quantiles(at)[0] for part in self.cells.parts], 1)
+        return self._nearest(self._decoded(z))
 
     def sample(self, noise: Noise) -> np.ndarray:
         return self._nearest(self._decoded(self.cells.sample(noise)))
@@ -108,14 +102,11 @@ class Conditional:
         chances = np.empty(raw.shape)
         for element, (column, values) in enumerate(zip(self.columns, raw.T, strict=True)):
             if isinstance(column, Numeric):
-                chances[:, element] = np.diff(
-                    self.below(element, column.rounding_cell(values)), axis=0
-                )
+                low, high = self.below(element, column.rounding_cell(values))
+                chances[:, element] = high - low
             else:
-                levels = self.chances(element)
-                chances[:, element] = (
-                    levels * (np.arange(levels.shape[1]) == values[:, None])
-                ).sum(1)
+                is_level = np.arange(len(column.levels)) == values[:, None]
+                chances[:, element] = (self.chances(element) * is_level).sum(1)
         return np.log(chances.clip(1e-300))
 
     def chances(self, element: int) -> np.ndarray:
@@ -146,9 +137,8 @@ def _mean_through_logarithm(column: Numeric, mixture: TruncatedMixture) -> np.nd
     (low, high), centres = column.transform.forward(column.observed), z[len(z) // 2]
     first, last = mixture.quantiles(torch.tensor([TAIL, 1 - TAIL])[:, None, None], steps=12)
     z = z.clamp(centres.clamp_max(low), centres.clamp_min(high)).clamp(first, last)
-    return np.average(
-        column.transform.inverse(z.numpy()).mean(0), 0, mixture.weights.probs.numpy()
-    )[:, 0]
+    by_component = column.transform.inverse(z.numpy()).mean(0)
+    return np.average(by_component, 0, mixture.weights.probs.numpy())[:, 0]
 
 
 def in_z(column: Numeric, low: Any, high: Any) -> tuple[np.ndarray, np.ndarray]:

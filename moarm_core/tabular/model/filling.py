@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -93,10 +94,8 @@ class Filling:
 
     def wanted(self, values: np.ndarray, at: Any = slice(None)) -> np.ndarray:
         """The gaps that get their value."""
-        wanted, skipped = (
-            self.gaps[at] & ~self.settings.left_in(self.schema),
-            self.model.book.skipped(values),
-        )
+        wanted = self.gaps[at] & ~self.settings.left_in(self.schema)
+        skipped = self.model.book.skipped(values)
         notices.filled_anyway(self.schema, wanted & skipped, self.settings)
         return wanted & ~skipped if self.settings.not_applicable == "keep" else wanted
 
@@ -133,9 +132,7 @@ class Filling:
         for element in (element for element in book.deciders if element < count):
             # The mean area of a garage that most likely isn't there is above 0, and invents one.
             median, guess = conditional.of(element).quantile(0.5)[:, 0], values[:, element]
-            for clause in {
-                c for clauses in book.conditions.values() for c in clauses if c.element == element
-            }:
+            for clause in {c for c in chain(*book.conditions.values()) if c.element == element}:
                 np.copyto(guess, median, where=clause.holds(guess) != clause.holds(median))
         guesses.values[at] = np.where(np.isnan(guesses.values[at]), values[own], guesses.values[at])
         for element in {element for part in book.ties for element in part.elements}:

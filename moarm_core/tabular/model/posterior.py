@@ -29,11 +29,8 @@ def describe(cell: Conditional, prediction: float) -> Posterior:
         chances = pd.Series(cell.chances(0)[0], pd.Index(column.levels, dtype=object), dtype=float)
         return Posterior(guess, chances, (interval[0], interval[1]) if column.coded else None)
     # The bins cover the column's usual values too, so that the posterior can be seen to narrow.
-    reach = [
-        *bulk,
-        *usual_range(column).clip(*(np.ravel(end)[0] for end in (support.low, support.high))),
-    ]
-    edges, middles = bins(column, np.array(reach))
+    usual = usual_range(column).clip(*(np.ravel(end)[0] for end in (support.low, support.high)))
+    edges, middles = bins(column, np.array([*bulk, *usual]))
     chances = np.diff([0, *cell.below(0, edges[1:-1, None])[:, 0], 1]).clip(0)
     probabilities = pd.Series(chances, pd.Index(column.values(middles)))
     return Posterior(
@@ -52,9 +49,8 @@ def bins(column: Numeric, reach: np.ndarray, most: int = 48) -> tuple[np.ndarray
     if column.levels and column.levels[0] <= low and high <= column.levels[-1]:
         levels = np.array(column.levels)
         halves = np.diff(levels) / 2
-        return np.array(
-            [levels[0] - halves[0], *(levels[:-1] + halves), levels[-1] + halves[-1]]
-        ), levels
+        edges = np.array([levels[0] - halves[0], *(levels[:-1] + halves), levels[-1] + halves[-1]])
+        return edges, levels
     first, last = low - 500 * column.margin, high + 500 * column.margin
     if grid:
         first, count = grid.round(low), round((high - low) / grid.step) + 1
@@ -68,6 +64,4 @@ def bins(column: Numeric, reach: np.ndarray, most: int = 48) -> tuple[np.ndarray
     middles = transform.inverse(np.convolve(transform.forward(edges), [0.5, 0.5], "valid"))
     if grid:
         middles = np.where(np.diff(edges) < 1.5 * grid.step, grid.round(middles), middles)
-    return edges, middles.clip(low, high) if len(middles) == 1 or not grid else np.minimum(
-        middles, high
-    )
+    return edges, middles.clip(low if len(middles) == 1 or not grid else None, high)

@@ -68,9 +68,8 @@ def weighted_draws(
     z, observed = model.schema.encode(rows.raw)
 
     def describe(values: Tensor, known: Tensor) -> Any:
-        given = rows[values[:, -1].long().numpy()].holding(
-            values.where(known, torch.nan)[:, :-1].numpy()
-        )
+        raw = values.where(known, torch.nan).numpy()
+        given = rows[raw[:, -1].astype(int)].holding(raw[:, :-1])
         return _Numbered(model.conditional(given, missing=True, rounded=rounded))
 
     # The sampler carries each row's number along as one more known value.
@@ -113,12 +112,8 @@ def as_conditional(
         categories.append(Categorical(shares.clamp_min(1e-20).log()))
     logits = weights.clamp_min(1e-20).log().expand_as(means)
     cells = Cells(GaussianMixture(logits, means, torch.full_like(means, SPIKE_SCALE)), categories)
-    return Conditional.truncating(
-        model.schema.elements,
-        model.book.supports(rows, rounded).of_all(),
-        cells,
-        np.isnan(rows.raw),
-    )
+    supports = model.book.supports(rows, rounded).of_all()
+    return Conditional.truncating(model.schema.elements, supports, cells, np.isnan(rows.raw))
 
 
 def _encoded(model: TableModel, drawn: np.ndarray) -> Tensor:

@@ -38,11 +38,9 @@ class TableModel(nn.Module):
     ) -> None:
         """Without a `size`, the network is the paper's."""
         super().__init__()
-        self.structure, self.schema, self.book = (
-            structure,
-            (schema := structure.schema),
-            structure.book,
-        )
+        self.structure = structure
+        self.schema = schema = structure.schema
+        self.book = structure.book
         self.size, self.mechanism, self.seed = size, mechanism, seed
         self.rows: int | None = None  # that it was fitted on, if that is known
         self.network = Ensemble(
@@ -82,18 +80,14 @@ class TableModel(nn.Module):
         cells, count = self._without_wild_guesses(rows), len(self.schema.numbers)
         is_censored = torch.from_numpy(rows.is_censored[:, :count])
         if is_censored.any():  # such a cell informs the others through its expected value
-            expected = Conditional.truncating(columns, supports, cells, rows.is_censored).point(
-                "mean"
-            )
-            informed = self._without_wild_guesses(
-                rows.holding(np.where(rows.is_censored, expected, rows.raw))
-            )
+            alone = Conditional.truncating(columns, supports, cells, rows.is_censored)
+            expected = np.where(rows.is_censored, alone.point("mean"), rows.raw)
+            informed = self._without_wild_guesses(rows.holding(expected))
             cells = Cells(cells.numbers.where(is_censored, informed.numbers), informed.categories)
         if missing:
             if (slopes := (self.slopes if slopes is None else slopes).cpu()).any():
-                cells = Cells(
-                    tilt(cells.numbers, slopes * ~is_censored, *self.observed), cells.categories
-                )
+                tilted = tilt(cells.numbers, slopes * ~is_censored, *self.observed)
+                cells = Cells(tilted, cells.categories)
             cells = given_blanks(self.structure, cells, rows)
         return Conditional.truncating(columns, supports, cells, np.isnan(rows.raw))
 
@@ -127,14 +121,9 @@ class TableModel(nn.Module):
     def predict(self, values: Tensor, known: Tensor, context: Tensor | None = None) -> Cells:
         """The network's own distributions, which know of no support."""
         batches = []
-        for rows in (
-            slice(first, first + PASS_ROWS) for first in range(0, max(len(values), 1), PASS_ROWS)
-        ):
-            inputs = (
-                part if part is None else part[rows].to(self.device)
-                for part in (values, known, context)
-            )
-            batches.append(self.network(*inputs))
+        inputs = [part for part in (values, known, context) if part is not None]
+        for batch in zip(*(part.split(PASS_ROWS) for part in inputs), strict=True):
+            batches.append(self.network(*(part.to(self.device) for part in batch)))
         return Cells.concatenate(batches)
 
     def residuals(self, raw: np.ndarray) -> Tensor:

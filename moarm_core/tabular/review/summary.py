@@ -101,10 +101,7 @@ class Outcome(NamedTuple):
     @property
     def sentence(self) -> str:
         """Without its full stop."""
-        skipped = (
-            f" and left {counted(int(self.not_applicable.sum()), 'cell')} empty as not applicable"
-        )
-        return (
-            "Filled"
-            f" {counted(int(self.filled.sum()), 'gap')}{skipped * bool(self.not_applicable.any())}"
-        )
+        sentence = f"Filled {counted(int(self.filled.sum()), 'gap')}"
+        if skipped := int(self.not_applicable.sum()):
+            sentence += f" and left {counted(skipped, 'cell')} empty as not applicable"
+        return sentence

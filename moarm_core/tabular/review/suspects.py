@@ -41,10 +41,8 @@ class Review:
 
     def __init__(self, model: TableModel, frame: pd.DataFrame, progress: OnProgress) -> None:
         self.model, self.schema, self.frame = model, model.schema, frame
-        self.given, self.positions = (
-            self.schema.read(frame),
-            self.schema.positions(frame, self.schema.elements),
-        )
+        self.given = self.schema.read(frame)
+        self.positions = self.schema.positions(frame, self.schema.elements)
         self.raw, self.folds = self.given.raw, folds_of(model, self.given, progress)
         self.z, self.usable = self.schema.encode(self.raw)
         self.trusted = self.usable.clone()
@@ -172,16 +170,10 @@ class Review:
         shared = model.book.shared(np.where(hidden, np.nan, self.raw), self.given.units)[rows]
         context = None if self.context is None else self.context[rows]
         cell = model.conditional(Rows(shared, context=context), missing=False).of(element)
-        figures = np.full((3, len(rows)), np.nan)
-        figures[0] = np.where(
-            np.isnan(shared[:, element]), cell.point("median")[:, 0], shared[:, element]
-        )
+        figures, is_open = np.full((3, len(rows)), np.nan), np.isnan(shared[:, element])
+        figures[0] = np.where(is_open, cell.point("median")[:, 0], shared[:, element])
         if element < len(self.schema.numbers):
-            figures[1:] = np.where(
-                np.isnan(shared[:, element]),
-                [cell.quantile(at)[:, 0] for at in (0.05, 0.95)],
-                np.nan,
-            )
+            figures[1:, is_open] = [cell.quantile(at)[is_open, 0] for at in (0.05, 0.95)]
         return np.where(model.book.skipped(self.raw[rows])[:, element], np.nan, figures)
 
     def _slips(self, model: TableModel, rows: np.ndarray, element: int) -> list[str]:

@@ -36,15 +36,11 @@ def reason(
     if slip or rule:
         return " ".join([*filter(None, [slip]), *broken])
     how = "Unlike" if is_clear else "A little unlike"
-    if isinstance(column, Category):
-        return f"{how} what the rest of its row suggests."
-    if own == usual or np.isnan(usual):
+    if isinstance(column, Category) or own == usual or np.isnan(usual):
         return f"{how} what the rest of its row suggests."
     ways = ("later", "earlier") if column.kind == DATE else ("higher", "lower")
-    return (
-        f"{'Far' if is_clear else 'Somewhat'} {ways[int(own < usual)]} than the rest of its row"
-        " suggests."
-    )
+    how = "Far" if is_clear else "Somewhat"
+    return f"{how} {ways[int(own < usual)]} than the rest of its row suggests."
 
 
 def readable(suspects: pd.DataFrame, frame: pd.DataFrame) -> pd.DataFrame:

@@ -44,11 +44,7 @@ class Equation(Order):
             return tolerances[0 if is_sum else 1]
         # A sum that is exact in nearly all rows is mistyped in the rest, and not rounded.
         enough = MISTYPED * len(raw) if is_sum else min(broken) + 0.001 * len(raw)
-        return next(
-            tolerance
-            for tolerance, count in zip(tolerances, broken, strict=True)
-            if count <= enough
-        )
+        return tolerances[int(np.less_equal(broken, enough).argmax())]
 
     def _is_sum(self, columns: Sequence[Modelled]) -> bool:
         weights = self.relation.weights.items()

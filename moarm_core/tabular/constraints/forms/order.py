@@ -56,7 +56,7 @@ class Order(Constraint):
             return
         ranges = {e: self.blurred(e, (supports[e].low, supports[e].high)) for e in self.elements}
         where &= self.relation.can_hold(ranges)
-        for element, ends in [*self.relation.solve(ranges), *self.relation.roots(ranges, where)]:
+        for element, ends in self.relation.solve(ranges, where):
             margin = supports.columns[element].margin * (self.relation.sign == "<")
             low, high = self.blurred(element, ends)
             supports.narrow(element, Support(low + margin, high - margin), where, on_grid)

@@ -22,9 +22,7 @@ def find_bands(table: Evidence) -> Iterator[str]:
     for key in table.measured if numbers else ():
         if not 2 <= (count := len(columns[key].levels or ())) <= MOST_BANDS:
             continue
-        tied = {
-            element for part in table.known if key in part.elements for element in part.elements
-        }
+        tied = table.tied_to(key)
         # In the order of a number that it cuts, a column hardly ever changes.
         has_key = ~np.isnan(sample[order, key])
         labels, counted = (
@@ -49,10 +47,8 @@ def _bands(table: Evidence, number: int, key: int) -> list[If]:
     )
     if len(values) < FEWEST_ROWS or len(levels) < 2:
         return []
-    ranks, ends = (
-        np.argsort(levels)[np.searchsorted(np.sort(levels), labels)],
-        np.flatnonzero(np.diff(values)) + 1,
-    )
+    ranks = np.argsort(levels)[np.searchsorted(np.sort(levels), labels)]
+    ends = np.flatnonzero(np.diff(values)) + 1
     cuts = []
     for band in range(1, len(levels) if len(ends) else 0):
         is_above = ranks >= band

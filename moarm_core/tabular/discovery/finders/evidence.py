@@ -43,6 +43,10 @@ class Evidence:
     def name(self, element: int) -> str:
         return spell_name(self.columns[element].name)
 
+    def tied_to(self, element: int) -> set[int]:
+        """The elements that stand in a known rule with this one."""
+        return {e for part in self.known if element in part.elements for e in part.elements}
+
     def sample(self, count: int) -> np.ndarray:
         return self.raw[np.random.default_rng(0).permutation(len(self.raw))[:count]]
 

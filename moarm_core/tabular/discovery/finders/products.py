@@ -94,14 +94,12 @@ class _Search:
     def candidates(self) -> set[Candidate]:
         found = set()
         for target, column in enumerate(self.columns):
-            for shape in (
-                s for s in SHAPES if s.low <= column.observed[0] and column.observed[1] <= s.high
-            ):
+            least, most = column.observed
+            for shape in (shape for shape in SHAPES if shape.low <= least and most <= shape.high):
                 logs, blurs = self._view(shape, target)
                 rows = np.flatnonzero(~np.isnan(_trimmed(logs)))[:SAMPLE_ROWS]
-                for inputs in self._partners(
-                    target, logs[rows], rows, 3 if shape is SHAPES[0] else 2
-                ):
+                count = 3 if shape is SHAPES[0] else 2
+                for inputs in self._partners(target, logs[rows], rows, count):
                     found |= {*self._fitted(shape, target, inputs, logs, blurs)}
         return found
 
@@ -142,18 +140,14 @@ class _Search:
         rows = np.flatnonzero(~np.isnan(logs + self.logs[:, at].sum(1)))[:SAMPLE_ROWS]
         if len(rows) < FEWEST_ROWS:
             return
-        given, given_blurs, logs, blurs = (
-            self.logs[rows][:, at],
-            self.blurs[rows][:, at],
-            logs[rows],
-            blurs[rows],
-        )
+        given = self.logs[rows][:, at]
+        given_blurs = self.blurs[rows][:, at]
+        logs = logs[rows]
+        blurs = blurs[rows]
         slopes = trimmed_fit(given, logs)[0]
         powers = EXPONENTS[np.abs(slopes[:, None] - EXPONENTS).argmin(1)]
-        rest, noise = (
-            logs - given @ powers,
-            PRINTED_NOISE * (1 + np.abs(powers).sum() + np.abs(logs)),
-        )
+        rest = logs - given @ powers
+        noise = PRINTED_NOISE * (1 + np.abs(powers).sum() + np.abs(logs))
         rooms = noise + np.array([0 * blurs, blurs, blurs + given_blurs @ np.abs(powers)])
         middle = np.median(rest[rooms[-1] <= np.median(rooms[-1])])
         if (
@@ -194,10 +188,8 @@ class _Search:
     @np.errstate(all="ignore")
     def _line_error(self, shape: Shape, target: int, inputs: np.ndarray, rows: np.ndarray) -> float:
         """What a straight line through the raw values misses four rows in five by, or less."""
-        given, wanted = (
-            self.raw[rows][:, inputs] / [self.columns[i].spread for i in inputs],
-            self.raw[rows, target],
-        )
+        given = self.raw[rows][:, inputs] / [self.columns[i].spread for i in inputs]
+        wanted = self.raw[rows, target]
         line = given @ trimmed_fit(given, wanted)[0]
         errors = shape.log_product(line + np.median(wanted - line)) - shape.log_product(wanted)
         return float(np.quantile(np.nan_to_num(np.abs(errors), nan=99, posinf=99), 0.8))
@@ -207,11 +199,9 @@ def _trimmed(values: np.ndarray) -> np.ndarray:
     """Without the extremes, so that a few mistyped values don't hide a relation."""
     known = np.sort(values[~np.isnan(values)])
     count = len(known) // 60
-    return (
-        np.where((known[count] <= values) & (values <= known[-1 - count]), values, np.nan)
-        if count
-        else values
-    )
+    if not count:
+        return values
+    return np.where((known[count] <= values) & (values <= known[-1 - count]), values, np.nan)
 
 
 def _product(factor: float, powers: dict[str, float]) -> str:

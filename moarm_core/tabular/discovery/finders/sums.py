@@ -88,9 +88,8 @@ class _Search:
             side, best = np.unravel_index(gains.argmax(), gains.shape)
             is_done = off.mean() > 0.7 or len(terms) > MOST_TERMS
             if is_done or gains[side, best] < max(2, 0.3 * off.sum()):
-                blurs = self.steps[indices] + SHORT_NOISE * np.abs(
-                    others[:, indices]
-                ) * ~self.steps[indices].astype(bool)
+                steps = self.steps[indices]
+                blurs = np.where(steps, steps, SHORT_NOISE * np.abs(others[:, indices]))
                 weights = np.abs([*terms.values()])  # of a mean, only the result is rounded
                 rounding = blurs @ (weights * (weights == weights.max())) + noise
                 return terms if (np.abs(total) > rounding).mean() < 0.05 else None
@@ -133,6 +132,5 @@ def _spelled(signs: np.ndarray, constant: float, terms: dict[int, Numeric]) -> s
     constant *= lone
     if not right:
         return f"{left} = {spell_number(constant)}"
-    return f"{left} = {right}" + f" {'+-'[constant < 0]} {spell_number(abs(constant))}" * bool(
-        constant
-    )
+    rest = f" {'+-'[constant < 0]} {spell_number(abs(constant))}" if constant else ""
+    return f"{left} = {right}{rest}"

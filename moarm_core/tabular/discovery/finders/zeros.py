@@ -21,16 +21,8 @@ def find_zeros(table: Evidence) -> Iterator[str]:
         is_amount = isinstance(column, Numeric) and column.kind != DATE and not _is_answer(column)
         if not is_amount or (values < 0).any() or (values == 0).sum() < FEWEST_ROWS:
             continue
-        tied = {
-            element for part in table.known if amount in part.elements for element in part.elements
-        }
-        found = [
-            f
-            for answer in answers
-            if answer not in tied
-            if (f := _zero_levels(values, raw[:, answer], answer))
-        ]
-        if found:
+        free = sorted(set(answers) - table.tied_to(amount))
+        if found := [*filter(None, (_zero_levels(values, raw[:, e], e) for e in free))]:
             zero, condition = Clause(amount, "in", (0.0,)), min(found, key=lambda pair: pair[0])[1]
             yield If((zero,), condition).text(columns)
 

@@ -65,10 +65,8 @@ def cross_fitted(
 ) -> list[TableModel]:
     """New models, each trained on its own of the (n, rows) `shown`."""
     model, schema = deepcopy(fitted), fitted.schema
-    generator, cells = (
-        torch.Generator().manual_seed(model.seed),
-        training_cells(fitted.structure, rows, model.seed),
-    )
+    generator = torch.Generator().manual_seed(model.seed)
+    cells = training_cells(fitted.structure, rows, model.seed)
     plan, model.mask_model = presets.plan_for_folds(*cells.values.shape), None
     assert plan.size
     fresh = TableNetwork(model.structure, plan.size, generator)

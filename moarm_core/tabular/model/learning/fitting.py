@@ -99,7 +99,9 @@ def train(
     if learner.panel:
         learner.panel.calibrate()
     if model.mechanism == "self-masking":
-        model.slopes.copy_(learn_slopes(model, rows.raw[learner.cells.kept.numpy()], progress))
+        model.slopes.copy_(
+            learn_slopes(model, rows.raw[learner.cells.kept.cpu().numpy()], progress)
+        )
     return model, cut_short
 
 

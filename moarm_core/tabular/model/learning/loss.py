@@ -32,14 +32,7 @@ class Training(NamedTuple):
     kept: Tensor  # which rows of the frame these are
 
     def to(self, device: torch.device) -> "Training":
-        values, observed, asked = (part.to(device) for part in self[:3] if part is not None)
-        return Training(
-            values,
-            observed,
-            asked,
-            None if self.censoring is None else self.censoring.to(device),
-            self.kept,
-        )
+        return Training._make(part if part is None else part.to(device) for part in self)
 
 
 def table_loss(
@@ -52,9 +45,8 @@ def table_loss(
     weights: Tensor | None = None,
 ) -> Callable[[float], Tensor]:
     """With (n, rows) `weights`, the network is a stack of n, and each draws rows by its own."""
-    stacked, cumulative = (
-        (1, None) if weights is None else (len(weights), weights.double().cumsum(1))
-    )
+    stacked = 1 if weights is None else len(weights)
+    cumulative = None if weights is None else weights.double().cumsum(1)
     (values, observed, asked, censoring, _), mask_model = training, model.mask_model
     gaps = asked & ~observed
     follow_ups = FollowUps(model.book, gaps.any(0))

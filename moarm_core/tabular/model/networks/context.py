@@ -207,10 +207,8 @@ class Surroundings:
         predictors, knots = self.predictors(sides)
         below = knots.astype(int)
         above, share = (below + 1).clip(max=ALONE), knots - below
-        weights, log_errors = (
-            self.context.weights.cpu().numpy(),
-            self.context.log_errors.cpu().numpy(),
-        )
+        weights = self.context.weights.cpu().numpy()
+        log_errors = self.context.log_errors.cpu().numpy()
         forecast, log_error = (
             (1 - share) * at(below) + share * at(above)
             for at in (
@@ -219,10 +217,8 @@ class Surroundings:
             )
         )
         last, following = near.pair(self.values, sides)
-        drift, offset = (
-            near.line(self.residuals, sides),
-            near.mean(self.residual_sums, sides, WINDOW)[0],
-        )
+        drift = near.line(self.residuals, sides)
+        offset = near.mean(self.residual_sums, sides, WINDOW)[0]
         nearness = [
             (at >= 0)[:, count:] / (1 + np.log1p(distance[:, count:]) / 2)
             for at, distance in ((sides.last, sides.to_last), (sides.next, sides.to_next))

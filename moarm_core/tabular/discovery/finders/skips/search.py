@@ -179,9 +179,7 @@ def _as_clause(best: Candidate, raw: np.ndarray, left: np.ndarray, known: np.nda
     values = way * raw[order, decider.element]
     ends = np.flatnonzero(np.diff(values))  # the edge, to the row and not to the bin
     strays = known[order].cumsum()
-    gains = _gain(ends[:, None] + 1.0, strays[ends, None], np.array([len(order)]), strays[-1:])[
-        :, 0
-    ]
+    (gains,) = _gain(ends[:, None] + 1.0, strays[ends, None], np.array([len(order)]), strays[-1:]).T
     last = ends[gains.argmax()]
     if (
         values[0] == 0
