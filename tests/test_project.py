@@ -41,8 +41,11 @@ def test_links_lead_somewhere():
 
 
 def test_the_method_page_names_real_functions():
-    names = re.findall(r"`(\w+\.[\w.]+)`", (ROOT / "docs" / "method.md").read_text("utf-8"))
+    page = (ROOT / "docs" / "method.md").read_text("utf-8")
+    names, files = re.findall(r"`([a-z_]+\.[\w.]+)`", page), re.findall(r"`(\w+/\w+\.py)`", page)
     assert len(names) > 10
+    assert len(files) > 5
+    assert all((ROOT / "moarm_core" / "tabular" / file).exists() for file in files)
     for module, *path in (name.split(".") for name in names):
         assert callable(
             reduce(getattr, path, importlib.import_module(f"moarm_core.method.{module}"))

@@ -6,7 +6,6 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from pandas.testing import assert_frame_equal
 
 from moarm_core import Imputer, InputError
 from moarm_core.tabular.columns.values import gaps_in
@@ -109,7 +108,15 @@ def assert_alone_as_in_a_batch(frame, imputer, filled):
     units = frame["who"] if imputer.group_ else frame.index.to_series()
     for unit in units.unique()[-4:]:
         alone = imputer.transform(frame[units == unit])
-        assert_frame_equal(alone, filled[units == unit], check_dtype=False, rtol=1e-6, atol=0)
+        for name, column in alone.items():
+            assert column.tolist() == same_as(filled[name][units == unit], frame[name])
+
+
+def same_as(values, known):
+    """To a millionth of the column's spread: the last bit of a single float varies by processor."""
+    if known.dtype.kind != "f":
+        return [pytest.approx(value) if isinstance(value, float) else value for value in values]
+    return pytest.approx(list(values), rel=1e-6, abs=1e-6 * known.std(ddof=0), nan_ok=True)
 
 
 def assert_fills_are_posteriors(frame, imputer, filled):
@@ -117,10 +124,7 @@ def assert_fills_are_posteriors(frame, imputer, filled):
     tied = {name for name in frame for rule in imputer.rules_ if name in rule}
     for row, name in gaps.stack().loc[lambda is_gap: is_gap].index[-10:]:
         posterior = imputer.posterior(frame.loc[[row]], name)
-        fill = filled.loc[row, name]
-        assert posterior.prediction == (
-            pytest.approx(fill, rel=1e-6, abs=0) if isinstance(fill, float) else fill
-        )
+        assert [posterior.prediction] == same_as([filled.loc[row, name]], frame[name])
         assert posterior.probabilities.sum() == pytest.approx(1, abs=1e-4)
         if imputer.point == "median" and posterior.interval and name not in tied:
             assert posterior.interval[0] <= posterior.prediction <= posterior.interval[1]

@@ -90,8 +90,8 @@ class Relation:
             least, most = self.expression.over(others | {element: (value, value)})
             return np.where(greatest, most, least)
 
-        ends = np.full(len(low), -np.inf), np.full(len(low), np.inf)
-        for found, start in zip(ends, (low, high), strict=True):
+        bounds = np.full(len(low), -np.inf), np.full(len(low), np.inf)
+        for found, start in zip(bounds, (low, high), strict=True):
             is_under = (excess(start[rows], rows, True) < 0) & (self.sign == "=")
             fails = is_under | (excess(start[rows], rows, False) > 0)
             if len(at := rows[fails]):
@@ -99,7 +99,7 @@ class Relation:
                 root = find_root(excess, (low[at], high[at]), args=args, maxiter=100)
                 is_root = np.abs(root.f_x) < 1e-6 * np.abs(excess(start[at], *args))  # not a pole
                 found[at[is_root]] = root.x[is_root]
-        return ends
+        return bounds
 
     def without(self, element: int, other: "Relation") -> "Relation":
         """What is left when another linear equation cancels an element of this one."""
