@@ -132,3 +132,12 @@ def test_groups_that_merely_differ_are_no_bands(apart):
         {"kind": np.array(["a", "b"])[kind], "size": random.normal(20 + apart * kind)}
     )
     assert understand(frame.round(2)).rules == []
+
+
+@pytest.mark.parametrize("names", [["area", "hull", "share"], ["share", "hull", "area"]])
+def test_a_nearly_constant_factor_does_not_take_up_the_others_errors(brief, names):
+    hull, share = np.random.default_rng(0).normal([50, 0.98], [8, 0.002], (300, 2)).T
+    frame = pd.DataFrame({"area": hull * share, "hull": hull, "share": share})[names]
+    imputer = Imputer(rules=["area = hull * share"]).fit(frame)
+    (drawn,) = imputer.sample(frame.assign(hull=np.nan, share=np.nan), 1)
+    assert drawn["share"].std() < 0.004

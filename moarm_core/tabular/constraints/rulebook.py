@@ -15,6 +15,7 @@ from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.constraint import Constraint, Supports
 from moarm_core.tabular.constraints.forms.equation import Equation
 
+FINE = 1e-3  # a step, in standard deviations
 ROUNDS = 5  # ranges can go on shrinking a little for ever
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -132,12 +133,20 @@ class Rulebook:
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """When each element is drawn. In an equation the finest is last, to take up the rest."""
-        coarseness = {
-            e: c.step / c.spread for e in self.equated if isinstance(c := self.columns[e], Numeric)
-        }
-        ranks = self.depths * (len(coarseness) + 1)
-        ranks[sorted(coarseness, key=lambda e: -coarseness[e])] += 1 + np.arange(len(coarseness))
+        """When each element is drawn. In an equation the last takes up the rest.
+
+        That is the finest, and among fine ones the one that the others' errors move least.
+        """
+        own = {e: c for e in self.equated if isinstance(c := self.columns[e], Numeric)}
+        means, spreads, weights = np.ones((3, len(self.columns)))
+        for element, column in own.items():
+            means[element], spreads[element] = column.mean, column.spread
+        for relation in (relation for relation in self.relations if relation.sign == "="):
+            effects = np.nan_to_num(np.abs(relation.gradient(means[None], spreads)[0]))
+            np.minimum.at(weights, [*relation.elements], effects / (effects.max() or 1))
+        order = sorted(own, key=lambda e: (-max(own[e].step / own[e].spread, FINE), weights[e]))
+        ranks = self.depths * (len(order) + 1)
+        ranks[order] += 1 + np.arange(len(order))
         return ranks
 
     @cached_property
