@@ -119,7 +119,7 @@ def skips_in(frame: pd.DataFrame, seeds: int) -> dict[str, Any]:
 def timing(frame: pd.DataFrame, with_fit: bool) -> dict[str, Any]:
     schema = understand(frame, find_rules=False).schema
     began = time.perf_counter()
-    rules, _ = found_rules([], schema, schema.read(frame))
+    rules = found_rules([], schema, schema.read(frame))
     searched = time.perf_counter()
     figures = {"shape": frame.shape, "rules": [*map(str, rules)], "seconds": searched - began}
     if with_fit:

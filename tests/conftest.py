@@ -7,6 +7,7 @@ from filelock import FileLock
 from known import gaussian_frame
 
 from moarm_core import Imputer, make_gaps, read_table
+from moarm_core.cli import main
 from moarm_core.storage import shipped
 from moarm_core.tabular.model.learning import fitting, presets
 
@@ -62,3 +63,20 @@ def penguins():
 @pytest.fixture
 def penguin_imputer():
     return Imputer.load(shipped("checkpoints", "penguins.moarm"))
+
+
+@pytest.fixture
+def moarm(capsys, tmp_path, monkeypatch, penguins, brief):
+    """Runs the command in a folder that holds in.csv, and returns its output or its error."""
+    monkeypatch.chdir(tmp_path)
+    penguins.assign(tag=[f"N{i}" for i in range(len(penguins))]).to_csv("in.csv", index=False)
+
+    def run(*arguments, fails=False):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        assert bool(stop.value.code) == fails, stop.value.code
+        said = capsys.readouterr()
+        assert "%|" not in said.err  # no progress bar is left in what is no terminal
+        return str(stop.value.code) if fails else said.out
+
+    return run

@@ -24,3 +24,20 @@ def conditional(given):
 
 def rows_with(given, count=1):
     return pd.DataFrame([given] * count, columns=NAMES, dtype=float)
+
+
+def people(rows=400, seed=0):
+    random = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        {
+            "age": random.integers(10, 60, rows),
+            "sex": random.choice(["f", "m"], rows),
+            "smokes": random.choice(["yes", "no"], rows),
+            "x": random.normal(size=rows).round(2),
+        }
+    )
+    return frame, random
+
+
+def answered(values, where, random, rate=0.1):
+    return pd.Series(values).where(np.asarray(where) & (random.random(len(where)) >= rate))

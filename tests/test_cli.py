@@ -8,26 +8,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from moarm_core import __version__, read_table
-from moarm_core.cli import main
 from moarm_core.method.trainer import Trainer
 from moarm_core.storage import shipped
 
 MODEL = shipped("checkpoints", "penguins.moarm")
-
-
-@pytest.fixture
-def moarm(capsys, tmp_path, monkeypatch, penguins, brief):
-    """Runs the command in a folder that holds in.csv, and returns its output or its error."""
-    monkeypatch.chdir(tmp_path)
-    penguins.assign(tag=[f"N{i}" for i in range(len(penguins))]).to_csv("in.csv", index=False)
-
-    def run(*arguments, fails=False):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        assert bool(stop.value.code) == fails, stop.value.code
-        return str(stop.value.code) if fails else capsys.readouterr().out
-
-    return run
 
 
 def test_impute_fills_reports_and_saves(moarm, penguins):

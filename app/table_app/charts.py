@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from moarm_core.tabular.columns.values import shown
+from moarm_core.tabular.review.summary import FILLED, LEFT, NOT_APPLICABLE, Outcome
 
 BLUE, ORANGE, GREEN, GREY = "#2B8CCB", "#E69F00", "#009E73", "#9AA0A6"
 MOST_BARS = 15
@@ -177,15 +178,16 @@ def over_time(line: pd.DataFrame) -> go.Figure:
     return figure
 
 
-def gap_map(is_gap: pd.DataFrame, not_applicable: pd.DataFrame) -> go.Figure:
-    """Where the gaps are. A long table is drawn in bands of rows."""
-    rows, width = is_gap.shape
+def gap_map(outcome: Outcome) -> go.Figure:
+    """Where the gaps are, with a colour for each verdict. Many rows are drawn in bands."""
+    rows, width = outcome.cells.shape
     starts, figure = np.arange(0, rows, -(-rows // 400)), go.Figure()
-    for cells, empty, full in (
-        (not_applicable, "rgba(154,160,166,0.2)", "rgba(86,180,233,0.8)"),
-        (is_gap, "rgba(230,159,0,0)", ORANGE),
+    for verdict, empty, full in (
+        (NOT_APPLICABLE, "rgba(154,160,166,0.2)", "rgba(86,180,233,0.8)"),
+        (LEFT, "rgba(170,68,153,0)", "rgb(170,68,153)"),
+        (FILLED, "rgba(230,159,0,0)", ORANGE),
     ):
-        counts = np.add.reduceat(cells.to_numpy(), starts, dtype=np.float32)
+        counts = np.add.reduceat(outcome.cells == verdict, starts, dtype=np.float32)
         figure.add_heatmap(
             z=counts.T / np.diff([*starts, rows]),
             x=starts + 1,
@@ -197,4 +199,4 @@ def gap_map(is_gap: pd.DataFrame, not_applicable: pd.DataFrame) -> go.Figure:
             hoverinfo="skip",
         )
     figure.update_yaxes(autorange="reversed", showgrid=False)
-    return figure.update_yaxes(**_labelled(is_gap.columns)) if width <= 40 else figure
+    return figure.update_yaxes(**_labelled(outcome.names)) if width <= 40 else figure

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from moarm_core.tabular.columns.column import Category, Numeric, Passed
+from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.model.fitted import Fitted, schema_of
 
 
@@ -26,6 +27,10 @@ def questions(imputer: Fitted) -> dict[Any, Question]:
         for c in schema.elements
     }
     return {name: asked[name] for name in schema.names if name in asked}
+
+
+def some_values(series: pd.Series) -> str:
+    return ", ".join(v[:20] for v in series.dropna().head(50).map(shown).drop_duplicates().head(3))
 
 
 def row_names(imputer: Fitted, frame: pd.DataFrame) -> list[str]:

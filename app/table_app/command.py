@@ -10,12 +10,13 @@ def command(upload: Upload | None, fit: Fit, output: str) -> str:
     reading = dict(upload.reading) if upload else {}
     options = [(name, word) for name in ("missing", "keep") for word in reading.pop(name, [])]
     options += [(n, "none" if v is False else v) for n, v in reading.items() if v is not None]
-    options += [("leave", name) for name in said["leave"] or []]
+    options += [(option, name) for option in ("leave", "fill") for name in said[option] or []]
     options += [("not-applicable", "fill")] * (said["not_applicable"] == "fill")
     if fit.trained_here:
         usual = {"preset": "default", "mechanism": "ignorable", "group": "auto", "time": "auto"}
         options += [(name, said[name] or "none") for name in usual if said[name] != usual[name]]
         options += [("kind", f"{name}={kind}") for name, kind in (said["kinds"] or {}).items()]
+        options += [("blank-means", f"{k}={v}") for k, v in (said["blank_means"] or {}).items()]
         options += [("rule", rule) for rule in said["rules"] or []]
     else:
         options.append(("model", "model.moarm"))

@@ -12,6 +12,8 @@ from moarm_core import Imputer, Table, read_table
 from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import shipped
+from moarm_core.tabular.model.fitted import overruled
+from moarm_core.tabular.review.hints import empty_together, hidden_ends
 from moarm_core.tabular.review.summary import Meaning, Outcome
 from moarm_core.tabular.review.uncertainty import uncertainty
 from table_app import jobs, visitors
@@ -50,7 +52,7 @@ class Fit:
     uncertainty: pd.DataFrame
     warnings: list[str]
     outcome: Outcome
-    not_applicable: pd.DataFrame
+    hints: list[str]
     trained_here: bool = True  # on this table, as opposed to uploaded
     checked: pd.DataFrame | None = None  # the check on known cells, once it has been run
     suspects: pd.DataFrame | None = None  # likewise
@@ -64,9 +66,13 @@ class Fit:
                 imputer.fit(table.frame, progress=progress)
             filled = imputer.transform(table.frame, progress=progress)
             doubt = uncertainty(imputer, table.frame, progress).where(table.fills_in(filled))
-            outcome = Outcome.of(imputer, table.frame, filled)
-            skipped = Meaning.of(imputer, filled).not_applicable()
-        return cls(name, table, imputer, filled, doubt, warnings, outcome, skipped, train)
+            outcome = Meaning.of(imputer, table.frame).outcome(filled)
+            hints = [
+                f"{hint}. Try “High or low values tend to go missing” in the settings."
+                for hint in hidden_ends(imputer, table.frame, outcome)
+            ]
+        hints += [f"{hint}. If so, let them keep their gaps." for hint in empty_together(outcome)]
+        return cls(name, table, imputer, filled, doubt, warnings, outcome, hints, train)
 
     def find_suspects(self, progress: OnProgress) -> pd.DataFrame:
         if self.suspects is None:
@@ -98,7 +104,8 @@ class Upload:
     )
     added_rules: list[str] = field(default_factory=list)
     dropped_rules: set[str] = field(default_factory=set)
-    meaning: tuple[Hashable, Meaning] | None = None  # with what it was worked out from
+    blanks: dict[str, tuple[str, str]] = field(default_factory=dict)  # a choice, and its value
+    meanings: dict[Hashable, Meaning] = field(default_factory=dict)  # by what they came from
     table: Table | None = None
     as_read: Table | None = None  # before any suspect was made a gap
     doubted: list[tuple[int, str]] = field(default_factory=list)  # those suspects
@@ -155,10 +162,9 @@ class Workspace:
         def work(progress: OnProgress) -> Fit:
             imputer = Imputer(max_seconds=600, **settings)
             if saved:
-                manner = {
-                    key: settings[key] for key in ("not_applicable", "leave") if settings[key]
-                }
-                imputer = Imputer.load(saved).set_params(**manner)
+                imputer = Imputer.load(saved)
+                manner = (settings[key] for key in ("not_applicable", "leave", "fill"))
+                imputer.set_params(**overruled(imputer, *manner))
             return Fit.of(name, table, imputer, train=not saved, progress=progress)
 
         self.remember("fit", None, lambda: jobs.start(work))

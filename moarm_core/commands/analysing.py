@@ -9,8 +9,14 @@ from typer import Option
 from moarm_core.commands.assumptions import Said
 from moarm_core.commands.learning import Learning
 from moarm_core.commands.reading import Input, Reading, with_option_groups
-from moarm_core.commands.summary import summary
-from moarm_core.commands.terminal import aligned, progress_bar, require_outputs, say_written
+from moarm_core.commands.summary import MOST_LINES, summary
+from moarm_core.commands.terminal import (
+    Verbose,
+    aligned,
+    progress_bar,
+    require_outputs,
+    say_written,
+)
 from moarm_core.errors import InputError, collect_warnings
 
 if TYPE_CHECKING:
@@ -38,6 +44,7 @@ def analyse(
     learning: Learning,
     said: Said,
     reading: Reading,
+    verbose: Verbose = False,
 ) -> None:
     """Estimate a regression or means, with intervals that allow for the gaps."""
     if (formula is None) == (mean is None) or (by and formula):
@@ -52,17 +59,20 @@ def analyse(
     from moarm_core import Table
     from moarm_core.tabular.analysis.estimates import Means, Regression
     from moarm_core.tabular.analysis.estimates import analyse as pooled
+    from moarm_core.tabular.model.fitted import stated
 
-    frame = table.frame
-    question = Means(mean, by, frame) if formula is None else Regression(formula, frame, linear)
+    imputer, frame = learning.chosen(said), table.frame
+    given = stated(imputer, frame)
+    question = Means(mean, by, given) if formula is None else Regression(formula, given, linear)
     with collect_warnings() as warnings, progress_bar() as progress:
-        imputer = learning.imputer(table, said, progress)
+        if not learning.model:
+            imputer.fit(frame, progress=progress)
         tables = imputer.complete(frame, m, progress=progress)
         found = pooled(question, imputer, frame, tables)
-        lines = summary(table, imputer, tables[0], None)
-    lines += [f"Warning: {warning}" for warning in warnings]
+        lines = summary(table, imputer, tables[0], warnings, room=None if verbose else MOST_LINES)
     lines += [
         "",
+        *(f"Warning: {line}" for line in found.unfilled),
         f"The {question.title}, pooled over {m} tables of {found.rows:,} rows, beside the"
         f" {found.complete_rows:,} complete rows:",
         *_estimates(found, question.unit),

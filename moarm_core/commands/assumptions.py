@@ -29,13 +29,21 @@ class Said:
         bool, Option("--no-find-rules", help="Use only the rules that are given.")
     ] = False
     not_applicable: Annotated[
-        str, Option(metavar="keep|fill", help="Gaps where a rule says that no value applies.")
+        str,
+        Option(metavar="keep|fill", help="Gaps that don't apply, or have no ground for a guess."),
     ] = "keep"
     leave: Annotated[
         list[str] | None,
         Option(metavar="COLUMN", help="It helps to fill others, and keeps its gaps. Repeatable."),
     ] = None
-
+    fill: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="Fill its gaps, whatever was found. Repeatable."),
+    ] = None
+    blank_means: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=VALUE", help="What an empty cell there stands for. Repeatable."),
+    ] = None
     group: Annotated[
         str | None, Option(metavar="COLUMN|none", help="Names each row's unit. [default: auto]")
     ] = None
@@ -49,10 +57,12 @@ class Said:
 
     def for_training(self) -> dict[str, Any]:
         """The Imputer's arguments, with None for what was not said."""
-        if self.kind and not all("=" in pair for pair in self.kind):
-            raise InputError("--kind takes COLUMN=KIND, such as --kind zip=category.")
         return {
-            "kinds": dict(pair.rpartition("=")[::2] for pair in self.kind or []) or None,
+            "kinds": _pairs(self.kind, "--kind takes COLUMN=KIND, such as --kind zip=category."),
+            "blank_means": _pairs(
+                self.blank_means,
+                "--blank-means takes COLUMN=VALUE, such as --blank-means visits=0.",
+            ),
             "rules": [*self._lines(), *(self.rule or [])] or None,
             "find_rules": False if self.no_find_rules else None,
             "group": self.group,
@@ -60,13 +70,21 @@ class Said:
         }
 
     def for_filling(self) -> dict[str, Any]:
-        return {"not_applicable": self.not_applicable} | (
-            {"leave": self.leave} if self.leave else {}
-        )
+        return {"not_applicable": self.not_applicable, "leave": self.leave, "fill": self.fill}
 
     def _lines(self) -> list[str]:
+        if not self.rules:
+            return []
+        from moarm_core.tabular.review.summary import rule_lines
+
         try:
-            text = read_bytes(self.rules).decode("utf-8-sig") if self.rules else ""
+            return rule_lines(read_bytes(self.rules).decode("utf-8-sig"))
         except UnicodeDecodeError:
             raise InputError(f"{self.rules} is not UTF-8 text. Save it as that.") from None
-        return [line for line in map(str.strip, text.splitlines()) if line and line[0] != "#"]
+
+
+def _pairs(typed: list[str] | None, usage: str) -> dict[str, str] | None:
+    pairs = dict(pair.rpartition("=")[::2] for pair in typed or [])
+    if not all([*pairs, *pairs.values()]):
+        raise InputError(usage)
+    return pairs or None

@@ -33,16 +33,21 @@ class Learning:
         if self.model and given:
             raise InputError(
                 "A saved model is already trained. Leave out --model, or --preset, --mechanism,"
-                " --max-seconds, --kind, --group, --time and the options for rules."
+                " --max-seconds, --kind, --blank-means, --group, --time and the options for rules."
             )
         return given
 
-    def imputer(self, table: "Table", said: Said, progress: OnProgress) -> "Imputer":
+    def chosen(self, said: Said) -> "Imputer":
+        """The saved model, or one that is yet to be fitted."""
         from moarm_core import Imputer
+        from moarm_core.tabular.model.fitted import overruled
 
         settings: dict[str, Any] = self.settings(said) | said.placing() | said.for_filling()
         if self.model:
             loaded = Imputer.load(self.model, self.device, seed=self.seed)
-            return loaded.set_params(**said.for_filling())
-        imputer = Imputer(random_state=self.seed or 0, device=self.device, **settings)
-        return imputer.fit(table.frame, progress=progress)
+            return loaded.set_params(**overruled(loaded, **said.for_filling()))
+        return Imputer(random_state=self.seed or 0, device=self.device, **settings)
+
+    def imputer(self, table: "Table", said: Said, progress: OnProgress) -> "Imputer":
+        imputer = self.chosen(said)
+        return imputer if self.model else imputer.fit(table.frame, progress=progress)

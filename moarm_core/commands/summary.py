@@ -1,7 +1,10 @@
-"""What `moarm impute` says of its work."""
+"""What `moarm impute` says of its work: the result, then what was assumed, in a few lines."""
 
+import shlex
 import textwrap
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from moarm_core.errors import counted, listed
@@ -12,29 +15,69 @@ if TYPE_CHECKING:
     from moarm_core import Imputer, Table
     from moarm_core.tabular.review.summary import Meaning, Outcome
 
-MOST_LINES = 30  # of one list
+MOST_LINES, WIDTH = 25, 120
+_TIE = "\N{WORD JOINER}"  # stands for a space at which no line may break
+
+
+@dataclass
+class Section:
+    heading: str
+    entries: list[str]
+    weight: float  # its claim to the lines, if there are too few for all
+
+    def lines(self) -> list[str]:
+        indent = "  " * bool(self.heading)
+        heading = _wrapped(self.heading, "") if self.entries else []
+        return heading + [line for entry in self.entries for line in _wrapped(entry, indent)]
 
 
 def summary(
-    table: "Table", imputer: "Imputer", filled: "pd.DataFrame", draws: int | None
+    table: "Table",
+    imputer: "Imputer",
+    filled: "pd.DataFrame",
+    warnings: list[str],
+    draws: int | None = None,
+    room: int | None = MOST_LINES,
 ) -> list[str]:
-    from moarm_core.tabular.review.summary import Meaning, Outcome
+    """In at most `room` lines, or else with every list in full."""
+    from moarm_core.tabular.review.hints import empty_together, hidden_ends
+    from moarm_core.tabular.review.summary import Meaning
 
-    meaning, outcome = Meaning.of(imputer, table.frame), Outcome.of(imputer, table.frame, filled)
-    return [
-        *how_read(table),
-        *_meaning(meaning),
-        *_fills(outcome, meaning),
-        *_mechanism(imputer, table.frame, draws),
+    meaning, most = Meaning.of(imputer, table.frame), 5 if room else table.frame.shape[1]
+    outcome = meaning.outcome(filled)
+    hints = [
+        f"{h}. Try --mechanism self-masking." for h in hidden_ends(imputer, table.frame, outcome)
     ]
-
-
-def _indented(lines: list[str]) -> Iterator[str]:
-    more = [f"and {len(lines) - MOST_LINES:,} more"] * (len(lines) > MOST_LINES)
-    for line in [*lines[:MOST_LINES], *more]:
-        yield from textwrap.wrap(
-            line, 120, initial_indent="  ", subsequent_indent="      ", break_on_hyphens=False
-        )
+    hints += [f"{h}. If so, --leave COLUMN keeps their gaps." for h in empty_together(outcome)]
+    panel = meaning.panel and meaning.panel.sentence
+    rest = [*_mechanism(imputer, table.frame, draws, most), *_passed(meaning, most)]
+    sections = [
+        _left(outcome, most),
+        _not_applicable(meaning, outcome, most),
+        Section(
+            "",
+            [f"Warning: {w}" for w in (*_cautions(imputer, outcome), *table.doubts, *warnings)],
+            5,
+        ),
+        Section(
+            "",
+            [f"{panel} Later rows count too; --group none --time none turns this off."]
+            * bool(panel),
+            9,
+        ),
+        Section("", hints, 2),
+        Section("", [*_fills(meaning, outcome, most)], 2),
+        _rules(meaning, most),
+        Section("", [f"Warning: {line}" for line in meaning.broken()], 1),
+        Section(
+            "Assumed from the values; --kind COLUMN=number turns it off:", meaning.notes(most), 2
+        ),
+        Section("", rest, 1.5),
+        Section("How the file was read:", [*table.notes], 0.5),
+    ]
+    rows, columns = table.frame.shape
+    lead = f"{outcome.sentence}, in {counted(rows, 'row')} and {counted(columns, 'column')}."
+    return [lead, *_fitted(sections, room and room - 1)]
 
 
 def how_read(table: "Table") -> Iterator[str]:
@@ -43,72 +86,117 @@ def how_read(table: "Table") -> Iterator[str]:
     yield from (f"  {line}" for line in [*table.notes, *(f"Warning: {d}" for d in table.doubts)])
 
 
-def _meaning(meaning: "Meaning") -> Iterator[str]:
-    if meaning.panel:
-        yield meaning.panel.sentence
-        yield "  Later rows count too. --group none --time none turns this off."
-    if meaning.rules:
-        found = sum(rule.found for rule in meaning.rules)
-        given = f", besides {len(meaning.rules) - found} given" * (found < len(meaning.rules))
-        yield (
-            f"Found {counted(found, 'rule')}{given}. To change them: --save-rules FILE, edit it,"
-            " then --rules FILE --no-find-rules."
-        )
-        skips = [f"Only if {where}: {', '.join(names)}" for where, names in meaning.skips().items()]
-        yield from _indented(skips)
-        if meaning.panel and (constants := meaning.constants()):
-            yield from _indented(
-                [f"Constant within {meaning.panel.group}: {listed(constants, 12)}"]
+def _fitted(sections: list[Section], room: int | None) -> list[str]:
+    """The section that most exceeds its claim loses its last entry, until all fit."""
+    dropped = 0
+    for section in sections if room else ():
+        dropped += len(section.entries[room:])
+        del section.entries[room:]
+    sizes = [len(section.lines()) for section in sections]
+    while room and sum(sizes) > room - bool(dropped):
+        at = max(range(len(sizes)), key=lambda index: sizes[index] / sections[index].weight)
+        sections[at].entries.pop()
+        sizes[at], dropped = len(sections[at].lines()), dropped + 1
+    more = [f"--verbose or --report shows {counted(dropped, 'more point')}."] * bool(dropped)
+    return [*(line for section in sections for line in section.lines()), *more]
+
+
+def _wrapped(text: str, indent: str) -> list[str]:
+    wrapper = textwrap.TextWrapper(WIDTH, indent, indent + "    ")
+    wrapper.break_on_hyphens = wrapper.break_long_words = False
+    return [line.replace(_TIE, " ") for line in wrapper.wrap(text)]
+
+
+def _options(flag: str, values: Sequence[str], most: int, pattern: str) -> str:
+    """To paste, or their pattern if they are many."""
+    each = [f"{flag} {shlex.quote(value)}".replace(" ", _TIE) for value in values]
+    return " ".join(each) if len(each) <= most else f"{flag}{_TIE}{pattern}"
+
+
+def _left(outcome: "Outcome", most: int) -> Section:
+    from moarm_core.tabular.review.summary import LEFT
+
+    entries = []
+    for group in outcome.alike(LEFT):
+        first, keys = group[0], [reason.key for reason in group]
+        entry = f"{outcome.named(group, most)}: {first.words}."
+        if first.guess:
+            pairs, pattern = [f"{key}={first.guess}" for key in keys], f"COLUMN={first.guess}"
+            entry += (
+                f" Does empty mean {first.guess}? {_options('--blank-means', pairs, most, pattern)}"
             )
-        yield from _indented([f"{rule.brief} ({rule.evidence})" for rule in meaning.relations()])
-    yield from (f"Warning: {line}" for line in meaning.broken())
-    if meaning.doubts:
-        yield "Doubtful, so these gaps were filled. Give any that is right with --rule:"
-        yield from _indented(meaning.doubts)
-    if notes := meaning.notes():
-        yield "Assumed from the values; --kind COLUMN=number turns it off:"
-        yield from _indented(notes)
+        if first.key:
+            pattern = "COLUMN" + "=CODE" * bool(first.code)
+            entry += f" To fill: {_options('--fill', keys, most, pattern)}"
+        entries.append(entry)
+    return Section("Left empty:", entries, 8)
 
 
-def _fills(outcome: "Outcome", meaning: "Meaning") -> Iterator[str]:
-    described = {str(name): row for name, row in meaning.columns.iterrows()}
-    counts = outcome.filled[outcome.filled > 0]
-    yield f"Filled {counted(int(counts.sum()), 'gap')}{':' if len(counts) else '.'}"
-    if len(counts) <= 12:
-        yield from (f"  {n!r} ({described[str(n)]['kind']}): {c:,}" for n, c in counts.items())
-    else:
-        most = counts.sort_values(ascending=False, kind="stable")
-        some = ", ".join(f"{name!r} {count:,}" for name, count in most[:10].items())
-        yield from _indented([f"{some}, and {most[10:].sum():,} in {len(most) - 10} more columns"])
-    if skipped := int(outcome.not_applicable.sum()):
-        columns = counted(int((outcome.not_applicable > 0).sum()), "column")
-        yield (
-            f"Left {counted(skipped, 'cell')} in {columns} empty as not applicable;"
-            " --not-applicable fill fills them."
-        )
-    if outcome.mostly_guessed:
-        yield (
-            f"Warning: {listed(outcome.mostly_guessed)}: mostly gaps, so mostly guesses. If a gap"
-            " there means 'has none' or 'not asked', use --leave COLUMN, or --keep COLUMN=NA."
-        )
-    for name, left in outcome.left.items():
-        reason = (
-            described[str(name)]["reason"]
-            if str(name) in described
-            else "the model doesn't know it"
-        )
-        if reason:
-            yield f"Passed through {name!r}: {reason}."
-        elif left:
-            yield f"Left {counted(left, 'gap')} in {name!r}."
+def _not_applicable(meaning: "Meaning", outcome: "Outcome", most: int) -> Section:
+    from moarm_core.tabular.review.summary import NOT_APPLICABLE
+
+    skips, own = meaning.skips(), [r for r in outcome.reasons if r.verdict == NOT_APPLICABLE]
+    heading = (
+        f"Left {counted(outcome.total(NOT_APPLICABLE), 'cell')} in {counted(len(own), 'column')}"
+        " empty as not applicable; --fill COLUMN fills one, and --not-applicable fill all:"
+    )
+    entries = [
+        f"Only if {where}: {', '.join(names[:most])}"
+        + f" and {len(names) - most} more" * (len(names) > most)
+        for where, names in skips.items()
+    ]
+    return Section(heading if own else "Questions that only some rows are asked:", entries, 5)
 
 
-def _mechanism(imputer: "Imputer", frame: "pd.DataFrame", draws: int | None) -> Iterator[str]:
+def _cautions(imputer: "Imputer", outcome: "Outcome") -> Iterator[str]:
     if imputer.cut_short_:
         yield "Training was cut short by --max-seconds."
+    if outcome.overruled:
+        yield f"{outcome.overruled:,} of the fills don't apply, or have no ground in the table."
+
+
+def _fills(meaning: "Meaning", outcome: "Outcome", most: int) -> Iterator[str]:
+    from moarm_core.tabular.review.summary import FILLED
+
+    counts = outcome.table()["filled"].sort_values(ascending=False, kind="stable")
+    kinds = defaultdict(lambda: "not modelled", meaning.columns["kind"].rename(str).to_dict())
+    named = [
+        (outcome.names[at], count) for at, count in zip(counts.index, counts, strict=True) if count
+    ]
+    if some := [f"{name!r} ({kinds[name]}) {count:,}" for name, count in named[:most]]:
+        rest = f"{counts[most:].sum():,} in {counted(len(named) - most, 'more column')}"
+        yield f"Filled: {', '.join(some)}{f', and {rest}' * (len(named) > most)}."
+    for group in outcome.alike(FILLED):
+        keys = [reason.key for reason in group]
+        option = f" To leave: {_options('--leave', keys, most, 'COLUMN=CODE')}" * bool(keys[0])
+        yield f"Filled {outcome.named(group, most)}: {group[0].words}.{option}"
+
+
+def _rules(meaning: "Meaning", most: int) -> Section:
+    entries = [f"{rule.brief} ({rule.evidence})" for rule in meaning.relations()]
+    if meaning.panel and (constants := meaning.constants()):
+        entries.insert(0, f"Constant within {meaning.panel.group}: {listed(constants, most)}")
+    heading = (
+        "Fills obey these rules. To change them: --save-rules FILE, edit it, then --rules FILE"
+        " --no-find-rules."
+    )
+    return Section(heading, entries, 3)
+
+
+def _passed(meaning: "Meaning", most: int) -> Iterator[str]:
+    passed = meaning.columns[meaning.columns["reason"] != ""]
+    for reason, names in passed.groupby("reason", sort=False).groups.items():
+        yield f"Passed through {listed(names, most)}: {reason}."
+
+
+def _mechanism(
+    imputer: "Imputer", frame: "pd.DataFrame", draws: int | None, most: int
+) -> Iterator[str]:
     if imputer.mechanism == "self-masking":
-        slopes = ", ".join(f"{n!r} {slope:+.1f}" for n, slope in imputer.slopes_.items() if slope)
-        yield f"Slopes (+: high values go missing): {slopes or 'none was found'}."
+        slopes = imputer.slopes_[imputer.slopes_ != 0].sort_values(key=abs, ascending=False)
+        some = ", ".join(f"{name!r} {slope:+.1f}" for name, slope in slopes[: 2 * most].items())
+        more = f" and {len(slopes) - 2 * most} more" * (len(slopes) > 2 * most)
+        yield f"Slopes (+: high values go missing): {some or 'none was found'}{more}."
     if imputer.mechanism == "mnar" and len(incomplete := frame[frame.isna().any(axis=1)].head(200)):
         sizes = imputer.effective_sample_size(incomplete, draws or 100)
         median = f"{sizes.median():.0f} of {draws or 100}"

@@ -10,9 +10,10 @@ from moarm_core.commands.assumptions import Said
 from moarm_core.commands.checking import Report, write_report
 from moarm_core.commands.learning import Learning
 from moarm_core.commands.reading import Input, Reading, Verbatim, with_option_groups
-from moarm_core.commands.summary import summary
+from moarm_core.commands.summary import MOST_LINES, summary
 from moarm_core.commands.terminal import (
     Device,
+    Verbose,
     print_file,
     progress_bar,
     require_outputs,
@@ -48,9 +49,12 @@ def impute(
     *,
     learning: Learning,
     said: Said,
-    save_rules: Annotated[Path | None, Option(help="Write the rules here, one a line.")] = None,
+    save_rules: Annotated[
+        Path | None, Option(help="Write the rules and your choices for gaps here.")
+    ] = None,
     reading: Reading,
     verbatim: Verbatim = False,
+    verbose: Verbose = False,
 ) -> None:
     """Fill the gaps of a table."""
     learning.settings(said)
@@ -64,13 +68,14 @@ def impute(
     require_outputs(outputs, [source, learning.model, said.rules])
     table = reading.open(source)
     table.format_for(output, several=bool(samples))
+    from moarm_core.tabular.review.summary import Meaning
+
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
         if save_model:
             imputer.save(save_model)
         if save_rules:
-            lines = (f"# {rule.evidence}\n{rule}\n" for rule in imputer.rules_)
-            write_bytes(save_rules, "".join(lines).encode())
+            write_bytes(save_rules, Meaning.of(imputer, table.frame).rules_file().encode())
         if samples:
             drawn = (
                 imputer.complete(table.frame, samples, progress=progress)
@@ -81,12 +86,14 @@ def impute(
         else:
             filled = imputer.transform(table.frame, draws, progress=progress)
             escaped = table.write(filled, output, verbatim)
-        findings = summary(table, imputer, filled, draws)
-        if samples and not proper:
-            findings.append("To pool an analysis of these tables, add --proper.")
         if report:
             write_report(report, source, table, imputer, filled, progress)
-    say_written([*findings, *(f"Warning: {w}" for w in warnings)], escaped, outputs)
+        advice = ["To pool an analysis of these tables, add --proper."] * bool(
+            samples and not proper
+        )
+        room = MOST_LINES - len(advice) - sum(map(bool, [escaped, *outputs]))
+        findings = summary(table, imputer, filled, warnings, draws, None if verbose else room)
+    say_written([*findings, *advice], escaped, outputs)
 
 
 @with_option_groups

@@ -17,6 +17,7 @@ TYPED: ContextVar[list[str]] = ContextVar("typed")  # the arguments of this run
 Device = Annotated[
     str, Option(help="cpu, cuda, cuda:1 or mps; auto takes a working GPU, but never mps.")
 ]
+Verbose = Annotated[bool, Option("--verbose", help="Say all that was assumed, however long.")]
 
 
 @contextmanager
@@ -24,10 +25,9 @@ def progress_bar() -> Iterator[OnProgress]:
     from tqdm import tqdm
 
     layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}"
-    pause = 0.5 if sys.stderr.isatty() else 15  # a log keeps every line
-    with tqdm(
-        total=1000, desc="Starting", bar_format=layout, leave=False, mininterval=pause, miniters=0
-    ) as bar:
+    # A log would keep every state of the bar, so it is drawn only on a terminal.
+    options = {"bar_format": layout, "leave": False, "mininterval": 0.5, "miniters": 0}
+    with tqdm(total=1000, desc="Starting", disable=None, **options) as bar:
 
         def show(progress: Progress) -> None:
             bar.set_description_str(progress.stage, refresh=False)

@@ -24,6 +24,7 @@ from moarm_core.tabular.columns.containers import as_frame, as_polars, has_names
 from moarm_core.tabular.constraints.rule import Rule
 from moarm_core.tabular.model.cases import Row, as_cases
 from moarm_core.tabular.model.filling import Filling
+from moarm_core.tabular.model.gaps.outcome import COUNTS
 from moarm_core.tabular.model.learning.fitting import fit_model
 from moarm_core.tabular.model.posterior import Posterior
 from moarm_core.tabular.model.sampling import weighted_draws
@@ -59,10 +60,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             "passed through".
         rules: lines such as "total = a + b" or "per_day only if smokes = yes", which fills obey.
         find_rules: also look for rules in the table; `rules_` lists them.
-        not_applicable: "fill" or "keep" the gaps where a rule says that a column doesn't apply.
+        not_applicable: "fill" or "keep" the gaps that don't apply, and those for which the table
+            gives no ground for a guess; `gaps_` lists them.
         leave: columns that help to fill the others, and keep their own gaps.
         group, time: the column that names a row's unit, and its time, so that other rows help to
             fill it: a name, "auto", or None.
+        fill: columns whose gaps are filled, whatever was found.
+        blank_means: by column name, the value that an empty cell stands for.
     """
 
     def __init__(
@@ -81,6 +85,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         leave: Collection[Any] | None = None,
         group: Any = None,
         time: Any = None,
+        fill: Collection[Any] | None = None,
+        blank_means: Mapping[Any, Any] | None = None,
     ) -> None:
         self.preset = preset
         self.mechanism = mechanism
@@ -96,6 +102,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.leave = leave
         self.group = group
         self.time = time
+        self.fill = fill
+        self.blank_means = blank_means
 
     def fit(self, X: Any, y: Any = None, *, progress: OnProgress = silent) -> "Imputer":
         """Learn from the known cells of `X`. `y` is ignored: to use a target, make it a column."""
@@ -154,6 +162,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         element = self._model.schema.element(column)
         if len(case := as_cases(self._model.schema, row, element)) != 1:
             raise InputError(f"A posterior is of one cell. Give one row, not {len(case)}.")
+        case = self._settings.choices.spelled_out(case, but=column)
         with collect_warnings():
             (posterior,) = (
                 Filling(self._model, case, self._settings).posteriors(0, element).values()
@@ -207,6 +216,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def columns_(self) -> pd.DataFrame:
         """Each column's kind, why it is passed through, a note of any guess, and its scale."""
         return self._model.schema.describe()
+
+    @property
+    def gaps_(self) -> pd.DataFrame:
+        """For each column that had gaps in fitting: how many got each verdict, and why."""
+        rows, names = self._model.gaps, self._model.schema.names
+        index = [names[position] for position, *_ in rows]
+        return pd.DataFrame([row[1:] for row in rows], index, [*COUNTS, "reason"])
 
     @property
     def rules_(self) -> list[Rule]:
@@ -318,16 +334,18 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return Filling(self._model, self._frame(X), self._settings)
 
     def _frame(self, X: Any) -> pd.DataFrame:
-        """Columns without names are matched by position."""
+        """Columns without names are matched by position, and blanks get what they mean."""
         names, frame = self._model.schema.names, as_frame(X)
-        if has_names(X) and (isinstance(X, pd.DataFrame) or hasattr(self, "feature_names_in_")):
-            return frame
-        if frame.shape[1] != len(names):
-            raise InputError(
-                f"X has {frame.shape[1]} features, but Imputer is expecting "
-                f"{len(names)} features as input."
-            )
-        return frame.set_axis(names, axis=1)
+        if not (
+            has_names(X) and (isinstance(X, pd.DataFrame) or hasattr(self, "feature_names_in_"))
+        ):
+            if frame.shape[1] != len(names):
+                raise InputError(
+                    f"X has {frame.shape[1]} features, but Imputer is expecting "
+                    f"{len(names)} features as input."
+                )
+            frame = frame.set_axis(names, axis=1)
+        return self._settings.choices.spelled_out(frame)
 
 
 def _fill_part(part: pd.DataFrame, model: bytes, device: str, draws: int | None) -> pd.DataFrame:

@@ -29,7 +29,6 @@ _OLD_CLASSES: dict[str, dict[str, type]] = {
 }
 _NOT_IN_FORMAT_1: dict[str, Any] = {
     "rules": [],
-    "doubts": [],
     "panel": None,
     "spans": [],
     "blanks": [],
@@ -50,7 +49,7 @@ def restore(config: dict[str, Any], tensors: dict[str, Tensor]) -> TableModel:
     ]
     schema = Schema.from_config(config)
     config["rules"] = [rule | {"states": _states(rule, schema)} for rule in config["rules"]]
-    return TableModel.restore(config | {"pairs": config["spans"]}, tensors)
+    return TableModel.restore(config | {"pairs": config["spans"], "left": [], "gaps": []}, tensors)
 
 
 def _number(

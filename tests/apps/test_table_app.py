@@ -147,7 +147,7 @@ def test_guesses_and_kinds_can_be_overruled(page, tmp_path, penguins):
     page.wait_for_timeout(1000)
     press(page, "Fit and fill")
     expect(page.get_by_text("Filled 4 gaps")).to_be_visible()
-    expect(page.get_by_text("in 'year': passed through")).to_be_visible()
+    expect(page.get_by_text(re.compile("Left 'year' .* gaps"))).to_be_visible()
 
 
 def test_a_survey_from_its_rules_to_its_report_and_its_wrong_cells(page, tmp_path):
@@ -161,7 +161,7 @@ def test_a_survey_from_its_rules_to_its_report_and_its_wrong_cells(page, tmp_pat
         page.get_by_role("button", name="Add", exact=True).click()
         expect(page.get_by_text(answer)).to_be_visible()
     press(page, "Fit and fill")
-    expect(page.get_by_text("empty as not applicable")).to_be_visible()
+    expect(page.get_by_text("don't apply.")).to_be_visible()
     filled = read_table(download(page, "Filled table"))
     assert filled["births"].notna().all()
     assert filled["cigarettes a day"].notna().equals(filled["smokes"] == "yes")
@@ -183,6 +183,27 @@ def test_a_survey_from_its_rules_to_its_report_and_its_wrong_cells(page, tmp_pat
     expect(page.get_by_text("1 cell that you ticked")).to_be_visible()
     page.get_by_role("link", name="Fill the gaps").first.click()
     assert read_table(download(page, "Filled table"))["age"][41] < 80 < filled["age"][41]
+
+
+def test_the_owner_settles_doubtful_columns_and_the_download_follows(page, tmp_path, penguins):
+    frame = penguins[["species", "body mass (g)"]].dropna()[:200].reset_index(drop=True)
+    frame["tagged"] = pd.Series("x", frame.index).where(frame.index % 3 == 0)
+    frame["chicks"] = (frame["body mass (g)"] / 7).round(1).where(frame.index % 7 == 0)
+    frame.to_csv(tmp_path / "nests.csv", index=False)
+    upload(page, tmp_path / "nests.csv")
+    expect(page.get_by_text("133 gaps · known values: x")).to_be_visible()
+    expect(page.get_by_text("304 left")).to_be_visible()
+    choices = page.locator("[class*=st-key-blank-]")
+    choices.first.get_by_text("Empty means").click()
+    expect(page.get_by_role("textbox", name="Empty means")).to_have_value("no")
+    expect(page.get_by_text("171 left")).to_be_visible()
+    choices.last.get_by_text("Fill").click()
+    expect(page.get_by_text("304 gaps")).to_be_visible()
+    press(page, "Fit and fill")
+    expect(page.get_by_text("Filled 304 gaps")).to_be_visible()
+    filled = read_table(download(page, "Filled table"))
+    assert filled["tagged"].tolist() == frame["tagged"].fillna("no").tolist()
+    assert filled["chicks"].notna().all()
 
 
 def test_a_link_opens_an_example_and_a_click_a_cells_posterior(view):

@@ -3,28 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from known import answered, people
 from pandas.testing import assert_frame_equal
 
 from benchmarks.pooling import simulate
 from moarm_core import Imputer, InputError, make_gaps, read_table
 from moarm_core.tabular.discovery.structure import understand
-
-
-def people(rows=400, seed=0):
-    random = np.random.default_rng(seed)
-    frame = pd.DataFrame(
-        {
-            "age": random.integers(10, 60, rows),
-            "sex": random.choice(["f", "m"], rows),
-            "smokes": random.choice(["yes", "no"], rows),
-            "x": random.normal(size=rows).round(2),
-        }
-    )
-    return frame, random
-
-
-def answered(values, where, random, rate=0.1):
-    return pd.Series(values).where(np.asarray(where) & (random.random(len(where)) >= rate))
 
 
 def smokers():

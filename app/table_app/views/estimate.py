@@ -10,6 +10,7 @@ from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress
 from moarm_core.tabular.analysis.estimates import Analysis, Means, Regression, analyse
 from moarm_core.tabular.analysis.formula import MOST_LEVELS
+from moarm_core.tabular.model.fitted import stated
 from table_app import charts
 from table_app.columns import questions
 from table_app.views.downloads import file_stem
@@ -47,13 +48,14 @@ def show() -> None:
     except InputError as error:
         say(str(error), "error")
         return
-    say_all(warnings, "warning")
+    say_all(found.unfilled + warnings, "warning")
     _result(found, question)
     _downloads(fit, found, tables)
 
 
 def _question(fit: Fit) -> Regression | Means:
-    asked, labels, frame = questions(fit.imputer), fit.table.labels, fit.table.frame
+    asked, labels = questions(fit.imputer), fit.table.labels
+    frame = stated(fit.imputer, fit.table.frame)
     sizes = {name: len(q.levels or ()) for name, q in asked.items() if q.kind != "date"}
     outcomes = sorted(
         (n for n in sizes if sizes[n] in (0, 2)),

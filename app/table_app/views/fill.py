@@ -7,12 +7,17 @@ import streamlit as st
 from moarm_core.errors import counted, listed
 from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.review.check import verdict_in_words
+from moarm_core.tabular.review.summary import LEFT, NOT_APPLICABLE, Outcome
 from table_app.columns import row_names
 from table_app.views import downloads, row, series, setup
 from table_app.words import say, say_all
 from table_app.workspace import Fit, Workspace, workspace
 
-PAGE_CELLS = 6000
+PAGE_CELLS, MOST_LINES = 6000, 6
+UNFILLED = {
+    NOT_APPLICABLE: ("blue is not applicable", "#56B4E933"),
+    LEFT: ("purple is left", "#AA449933"),
+}
 
 
 def show() -> None:
@@ -29,8 +34,8 @@ def _result(space: Workspace, fit: Fit) -> None:
     say(f"{fit.outcome.sentence}. {_trust(fit)}", "lead")
     position, name = _filled_table(space, fit)
     downloads.show(space, fit)
-    _what_was_left(fit)
-    say_all(fit.warnings, "warning")
+    _what_was_left(fit.outcome)
+    say_all(fit.warnings + fit.hints, "warning")
     if fit.imputer.cut_short_:
         say(
             "Training was cut short by the time limit, so the fills are rougher than they"
@@ -56,23 +61,17 @@ def _trust(fit: Fit) -> str:
     )
 
 
-def _what_was_left(fit: Fit) -> None:
-    outcome, kinds = fit.outcome, fit.imputer.columns_["kind"]
-    asked = kinds.index[kinds != "passed through"]
-    if outcome.not_applicable.any():
-        names = listed(outcome.not_applicable.index[outcome.not_applicable > 0])
-        say(f"Not applicable in some rows: {names}.", "small")
-    for is_asked, why in (
-        (False, "passed through. The column kinds say why"),
-        (True, "only used to fill others"),
-    ):
-        left = outcome.left[(outcome.left > 0) & (outcome.left.index.isin(asked) == is_asked)]
-        if len(left):
-            say(f"Left {counted(int(left.sum()), 'gap')} in {listed(left.index)}: {why}.", "small")
-    if outcome.mostly_guessed:
+def _what_was_left(outcome: Outcome) -> None:
+    if skipped := [
+        outcome.names[r.position] for r in outcome.reasons if r.verdict == NOT_APPLICABLE
+    ]:
+        say(f"Not applicable in some rows: {listed(skipped)}.", "small")
+    lines = [f"Left {outcome.named(group)}: {group[0].words}." for group in outcome.alike(LEFT)]
+    more = [f"The report has {counted(len(lines) - MOST_LINES, 'more reason')}."]
+    say_all(lines[:MOST_LINES] + more * (len(lines) > MOST_LINES), "small")
+    if outcome.overruled:
         say(
-            f"{listed(outcome.mostly_guessed)}: mostly gaps, so mostly guesses. If a gap there"
-            " means “has none” or “not asked”, let the column keep its gaps.",
+            f"{outcome.overruled:,} of the fills don't apply, or have no ground in the table.",
             "warning",
         )
 
@@ -97,7 +96,7 @@ def _filled_table(space: Workspace, fit: Fit) -> tuple[int | None, str | None]:
             )
         st.caption(
             "Deeper orange is less sure"
-            + "; blue is not applicable" * bool(fit.outcome.not_applicable.any())
+            + "".join(f"; {words}" for v, (words, _) in UNFILLED.items() if fit.outcome.total(v))
             + ". Columns with fills come first."
         )
     rows = rows[(page - 1) * size : page * size]
@@ -105,7 +104,8 @@ def _filled_table(space: Workspace, fit: Fit) -> tuple[int | None, str | None]:
     version = fit.table.frame if as_it_was else fit.filled
     cells = pd.DataFrame(version.iloc[rows].astype(object).map(shown).to_numpy(), **labels)
     shades = pd.DataFrame(fit.uncertainty.iloc[rows].map(_shade).to_numpy(), **labels)
-    shades = shades.mask(fit.not_applicable.iloc[rows].to_numpy(), "background-color: #56B4E933")
+    for verdict, (_, colour) in UNFILLED.items():
+        shades = shades.mask(fit.outcome.cells[rows] == verdict, f"background-color: {colour}")
     order = cells.columns[np.argsort(fit.uncertainty.count().to_numpy() == 0, kind="stable")]
     pinned = space.remember("pinned", id(fit), lambda: row_names(fit.imputer, fit.table.frame))
     event = place.dataframe(

@@ -7,21 +7,23 @@ import streamlit as st
 from moarm_core import Imputer, InputError, Table
 from moarm_core.errors import collect_warnings, counted
 from moarm_core.tabular.review.summary import Meaning
+from table_app.views import blanks
 from table_app.words import say, say_all
 from table_app.workspace import Upload
 
 LONG_LIST = 7
+MOST_MEANINGS = 3  # as found, with the choices for blanks, and with some rules switched off
 
 
-def _read(upload: Upload, table: Table, added: list[str]) -> Meaning:
-    settings = {name: upload.settings[name] for name in ("mechanism", "group", "time")}
+def _read(upload: Upload, table: Table, **said: Any) -> Meaning:
+    settings = {name: upload.settings[name] for name in ("mechanism", "group", "time")} | said
     settings["preset"] = "paper" if upload.settings["preset"] == "paper" else "default"
-    key = id(table), str(upload.kinds), str(settings), *added
-    if upload.meaning is None or upload.meaning[0] != key:
-        imputer = Imputer(kinds=upload.kinds, rules=added, **settings)
-        with st.spinner("Looking for what the table means"), collect_warnings():
-            upload.meaning = key, Meaning.before_fit(imputer, table.frame)
-    return upload.meaning[1]
+    imputer = Imputer(kinds=upload.kinds, **settings)
+    key = id(table), str(imputer.get_params())
+    with st.spinner("Looking for what the table means"), collect_warnings():
+        meaning = upload.meanings.pop(key, None) or Meaning.before_fit(imputer, table.frame)
+    upload.meanings = dict([*upload.meanings.items(), (key, meaning)][-MOST_MEANINGS:])
+    return meaning
 
 
 def _placing(upload: Upload, table: Table) -> None:
@@ -40,33 +42,40 @@ def _placing(upload: Upload, table: Table) -> None:
         )
 
 
-def current(upload: Upload, table: Table) -> Meaning | None:
-    answer = st.container()
+def show(upload: Upload, table: Table) -> tuple[dict[str, Any], Meaning] | None:
+    """The Imputer's arguments for what the table means, and what they come to."""
+    doubts, answer = st.container(), st.container()
     _placing(upload, table)
+    rules = st.container()
+    _leaving(upload, table)
+    said: dict[str, Any] = {"rules": list(upload.added_rules) or None, "find_rules": True}
     try:
-        found = _read(upload, table, upload.added_rules)
+        with doubts:
+            blanks.show(upload, table, _read(upload, table, **said).expected)
+            said |= blanks.chosen(upload)
+            found = _read(upload, table, **said)
         with answer:
             say(found.panel.sentence if found.panel else "Each row is filled by itself.")
-        return found
+        with rules:
+            _switches(upload, found)
+            if upload.dropped_rules & {*found.rules}:
+                choices = (line for line in upload.added_rules if line not in found.rules)
+                said["rules"] = [*choices, *found.without(upload.dropped_rules)]
+                said["find_rules"] = False
+            meaning = _read(upload, table, **said)
+            say_all(meaning.broken(), "warning")
+            _add(upload, table)
     except InputError as error:
-        say(str(error), "error")
-        if upload.added_rules and st.button("Remove the rules that I added"):
-            upload.added_rules = []
-            st.rerun()
+        with answer:
+            say(str(error), "error")
+            if upload.added_rules and st.button("Remove the rules that I added"):
+                upload.added_rules = []
+                st.rerun()
         return None
+    return said, meaning
 
 
-def chosen(upload: Upload, meaning: Meaning | None) -> dict[str, Any]:
-    """The Imputer's arguments."""
-    kept = (
-        [str(rule) for rule in meaning.rules if rule not in upload.dropped_rules] if meaning else []
-    )
-    if meaning is None or len(kept) == len(meaning.rules):
-        return {"rules": list(upload.added_rules) or None, "find_rules": True}
-    return {"rules": kept, "find_rules": False}
-
-
-def show(upload: Upload, table: Table, meaning: Meaning) -> None:
+def _switches(upload: Upload, meaning: Meaning) -> None:
     if not meaning.rules:
         st.write("No rule was found: no total, no order, and no question that only some are asked.")
     else:
@@ -77,18 +86,9 @@ def show(upload: Upload, table: Table, meaning: Meaning) -> None:
             about = f"{counted(rule.cells, 'cell')} {what} · {rule.evidence} · {rule.brief}"
             is_on = _switch(upload, rule, rule not in upload.dropped_rules, rule.sentence, about)
             (upload.dropped_rules.discard if is_on else upload.dropped_rules.add)(rule)
-        for doubt in meaning.doubts:
-            if _switch(
-                upload,
-                f"? {doubt}",
-                False,
-                doubt,
-                "Doubtful, so it is off and these gaps get filled.",
-            ):
-                upload.added_rules.append(doubt)
-                st.rerun()
-    say_all(meaning.broken(upload.dropped_rules), "warning")
-    _add(upload, table)
+
+
+def _leaving(upload: Upload, table: Table) -> None:
     left, right = st.columns([3, 2], vertical_alignment="bottom")
     names, key = [*map(str, table.frame.columns)], f"leave-{upload.id}-{id(table)}"
     st.session_state.setdefault(key, [n for n in upload.settings["leave"] or [] if n in names])
@@ -97,7 +97,7 @@ def show(upload: Upload, table: Table, meaning: Meaning) -> None:
     )
     key = f"fill-all-{upload.id}"
     st.session_state.setdefault(key, upload.settings["not_applicable"] == "fill")
-    fill_all = right.checkbox("Also fill cells that don't apply", key=key)
+    fill_all = right.checkbox("Also fill cells that don't apply, or are left", key=key)
     upload.settings["not_applicable"] = "fill" if fill_all else "keep"
 
 
@@ -128,7 +128,7 @@ def _add(upload: Upload, table: Table) -> None:
             return
     added = [*(rule for rule in upload.added_rules if rule not in upload.dropped_rules), text]
     try:
-        _read(upload, table, added)
+        _read(upload, table, rules=added, **blanks.chosen(upload))
     except InputError as error:
         say(str(error), "error")
         return

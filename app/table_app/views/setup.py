@@ -8,9 +8,10 @@ import streamlit as st
 from moarm_core import Imputer, Table
 from moarm_core.errors import counted
 from moarm_core.tabular.columns.column import KINDS, LOG
-from moarm_core.tabular.columns.values import gaps_in, shown
-from moarm_core.tabular.review.summary import Meaning
+from moarm_core.tabular.columns.values import gaps_in
+from moarm_core.tabular.review.summary import FILLED, LEFT, NOT_APPLICABLE, Meaning, Outcome
 from table_app import charts
+from table_app.columns import some_values
 from table_app.views import reading
 from table_app.views import rules as rules_view
 from table_app.words import say
@@ -82,45 +83,33 @@ def show(space: Workspace, upload: Upload) -> None:
             "Or skip training, and use a model that you saved earlier", key=f"model-{space.uploads}"
         )
     with rules:
-        if found := rules_view.current(upload, table):
-            rules_view.show(upload, table, found)
+        understood = rules_view.show(upload, table)
+    if understood is None:
+        return
+    said, meaning = understood
     with left:
-        _gap_map(space, upload, table, found)
+        _gap_map(meaning.expected)
     with action or st.container():
-        _fit(space, upload, table, found, saved.getvalue() if saved else None)
+        settings = upload.settings | {"kinds": dict(upload.kinds) or None} | said
+        _fit(space, table, settings, saved.getvalue() if saved else None)
 
 
-def arguments(upload: Upload, found: Meaning | None) -> dict[str, Any]:
-    """The Imputer's."""
-    return (
-        upload.settings | {"kinds": dict(upload.kinds) or None} | rules_view.chosen(upload, found)
-    )
-
-
-def _gap_map(space: Workspace, upload: Upload, table: Table, found: Meaning | None) -> None:
-    def cells() -> tuple[pd.DataFrame, pd.DataFrame]:
-        gaps = gaps_in(table.frame)
-        skipped = found.not_applicable(upload.dropped_rules) if found else gaps & False
-        return gaps & ~skipped, skipped
-
-    gaps, skipped = space.remember("gaps", (id(table), id(found), *upload.dropped_rules), cells)
-    (rows, columns), count = table.frame.shape, int(skipped.to_numpy().sum())
+def _gap_map(outcome: Outcome) -> None:
+    rows, columns = outcome.cells.shape
+    others = ((NOT_APPLICABLE, "not applicable** (blue)"), (LEFT, "left** (purple)"))
     st.write(
-        f"**{counted(int(gaps.to_numpy().sum()), 'gap')}** (orange)"
-        + f" and **{count:,} not applicable** (blue)" * bool(count)
+        f"**{counted(outcome.total(FILLED), 'gap')}** to fill (orange)"
+        + "".join(f", **{outcome.total(v):,} {words}" for v, words in others if outcome.total(v))
         + f" in {counted(rows, 'row')} and {counted(columns, 'column')}"
     )
-    charts.draw(charts.gap_map(gaps, skipped), "gap-map", min(560, 110 + 22 * columns), x="row")
+    charts.draw(charts.gap_map(outcome), "gap-map", min(560, 110 + 22 * columns), x="row")
 
 
 def _kinds(space: Workspace, upload: Upload, table: Table) -> None:
     def describe() -> pd.DataFrame:
         about = Meaning.before_fit(Imputer(find_rules=False), table.frame).columns
         about["kind"] = about["kind"].mask(about["scale"] == "log", LOG)
-        examples = [
-            ", ".join(v[:20] for v in s.dropna().head(50).map(shown).drop_duplicates().head(3))
-            for _, s in table.frame.items()
-        ]
+        examples = [some_values(series) for _, series in table.frame.items()]
         return pd.DataFrame(
             {
                 "Column": about.index.map(str),
@@ -182,10 +171,7 @@ def _settings(upload: Upload) -> None:
         )
 
 
-def _fit(
-    space: Workspace, upload: Upload, table: Table, found: Meaning | None, saved: bytes | None
-) -> None:
-    settings = arguments(upload, found)
+def _fit(space: Workspace, table: Table, settings: dict[str, Any], saved: bytes | None) -> None:
     fit = space.own_fit
     current = fit is not None and (
         not fit.trained_here or settings.items() <= fit.imputer.get_params().items()

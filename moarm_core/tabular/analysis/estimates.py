@@ -15,7 +15,8 @@ from moarm_core.tabular.analysis.pooling import pool
 from moarm_core.tabular.columns.panel import column_of
 from moarm_core.tabular.columns.values import gaps_in
 from moarm_core.tabular.constraints.tokens import spell_name
-from moarm_core.tabular.model.fitted import Fitted
+from moarm_core.tabular.model.fitted import Fitted, stated
+from moarm_core.tabular.model.gaps.outcome import FILLED, Outcome
 
 ASSUMPTIONS = {
     "ignorable": "that values are missing at random",
@@ -118,6 +119,7 @@ class Analysis(NamedTuple):
     complete_rows: int
     notes: list[str]
     methods: str
+    unfilled: list[str]  # of the columns that keep gaps: to be read before any number
 
     def table(self) -> pd.DataFrame:
         return self.pooled.join(self.complete.add_prefix("complete_")).reset_index()
@@ -129,7 +131,11 @@ def analyse(
     frame: pd.DataFrame,
     tables: Sequence[pd.DataFrame],
 ) -> Analysis:
-    by_table = [{tuple(fit.params.index): fit for fit in question.fits(table)} for table in tables]
+    unfilled = _unfilled(question, imputer, frame, tables[0])
+    try:
+        by_table = [{tuple(f.params.index): f for f in question.fits(table)} for table in tables]
+    except InputError as error:
+        raise InputError(" ".join([*unfilled, str(error)])) from None
     parts = [terms for terms in by_table[0] if all(terms in fits for fits in by_table)]
     if not parts:
         raise InputError(
@@ -140,7 +146,7 @@ def analyse(
     rows = round(np.mean([sum(fits[terms].rows for terms in parts) for fits in by_table]))
     notes = list(_cautions(question, imputer, pooled, len(tables), len(frame) - rows))
     try:
-        fits = question.fits(frame)
+        fits = question.fits(stated(imputer, frame))
     except InputError as error:
         fits = []
         notes.append(f"The complete rows alone give no result: {error}")
@@ -148,8 +154,24 @@ def analyse(
     for fit in fits:
         complete.update(fit.ends.assign(estimate=fit.params))
     whole = sum(fit.rows for fit in fits)
-    methods = _methods(question, imputer, frame, len(tables), rows, pooled["fmi"].max())
-    return Analysis(pooled, complete, rows, whole, notes, methods)
+    methods = _methods(
+        question, imputer, stated(imputer, frame), len(tables), rows, pooled["fmi"].max()
+    )
+    return Analysis(pooled, complete, rows, whole, notes, methods, unfilled)
+
+
+def _unfilled(
+    question: Regression | Means, imputer: Fitted, frame: pd.DataFrame, completed: pd.DataFrame
+) -> list[str]:
+    outcome = Outcome(imputer.model_.structure, imputer._settings.choices, frame, completed)
+    return [
+        f"{name!r} stays empty in {counted(reason.cells, 'row')} ({reason.words}), which the"
+        " analysis leaves out."
+        + " To keep them, say what empty means there, or have the column filled."
+        * bool(reason.key)
+        for reason in outcome.reasons
+        if reason.verdict != FILLED and (name := outcome.names[reason.position]) in question.names
+    ]
 
 
 def tables_needed(fmi: float) -> int:
@@ -202,6 +224,9 @@ def _methods(
         axis=1
     )
     rules = f" Imputed values obeyed {counted(len(model.structure.rules), 'logical rule')}."
+    left_out = (
+        f" The other {len(frame) - rows:,} kept a gap that was not imputed, and were left out."
+    )
     formula = f" ({question.formula.text})" if isinstance(question, Regression) else ""
     return (
         f"Of {counted(len(frame), 'row')}, {gaps.sum():,} ({gaps.mean():.0%}) lacked a value of the"
@@ -212,6 +237,7 @@ def _methods(
         f" {ASSUMPTIONS[model.mechanism]}. Each data set was drawn from a network trained under its"
         f" own Bayesian-bootstrap weights.{rules * bool(model.structure.rules)} We estimated the"
         f" {question.title}{formula} in each, on {counted(rows, 'row')}, and pooled the results by"
-        " Rubin's rules with Barnard–Rubin degrees of freedom. The largest fraction of missing"
+        " Rubin's rules with Barnard–Rubin degrees of freedom."
+        f"{left_out * (rows < len(frame))} The largest fraction of missing"
         f" information was {fmi:.2f}."
     )

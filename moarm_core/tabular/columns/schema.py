@@ -22,6 +22,7 @@ from moarm_core.tabular.columns.column import (
     Numeric,
     Passed,
 )
+from moarm_core.tabular.columns.missing_codes import MissingCode, codes_in
 from moarm_core.tabular.columns.panel import Panel, Places
 from moarm_core.tabular.columns.support import Grid
 from moarm_core.tabular.columns.transforms import TRANSFORMS
@@ -176,6 +177,11 @@ class Schema:
         for element, position in enumerate(self.positions(frame, self.elements)):
             gaps[:, element] |= gaps_of(frame.iloc[:, position])
         return gaps
+
+    def missing_codes(self, frame: pd.DataFrame) -> dict[int, list[MissingCode]]:
+        """By element, why the frame's file says that its cells are missing."""
+        codes, names = codes_in(frame), (str(column.name) for column in self.elements)
+        return {element: codes[name] for element, name in enumerate(names) if codes.get(name)}
 
     def unusable(self, frame: pd.DataFrame, rows: Rows) -> np.ndarray:
         """Levels never seen, and what is no finite number. A code for no answer is neither."""

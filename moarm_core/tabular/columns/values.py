@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from moarm_core.errors import InputError
 from moarm_core.tabular.columns.dates import parse_dates, spell_dates
 
 EPOCH = pd.Timestamp(0).as_unit("us")
@@ -113,6 +114,26 @@ def numbers_like(series: pd.Series, numbers: np.ndarray) -> pd.Series:
     ):
         return pd.Series([f"{number:.15g}" for number in numbers])
     return pd.Series(numbers)
+
+
+def value_like(series: pd.Series, value: Any) -> pd.Series:
+    """One value, which may have been typed as text, in the form that `series` holds its own in."""
+    known, one = series[~gaps_of(series)], pd.Series([value])
+    own = [*getattr(series.dtype, "categories", known.unique())]
+    own += [True, False] * (types.infer_dtype(known) == "boolean")
+    if same := [level for level in own if level_key(level) == level_key(value)]:
+        return pd.Series(same[:1])
+    held = content(known) if len(known) else "label"
+    if held == "number" and np.isfinite(number := as_numbers(one)).all():
+        return pd.Series(number) if number[0] % 1 else pd.Series(number.astype(np.int64))
+    if held == "date" and np.isfinite(seconds := as_seconds(one, None)).all():
+        return dates_like(series, seconds, None)
+    if held in ("number", "date") or types.infer_dtype(known) == "boolean":
+        raise InputError(
+            f"An empty {str(series.name)!r} can't mean {value!r}. Give a value like its others,"
+            f" such as {shown(known.iloc[0])}."
+        )
+    return one.astype(str) if held == "text" else one
 
 
 def put(series: pd.Series, where: np.ndarray, fills: pd.Series) -> pd.Series:

@@ -88,7 +88,7 @@ class Relation:
         def excess(value: np.ndarray, at: np.ndarray, greatest: Any) -> np.ndarray:
             others = {e: (ends[0][at], ends[1][at]) for e, ends in ranges.items()}
             least, most = self.expression.over(others | {element: (value, value)})
-            return np.where(greatest, most, least)
+            return np.asarray(np.where(greatest, most, least))
 
         bounds = np.full(len(low), -np.inf), np.full(len(low), np.inf)
         for found, start in zip(bounds, (low, high), strict=True):

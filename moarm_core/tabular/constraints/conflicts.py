@@ -23,7 +23,7 @@ def can_hold(constraints: Sequence[Constraint], columns: Sequence[Modelled]) -> 
     except CycleError:
         return False
     inherited: dict[int, list[Clause]] = {}
-    for target, clauses in book.conditions.items():
+    for target, clauses in book.necessary.items():
         inherited[target] = clauses + [c for own in clauses for c in inherited.get(own.element, [])]
     nothing = np.full((1, len(columns)), np.nan)
     bounded = Supports(columns, Rows(nothing), np.isfinite(nothing), rounded=False)

@@ -14,6 +14,7 @@ from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.columns.support import Support
 from moarm_core.tabular.constraints.arithmetic import Relation
 from moarm_core.tabular.constraints.clause import COMPARISONS, Clause
+from moarm_core.tabular.constraints.conditions import Either
 from moarm_core.tabular.constraints.tokens import Tokens
 
 
@@ -55,11 +56,14 @@ class Supports(dict[int, Support]):
             self.changes[element] += bool(has_moved.any())
 
     def require(self, clause: Clause, where: np.ndarray) -> None:
-        support = clause.support(self.columns[clause.element])
-        self.narrow(clause.element, support, where & ~clause.covers(self[clause.element]))
+        if not clause.reads_blank:
+            support = clause.support(self.columns[clause.element])
+            self.narrow(clause.element, support, where & ~clause.covers(self[clause.element]))
 
     def ensure(self, clause: Clause) -> np.ndarray:
         """The rows in which a clause is sure to hold."""
+        if clause.reads_blank:
+            return clause.holds(self.rows.answers[:, clause.element])
         return clause.covers(self[clause.element]) & ~self.skipped[:, clause.element]
 
     def binding(self, elements: Sequence[int]) -> np.ndarray:
@@ -123,17 +127,21 @@ class Constraint(ABC):
         return {}
 
     @property
-    def conditions(self) -> Mapping[int, Sequence[Clause]]:
-        """The elements that apply only where some clauses hold."""
+    def conditions(self) -> Mapping[int, Sequence[Either]]:
+        """The elements that apply only where a condition holds."""
         return {}
+
+    @property
+    def clauses(self) -> list[Clause]:
+        groups = chain(self.implications.values(), *self.conditions.values())
+        return [*self.implications, *chain(*groups)]
 
     @property
     def ordered(self) -> set[int]:
         """The elements that it adds or compares, which can't be mere labels."""
-        clauses = chain(self.implications, *self.implications.values(), *self.conditions.values())
         relations = [*self.relations, *self.linear_relations]
         added = {element for relation in relations for element in relation.elements}
-        return added | {clause.element for clause in clauses if clause.sign in COMPARISONS}
+        return added | {clause.element for clause in self.clauses if clause.sign in COMPARISONS}
 
     @property
     def per_unit(self) -> Mapping[int, str]:

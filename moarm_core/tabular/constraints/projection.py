@@ -72,6 +72,7 @@ def mend(book: Rulebook, rows: Rows, drawn: np.ndarray, rounded: bool) -> np.nda
 def faults(book: Rulebook, raw: np.ndarray, values: np.ndarray, rounded: bool) -> np.ndarray:
     """The fills in a broken rule, or in an equation that holds only with a value off its grid."""
     unknown, found = np.isnan(raw), np.zeros(raw.shape, dtype=bool)
+    values = book.with_blanks(values, raw)
     values = np.where(book.skipped(values) & unknown, np.nan, values)
     is_finer = np.zeros_like(found)
     for element in book.equated if rounded else ():

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from itertools import combinations
+from itertools import chain, combinations
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from moarm_core.tabular.columns.column import Modelled, Numeric
 from moarm_core.tabular.columns.panel import unit_values
 from moarm_core.tabular.columns.schema import Rows
+from moarm_core.tabular.constraints.clause import EMPTY
 from moarm_core.tabular.constraints.constraint import Constraint, Supports
 from moarm_core.tabular.constraints.forms.equation import Equation
 
@@ -26,10 +27,17 @@ class Rulebook:
         """Raises graphlib's CycleError if skips decide one another."""
         self.columns, self.constraints = list(columns), list(constraints)
         conditions = _merged(part.conditions for part in self.constraints)
-        deciders = {target: {c.element for c in own} for target, own in conditions.items()}
-        order = TopologicalSorter(deciders).static_order()
+        self.deciding = {e: {c.element for c in chain(*own)} for e, own in conditions.items()}
+        order = TopologicalSorter(self.deciding).static_order()
         self.conditions = {e: conditions[e] for e in order if e in conditions}  # deciders first
-        self.deciders = set().union(*deciders.values())
+        self.deciders = set().union(*self.deciding.values())
+        # The clauses on values that must each hold wherever an element applies.
+        self.necessary = {
+            target: [first for first, *others in own if not (others or first.reads_blank)]
+            for target, own in self.conditions.items()
+        }
+        clauses = (clause for part in self.constraints for clause in part.clauses)
+        self.blanks_read = sorted({clause.element for clause in clauses if clause.reads_blank})
         self.implications = _merged(part.implications for part in self.constraints)
         self.per_unit = [element for part in self.constraints for element in part.per_unit]
         self.relations = [relation for part in self.constraints for relation in part.relations]
@@ -41,18 +49,32 @@ class Rulebook:
     def skipped(self, raw: np.ndarray) -> np.ndarray:
         """Where an element surely doesn't apply."""
         off = np.zeros(raw.shape, dtype=bool, order="F")
-        for target, clauses in self.conditions.items():
-            for clause in clauses:
-                off[:, target] |= off[:, clause.element] | clause.fails(raw[:, clause.element])
+        for target, condition in self.conditions.items():
+            for group in condition:
+                fails = [
+                    c.fails(raw[:, c.element]) | (off[:, c.element] & (c.sign != EMPTY))
+                    for c in group
+                ]
+                off[:, target] |= np.all(fails, axis=0)
         return off
 
     def applies(self, raw: np.ndarray) -> np.ndarray:
         """Where it surely does. While a deciding cell is unknown, it is neither."""
         on = np.ones(raw.shape, dtype=bool, order="F")
-        for target, clauses in self.conditions.items():
-            for clause in clauses:
-                on[:, target] &= on[:, clause.element] & clause.holds(raw[:, clause.element])
+        for target, condition in self.conditions.items():
+            for group in condition:
+                holds = [
+                    c.holds(raw[:, c.element]) & (on[:, c.element] | c.reads_blank) for c in group
+                ]
+                on[:, target] &= np.any(holds, axis=0)
         return on
+
+    def with_blanks(self, values: np.ndarray, given: np.ndarray) -> np.ndarray:
+        """For a rule that asks whether a cell is empty, no guess at that cell counts."""
+        if self.blanks_read:
+            values = values.copy(order="F")
+            values[:, self.blanks_read] = given[:, self.blanks_read]
+        return values
 
     def shared(self, raw: np.ndarray, units: np.ndarray) -> np.ndarray:
         """With a unit's one value made known in all its rows."""
@@ -115,20 +137,20 @@ class Rulebook:
     @cached_property
     def depths(self) -> np.ndarray:
         """How late each element is settled: what decides comes before what it decides."""
-        skips = {e: {clause.element for clause in own} for e, own in self.conditions.items()}
         ifs = [
             {o.element: [c.element]} for c, outcomes in self.implications.items() for o in outcomes
         ]
-        earlier: Mapping[int, Iterable[int]] = _merged([skips, *ifs])
+        earlier: Mapping[int, Iterable[int]] = _merged([self.deciding, *ifs])
         try:
             order = [*TopologicalSorter(earlier).static_order()]
         except CycleError:  # ifs may point both ways
-            order, earlier = [*self.conditions], skips
+            order, earlier = [*self.conditions], self.deciding
         depths = np.array([int(e not in self.deciders) for e in range(len(self.columns))])
         for element in order:
             depths[element] = max(
                 [depths[element], *(depths[e] + 1 for e in earlier.get(element, ()))]
             )
+        depths[self.blanks_read] = depths.max(initial=0) + 1  # empty, until all else is settled
         return depths
 
     @cached_property

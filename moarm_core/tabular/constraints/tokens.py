@@ -67,7 +67,7 @@ class Tokens:
             raise self.expected("a name or a sign", self.text[at:])
         text = found[kind]
         if kind == "quoted":
-            text = text[1:-1].replace(2 * text[0], text[0])
+            text = unquoted(text)
         return Token(
             kind,
             _SAME_SIGN.get(text, text) if kind == "sign" else text,
@@ -122,6 +122,11 @@ def spell_name(name: Any, mark: str = "`") -> str:
     text = str(name)
     is_plain = re.fullmatch(r"[^\W\d]\w*", text) and text.lower() not in KEYWORDS
     return text if is_plain else mark + text.replace(mark, 2 * mark) + mark
+
+
+def unquoted(text: str) -> str:
+    is_quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "`\"'"
+    return text[1:-1].replace(2 * text[0], text[0]) if is_quoted else text
 
 
 def spell_number(number: float) -> str:

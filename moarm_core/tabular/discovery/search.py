@@ -1,11 +1,11 @@
 """The rules of a table: those given, then those found that agree with them."""
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from moarm_core.errors import InputError, listed
 from moarm_core.tabular.columns.schema import Rows, Schema
 from moarm_core.tabular.constraints.conflicts import can_hold
+from moarm_core.tabular.constraints.forms.skip import Skip
 from moarm_core.tabular.constraints.rule import Rule, constraints_of
 from moarm_core.tabular.discovery.finders.bands import find_bands
 from moarm_core.tabular.discovery.finders.bounds import find_bounds
@@ -46,13 +46,14 @@ def given_rules(texts: Iterable[str], schema: Schema) -> list[Rule]:
     raise InputError(f"The rules {listed(rules)} contradict each other. Change or remove one.")
 
 
-def found_rules(given: Sequence[Rule], schema: Schema, rows: Rows) -> tuple[list[Rule], list[str]]:
-    """Those that the evidence bears out, and skips for which it is doubtful."""
-    columns, names, found = schema.elements, Counter(map(str, schema.names)), []
-    usable = [e for e, column in enumerate(columns) if names[str(column.name)] == 1]
-    table = Evidence(schema, rows, usable, constraints_of(given))
+def found_rules(
+    given: Sequence[Rule], schema: Schema, rows: Rows, to_fill: Collection[str] = ()
+) -> list[Rule]:
+    """Those that the evidence bears out. The columns `to_fill` apply to all rows."""
+    columns, table, found = schema.elements, Evidence(schema, rows, constraints_of(given)), []
+    whole = [Skip(e, ()) for e, column in enumerate(columns) if str(column.name) in to_fill]
     for finder in FINDERS:
-        said = {part.subject for part in table.known}
+        said = {part.subject for part in (*table.known, *whole)}
         rules = [table.rule(text) for text in finder(table)]
         rules = [rule for rule in rules if said.isdisjoint(p.subject for p in rule.constraints)]
         all_agree = not rules or can_hold(table.known + constraints_of(rules), columns)
@@ -60,4 +61,4 @@ def found_rules(given: Sequence[Rule], schema: Schema, rows: Rows) -> tuple[list
             if all_agree or can_hold(table.known + rule.constraints, columns):
                 table.known.extend(rule.constraints)
                 found.append(rule)
-    return found, table.doubts
+    return found

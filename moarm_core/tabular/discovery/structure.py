@@ -1,6 +1,6 @@
-"""What a table means: each column's kind, the panel, and the rules between columns."""
+"""What a table means: each column's kind, the panel, its rules, and the gaps to leave."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -17,6 +17,9 @@ from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.columns.values import plain
 from moarm_core.tabular.constraints.rule import Rule, constraints_of
 from moarm_core.tabular.constraints.rulebook import Rulebook
+from moarm_core.tabular.discovery.finders.evidence import Evidence
+from moarm_core.tabular.discovery.gaps.left import Left
+from moarm_core.tabular.discovery.gaps.verdict import find_left
 from moarm_core.tabular.discovery.identifiers import without_identifiers
 from moarm_core.tabular.discovery.labels import with_labels
 from moarm_core.tabular.discovery.pairs import Pair, close_pairs
@@ -28,7 +31,7 @@ from moarm_core.tabular.discovery.search import found_rules, given_rules
 class Structure:
     schema: Schema
     rules: list[Rule] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # skips that may hold, and are not used
+    left: list[Left] = field(default_factory=list)  # the gaps that there is no ground to fill
     pairs: list[Pair] = field(default_factory=list)
     blanks: list[list[float]] = field(default_factory=list)  # as `_blank_chances` gives them
 
@@ -36,9 +39,22 @@ class Structure:
     def book(self) -> Rulebook:
         return Rulebook(self.schema.elements, constraints_of(self.rules))
 
+    @cached_property
+    def answers(self) -> np.ndarray:
+        """The elements of which it says something whether they are there."""
+        elements = [left.element for left in self.left if left.is_answer]
+        return np.isin(np.arange(len(self.schema.elements)), elements)
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """When each element is drawn. A tick that is only drawn must not speak for the others."""
+        is_last, ranks = self.answers.copy(), self.book.ranks
+        is_last[self.book.elements] = False
+        return np.where(is_last, ranks.max(initial=0) + 1, ranks)
+
     def config(self) -> dict[str, Any]:
         rules = [rule.config() for rule in self.rules]
-        rest = {"doubts": self.doubts, "pairs": self.pairs, "blanks": self.blanks}
+        rest = {"left": self.left, "pairs": self.pairs, "blanks": self.blanks}
         return self.schema.config() | {"rules": rules} | rest
 
     @classmethod
@@ -46,7 +62,7 @@ class Structure:
         schema = Schema.from_config(config)
         rules = [Rule.from_config(rule, schema) for rule in config["rules"]]
         pairs = [Pair(*pair) for pair in config["pairs"]]
-        return cls(schema, rules, config["doubts"], pairs, config["blanks"])
+        return cls(schema, rules, [Left(*left) for left in config["left"]], pairs, config["blanks"])
 
 
 def understand(
@@ -58,6 +74,7 @@ def understand(
     group: Any = None,
     time: Any = None,
     find_log: bool = True,
+    to_fill: Collection[str] = (),
 ) -> Structure:
     chosen = _chosen_kinds(frame, kinds)
     schema = Schema(
@@ -68,7 +85,7 @@ def understand(
             column.make_room(limits_in(frame, position).values())
     # What a user says of a column outweighs what its values suggest.
     said, names = constraints_of(given_rules(rules, schema)), [str(c.name) for c in schema.elements]
-    named = {names[element] for part in said for element in part.elements} | set(chosen)
+    named = {names[element] for part in said for element in part.elements} | {*chosen, *to_fill}
     numbers = {names[element] for part in said for element in part.ordered} | set(chosen)
     if isinstance(ordinal := frame.attrs.get("ordinal"), list):  # as its file declared
         numbers |= set(map(str, ordinal))
@@ -82,8 +99,13 @@ def understand(
 
     rows = schema.read(frame)
     given = [rule.fit(rows.raw, schema.elements) for rule in given_rules(rules, schema)]
-    found, doubts = found_rules(given, schema, rows) if find_rules else ([], [])
-    structure = Structure(schema, [*given, *found], doubts)
+    found = found_rules(given, schema, rows, to_fill) if find_rules else []
+    structure, codes = Structure(schema, [*given, *found]), schema.missing_codes(frame)
+    structure.left = [
+        left
+        for left in find_left(Evidence(schema, rows, []), structure.book, codes, by_row=find_rules)
+        if str(schema.elements[left.element].name) not in to_fill
+    ]
     skipped = structure.book.skipped(rows.raw)
     for rule in structure.rules:
         rule.weigh(rows.raw, skipped, rows.units)
@@ -133,7 +155,7 @@ def _blank_chances(book: Rulebook, raw: np.ndarray) -> list[list[float]]:
     """
     known, off, on = ~np.isnan(raw), book.skipped(raw), book.applies(raw)
     chances: list[list[float]] = []
-    for target, clauses in book.conditions.items():
+    for target, clauses in book.necessary.items():
         usual = known[on[:, target], target].sum() / max(on[:, target].sum(), 1)
         chances.append([])
         for clause in clauses:

@@ -11,7 +11,7 @@ import pyarrow as pa
 from moarm_core.errors import InputError, listed
 from moarm_core.storage import Source, read_bytes
 from moarm_core.tabular.columns.censoring import note_limits
-from moarm_core.tabular.columns.values import gaps_of
+from moarm_core.tabular.columns.missing_codes import note_codes
 from moarm_core.tabular.files.cells import GAP_WORDS, Conventions, Parsed, parse_column
 from moarm_core.tabular.files.contents import Contents, Origin
 from moarm_core.tabular.files.delimited import SEPARATORS, Text
@@ -45,14 +45,13 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     variables = {str(variable.stored.name): variable for variable in dataset.variables}
     kept = kept_by_column(options.keep, list(variables), GAP_WORDS)
     plain = pd.DataFrame({name: variable.plain(kept[name]) for name, variable in variables.items()})
-    coded = [
-        name for name, v in variables.items() if (plain[name].isna() & ~gaps_of(v.stored)).any()
-    ]
+    codes = {name: variable.missing_codes(plain[name]) for name, variable in variables.items()}
     plain = _without_markers(plain, options.missing)
     shown = pd.DataFrame(
         {name: variable.shown(plain[name]) for name, variable in variables.items()}
     )
     table.frame, table.dataset = shown, dataset
+    note_codes(shown, codes)
     markers = by_column(options.missing, list(variables))
     categories = [name for name, variable in variables.items() if variable.codes]
     for name in categories:  # a marker may be a label, too
@@ -65,7 +64,10 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     for names, what in (
         (categories, "Categories, by their labels or measurement level"),
         (ordinal, "Ordinal, so kept as numbers"),
-        (coded, "Codes that the file declares missing were read as gaps in"),
+        (
+            [name for name, own in codes.items() if own],
+            "Codes that the file declares missing were read as gaps in",
+        ),
     ):
         table.notes += [f"{what}: {listed(names)}."] * bool(names)
 

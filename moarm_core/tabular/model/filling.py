@@ -18,6 +18,7 @@ from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.projection import Guesses, project
 from moarm_core.tabular.model import notices
 from moarm_core.tabular.model.conditional import Conditional
+from moarm_core.tabular.model.gaps.verdicts import Verdicts
 from moarm_core.tabular.model.posterior import Posterior, describe
 from moarm_core.tabular.model.sampling import WEIGHTED_DRAWS, as_conditional, sample, weighted_draws
 from moarm_core.tabular.model.settings import Settings
@@ -28,9 +29,11 @@ class Filling:
     """One frame, and the ways to fill it."""
 
     def __init__(self, model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:
+        """A `frame` whose blanks mean a value has been `spelled_out` already."""
         self.model, self.schema, self.frame, self.settings = model, model.schema, frame, settings
         self.given, self.rounded = self.schema.read(frame), settings.round_values
-        self.gaps = self.schema.gaps(frame, self.given)
+        self.verdicts = Verdicts(model.structure, settings.choices, frame, self.given)
+        self.gaps = self.verdicts.gaps
         self.schema.warn_of_unusable(frame, self.given)
         notices.broken_rules(model.structure, self.given, frame)
 
@@ -94,10 +97,12 @@ class Filling:
 
     def wanted(self, values: np.ndarray, at: Any = slice(None)) -> np.ndarray:
         """The gaps that get their value."""
-        wanted = self.gaps[at] & ~self.settings.left_in(self.schema)
-        skipped = self.model.book.skipped(values)
-        notices.filled_anyway(self.schema, wanted & skipped, self.settings)
-        return wanted & ~skipped if self.settings.not_applicable == "keep" else wanted
+        skipped, reason = self.verdicts.of(values, at)
+        if self.settings.not_applicable == "keep":
+            return self.gaps[at] & ~skipped & (reason < 0)
+        wanted = self.verdicts.asked_for(at)
+        notices.filled_anyway(self.schema, wanted & skipped, wanted & (reason >= 0))
+        return wanted
 
     def marginals(
         self, rows: Rows, draws: int | None = None
@@ -132,7 +137,7 @@ class Filling:
         for element in (element for element in book.deciders if element < count):
             # The mean area of a garage that most likely isn't there is above 0, and invents one.
             median, guess = conditional.of(element).quantile(0.5)[:, 0], values[:, element]
-            for clause in {c for c in chain(*book.conditions.values()) if c.element == element}:
+            for clause in {c for c in chain(*book.necessary.values()) if c.element == element}:
                 np.copyto(guess, median, where=clause.holds(guess) != clause.holds(median))
         guesses.values[at] = np.where(np.isnan(guesses.values[at]), values[own], guesses.values[at])
         for element in {element for part in book.ties for element in part.elements}:

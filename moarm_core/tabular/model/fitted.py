@@ -6,7 +6,7 @@ import pandas as pd
 
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.model.filling import Filling
-from moarm_core.tabular.model.settings import Settings
+from moarm_core.tabular.model.settings import Settings, as_names
 from moarm_core.tabular.model.table_model import TableModel
 
 
@@ -27,5 +27,19 @@ def schema_of(imputer: Fitted) -> Schema:
     return imputer.model_.schema
 
 
+def stated(imputer: Fitted, frame: pd.DataFrame) -> pd.DataFrame:
+    """With the values that its blanks are said to mean."""
+    return imputer._settings.choices.spelled_out(frame)
+
+
+def overruled(imputer: Fitted, not_applicable: str, leave: Any, fill: Any) -> dict[str, Any]:
+    """Arguments for a saved model. Its own choices stand, unless these replace or oppose them."""
+    saved, arguments = imputer._settings, dict[str, Any](not_applicable=not_applicable)
+    for name, own, other in (("leave", leave, fill), ("fill", fill, leave)):
+        kept = [key for key in as_names(getattr(saved, name)) if str(key) not in (other or ())]
+        arguments[name] = own or kept or None
+    return arguments
+
+
 def filling_of(imputer: Fitted, frame: pd.DataFrame) -> Filling:
-    return Filling(imputer.model_, frame, imputer._settings)
+    return Filling(imputer.model_, stated(imputer, frame), imputer._settings)

@@ -6,7 +6,6 @@ import pandas as pd
 from moarm_core.errors import counted, listed, warn
 from moarm_core.tabular.columns.schema import Rows, Schema
 from moarm_core.tabular.discovery.structure import Structure
-from moarm_core.tabular.model.settings import Settings
 
 
 def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None:
@@ -24,16 +23,20 @@ def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None
         )
 
 
-def filled_anyway(schema: Schema, cells: np.ndarray, settings: Settings) -> None:
-    """`cells` are the gaps that don't apply."""
-    filled = cells.any(0) & ~settings.left_in(schema)
-    if settings.not_applicable == "fill" and filled.any():
-        names = [
-            column.name for column, is_in in zip(schema.elements, filled, strict=True) if is_in
-        ]
+def filled_anyway(schema: Schema, skipped: np.ndarray, left: np.ndarray) -> None:
+    names = [column.name for column in schema.elements]
+    parts = [
+        f"in {listed((names[e] for e in np.flatnonzero(cells.any(0))), 100)} {what}"
+        for cells, what in (
+            (skipped, "seem to be not applicable"),
+            (left, "have no ground for a guess"),
+        )
+        if cells.any()
+    ]
+    if parts:
         warn(
-            f"Some gaps in {listed(names, 100)} seem to be not applicable (see rules_), and are"
-            " filled all the same. Pass not_applicable='keep' to leave them empty.",
+            f"Some gaps {', and some '.join(parts)} (see gaps_). They are filled all the same."
+            " Pass not_applicable='keep' to leave them empty.",
             for_scripts=True,
         )
 
@@ -48,11 +51,5 @@ def guesses(structure: Structure) -> None:
             f"Some values look like codes for 'no answer' in {', '.join(coded[:20])}. They are"
             " kept, but never given as a fill. To have them filled, make them gaps; if they are"
             " real values, name the column in kinds.",
-            for_scripts=True,
-        )
-    if structure.doubts:
-        warn(
-            f"The evidence for {'; '.join(map(repr, structure.doubts[:5]))} is doubtful, so"
-            " those gaps count as real. Add any that is right to rules.",
             for_scripts=True,
         )

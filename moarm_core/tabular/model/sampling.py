@@ -81,7 +81,7 @@ def weighted_draws(
         noise or Noise.by_content(model.seed, z, observed),
         draws,
         steps=None if book.ties else MOST_STEPS,
-        ranks=torch.from_numpy(np.append(book.ranks, 0)),
+        ranks=torch.from_numpy(np.append(model.structure.ranks, 0)),
     ):
         completed, weights = drawn[..., :-1].numpy(), torch.full(drawn.shape[:2], 1 / draws)
         if model.mask_model:

@@ -9,7 +9,7 @@ from torch import Tensor
 from moarm_core import checkpoint
 from moarm_core.storage import Source
 from moarm_core.tabular.columns.values import plain
-from moarm_core.tabular.model.settings import Settings
+from moarm_core.tabular.model.settings import Settings, as_names
 from moarm_core.tabular.model.table_model import TableModel
 
 
@@ -25,7 +25,11 @@ def pack_model(model: TableModel, settings: Settings, cut_short: bool) -> bytes:
     arguments |= {"random_state": model.seed, "device": "auto", "mechanism": model.mechanism}
     arguments["kinds"] = [[plain(name), kind] for name, kind in (settings.kinds or {}).items()]
     arguments["rules"] = [str(text) for text in settings.rule_texts] or None
-    arguments["leave"] = [plain(name) for name in settings.left_names] or None
+    for name in ("leave", "fill"):
+        arguments[name] = [*map(plain, as_names(given[name]))] or None
+    arguments["blank_means"] = [
+        [*map(plain, pair)] for pair in (given["blank_means"] or {}).items()
+    ]
     config = {"settings": arguments, "cut_short": cut_short, "model": model.config()}
     return checkpoint.pack("table", config, model.state_dict())
 
@@ -33,7 +37,8 @@ def pack_model(model: TableModel, settings: Settings, cut_short: bool) -> bytes:
 def unpack_model(source: Source, restore: Callable[[Any, dict[str, Tensor]], TableModel]) -> Saved:
     def build(config: dict[str, Any], tensors: dict[str, Tensor]) -> Saved:
         arguments = config["settings"]
-        arguments["kinds"] = dict(arguments["kinds"] or []) or None
+        for name in ("kinds", "blank_means"):
+            arguments[name] = dict(arguments.get(name) or []) or None
         if not arguments.keys() <= {field.name for field in fields(Settings)}:
             raise ValueError("an unknown setting")
         return Saved(restore(config["model"], tensors), arguments, config["cut_short"])

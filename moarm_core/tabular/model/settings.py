@@ -3,22 +3,23 @@
 import secrets
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_scalar
 
 from moarm_core.errors import (
     InputError,
     require_choice,
     require_count,
     require_number,
-    unknown_column,
 )
-from moarm_core.tabular.columns.column import Numeric
-from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.columns.values import gaps_of
 from moarm_core.tabular.discovery.panel import AUTO
 from moarm_core.tabular.discovery.structure import Structure, understand
+from moarm_core.tabular.model.gaps.choices import Choices, require_known, rule_lines
 from moarm_core.tabular.model.learning.presets import PRESETS
 
 MECHANISMS = ("ignorable", "self-masking", "mnar")
@@ -40,6 +41,8 @@ class Settings:
     leave: Collection[Any] | str | None
     group: Any
     time: Any
+    fill: Collection[Any] | str | None
+    blank_means: Mapping[Any, Any] | None
 
     def __post_init__(self) -> None:
         require_choice("preset", self.preset, PRESETS)
@@ -53,22 +56,24 @@ class Settings:
         for name in ("group", "time"):
             if not isinstance(getattr(self, name), Hashable):
                 raise InputError(f"{name} must be one column's name, 'auto' or None.")
-        for name in ("rules", "leave"):
+        for name in ("rules", "leave", "fill"):
             if not isinstance(getattr(self, name), Collection | None):
                 raise InputError(f"{name} must be a list, not {getattr(self, name)!r}.")
+        meanings = self.blank_means or {}
+        if not isinstance(meanings, Mapping) or not all(
+            is_scalar(value) and not gaps_of(pd.Series([value]))[0] for value in meanings.values()
+        ):
+            raise InputError("blank_means must map column names to values, such as {'visits': 0}.")
 
     @property
     def rule_texts(self) -> list[str]:
         """One text may hold several rules, a line each."""
-        if isinstance(self.rules, str):
-            return [line for line in self.rules.splitlines() if line.strip()]
-        return [] if self.rules is None else list(self.rules)
+        return rule_lines(self.rules) if isinstance(self.rules, str) else as_names(self.rules)
 
-    @property
-    def left_names(self) -> list[Any]:
-        if self.leave is None:
-            return []
-        return [self.leave] if isinstance(self.leave, str) else list(self.leave)
+    @cached_property
+    def choices(self) -> Choices:
+        names = as_names(self.fill), as_names(self.leave)
+        return Choices.of(self.rule_texts, *names, self.blank_means or {})
 
     def understand(self, frame: pd.DataFrame) -> Structure:
         if frame.empty:
@@ -85,32 +90,26 @@ class Settings:
                     " and no time."
                 )
             group = time = None
+        require_known(self.choices, frame)
+        frame = self.choices.spelled_out(frame)
         structure = understand(
             frame,
             self.kinds,
-            self.rule_texts,
+            self.choices.rules,
             self.find_rules,
             find_labels,
             group,
             time,
             find_log=not is_paper,
+            to_fill=self.choices.fill,
         )
-        self.left_in(structure.schema)
+        for name in set(self.choices.fill) & {*map(str, structure.schema.names)}:
+            structure.schema.element(name)  # one that is passed through can't be filled
         return structure
 
-    def left_in(self, schema: Schema) -> np.ndarray:
-        """Which elements keep their gaps."""
-        for name in self.left_names:
-            if str(name) not in map(str, schema.names):
-                raise unknown_column(name, schema.names)
-        names = {*map(str, self.left_names), *(schema.panel.names if schema.panel else ())}
-        return np.array(
-            [
-                str(c.name) in names or (isinstance(c, Numeric) and c.is_counter)
-                for c in schema.elements
-            ],
-            dtype=bool,
-        )
+
+def as_names(names: Collection[Any] | str | None) -> list[Any]:
+    return [] if names is None else [names] if isinstance(names, str) else list(names)
 
 
 def as_seed(random_state: int | np.random.RandomState | None) -> int:

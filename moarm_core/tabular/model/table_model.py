@@ -13,8 +13,8 @@ from moarm_core.method.missingness import MaskModel
 from moarm_core.method.self_masking import tilt
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.discovery.structure import Structure
-from moarm_core.tabular.model.blanks import given_blanks
 from moarm_core.tabular.model.conditional import Conditional, in_z
+from moarm_core.tabular.model.gaps.blanks import given_blanks
 from moarm_core.tabular.model.networks.context import Context, Surroundings, residuals
 from moarm_core.tabular.model.networks.network import Ensemble, Size, TableNetwork
 from moarm_core.tabular.model.networks.paper_network import PaperNetwork
@@ -43,6 +43,7 @@ class TableModel(nn.Module):
         self.book = structure.book
         self.size, self.mechanism, self.seed = size, mechanism, seed
         self.rows: int | None = None  # that it was fitted on, if that is known
+        self.gaps: list[list[Any]] = []  # of that table: a column's position, and its verdicts
         self.network = Ensemble(
             [
                 TableNetwork(structure, size, generator)
@@ -150,6 +151,7 @@ class TableModel(nn.Module):
             "mechanism": self.mechanism,
             "seed": self.seed,
             "rows": self.rows,
+            "gaps": self.gaps,
         }
 
     @classmethod
@@ -160,5 +162,5 @@ class TableModel(nn.Module):
         structure = Structure.from_config(config)
         model = cls(structure, size, config["members"], config["mechanism"], config["seed"])
         model.load_state_dict(tensors)
-        model.rows = config["rows"]
+        model.rows, model.gaps = config["rows"], config["gaps"]
         return model.eval()

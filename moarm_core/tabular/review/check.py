@@ -10,6 +10,7 @@ from moarm_core.progress import OnProgress, silent
 from moarm_core.tabular.columns.column import DATE, Modelled, Numeric
 from moarm_core.tabular.columns.neighbours import hide_like_gaps
 from moarm_core.tabular.model.filling import Filling
+from moarm_core.tabular.model.gaps.verdicts import never_filled
 from moarm_core.tabular.model.learning.fitting import train
 from moarm_core.tabular.model.settings import Settings
 from moarm_core.tabular.model.table_model import TableModel
@@ -36,14 +37,15 @@ def check(
         hidden = hide_like_gaps(given.places, known, gaps, HIDDEN_SHARE, random)
     else:
         hidden = known & (random.random(known.shape) < HIDDEN_SHARE)
-    untested = replace(settings, leave=None).left_in(schema)  # such as the time, never filled
+    untested = model.structure.answers.copy()  # hiding a tick would make it a blank
+    untested[[left.element for left in never_filled(model.structure)]] = True
     hidden[:, untested] = False
     hidden[:, (known & ~hidden).sum(0) < 2] = False
     cells = np.zeros(frame.shape, dtype=bool)
     cells[:, positions] = hidden
     holed = frame.mask(cells)
     # These cells were hidden by chance, whatever the reason for the real gaps.
-    settings = replace(settings, mechanism="ignorable", not_applicable="fill", leave=None)
+    settings = replace(settings, mechanism="ignorable", not_applicable="fill")
     with collect_warnings():
         second, _ = train(model.structure, given.without(hidden), settings, progress)
         filling = Filling(second, holed, settings)

@@ -18,11 +18,12 @@ from moarm_core.tabular.files.table import Table
 from moarm_core.tabular.model.fitted import Fitted
 from moarm_core.tabular.model.posterior import bins
 from moarm_core.tabular.review.check import verdict_in_words
-from moarm_core.tabular.review.summary import Meaning, Outcome
+from moarm_core.tabular.review.hints import empty_together, hidden_ends
+from moarm_core.tabular.review.summary import Meaning
 from moarm_core.tabular.review.wording import readable
 
 MOST_SUSPECTS, BANDS, BARS, LEVELS = 200, 500, 20, 6
-KNOWN, GAP, NOT_APPLICABLE = (232, 234, 237), (230, 159, 0), (86, 180, 233)
+COLOURS = (232, 234, 237), (230, 159, 0), (86, 180, 233), (170, 68, 153)  # known, and by verdict
 
 
 def report(
@@ -35,9 +36,13 @@ def report(
     command: str,
 ) -> bytes:
     frame, schema = table.frame, imputer.model_.schema
-    meaning, outcome = Meaning.of(imputer, frame), Outcome.of(imputer, frame, filled)
-    gaps, fills = gaps_in(frame).to_numpy(), table.fills_in(filled)
-    skipped = Meaning.of(imputer, filled).not_applicable().to_numpy()
+    meaning, gaps, fills = (
+        Meaning.of(imputer, frame),
+        gaps_in(frame).to_numpy(),
+        table.fills_in(filled),
+    )
+    outcome = meaning.outcome(filled)
+    counts = outcome.table()
     positions = schema.positions(frame, schema.elements)
     comparisons = [
         _known_and_filled(column, filled.iloc[:, at], ~gaps[:, at], fills[:, at])
@@ -59,14 +64,10 @@ def report(
         meaning=meaning,
         outcome=outcome,
         mechanism=imputer.model_.mechanism,
+        hints=[*hidden_ends(imputer, frame, outcome), *empty_together(outcome)],
         strips=[
-            {
-                "name": str(column),
-                "picture": _strip(gaps[:, at] & ~skipped[:, at], skipped[:, at]),
-                "counts": [int(part.iloc[at]) for part in outcome[:3]],
-            }
-            for at, column in enumerate(frame.columns)
-            if gaps[:, at].any()
+            {"name": outcome.names[at], "picture": _strip(outcome.cells[:, at]), **row}
+            for at, row in zip(counts.index, counts.to_dict("records"), strict=True)
         ],
         trust=verdict_in_words(checked),
         checked=checked[
@@ -79,13 +80,11 @@ def report(
     ).encode()
 
 
-def _strip(gaps: np.ndarray, skipped: np.ndarray) -> str:
+def _strip(verdicts: np.ndarray) -> str:
     """A column's gaps from its first row to its last, as a PNG in base64."""
-    starts = np.arange(0, len(gaps), -(-len(gaps) // BANDS))
-    counts = np.add.reduceat(
-        np.column_stack([~gaps & ~skipped, gaps, skipped]), starts, dtype=float
-    )
-    colours = counts / counts.sum(1, keepdims=True) @ [KNOWN, GAP, NOT_APPLICABLE]
+    starts = np.arange(0, len(verdicts), -(-len(verdicts) // BANDS))
+    counts = np.add.reduceat(np.eye(len(COLOURS))[verdicts], starts)
+    colours = counts / counts.sum(1, keepdims=True) @ COLOURS
     Image.fromarray(colours[None].round().astype(np.uint8)).save(file := io.BytesIO(), "PNG")
     return base64.b64encode(file.getvalue()).decode()
 

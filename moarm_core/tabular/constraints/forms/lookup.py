@@ -9,6 +9,7 @@ import numpy as np
 from moarm_core.errors import InputError
 from moarm_core.tabular.columns.column import Modelled
 from moarm_core.tabular.constraints.clause import Clause, in_words
+from moarm_core.tabular.constraints.conditions import parse_condition
 from moarm_core.tabular.constraints.constraint import Constraint, Supports
 from moarm_core.tabular.constraints.tokens import Tokens
 
@@ -27,10 +28,14 @@ class If(Constraint):
             outcomes = Clause.parse_all(tokens)
             if not tokens.takes("if"):
                 raise tokens.expected("'if'")
-            condition = Clause.parse(tokens)
-            if any(outcome.element == condition.element for outcome in outcomes):
+            if any(outcome.reads_blank for outcome in outcomes):
+                raise InputError("Say where a column has a value as 'x only if ...'.")
+            conditions, *more = parse_condition(tokens)
+            if more:
+                raise InputError("After 'if', conditions can be joined only with 'or'.")
+            if {o.element for o in outcomes} & {condition.element for condition in conditions}:
                 raise InputError("It names a column twice. Name another after 'if'.")
-            cases.append(cls(outcomes, condition))
+            cases += [cls(outcomes, condition) for condition in conditions]
         return cases
 
     @classmethod

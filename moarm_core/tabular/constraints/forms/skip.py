@@ -1,6 +1,6 @@
 """Columns that apply to only some rows: "per_day only if smokes = yes and age >= 18"."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -8,35 +8,38 @@ import numpy as np
 
 from moarm_core.errors import counted
 from moarm_core.tabular.columns.column import Modelled
-from moarm_core.tabular.constraints.clause import Clause, in_words
+from moarm_core.tabular.constraints.clause import Clause
+from moarm_core.tabular.constraints.conditions import Either, condition_in_words, parse_condition
 from moarm_core.tabular.constraints.constraint import Constraint, Supports
-from moarm_core.tabular.constraints.tokens import Tokens, joined, spell_name
+from moarm_core.tabular.constraints.tokens import Tokens, joined
 
 
 @dataclass(frozen=True)
 class Skip(Constraint):
     target: int
-    clauses: tuple[Clause, ...]
+    condition: tuple[Either, ...]
+
+    @classmethod
+    def of(cls, target: int, clauses: Iterable[Clause]) -> "Skip":
+        return cls(target, tuple((clause,) for clause in clauses))
 
     @classmethod
     def parse(cls, tokens: Tokens) -> Sequence[Constraint]:
-        if not tokens.holds("only", "if"):
+        """Or "x is empty if ...", which says the same of the opposite condition."""
+        word = next((w for w in ("only if", "is empty if") if tokens.holds(*w.split())), None)
+        if word is None:
             return []
         targets = tokens.elements()
-        if not tokens.takes("only", "if"):
-            raise tokens.expected("'only if'")
-        clauses = Clause.parse_all(tokens)
-        return [cls(target, clauses) for target in targets]
+        if not tokens.sign(word):
+            raise tokens.expected(repr(word))
+        condition = parse_condition(tokens, negated=word != "only if")
+        return [cls(target, tuple(condition)) for target in targets]
 
     @classmethod
     def sentence(cls, parts: Sequence[Self], text: str, columns: Sequence[Modelled]) -> str:
         targets = joined([columns[part.target].name for part in parts])
         verb = "apply" if parts[1:] else "applies"
-        return f"{targets} {verb} only where {in_words(parts[0].clauses, columns)}."
-
-    def text(self, columns: Sequence[Modelled]) -> str:
-        conditions = " and ".join(clause.text(columns) for clause in self.clauses)
-        return f"{spell_name(columns[self.target].name)} only if {conditions}"
+        return f"{targets} {verb} only where {condition_in_words(parts[0].condition, columns)}."
 
     @property
     def elements(self) -> tuple[int, ...]:
@@ -47,22 +50,25 @@ class Skip(Constraint):
         return Skip, self.target
 
     @property
-    def conditions(self) -> Mapping[int, Sequence[Clause]]:
-        return {self.target: self.clauses}
+    def conditions(self) -> Mapping[int, Sequence[Either]]:
+        return {self.target: self.condition}
 
     def tested(self, raw: np.ndarray, units: Any = None) -> np.ndarray:
-        """Where a clause fails."""
-        return np.any([clause.fails(raw[:, clause.element]) for clause in self.clauses], axis=0)
+        """Where the condition surely fails."""
+        fails = [np.all([c.fails(raw[:, c.element]) for c in own], 0) for own in self.condition]
+        return np.any(fails, axis=0)
 
     def broken(self, raw: np.ndarray, units: Any) -> np.ndarray:
         return self.tested(raw) & ~np.isnan(raw[:, self.target])
 
     def restrict(self, supports: Supports) -> None:
-        """An answered follow-up shows that its conditions hold."""
-        answered = supports.answered[:, self.target]
-        for clause in self.clauses:
-            supports.require(clause, answered)
-            supports.answered[:, clause.element] |= answered
+        """An answered follow-up shows that a clause holds, if no other of its group can."""
+        for group in self.condition:
+            for clause in (clause for clause in group if not clause.reads_blank):
+                others = [supports.ensure(other.negated()) for other in group if other != clause]
+                shown = np.all([supports.answered[:, self.target], *others], axis=0)
+                supports.require(clause, shown)
+                supports.answered[:, clause.element] |= shown
 
     @classmethod
     def evidence(

@@ -1,6 +1,8 @@
 """What a finder is given, and how much evidence it asks for."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -19,9 +21,7 @@ LEAST_EVIDENCE, RARE_EVIDENCE = 25, 10  # nats against a rule's holding by chanc
 class Evidence:
     schema: Schema
     rows: Rows
-    usable: list[int]  # the elements that a rule can name
     known: list[Constraint]  # given, or found so far
-    doubts: list[str] = field(default_factory=list)  # rules that may hold, for a person to decide
 
     @property
     def raw(self) -> np.ndarray:
@@ -30,6 +30,12 @@ class Evidence:
     @property
     def columns(self) -> list[Modelled]:
         return self.schema.elements
+
+    @cached_property
+    def usable(self) -> list[int]:
+        """The elements that a rule can name."""
+        names = Counter(map(str, self.schema.names))
+        return [e for e, column in enumerate(self.columns) if names[str(column.name)] == 1]
 
     @property
     def measured(self) -> list[int]:

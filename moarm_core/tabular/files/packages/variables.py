@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.columns.values import as_seconds, from_seconds, gaps_of, level_key
+from moarm_core.errors import InputError
+from moarm_core.tabular.columns.missing_codes import MissingCode
+from moarm_core.tabular.columns.values import as_seconds, from_seconds, gaps_of, level_key, shown
 
 SPSS, STATA, SAS = "SPSS", "Stata", "SAS"
 MOST_UNLABELLED = 25  # SPSS calls many a number nominal by default
@@ -69,6 +71,15 @@ class Variable:
             values = values.mask(within & ~values.isin(own))
         return values
 
+    def missing_codes(self, plain: pd.Series) -> list[MissingCode]:
+        """Of the cells that `plain` has as gaps, though the file holds something."""
+        is_coded, found = plain.isna().to_numpy() & ~gaps_of(self.stored), []
+        for code in self.stored[is_coded].unique():
+            spelled = f".{code}" if isinstance(code, str) and not self.is_text else shown(code)
+            rows = is_coded & (self.stored == code).to_numpy(dtype=bool, na_value=False)
+            found.append(MissingCode(spelled, str(self.labels.get(code, "")).strip(), rows))
+        return found
+
     def shown(self, values: pd.Series) -> pd.Series:
         """Dates as dates, and a category as its labels."""
         if self.is_text:
@@ -105,7 +116,14 @@ class Variable:
             origin, unit = self.calendar
             return pd.Series(((as_seconds(values, None) - origin) / unit).round(6), values.index)
         if self.codes:
-            return values.astype(object).map(self.codes).astype(float)
+            codes = values.astype(object).map(lambda level: self.codes.get(level, level))
+            stored = pd.to_numeric(codes, errors="coerce").astype(float)
+            if len(new := values[stored.isna() & values.notna()]):
+                raise InputError(
+                    f"The file has no code for {str(new.iloc[0])!r} in {str(self.stored.name)!r}."
+                    " Give a number as what an empty cell means, or write .csv or .xlsx."
+                )
+            return stored
         return values
 
 

@@ -1,13 +1,14 @@
 """From a frame to a fitted model."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import torch
 from torch import nn
 
-from moarm_core.errors import InputError, counted, listed, warn
+from moarm_core.errors import InputError, collect_warnings, counted, listed, warn
 from moarm_core.method.hardware import choose_device
 from moarm_core.method.likelihoods import gaussian, truncate
 from moarm_core.method.noise import Noise
@@ -20,6 +21,9 @@ from moarm_core.tabular.discovery.panel import FEW_UNITS
 from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model import notices
 from moarm_core.tabular.model.conditional import in_z
+from moarm_core.tabular.model.filling import Filling
+from moarm_core.tabular.model.gaps.outcome import Outcome
+from moarm_core.tabular.model.gaps.verdicts import Verdicts
 from moarm_core.tabular.model.learning.loss import Training, table_loss
 from moarm_core.tabular.model.learning.panel_training import PanelTraining
 from moarm_core.tabular.model.learning.presets import plan_for
@@ -37,14 +41,23 @@ def fit_model(
     """The model, and whether the clock cut its training short."""
     choose_device(settings.device)  # fails before the work, and not after the search for rules
     structure = settings.understand(frame)
-    rows = structure.schema.read(frame)
-    structure.schema.warn_of_unusable(frame, rows)
-    notices.broken_rules(structure, rows, frame)
-    notices.filled_anyway(
-        structure.schema, np.isnan(rows.raw) & structure.book.skipped(rows.raw), settings
-    )
+    stated = settings.choices.spelled_out(frame)
+    rows = structure.schema.read(stated)
+    verdicts = Verdicts(structure, settings.choices, stated, rows)
+    structure.schema.warn_of_unusable(stated, rows)
+    notices.broken_rules(structure, rows, stated)
+    if settings.not_applicable == "fill":
+        (skipped, reason), wanted = verdicts.of(rows.raw), verdicts.asked_for()
+        notices.filled_anyway(structure.schema, wanted & skipped, wanted & (reason >= 0))
     notices.guesses(structure)
-    return train(structure, rows, settings, progress)
+    model, cut_short = train(structure, rows, settings, progress)
+    with collect_warnings():
+        filled = None
+        if verdicts.gaps[:, [*structure.book.deciders]].any():  # their fills settle other gaps
+            filled = Filling(model, stated, replace(settings, not_applicable="keep")).best()
+        table = Outcome(structure, settings.choices, frame, filled).table()
+    model.gaps = [[*row] for row in table.itertuples()]
+    return model, cut_short
 
 
 class Learner:

@@ -17,7 +17,7 @@ HIDDEN_SHARE = 0.2
 class FollowUps:
     def __init__(self, book: Rulebook, has_gaps: Tensor) -> None:
         follows = torch.zeros(len(has_gaps), len(has_gaps), dtype=torch.bool)
-        for target, clauses in reversed(book.conditions.items()):
+        for target, clauses in reversed(book.necessary.items()):
             for clause in clauses:
                 follows[clause.element, target] = True
                 follows[clause.element] |= follows[target]

@@ -20,6 +20,7 @@ from moarm_core.tabular.model.learning.presets import Plan
 from moarm_core.tabular.model.table_model import TableModel
 
 MASK_ROWS, MASK_DRAWS = 256, 4  # of each batch, how many rows are completed, and how often
+ANSWER_HIDDEN = 0.1  # the share of rows in which a tick or an event's date can be a target
 
 
 class Training(NamedTuple):
@@ -49,6 +50,7 @@ def table_loss(
     cumulative = None if weights is None else weights.double().cumsum(1)
     (values, observed, asked, censoring, _), mask_model = training, model.mask_model
     gaps = asked & ~observed
+    answers = torch.from_numpy(model.structure.answers).to(values.device)
     follow_ups = FollowUps(model.book, gaps.any(0))
     patterns = (
         PatternMasking(values, observed, gaps, len(model.slopes))
@@ -90,6 +92,9 @@ def table_loss(
             if patterns
             else (draw_context(shown, generator, plan.lean), 1)
         )
+        if answers.any():  # nearly always shown, so that one that is not shown is one that is blank
+            is_shown = torch.rand(len(rows), 1, generator=generator).to(rows.device) > ANSWER_HIDDEN
+            context = context | (shown & answers & is_shown)
         describe: Callable[[Tensor, Tensor], Cells] = network
         if panel:
             others = panel.context(network, rows, context, done if weights is None else 1.0)

@@ -17,7 +17,7 @@ def given_blanks(structure: Structure, cells: Cells, rows: Rows) -> Cells:
     book, unknown = structure.book, np.isnan(rows.raw)
     blank = np.isnan(rows.answers) & ~book.skipped(rows.raw)
     likelihoods: dict[Clause, np.ndarray] = {}
-    for (target, clauses), chances in zip(book.conditions.items(), structure.blanks, strict=True):
+    for (target, clauses), chances in zip(book.necessary.items(), structure.blanks, strict=True):
         for clause, chance in zip(clauses, chances, strict=True):
             if (speaks := blank[:, target] & unknown[:, clause.element]).any():
                 # Follow-ups tend to be blank together, so only one of them counts.

@@ -1,20 +1,30 @@
 """Whether a column's gaps begin all at once. Those that only grow likelier are real gaps."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from moarm_core.tabular.constraints.clause import COMPARISONS, Clause
-from moarm_core.tabular.constraints.forms.skip import Skip
 
 
-def is_sharp(raw: np.ndarray, features: np.ndarray, skip: Skip, clause: Clause) -> bool:
+def failing(clauses: Iterable[Clause], raw: np.ndarray) -> np.ndarray:
+    """The rows in which any of them surely fails."""
+    rows = np.zeros(len(raw), dtype=bool)
+    for clause in clauses:
+        rows |= clause.fails(raw[:, clause.element])
+    return rows
+
+
+def is_sharp(
+    raw: np.ndarray, features: np.ndarray, target: int, clauses: list[Clause], clause: Clause
+) -> bool:
     """`features` are the rows' (rows, elements) standardised values, with 0 for a gap."""
-    values, known = raw[:, clause.element], ~np.isnan(raw[:, skip.target])
-    others = Skip(skip.target, tuple(c for c in skip.clauses if c is not clause))
-    rest = ~others.tested(raw) if others.clauses else np.ones(len(raw), dtype=bool)
+    values, known = raw[:, clause.element], ~np.isnan(raw[:, target])
+    rest = ~failing((other for other in clauses if other is not clause), raw)
     inside, out = rest & clause.holds(values), rest & clause.fails(values)
     rate = known[inside].sum() / max(inside.sum(), 1)
-    explained = (skip.tested(raw) & ~known).sum() / (~known).sum()
+    explained = (failing(clauses, raw) & ~known).sum() / (~known).sum()
     has_edge = clause.sign in COMPARISONS
     edge_rate = _edge_rate(values[inside], known[inside], clause)
     if rate < 0.3 or edge_rate < (0.15 if has_edge else rate * (0.5 if explained > 0.7 else 0.95)):
@@ -32,7 +42,7 @@ def is_sharp(raw: np.ndarray, features: np.ndarray, skip: Skip, clause: Clause) 
     if has_edge:
         distance = np.abs(values - clause.values[0])
         out &= distance <= np.sort(distance[out])[: max(100, out.sum() // 8)][-1]
-    expected = _expected_rate(features, known, inside, out, skip.target, clause.element)
+    expected = _expected_rate(features, known, inside, out, target, clause.element)
     return expected > (0.2 if explained > 0.7 else 0.75 * rate)
 
 

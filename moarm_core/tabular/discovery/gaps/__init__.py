@@ -1,0 +1,1 @@
+"""Which gaps the table gives no ground to fill."""

@@ -1,0 +1,1 @@
+"""What becomes of each gap, and what a blank says."""

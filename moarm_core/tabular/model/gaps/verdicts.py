@@ -1,0 +1,97 @@
+"""Each gap of a frame is filled, doesn't apply, or is left. Only this says which."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from moarm_core.errors import InputError
+from moarm_core.tabular.columns.column import Numeric
+from moarm_core.tabular.columns.schema import Rows
+from moarm_core.tabular.constraints.conditions import rows_where
+from moarm_core.tabular.discovery.gaps.left import Left
+from moarm_core.tabular.discovery.structure import Structure
+from moarm_core.tabular.model.gaps.choices import Choices, column_and_code, leave_where, with_code
+
+CHOSEN, PLACES = "you chose so", "it says which row is which"
+
+
+class Verdicts:
+    """All of it is (rows, elements)."""
+
+    def __init__(
+        self, structure: Structure, choices: Choices, frame: pd.DataFrame, rows: Rows
+    ) -> None:
+        self._schema, self._book, self._given = structure.schema, structure.book, rows.answers
+        self._codes, self.gaps = self._schema.missing_codes(frame), self._schema.gaps(frame, rows)
+        self.reasons: list[Left] = []
+        self._reason = np.full(self.gaps.shape, -1, dtype=np.int32, order="F")
+        self._forced = np.zeros(self.gaps.shape, dtype=bool, order="F")
+        self._leave(never_filled(structure), self.gaps)
+        for element, code in self._named(choices.fill):
+            self._forced[:, element] |= self._rows_of(Left(element, "", code=code))
+        chosen = [Left(e, CHOSEN, code=code) for e, code in self._named(choices.leave)]
+        self._leave([left for left in chosen if left.code], self.gaps)
+        self._leave(chosen, self.gaps & ~self._forced)
+        self._is_kept = self._reason >= 0  # even when all else is filled
+        self._forced &= ~self._is_kept
+        blanks = self.gaps & ~rows.is_censored & ~self._forced
+        self._leave([*structure.left, *self._typed(choices)], blanks)
+        applies = self._book.applies(self._given)
+        for target, condition in self._book.conditions.items():  # deciders first
+            for clause in (c for group in condition for c in group if not c.reads_blank):
+                name = str(self._schema.elements[clause.element].name)
+                is_untold = (self._reason[:, [clause.element]] >= 0) & ~applies[:, [target]]
+                reason = f"{name} would say whether it applies, and is left too"
+                self._leave([Left(target, reason)], blanks & is_untold)
+
+    def of(self, values: np.ndarray, at: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
+        """The gaps that don't apply, given these fills; and each left gap's reason, or else -1."""
+        gaps, reason = self.gaps[at], self._reason[at]
+        if not self._book.conditions:
+            return np.zeros_like(gaps), reason
+        # A guess that nobody will see decides nothing.
+        seen = self._book.with_blanks(np.where(reason < 0, values, np.nan), self._given[at])
+        skipped = gaps & self._book.skipped(seen) & ~self._forced[at]
+        return skipped, np.where(skipped, -1, reason)
+
+    def asked_for(self, at: Any = slice(None)) -> np.ndarray:
+        """The gaps that get a value if everything is to be filled."""
+        return self.gaps[at] & ~self._is_kept[at]
+
+    def _leave(self, reasons: list[Left], cells: np.ndarray) -> None:
+        for left in reasons:
+            own = self._reason[:, left.element]
+            if (rows := cells[:, left.element] & (own < 0)).any():
+                own[rows & self._rows_of(left)] = len(self.reasons)
+                self.reasons.append(left)
+
+    def _rows_of(self, left: Left) -> np.ndarray:
+        if left.code:
+            return with_code(self._codes.get(left.element, []), left.code, len(self.gaps))
+        return rows_where(left.where, self._schema, self._given)
+
+    def _named(self, keys: list[str]) -> Iterator[tuple[int, str]]:
+        for name, code in (column_and_code(key, self._schema.names) for key in keys):
+            yield from (
+                (e, code) for e, c in enumerate(self._schema.elements) if str(c.name) == name
+            )
+
+    def _typed(self, choices: Choices) -> Iterator[Left]:
+        for name, where in choices.leave_where:
+            try:
+                rows_where(where, self._schema, self._given[:0])
+                yield Left(self._schema.element(name), f"a rule leaves it where {where}", where)
+            except InputError as error:
+                text = leave_where(name, where)[:200]
+                raise InputError(f"The rule {text!r} can't be used. {error}") from None
+
+
+def never_filled(structure: Structure) -> list[Left]:
+    schema = structure.schema
+    return [
+        Left(element, PLACES)
+        for element, column in enumerate(schema.elements)
+        if schema.places_rows(column) or (isinstance(column, Numeric) and column.is_counter)
+    ]
