@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks.cost import cost, in_fresh_process
 from benchmarks.protocol import load, options
 from benchmarks.records import Records
 from moarm_core import Imputer, make_gaps, read_table
@@ -105,15 +106,21 @@ def recovery(rows: int, rate: float, repeats: int) -> dict[str, Any]:
 
 
 def skips_in(frame: pd.DataFrame, seeds: int) -> dict[str, Any]:
-    """A complete table with simulated gaps has no skip."""
-    cases = [*product(("mcar", "mar", "self-masking"), (0.1, 0.3, 0.5), range(seeds))]
-    wrong = [
-        f"{pattern} {rate} {seed}: {rule}"
-        for pattern, rate, seed in cases
-        for rule in understand(make_gaps(frame, pattern, rate, seed=seed)).rules
-        if rule.constraints[0].conditions
-    ]
+    """A complete table with simulated gaps has no skip, and no gap to leave."""
+    cases, wrong = [*product(("mcar", "mar", "self-masking"), (0.1, 0.3, 0.5), range(seeds))], []
+    for pattern, rate, seed in cases:
+        found = understand(make_gaps(frame, pattern, rate, seed=seed))
+        unfilled = [str(rule) for rule in found.rules if rule.constraints[0].conditions]
+        unfilled += [f"{found.schema.elements[e].name}: {why}" for e, why, *_ in found.left]
+        wrong += [f"{pattern} {rate} {seed}: {words}" for words in unfilled]
     return {"masks": len(cases), "skips": wrong}
+
+
+def growth(columns: int) -> dict[str, float]:
+    frame = make_gaps(planted(1000, 0, columns - 22), "mcar", 0.1)
+    with cost() as spent:
+        understand(frame)
+    return spent
 
 
 def timing(frame: pd.DataFrame, with_fit: bool) -> dict[str, Any]:
@@ -131,12 +138,13 @@ def timing(frame: pd.DataFrame, with_fit: bool) -> dict[str, Any]:
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = options("rules", str(__doc__))
     add = parser.add_argument
-    add("--parts", nargs="+", default=["planted", "skips", "time"])
+    add("--parts", nargs="+", default=["planted", "skips", "time", "growth"])
     add("--rows", nargs="+", type=int, default=[300, 1000, 5000])
     add("--repeats", type=int, default=20)
     add("--seeds", type=int, default=3, help="masks for each pattern and rate")
     add("--files", nargs="*", type=Path, default=[], help="further tables to time")
     add("--wide", type=int, default=300, help="the columns of a made-up table to time")
+    add("--columns", nargs="+", type=int, default=[200, 400, 800], help="of 1,000 rows")
     chosen: argparse.Namespace = parser.parse_args(arguments)
     records = Records(chosen.out)
     if "planted" in chosen.parts:
@@ -155,6 +163,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         further = {path.stem: read_table(path) for path in chosen.files} | {"made up": wide}
         for name, frame in further.items():
             records.add({"part": "time", "table": name}, partial(timing, frame, False))
+    for columns in chosen.columns if "growth" in chosen.parts else ():
+        case = {"part": "growth", "columns": columns}
+        records.add(case, partial(in_fresh_process, growth, columns))
 
 
 if __name__ == "__main__":

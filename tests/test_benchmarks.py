@@ -106,7 +106,7 @@ def test_a_long_run_is_saved_with_its_budget_and_without_times(run_benchmark):
 
 def test_the_benchmarks_of_rules_and_suspects_run(run_benchmark):
     arguments = "--rows", "300", "--repeats", "1", "--seeds", "1", "--wide", "3"
-    planted, _, skips, *_ = run_benchmark(rules, *arguments)
+    planted, _, skips, *_ = run_benchmark(rules, *arguments, "--columns", "24")
     assert (planted["found"]["sum"], skips["skips"]) == (1, [])
     *found, clean = run_benchmark(suspects, "--kinds", "a wrong category", "--rows", "40")[-4:]
     assert found[0]["precision"] < 0.1 < found[1]["precision"]

@@ -36,6 +36,7 @@ SECTIONS = {
     "scale": imputation.scale,
     "planted rules": meaning.planted_rules,
     "finding rules": meaning.finding_rules,
+    "growth": meaning.growth,
     "series": meaning.series,
     "series scale": meaning.series_scale,
     "pooling": estimates.pooling,
