@@ -93,7 +93,7 @@ def recovery(rows: int, rate: float, repeats: int) -> dict[str, Any]:
             structure.schema.read(planted(4000, seed, rows_seed=1000 + seed)),
         )
         true = [
-            rule for rule in structure.rules if rule.broken(fresh.raw, fresh.units).mean() <= 0.005
+            rule for rule in structure.rules if rule.broken(fresh.raw, fresh.places).mean() <= 0.005
         ]
         total += len(structure.rules)
         false += [str(rule) for rule in structure.rules if rule not in true]

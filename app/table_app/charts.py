@@ -58,9 +58,9 @@ def ranked_bars(values: pd.Series, colours: Any = BLUE, form: str = ".2f") -> go
 def shares(series: Mapping[str, tuple[pd.Series, str]], stacked: bool = False) -> go.Figure:
     """Distributions over the same categories or bins, each with a name and a colour."""
     index = next(iter(series.values()))[0].index
-    is_category = index.dtype == object
+    is_category = index.dtype.kind == "O"  # or the bins of a time, which are all drawn
     keep = np.arange(len(index))
-    if is_category and len(index) > MOST_BARS:
+    if index.dtype == object and len(index) > MOST_BARS:
         keep = np.sort(np.argsort(-sum(s.to_numpy() for s, _ in series.values()))[:MOST_BARS])
     figure, knee = go.Figure(), _knee(index)
     for name, (values, colour) in series.items():
@@ -153,6 +153,8 @@ def over_time(line: pd.DataFrame) -> go.Figure:
     is_gap = line["known"].isna()
     joined = is_gap | is_gap.shift(1, fill_value=False) | is_gap.shift(-1, fill_value=False)
     band, figure = line.dropna(subset=["low", "high"]), go.Figure()
+    if line.index.dtype.kind in "iuf":  # a year takes no thousands mark
+        figure.update_xaxes(tickformat="~f", **{"dtick": 1} if np.ptp(line.index) < 8 else {})
     figure.add_scatter(
         x=[*band.index, *band.index[::-1]],
         y=[*band["high"], *band["low"][::-1]],

@@ -14,7 +14,7 @@ class Question(NamedTuple):
 
     kind: str
     levels: list[Any] | None  # of a category
-    typical: float | None  # of a number
+    typical: str | None  # of any other
 
 
 def questions(imputer: Fitted) -> dict[Any, Question]:
@@ -23,10 +23,15 @@ def questions(imputer: Fitted) -> dict[Any, Question]:
     asked = {
         c.name: Question(c.kind, c.levels, None)
         if isinstance(c, Category)
-        else Question(c.kind, None, float(c.transform.inverse(0)))
+        else Question(c.kind, None, _typical(c))
         for c in schema.elements
     }
     return {name: asked[name] for name in schema.names if name in asked}
+
+
+def _typical(column: Numeric) -> str:
+    value = column.values(column.support().nearest(column.transform.inverse([0]))).iloc[0]
+    return f"{value:.4g}" if isinstance(value, float) else shown(value)
 
 
 def some_values(series: pd.Series) -> str:
@@ -37,7 +42,7 @@ def row_names(imputer: Fitted, frame: pd.DataFrame) -> list[str]:
     """The columns that tell a reader which row is which: its unit and time, or an identifier."""
     schema = schema_of(imputer)
     if schema.panel:
-        return schema.panel.names[:2]
+        return [name for name in schema.panel.names if name in frame][:2]
     for column in schema.columns:
         is_name = isinstance(column, Passed) and "identifier" in column.reason
         if (

@@ -14,7 +14,10 @@ def command(upload: Upload | None, fit: Fit, output: str) -> str:
     options += [("not-applicable", "fill")] * (said["not_applicable"] == "fill")
     if fit.trained_here:
         usual = {"preset": "default", "mechanism": "ignorable", "group": "auto", "time": "auto"}
-        options += [(name, said[name] or "none") for name in usual if said[name] != usual[name]]
+        changed = {name: said[name] or "none" for name in usual if said[name] != usual[name]}
+        options += [
+            (n, v) for n, own in changed.items() for v in (own if isinstance(own, list) else [own])
+        ]
         options += [("kind", f"{name}={kind}") for name, kind in (said["kinds"] or {}).items()]
         options += [("blank-means", f"{k}={v}") for k, v in (said["blank_means"] or {}).items()]
         options += [("rule", rule) for rule in said["rules"] or []]
@@ -30,6 +33,7 @@ def command(upload: Upload | None, fit: Fit, output: str) -> str:
         "report.html",
     ]
     words += [f"--{name.replace('_', '-')}={value}" for name, value in options]
+    words += ["--add-rows"] * (fit.table.added is not None)
     words += ["--no-find-rules"] * (fit.trained_here and not said["find_rules"])
     emptied = [f"row {row + 1} of {name!r}" for row, name in (upload.doubted if upload else [])]
     return f"# First empty these cells: {', '.join(emptied)}\n" * bool(emptied) + shlex.join(words)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.columns.panel import column_of
-from moarm_core.tabular.columns.values import as_numbers, gaps_of
-from moarm_core.tabular.model.fitted import Fitted, filling_of, schema_of
+from moarm_core.tabular.columns.panels.panel import column_of
+from moarm_core.tabular.columns.values import gaps_of
+from moarm_core.tabular.model.fitted import Fitted, door_of, filling_of, schema_of
 from moarm_core.tabular.model.posterior import Posterior
 
 
@@ -17,13 +17,16 @@ class OneRow:
     """A row of a table, seen among the other rows of its unit."""
 
     def __init__(self, imputer: Fitted, frame: pd.DataFrame, position: int) -> None:
-        panel = schema_of(imputer).panel
-        units = panel.units(frame) if panel else np.arange(len(frame))
-        rows = np.flatnonzero(units == units[position])
-        self.filling, self.position = (
-            filling_of(imputer, frame.iloc[rows]),
-            int(np.searchsorted(rows, position)),
-        )
+        panel, door = schema_of(imputer).panel, door_of(imputer, frame)
+        self.frame, own = door.wide, door.rows[position]
+        self.names = {  # the model's name for each of the row's cells
+            str(name): str(door.wide.columns[at])
+            for name, at in zip(frame.columns, door.columns[position], strict=True)
+        }
+        units = panel.units(door.wide) if panel else np.arange(len(door.wide))
+        rows = np.flatnonzero(units == units[own])
+        self.filling = filling_of(imputer, door.wide.iloc[rows])
+        self.position = int(np.searchsorted(rows, own))
 
     @cached_property
     def gap_posteriors(self) -> dict[Any, Posterior]:
@@ -67,9 +70,9 @@ def interval_table(imputer: Fitted, frame: pd.DataFrame, filled: pd.DataFrame) -
         lines.append(
             pd.DataFrame(
                 {"row": rows + 1, "column": str(name)}
-                | {k: as_numbers(v)[rows] for k, v in figures.items()}
+                | {k: v.iloc[rows].to_numpy(dtype=object) for k, v in figures.items()}
             )
         )
     if not lines:
         return pd.DataFrame(columns=["row", "column", "fill", "low", "high"])
-    return pd.concat(lines).sort_values("row", kind="stable", ignore_index=True)
+    return pd.concat(lines).sort_values("row", kind="stable", ignore_index=True).infer_objects()

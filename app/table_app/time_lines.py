@@ -6,50 +6,64 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.tabular.columns.column import DATE
-from moarm_core.tabular.columns.panel import column_of
-from moarm_core.tabular.columns.values import as_numbers, from_seconds
-from moarm_core.tabular.model.fitted import Fitted, schema_of
+from moarm_core.tabular.columns.panels.panel import column_of
+from moarm_core.tabular.columns.transforms import turned
+from moarm_core.tabular.columns.values import from_seconds, gaps_of, shown
+from moarm_core.tabular.model.fitted import Fitted, door_of, schema_of
 
 
 class Series:
     """For a model that has a time."""
 
     def __init__(self, imputer: Fitted, frame: pd.DataFrame) -> None:
-        schema = schema_of(imputer)
+        schema, frame = schema_of(imputer), door_of(imputer, frame).wide
         assert schema.panel
         self.imputer, self.frame, self.panel = imputer, frame, schema.panel
         self.codes, self.times = self.panel.units(frame), self.panel.moments(frame)[1]
-        numbers = [c.name for c in schema.numbers if c.kind != DATE and not schema.places_rows(c)]
-        self.columns = sorted(numbers, key=lambda name: -column_of(frame, name).isna().sum())
-        self.units: dict[int, Any] = {0: None}  # their names, by code
-        if self.panel.group is not None:
-            names = column_of(frame, self.panel.group)
-            firsts = np.unique(self.codes, return_index=True)[1]
-            self.units = {
-                int(self.codes[i]): names.iloc[i] for i in firsts if pd.notna(names.iloc[i])
-            }
+        numbers = [c for c in schema.numbers if c.kind != DATE and not schema.places_rows(c)]
+        numbers.sort(key=lambda column: -gaps_of(column_of(frame, column.name)).sum())
+        self.columns = {column.name: column for column in numbers if not column.is_counter}
+        keys = [column_of(frame, name) for name in self.panel.groups]
+        self.units = {  # their names, by code
+            int(self.codes[row]): ", ".join(shown(key.iloc[row]) for key in keys)
+            for row in np.unique(self.codes, return_index=True)[1]
+            if all(pd.notna(key.iloc[row]) for key in keys)
+        }
 
     def unit_with_gaps(self, name: Any) -> int:
         """One that has both gaps and known values in a column, if any does."""
-        shares = pd.Series(column_of(self.frame, name).isna().to_numpy()).groupby(self.codes).mean()
+        shares = pd.Series(gaps_of(column_of(self.frame, name))).groupby(self.codes).mean()
         return int((shares[list(self.units)] - 0.3).abs().mask(shares == 0, 1).idxmin())
 
     def of(self, unit: int) -> dict[Any, pd.DataFrame]:
-        """By column: "known", "fill", and the "low" and "high" of its 90% interval, over time."""
+        """By column: raw "known", "fill", and the "low" and "high" of its 90% interval, over time."""
         rows = np.flatnonzero(self.codes == unit)
         frame, times = self.frame.iloc[rows], self.times[rows]
         versions = frame, self.imputer.transform(frame), *self.imputer.interval(frame)
         order = np.argsort(times)[: np.isfinite(times).sum()]
         index = pd.Index(from_seconds(times[order]) if self.panel.is_date else times[order])
-        return {
-            name: pd.DataFrame(
-                {
-                    label: as_numbers(column_of(version, name))[order]
-                    for label, version in zip(
-                        ("known", "fill", "low", "high"), versions, strict=True
-                    )
-                },
-                index,
+        lines = {}
+        for name, column in self.columns.items():
+            known, fill, low, high = (column.read(column_of(v, name))[order] for v in versions)
+            if period := column.period:  # the line goes on past 360 degrees, and so does its axis
+                fill[~np.isnan(fill)] = np.unwrap(fill[~np.isnan(fill)], period=period)
+                known = turned(known, fill, period)
+                low, high = (
+                    turned(end, fill + side * period / 3, period)
+                    for end, side in ((low, -1), (high, 1))
+                )
+            lines[name] = pd.DataFrame(
+                {"known": known, "fill": fill, "low": low, "high": high}, index
             )
-            for name in self.columns
-        }
+        return lines
+
+    def ticks(self, name: Any, line: pd.DataFrame) -> dict[float, str]:
+        """For an axis whose raw values are not what a reader knows: angles and times."""
+        column = self.columns[name]
+        if column.is_plain or line["fill"].isna().all():
+            return {}
+        low, high = line.min(axis=None), line.max(axis=None)
+        unit = 45 if column.period == 360 else 60 if high - low < 7200 else 3600
+        step = unit * max(1, np.ceil((high - low) / unit / 8))
+        ticks = step * np.arange(np.floor(low / step), high / step + 1)
+        return dict(zip(ticks.tolist(), map(shown, column.values(ticks)), strict=True))

@@ -59,11 +59,19 @@ class Fit:
 
     @classmethod
     def of(
-        cls, name: str, table: Table, imputer: Imputer, train: bool, progress: OnProgress = silent
+        cls,
+        name: str,
+        table: Table,
+        imputer: Imputer,
+        train: bool,
+        progress: OnProgress = silent,
+        add_rows: bool = False,
     ) -> "Fit":
         with collect_warnings() as warnings:
             if train:
                 imputer.fit(table.frame, progress=progress)
+            if add_rows:
+                table = Meaning.of(imputer, table.frame).with_absent_rows(table)
             filled = imputer.transform(table.frame, progress=progress)
             doubt = uncertainty(imputer, table.frame, progress).where(table.fills_in(filled))
             outcome = Meaning.of(imputer, table.frame).outcome(filled)
@@ -102,6 +110,7 @@ class Upload:
             "time": "auto",
         }
     )
+    add_rows: bool = False
     added_rules: list[str] = field(default_factory=list)
     dropped_rules: set[str] = field(default_factory=set)
     blanks: dict[str, tuple[str, str]] = field(default_factory=dict)  # a choice, and its value
@@ -157,7 +166,7 @@ class Workspace:
             st.query_params["example"] = self.example
 
     def start_fit(self, table: Table, settings: dict[str, Any], saved: bytes | None = None) -> None:
-        name = self.upload.name if self.upload else ""
+        name, add_rows = (self.upload.name, self.upload.add_rows) if self.upload else ("", False)
 
         def work(progress: OnProgress) -> Fit:
             imputer = Imputer(max_seconds=600, **settings)
@@ -165,7 +174,7 @@ class Workspace:
                 imputer = Imputer.load(saved)
                 manner = (settings[key] for key in ("not_applicable", "leave", "fill"))
                 imputer.set_params(**overruled(imputer, *manner))
-            return Fit.of(name, table, imputer, train=not saved, progress=progress)
+            return Fit.of(name, table, imputer, not saved, progress, add_rows)
 
         self.remember("fit", None, lambda: jobs.start(work))
 

@@ -31,12 +31,16 @@ def finding_rules() -> str:
                 "nan" if own is None else f"{len(own['skips'])} in {own['masks']:.0f} masks",
             ]
         )
-    return markdown(["Table", "Size", "Rules", "Seconds", "Share of a fit", "Wrongly unfilled"], rows)
+    return markdown(
+        ["Table", "Size", "Rules", "Seconds", "Share of a fit", "Wrongly unfilled"], rows
+    )
 
 
 def growth() -> str:
     found = results("rules").query("part == 'growth'")
-    rows = [[f"{r.columns:.0f}", f"{r.seconds:.1f}", f"{r.megabytes:.0f}"] for r in found.itertuples()]
+    rows = [
+        [f"{r.columns:.0f}", f"{r.seconds:.1f}", f"{r.megabytes:.0f}"] for r in found.itertuples()
+    ]
     return markdown(["Columns", "Seconds", "Added peak memory, MB"], rows)
 
 

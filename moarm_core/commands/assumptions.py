@@ -45,15 +45,20 @@ class Said:
         Option(metavar="COLUMN=VALUE", help="What an empty cell there stands for. Repeatable."),
     ] = None
     group: Annotated[
-        str | None, Option(metavar="COLUMN|none", help="Names each row's unit. [default: auto]")
+        list[str] | None,
+        Option(metavar="COLUMN|none", help="Names each row's unit. Repeatable. [default: auto]"),
     ] = None
     time: Annotated[
-        str | None, Option(metavar="COLUMN|none", help="Orders the rows. [default: auto]")
+        list[str] | None,
+        Option(metavar="COLUMN|none", help="Orders the rows. Repeatable. [default: auto]"),
     ] = None
 
-    def placing(self) -> dict[str, str | None]:
-        named = {"group": self.group or "auto", "time": self.time or "auto"}
-        return {option: None if name == "none" else name for option, name in named.items()}
+    def placing(self) -> dict[str, Any]:
+        named = {"group": self.group or ["auto"], "time": self.time or ["auto"]}
+        return {
+            option: names if names[1:] else None if names == ["none"] else names[0]
+            for option, names in named.items()
+        }
 
     def for_training(self) -> dict[str, Any]:
         """The Imputer's arguments, with None for what was not said."""
@@ -65,8 +70,8 @@ class Said:
             ),
             "rules": [*self._lines(), *(self.rule or [])] or None,
             "find_rules": False if self.no_find_rules else None,
-            "group": self.group,
-            "time": self.time,
+            "group": self.group or None,
+            "time": self.time or None,
         }
 
     def for_filling(self) -> dict[str, Any]:

@@ -2,7 +2,6 @@
 
 import shlex
 import textwrap
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -49,7 +48,6 @@ def summary(
         f"{h}. Try --mechanism self-masking." for h in hidden_ends(imputer, table.frame, outcome)
     ]
     hints += [f"{h}. If so, --leave COLUMN keeps their gaps." for h in empty_together(outcome)]
-    panel = meaning.panel and meaning.panel.sentence
     rest = [*_mechanism(imputer, table.frame, draws, most), *_passed(meaning, most)]
     sections = [
         _left(outcome, most),
@@ -59,12 +57,7 @@ def summary(
             [f"Warning: {w}" for w in (*_cautions(imputer, outcome), *table.doubts, *warnings)],
             5,
         ),
-        Section(
-            "",
-            [f"{panel} Later rows count too; --group none --time none turns this off."]
-            * bool(panel),
-            9,
-        ),
+        Section("", [*_placing(table, meaning)], 9),
         Section("", hints, 2),
         Section("", [*_fills(meaning, outcome, most)], 2),
         _rules(meaning, most),
@@ -148,6 +141,18 @@ def _not_applicable(meaning: "Meaning", outcome: "Outcome", most: int) -> Sectio
     return Section(heading if own else "Questions that only some rows are asked:", entries, 5)
 
 
+def _placing(table: "Table", meaning: "Meaning") -> Iterator[str]:
+    if meaning.placing:
+        yield f"{meaning.placing} --group none --time none turns this off."
+    if names := meaning.unused_times():
+        yield f"{meaning.unused_time()} To use it: {_options('--time', names[:1], 1, '')}"
+    if table.added is not None:
+        added, name = counted(int(table.added.sum()), "row"), table.frame.columns[-1]
+        yield f"Added {added} for times that had none; {name!r} marks them."
+    elif count := meaning.absent_rows:
+        yield f"The series lacks {counted(count, 'row')}; --add-rows adds and fills them."
+
+
 def _cautions(imputer: "Imputer", outcome: "Outcome") -> Iterator[str]:
     if imputer.cut_short_:
         yield "Training was cut short by --max-seconds."
@@ -159,11 +164,11 @@ def _fills(meaning: "Meaning", outcome: "Outcome", most: int) -> Iterator[str]:
     from moarm_core.tabular.review.summary import FILLED
 
     counts = outcome.table()["filled"].sort_values(ascending=False, kind="stable")
-    kinds = defaultdict(lambda: "not modelled", meaning.columns["kind"].rename(str).to_dict())
+    kinds = {str(name): f" ({kind})" for name, kind in meaning.columns["kind"].items()}
     named = [
         (outcome.names[at], count) for at, count in zip(counts.index, counts, strict=True) if count
     ]
-    if some := [f"{name!r} ({kinds[name]}) {count:,}" for name, count in named[:most]]:
+    if some := [f"{name!r}{kinds.get(name, '')} {count:,}" for name, count in named[:most]]:
         rest = f"{counts[most:].sum():,} in {counted(len(named) - most, 'more column')}"
         yield f"Filled: {', '.join(some)}{f', and {rest}' * (len(named) > most)}."
     for group in outcome.alike(FILLED):
@@ -175,7 +180,7 @@ def _fills(meaning: "Meaning", outcome: "Outcome", most: int) -> Iterator[str]:
 def _rules(meaning: "Meaning", most: int) -> Section:
     entries = [f"{rule.brief} ({rule.evidence})" for rule in meaning.relations()]
     if meaning.panel and (constants := meaning.constants()):
-        entries.insert(0, f"Constant within {meaning.panel.group}: {listed(constants, most)}")
+        entries.insert(0, f"Constant within {listed(meaning.unit)}: {listed(constants, most)}")
     heading = (
         "Fills obey these rules. To change them: --save-rules FILE, edit it, then --rules FILE"
         " --no-find-rules."

@@ -45,6 +45,9 @@ def impute(
         bool,
         Option("--proper", help="With --samples: allow for the model's uncertainty, for pooling."),
     ] = False,
+    add_rows: Annotated[
+        bool, Option("--add-rows", help="Add and fill the rows that a regular series lacks.")
+    ] = False,
     report: Report = None,
     *,
     learning: Learning,
@@ -76,6 +79,8 @@ def impute(
             imputer.save(save_model)
         if save_rules:
             write_bytes(save_rules, Meaning.of(imputer, table.frame).rules_file().encode())
+        if add_rows:
+            table = Meaning.of(imputer, table.frame).with_absent_rows(table)
         if samples:
             drawn = (
                 imputer.complete(table.frame, samples, progress=progress)

@@ -21,8 +21,9 @@ from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.information import information
 from moarm_core.tabular.analysis.completing import complete
 from moarm_core.tabular.columns.containers import as_frame, as_polars, has_names, is_lazy, like
+from moarm_core.tabular.columns.schema import positions_of
 from moarm_core.tabular.constraints.rule import Rule
-from moarm_core.tabular.model.cases import Row, as_cases
+from moarm_core.tabular.model.cases import Row, as_cases, in_wide_terms
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.gaps.outcome import COUNTS
 from moarm_core.tabular.model.learning.fitting import fit_model
@@ -64,7 +65,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             gives no ground for a guess; `gaps_` lists them.
         leave: columns that help to fill the others, and keep their own gaps.
         group, time: the column that names a row's unit, and its time, so that other rows help to
-            fill it: a name, "auto", or None.
+            fill it: a name, a list of names, "auto", or None.
         fill: columns whose gaps are filled, whatever was found.
         blank_means: by column name, the value that an empty cell stands for.
     """
@@ -118,7 +119,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         model = self._model
         if is_lazy(X):
-            if model.schema.panel:
+            if model.structure.panel:
                 raise InputError(
                     "This model fills a row from other rows, which may lie in other partitions."
                     " Pass frame.compute(), or whole units at a time, or fit with no group or time."
@@ -132,7 +133,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if output == "default":
             return like(X, filled)
         # scikit-learn names the result by position, after the columns that were fitted.
-        filled = filled.iloc[:, model.schema.positions(filled, model.schema.columns)]
+        filled = filled.iloc[:, positions_of(filled, model.structure.names)]
         filled = filled.set_axis(self.get_feature_names_out(), axis=1)
         return filled if output == "pandas" else as_polars(filled)
 
@@ -159,10 +160,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def posterior(self, row: Row, column: Any) -> Posterior:
         """What one cell could be, given the rest of its row, if it is taken for a gap."""
+        row, column = in_wide_terms(self._model.structure.pivot, row, column)
         element = self._model.schema.element(column)
         if len(case := as_cases(self._model.schema, row, element)) != 1:
             raise InputError(f"A posterior is of one cell. Give one row, not {len(case)}.")
-        case = self._settings.choices.spelled_out(case, but=column)
+        if not self._model.structure.pivot:
+            case = self._settings.choices.spelled_out(case, but=column)
         with collect_warnings():
             (posterior,) = (
                 Filling(self._model, case, self._settings).posteriors(0, element).values()
@@ -220,7 +223,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     @property
     def gaps_(self) -> pd.DataFrame:
         """For each column that had gaps in fitting: how many got each verdict, and why."""
-        rows, names = self._model.gaps, self._model.schema.names
+        rows, names = self._model.gaps, self._model.structure.names
         index = [names[position] for position, *_ in rows]
         return pd.DataFrame([row[1:] for row in rows], index, [*COUNTS, "reason"])
 
@@ -231,13 +234,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     @property
     def group_(self) -> Any:
-        """The column that names the unit, or None if none is used."""
-        return self._model.schema.panel and self._model.schema.panel.group
+        """The column that names the unit, a list if several do, or None."""
+        return self._model.structure.panel and self._model.structure.panel.group
 
     @property
     def time_(self) -> Any:
-        """The column that orders the rows, or None if none is used."""
-        return self._model.schema.panel and self._model.schema.panel.time
+        """The column that orders the rows, a list if several do, or None."""
+        return self._model.structure.panel and self._model.structure.panel.time
 
     @property
     def slopes_(self) -> pd.Series:
@@ -270,7 +273,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         sizes = [
             size for *_, weights in batches for size in effective_sample_size(weights).tolist()
         ]
-        return pd.Series(sizes, filling.frame.index, name="effective sample size", dtype=float)
+        door, name = filling.door, "effective sample size"
+        return pd.Series(np.array(sizes)[door.rows], door.frame.index, name=name, dtype=float)
 
     def to_bytes(self) -> bytes:
         """What `save` writes."""
@@ -314,7 +318,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _adopt(self, model: TableModel) -> None:
         self.model_ = model
-        names = model.schema.names
+        names = model.structure.names
         self.n_features_in_ = len(names)
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in names):
@@ -335,7 +339,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _frame(self, X: Any) -> pd.DataFrame:
         """Columns without names are matched by position, and blanks get what they mean."""
-        names, frame = self._model.schema.names, as_frame(X)
+        names, frame = self._model.structure.names, as_frame(X)
         if not (
             has_names(X) and (isinstance(X, pd.DataFrame) or hasattr(self, "feature_names_in_"))
         ):

@@ -47,9 +47,12 @@ def restore(config: dict[str, Any], tensors: dict[str, Tensor]) -> TableModel:
         column if column["kind"] in (CATEGORY, PASSED) else _number(next(ranges), **column)
         for column in config["columns"]
     ]
+    config["panel"] = config["panel"] and _panel(**config["panel"])
     schema = Schema.from_config(config)
     config["rules"] = [rule | {"states": _states(rule, schema)} for rule in config["rules"]]
-    return TableModel.restore(config | {"pairs": config["spans"], "left": [], "gaps": []}, tensors)
+    return TableModel.restore(
+        config | {"pairs": config["spans"], "left": [], "gaps": [], "pivot": None}, tensors
+    )
 
 
 def _number(
@@ -69,6 +72,17 @@ def _number(
     return (
         rest | transform | {"mean": centre, "spread": scale, "observed": observed, "ends": bounds}
     )
+
+
+def _panel(group: Any, time: Any, clock: Any, is_date: bool, **rest: Any) -> dict[str, Any]:
+    groups, times = ([name for name in own if name is not None] for own in ([group], [time, clock]))
+    parts = ["date" if is_date else "number", "clock"][: len(times)]
+    return rest | {
+        "groups": groups,
+        "times": times,
+        "parts": parts,
+        "given": [*map(str, groups + times)],
+    }
 
 
 def _states(rule: dict[str, Any], schema: Schema) -> list[dict[str, Any]]:

@@ -8,8 +8,8 @@ from pandas.testing import assert_frame_equal
 
 from benchmarks.series import smooth_series
 from moarm_core import Imputer, InputError, make_gaps
-from moarm_core.tabular.columns.neighbours import ALL, Neighbours, Reach, running_sum
-from moarm_core.tabular.columns.panel import Panel, Places
+from moarm_core.tabular.columns.panels.neighbours import ALL, Neighbours, Reach, running_sum
+from moarm_core.tabular.columns.panels.panel import Panel, Places
 from moarm_core.tabular.discovery.structure import understand
 
 AUTO = {"group": "auto", "time": "auto", "round_values": False}
@@ -105,7 +105,7 @@ def test_neighbours_are_the_nearest_known_cells_of_the_same_unit():
 
 def test_summer_time_neither_repeats_nor_skips_an_hour():
     frame = pd.DataFrame({"t": pd.date_range("2024-10-26", periods=60, freq="h", tz="Europe/Oslo")})
-    times = Panel(time="t", is_date=True).measure(frame).locate(frame).times
+    times = Panel(times=["t"], parts=["date"]).measure(frame).locate(frame).times
     assert np.allclose(np.diff(times), 1)
 
 
@@ -158,7 +158,12 @@ def test_a_date_and_a_time_in_two_columns_are_one_time():
         day=TRUTH["when"].dt.strftime("%d/%m/%Y"), clock=TRUTH["when"].dt.strftime("%H:%M:%S")
     )
     panel = understand(frame, group="auto", time="auto").schema.panel
-    assert (panel.group, panel.time, panel.clock, panel.step) == (None, "day", "clock", 3600)
+    assert (panel.group, panel.time, panel.times, panel.step) == (
+        None,
+        "day",
+        ["day", "clock"],
+        3600,
+    )
 
 
 def visits():
@@ -248,7 +253,9 @@ def test_without_a_panel_auto_gives_the_fills_of_none(brief, penguins):
         ({"group": "hwo"}, "no column 'hwo'"),
         ({"time": "sex"}, "can't be the time"),
         ({"group": "who", "time": "who"}, "both"),
-        ({"group": ["who", "sex"]}, "one column's name"),
+        ({"group": {"who"}}, "a column's name"),
+        ({"time": ["visit", "sex"]}, "can't be the time"),
+        ({"rules": ["weight never falls"]}, "needs a time"),
         ({"group": "who", "preset": "paper"}, "one row at a time"),
         ({"rules": ["sex constant within who"]}, "not the group"),
     ],

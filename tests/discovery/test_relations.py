@@ -195,7 +195,7 @@ ODD = pd.DataFrame(
 def test_what_a_rule_can_say(text, broken):
     structure = understand(ODD, rules=[text], find_rules=False)
     rows = structure.schema.read(ODD)
-    assert np.flatnonzero(structure.rules[0].broken(rows.raw, rows.units)).tolist() == broken
+    assert np.flatnonzero(structure.rules[0].broken(rows.raw, rows.places)).tolist() == broken
 
 
 @pytest.mark.parametrize(
@@ -218,7 +218,7 @@ def test_what_a_rule_can_say(text, broken):
         (["`in` < on"], "is a category"),
         (["day > 5"], "date with a number"),
         (["on only if `in` = z"], "Give one of"),
-        (["on only if `in` = x y or off = 1"], r"in \(a, b\)"),
+        (["on only if `in` = x or y"], r"in \(a, b\)"),
         (["one of on, `7`"], "not a switch"),
         (["`7` > 5", "on < 9", "`7` <= 5"], "'`7` > 5', '`7` <= 5' contradict each other"),
         (["`7` < on", "on < off", "off <= `7`"], "contradict each other"),

@@ -7,6 +7,7 @@ from known import answered, people
 from pandas.testing import assert_frame_equal
 
 from benchmarks.pooling import simulate
+from benchmarks.rules import mistyped, planted
 from moarm_core import Imputer, InputError, make_gaps, read_table
 from moarm_core.tabular.discovery.structure import understand
 
@@ -148,6 +149,11 @@ def test_gaps_that_are_only_likelier_in_some_rows_or_are_an_outage_are_no_skip(c
     frame, random = people(3000)
     income = pd.Series(random.normal(50, 9, 3000)).mask(random.random(3000) < chance(frame))
     assert understand(frame.assign(income=income, hour=frame.index / 2)).rules == []
+
+
+def test_a_skip_is_found_in_a_large_table_with_many_gaps():
+    frame = make_gaps(mistyped(planted(5000, 0), 0.002, 0), "mcar", 0.3)
+    assert "per_day only if smokes = yes" in understand(frame).rules
 
 
 def test_a_skip_is_not_taken_for_self_masking():

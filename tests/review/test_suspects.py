@@ -91,7 +91,8 @@ def test_a_broken_rule_is_laid_on_one_cell(brief):
     frame = people().assign(span=lambda f: (f["arm"] + f["leg"]).round(1))
     frame.loc["p7", "span"] += 0.5
     frame["cuff"] = frame["arm"].where((frame["coat"] == "large") | (frame.index == "p1"))
-    found = Imputer(not_applicable="keep").fit(frame).suspects(frame)
+    imputer = Imputer(not_applicable="keep", rules=["cuff only if coat = large"])
+    found = imputer.fit(frame).suspects(frame)
     broken = found[found["reason"].str.contains("breaks the rule")].set_index("row")
     assert sorted(broken.index) == ["p1", "p7"]
     assert abs(broken["expected"]["p7"] - broken["value"]["p7"]) == pytest.approx(0.5)

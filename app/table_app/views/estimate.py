@@ -17,6 +17,8 @@ from table_app.views.downloads import file_stem
 from table_app.words import say, say_all
 from table_app.workspace import Fit, current_fit, workspace
 
+USABLE = ("number", "whole number", "category")
+
 
 def show() -> None:
     space, fit = workspace(), current_fit()
@@ -56,7 +58,9 @@ def show() -> None:
 def _question(fit: Fit) -> Regression | Means:
     asked, labels = questions(fit.imputer), fit.table.labels
     frame = stated(fit.imputer, fit.table.frame)
-    sizes = {name: len(q.levels or ()) for name, q in asked.items() if q.kind != "date"}
+    sizes = {
+        name: len(q.levels or ()) for name, q in asked.items() if q.kind in USABLE and name in frame
+    }
     outcomes = sorted(
         (n for n in sizes if sizes[n] in (0, 2)),
         key=lambda n: (sizes[n], asked[n].kind != "number"),

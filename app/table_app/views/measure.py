@@ -10,6 +10,7 @@ from moarm_core.progress import OnProgress
 from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.replay import Replay, play
 from moarm_core.tabular.columns.values import shown
+from moarm_core.tabular.model.fitted import door_of
 from table_app import charts
 from table_app.columns import questions
 from table_app.views.row import summary
@@ -37,7 +38,11 @@ def show() -> None:
         second.radio("For which case?", ["A row of the table", "A new case"], horizontal=True)
         != "A new case"
     )
-    rows = example_table("penguins") if space.shows_penguins else fit.table.frame
+    rows = (
+        example_table("penguins")
+        if space.shows_penguins
+        else door_of(fit.imputer, fit.table.frame).wide
+    )
     number = third.number_input("Row", 1, len(rows), EXAMPLE_ROW, disabled=not replaying)
     row = rows.iloc[number - 1] if replaying else None
     case = space.remember(
@@ -107,13 +112,13 @@ def _answer(fit: Fit, name: Any, key: str) -> Any:
     column = questions(fit.imputer)[name]
     if column.levels:
         return st.selectbox("Its value", column.levels, None, key=key, width=200)
-    if column.kind == "date":
-        return st.text_input("Its value", placeholder="2024-12-31", key=key, width=200)
+    if column.kind in ("date", "time of day", "duration"):
+        return st.text_input("Its value", placeholder=column.typical, key=key, width=200)
     return st.number_input(
         "Its value",
         value=None,
         format="%g",
-        placeholder=f"about {column.typical:.4g}",
+        placeholder=f"about {column.typical}",
         key=key,
         width=200,
     )

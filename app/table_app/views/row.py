@@ -21,11 +21,11 @@ def summary(posterior: Posterior) -> str:
     return f"{shown(posterior.prediction)} (90% between {low} and {high})"
 
 
-def _chart(fit: Fit, name: Any, posterior: Posterior, key: str) -> None:
+def _chart(fit: Fit, row: plot_data.OneRow, name: Any, posterior: Posterior, key: str) -> None:
     say(f"{name}: {summary(posterior)}")
     if label := fit.table.labels.get(name):
         say(label, "small")
-    overall = plot_data.observed_shares(fit.imputer, fit.table.frame, name, posterior)
+    overall = plot_data.observed_shares(fit.imputer, row.frame, name, posterior)
     series = {
         "Whole column": (overall, charts.GREY),
         "This row": (posterior.probabilities, charts.BLUE),
@@ -45,15 +45,16 @@ def _row(space: Workspace, fit: Fit, position: int) -> plot_data.OneRow:
 def one_cell(space: Workspace, fit: Fit, position: int, clicked: str | None) -> str | None:
     """Draws the clicked cell, or else a gap of its row, and returns that column's name."""
     with collect_warnings():
-        posteriors = {str(n): (n, p) for n, p in _row(space, fit, position).gap_posteriors.items()}
-    name = clicked or next(iter(posteriors), None)
+        row = _row(space, fit, position)
+        posteriors = {str(n): (n, p) for n, p in row.gap_posteriors.items()}
+    name = row.names[clicked] if clicked else next(iter(posteriors), None)
     if name not in posteriors:
         say("This cell holds no guess. Click an orange one to see what it could be.", "info")
         return None
     say(
         f"Row {position + 1:,}" + ". Click any orange cell to see its own." * (not clicked), "small"
     )
-    _chart(fit, *posteriors[name], "clicked")
+    _chart(fit, row, *posteriors[name], "clicked")
     return name
 
 
@@ -69,12 +70,12 @@ def posterior_charts(fit: Fit, row: plot_data.OneRow) -> list[Any]:
         if index % across == 0:
             places = st.columns(across)
         with places[index % across]:
-            _chart(fit, name, posteriors[name], f"gap-{index}")
+            _chart(fit, row, name, posteriors[name], f"gap-{index}")
     return names
 
 
 def show(space: Workspace, fit: Fit, position: int, clicked: str | None) -> None:
-    imputer, frame, row = fit.imputer, fit.table.frame, _row(space, fit, position)
+    imputer, row = fit.imputer, _row(space, fit, position)
     if len(row.gap_posteriors) < 2:
         return
     st.subheader(f"Row {position + 1:,}: all its gaps", anchor=False)
@@ -92,7 +93,7 @@ def show(space: Workspace, fit: Fit, position: int, clicked: str | None) -> None
             (position, first, second),
             lambda: row.joint_draws([first, second]),
         )
-    known = plot_data.known_pairs(imputer, frame, [first, second])
+    known = plot_data.known_pairs(imputer, row.frame, [first, second])
     with right:
         figure = charts.scatter(
             {"Other rows": (known[0], known[1], charts.GREY), "This row": (x, y, charts.BLUE)}

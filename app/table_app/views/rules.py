@@ -6,12 +6,13 @@ import streamlit as st
 
 from moarm_core import Imputer, InputError, Table
 from moarm_core.errors import collect_warnings, counted
+from moarm_core.tabular.columns.panels.panel import index_names
 from moarm_core.tabular.review.summary import Meaning
 from table_app.views import blanks
 from table_app.words import say, say_all
 from table_app.workspace import Upload
 
-LONG_LIST = 7
+LONG_LIST, NONE = 7, "(None)"
 MOST_MEANINGS = 3  # as found, with the choices for blanks, and with some rules switched off
 
 
@@ -27,19 +28,24 @@ def _read(upload: Upload, table: Table, **said: Any) -> Meaning:
 
 
 def _placing(upload: Upload, table: Table) -> None:
-    choices = {"auto": "Find it", "": "None"} | {
-        str(n): str(n) for n in table.frame.columns if n != "auto"
-    }
+    names = [*index_names(table.frame), *map(str, table.frame.columns)]
     labels = {
-        "group": "Which column names the person, shop or station?",
-        "time": "Which tells the time?",
+        "group": "Which columns name the person, shop or station?",
+        "time": "Which tell the time, from coarse to fine?",
     }
     for place, (name, label) in zip(st.columns(2), labels.items(), strict=True):
-        key, before = f"{name}-{upload.id}-{id(table)}", upload.settings[name] or ""
-        st.session_state.setdefault(key, before if before in choices else "auto")
-        upload.settings[name] = (
-            place.selectbox(label, list(choices), format_func=choices.__getitem__, key=key) or None
-        )
+        key, before = f"{name}-{upload.id}-{id(table)}", upload.settings[name]
+        before = [NONE] if before is None else [] if before == "auto" else before
+        st.session_state.setdefault(key, [own for own in before if own in (NONE, *names)])
+        said = place.multiselect(label, [NONE, *names], key=key, placeholder="Find them")
+        upload.settings[name] = None if NONE in said else said or "auto"
+
+
+def _absent(upload: Upload, meaning: Meaning) -> None:
+    key = f"add-rows-{upload.id}"
+    st.session_state.setdefault(key, upload.add_rows)
+    label = f"Add and fill the {counted(meaning.absent_rows, 'row')} that the series lacks"
+    upload.add_rows = bool(meaning.absent_rows) and st.toggle(label, key=key)
 
 
 def show(upload: Upload, table: Table) -> tuple[dict[str, Any], Meaning] | None:
@@ -55,7 +61,9 @@ def show(upload: Upload, table: Table) -> tuple[dict[str, Any], Meaning] | None:
             said |= blanks.chosen(upload)
             found = _read(upload, table, **said)
         with answer:
-            say(found.panel.sentence if found.panel else "Each row is filled by itself.")
+            unused = found.unused_time() and f" {found.unused_time()} Choose it below to use it."
+            say((found.placing or "Each row is filled by itself.") + unused)
+            _absent(upload, found)
         with rules:
             _switches(upload, found)
             if upload.dropped_rules & {*found.rules}:

@@ -3,7 +3,6 @@
 import streamlit as st
 
 from moarm_core.errors import collect_warnings
-from moarm_core.tabular.columns.values import shown
 from table_app import charts
 from table_app.time_lines import Series
 from table_app.workspace import Fit, Workspace
@@ -17,16 +16,17 @@ def show(space: Workspace, fit: Fit) -> None:
         return
     st.subheader("Over time", anchor=False)
     first, second, third = st.columns(3)
-    name = first.selectbox("Column to draw", series.columns)
+    name = first.selectbox("Column to draw", list(series.columns))
     unit, codes = series.unit_with_gaps(name), list(series.units)
     if len(codes) > 1:
-        unit = second.selectbox(
-            "For", codes, codes.index(unit), lambda code: shown(series.units[code])
-        )
+        unit = second.selectbox("For", codes, codes.index(unit), series.units.__getitem__)
     with collect_warnings(), st.spinner("Working out the band"):
         line = space.remember("unit", (id(fit), unit), lambda: series.of(unit))[name]
     if len(line) > ROWS_SHOWN:
         last, gap = len(line) - ROWS_SHOWN + 1, int(line["known"].isna().argmax())
         start = third.slider("From row", 1, last, min(max(1, gap - ROWS_SHOWN // 8), last))
         line = line.iloc[start - 1 : start - 1 + ROWS_SHOWN]
-    charts.draw(charts.over_time(line), "series", 320, y=name)
+    figure = charts.over_time(line)
+    if ticks := series.ticks(name, line):
+        figure.update_yaxes(tickvals=list(ticks), ticktext=list(ticks.values()))
+    charts.draw(figure, "series", 320, y=name)

@@ -6,6 +6,9 @@ import streamlit as st
 
 from moarm_core import Imputer, make_gaps
 from moarm_core.tabular.analysis.sensitivity import Sensitivity
+from moarm_core.tabular.columns.column import DATE
+from moarm_core.tabular.model.fitted import schema_of
+from moarm_core.tabular.review.summary import FILLED
 from table_app import charts
 from table_app.playground import compare_assumptions
 from table_app.views.setup import ASSUMPTIONS
@@ -36,8 +39,12 @@ def show() -> None:
 
 
 def sensitivity(space: Workspace, fit: Fit) -> None:
-    gaps = {str(name): count for name, count in fit.uncertainty.count().items()}
-    names = [name for name in fit.imputer.slopes_.index if gaps[str(name)]]
+    schema, has_fills = schema_of(fit.imputer), (fit.outcome.by_element == FILLED).any(0)
+    names = [
+        c.name
+        for e, c in enumerate(schema.numbers)
+        if has_fills[e] and (c.is_plain or c.kind == DATE)
+    ]
     if not names:
         st.info("No numeric column of this table has gaps, so no assumption changes its numbers.")
         return

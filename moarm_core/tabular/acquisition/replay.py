@@ -12,7 +12,7 @@ from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.information import read_cases, scores
 from moarm_core.tabular.columns.column import Category, Numeric
 from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.model.fitted import Fitted
+from moarm_core.tabular.model.fitted import Fitted, door_of
 
 
 def suggest(
@@ -69,7 +69,7 @@ class Replay:
     ) -> None:
         model = imputer.model_
         self.model, self.target = model, model.schema.element(target)
-        raw = model.schema.read(frame).raw
+        raw = model.schema.read(door_of(imputer, frame).wide).raw
         known = model.schema.encode(raw)[1].numpy()
         if not len(rows := np.flatnonzero(known[:, self.target])):
             raise InputError(

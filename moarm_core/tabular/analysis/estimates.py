@@ -12,7 +12,7 @@ from moarm_core import __version__
 from moarm_core.errors import InputError, counted, listed
 from moarm_core.tabular.analysis.formula import Formula, Values, outcome_of
 from moarm_core.tabular.analysis.pooling import pool
-from moarm_core.tabular.columns.panel import column_of
+from moarm_core.tabular.columns.panels.panel import column_of
 from moarm_core.tabular.columns.values import gaps_in
 from moarm_core.tabular.constraints.tokens import spell_name
 from moarm_core.tabular.model.fitted import Fitted, stated
@@ -192,8 +192,9 @@ def _cautions(
         notes.append(
             f"{counted(left_out, 'row')} left out: a column doesn't apply there, or keeps its gaps."
         )
-    modelled = {str(c.name): c for c in schema.elements}
-    if outside := [name for name in question.names if name not in modelled]:
+    modelled = {imputer.model_.structure.long_name(c.name): c for c in schema.elements}
+    keys = panel.names if (panel := imputer.model_.structure.panel) else []
+    if outside := [name for name in question.names if name not in (*modelled, *keys)]:
         notes.append(
             f"The fills ignore {listed(outside)}, which weakens its relations. Give it a kind."
         )
@@ -202,7 +203,7 @@ def _cautions(
             f"{listed(coded)} may hold codes for 'no answer', which count as values here. If so,"
             " add them to the missing markers."
         )
-    if schema.panel:
+    if panel:
         notes.append(
             "The rows belong together in time or in units, but this analysis takes them as"
             " independent, so its intervals are too narrow. Pool a mixed or clustered model"

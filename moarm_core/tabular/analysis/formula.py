@@ -12,7 +12,7 @@ import pandas as pd
 
 from moarm_core.errors import InputError, listed
 from moarm_core.tabular.columns.column import DAY
-from moarm_core.tabular.columns.panel import column_of
+from moarm_core.tabular.columns.panels.panel import column_of
 from moarm_core.tabular.columns.values import (
     as_numbers,
     as_seconds,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.tabular.model.conditional import Conditional
-from moarm_core.tabular.model.fitted import Fitted, stated
+from moarm_core.tabular.model.fitted import Fitted, door_of
 from moarm_core.tabular.model.learning.slopes import learn_slopes
 from moarm_core.tabular.model.posterior import bins, usual_range
 
@@ -16,7 +16,7 @@ class Sensitivity:
     """How one numeric column would look, with its gaps filled under each assumed slope."""
 
     def __init__(self, imputer: Fitted, frame: pd.DataFrame, name: Any) -> None:
-        model, frame = imputer.model_, stated(imputer, frame)
+        model, frame = imputer.model_, door_of(imputer, frame).wide
         self.model, self.index = model, model.schema.number(name)
         self.column = model.schema.numbers[self.index]
         rows = model.schema.read(frame)

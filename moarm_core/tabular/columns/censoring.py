@@ -55,7 +55,7 @@ def note_limits(frame: pd.DataFrame, limits: Mapping[str, Mapping[int, str]]) ->
 def limits_in(frame: pd.DataFrame, position: int) -> dict[int, Limit]:
     """Those of one column, by the row's position."""
     series = frame.iloc[:, position]
-    texts = _noted(frame, series)
+    texts = noted_limits(frame, series)
     if series.dtype.kind not in "iufbMm" and series.dtype != "category":
         codes, distinct = pd.factorize(series)
         found = [code for code, text in enumerate(distinct) if as_limit(text)]
@@ -65,7 +65,7 @@ def limits_in(frame: pd.DataFrame, position: int) -> dict[int, Limit]:
     return {row: limit for row, text in texts.items() if (limit := as_limit(text))}
 
 
-def _noted(frame: pd.DataFrame, series: pd.Series) -> dict[int, str]:
+def noted_limits(frame: pd.DataFrame, series: pd.Series) -> dict[int, str]:
     noted = frame.attrs.get("limits")
     if not isinstance(noted, str) or json.dumps(str(series.name)) not in noted:
         return {}

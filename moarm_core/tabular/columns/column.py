@@ -1,7 +1,7 @@
 """How one column's values become the network's numbers, and how those become values again."""
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,9 +9,10 @@ import pandas as pd
 
 from moarm_core.method.likelihoods import SPIKE_SCALE
 from moarm_core.tabular.columns.censoring import Limit
+from moarm_core.tabular.columns.clocks import DAY, HOUR, clock_seconds, clocks_like, spell_clocks
 from moarm_core.tabular.columns.scales import few_values, no_answer_codes
 from moarm_core.tabular.columns.support import Grid, Support
-from moarm_core.tabular.columns.transforms import Affine, Asinh, Transform, suits_log
+from moarm_core.tabular.columns.transforms import Affine, Asinh, Transform, suits_log, turned
 from moarm_core.tabular.columns.values import (
     as_numbers,
     as_seconds,
@@ -25,15 +26,18 @@ from moarm_core.tabular.columns.values import (
 )
 
 # LOG is only ever given: such a column is a number or a whole number, with a log transform.
-NUMBER, WHOLE, LOG, CATEGORY, DATE, PASSED = KINDS = (
+NUMBER, WHOLE, LOG, CATEGORY, DATE, CLOCK, DURATION, ANGLE, PASSED = KINDS = (
     "number",
     "whole number",
     "log scale",
     "category",
     "date",
+    "time of day",
+    "duration",
+    "angle",
     "passed through",
 )
-DAY = 86_400
+PERIODS = {CLOCK: DAY, ANGLE: 360}  # of the kinds that wrap round
 
 
 @dataclass
@@ -53,6 +57,8 @@ class Category:
     codes: list[float] = field(default_factory=list)  # as of a number
     margin: ClassVar[float] = 0.5
     grid: ClassVar[None] = None
+    is_plain: ClassVar[bool] = False
+    period: ClassVar[float] = 0
 
     @classmethod
     def fit(cls, name: Any, series: pd.Series) -> "Category":
@@ -101,7 +107,7 @@ class Category:
 
 @dataclass
 class Numeric:
-    """Numbers and dates."""
+    """Numbers and angles; and dates, times of day and durations, which are held as seconds."""
 
     name: Any
     kind: str
@@ -113,11 +119,13 @@ class Numeric:
     fence: list[float]  # values beyond it are outliers, too far out to learn from
     grid: Grid | None = None
     spikes: list[float] = field(default_factory=list)  # values that the column keeps repeating
-    spelling: str | None = None  # of dates that are held as text
+    spelling: str | None = None  # of dates and times that are held as text
     levels: list[float] | None = None  # all the values that it can hold, if they are few
     codes: list[float] = field(default_factory=list)  # for no answer: kept, but not learned from
     is_rounded: bool = False  # whole, though a few of its values are not
     is_counter: bool = False  # a running number, which helps but is never invented
+    period: float = 0  # if it wraps round; its raw values are then the lap between its fences
+    lowest: float = 0  # where the lap starts in which its values are written
 
     @classmethod
     def fit(
@@ -130,8 +138,8 @@ class Numeric:
         log: bool | None = None,
     ) -> "Numeric":
         """Without `guess`, a number is just that, with no codes, few values or unasked `log`."""
-        raw = as_seconds(series, spelling) if kind == DATE else as_numbers(series)
-        raw, guess = raw[np.isfinite(raw)], guess and kind != DATE
+        raw = read_as(kind, series, spelling)
+        raw, guess = raw[np.isfinite(raw)], guess and kind in (NUMBER, WHOLE)
         codes = no_answer_codes(*np.unique(raw, return_counts=True)) if guess else []
         raw = raw[~np.isin(raw, codes)]
         if log is None:
@@ -159,10 +167,40 @@ class Numeric:
             is_rounded=is_rounded,
         )
 
+    def wrapping(self, series: pd.Series) -> "Numeric":
+        """As one that wraps round, with the circle cut opposite the mean of its values."""
+        period, raw = PERIODS[self.kind], self.read(series)
+        raw = raw[~np.isnan(raw)]
+        middle = float(np.angle(np.exp(2j * np.pi * raw / period).sum())) * period / (2 * np.pi)
+        straight, reach = (
+            Affine.fit(turned(raw, middle, period)),
+            [middle - 3 * period, middle + 3 * period],
+        )
+        return replace(
+            self,
+            transform=straight,
+            mean=straight.centre,
+            spread=straight.scale,
+            observed=reach,
+            ends=reach,
+            fence=[middle - period / 2, middle + period / 2],
+            spikes=turned(np.array(self.spikes), middle, period).tolist(),
+            period=period,
+            lowest=-period / 2
+            if raw.min() < 0
+            else self.step / 2 * bool(raw.max() == period and raw.min()),
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        return self.kind in (NUMBER, WHOLE)
+
     @property
     def note(self) -> str:
         """What was assumed, beyond the kind."""
         notes = ["it is modelled on a log scale"] * isinstance(self.transform, Asinh)
+        if self.period:
+            notes.append(f"it wraps round at {'360 degrees' if self.kind == ANGLE else 'midnight'}")
         notes += ["it is whole but for a few values, and so are its fills"] * self.is_rounded
         if self.is_counter:
             notes.append("it looks like a running number, so it helps but keeps its gaps")
@@ -172,8 +210,8 @@ class Numeric:
 
     @property
     def unit(self) -> float:
-        """What counts as 1 in a rule or an error: for dates, a day."""
-        return DAY if self.kind == DATE else 1
+        """What counts as 1 in a rule or an error: for dates a day, and for times an hour."""
+        return {DATE: DAY, CLOCK: HOUR, DURATION: HOUR}.get(self.kind, 1)
 
     @property
     def step(self) -> float:
@@ -227,17 +265,25 @@ class Numeric:
         return low, high
 
     def read(self, series: pd.Series) -> np.ndarray:
-        raw = as_seconds(series, self.spelling) if self.kind == DATE else as_numbers(series)
+        raw = read_as(self.kind, series, self.spelling)
         if self.grid and _is_single(series):
             raw = np.round(raw, self.grid.decimals + 1)
-        return np.where(np.isfinite(raw), raw, np.nan)
+        return self._in_lap(np.where(np.isfinite(raw), raw, np.nan))
+
+    def _in_lap(self, raw: np.ndarray) -> np.ndarray:
+        return turned(raw, np.mean(self.fence), self.period) if self.period else raw
+
+    def _as_written(self, raw: np.ndarray) -> np.ndarray:
+        if not self.period:
+            return raw
+        return np.round((raw - self.lowest) % self.period + self.lowest, 9)
 
     def is_outlier(self, raw: np.ndarray) -> np.ndarray:
         return ((raw < self.fence[0]) | (raw > self.fence[1])) & ~np.isin(raw, self.codes)
 
     def encode(self, raw: np.ndarray) -> np.ndarray:
         """z, which stops at the fence, and NaN for a code for no answer."""
-        z = self.transform.forward(raw.clip(self.fence[0], self.fence[1]))
+        z = self.transform.forward(self._in_lap(raw).clip(self.fence[0], self.fence[1]))
         return np.where(np.isin(raw, self.codes), np.nan, z) if self.codes else z
 
     def decode(self, z: np.ndarray) -> np.ndarray:
@@ -247,18 +293,28 @@ class Numeric:
         return raw
 
     def values(self, raw: np.ndarray) -> pd.Series:
-        return from_seconds(raw) if self.kind == DATE else pd.Series(raw)
+        if self.kind in (CLOCK, DURATION):
+            return spell_clocks(self._as_written(raw), str(self.spelling)).astype(str)
+        return from_seconds(raw) if self.kind == DATE else pd.Series(self._as_written(raw))
 
     def write(self, raw: np.ndarray, like: pd.Series) -> pd.Series:
         if self.kind == DATE:
             return dates_like(like, raw, self.spelling)
-        return numbers_like(like, raw)
+        if self.kind in (CLOCK, DURATION):
+            return clocks_like(like, self._as_written(raw), str(self.spelling))
+        return numbers_like(like, self._as_written(raw))
 
 
 # A modelled column `read`s a Series as raw values and can `write` those in its dtype again, or give
 # them as plain `values`. It can `encode` them for the network, and `decode` what that gives.
 Modelled = Numeric | Category
 Column = Modelled | Passed
+
+
+def read_as(kind: str, series: pd.Series, spelling: str | None) -> np.ndarray:
+    if kind in (CLOCK, DURATION):
+        return clock_seconds(series)
+    return as_seconds(series, spelling) if kind == DATE else as_numbers(series)
 
 
 def _codes_note(codes: list[float]) -> list[str]:
@@ -322,7 +378,7 @@ def _grid(kind: str, distinct: np.ndarray, count: int, scale: float, single: boo
             units = np.round(distinct * 10**decimals).astype(np.int64)
             step = int(np.gcd.reduce(np.diff(units), initial=0)) or 1
             if count < 20:  # few values share a factor by chance
-                step = int(np.gcd(step, DAY)) if kind == DATE else 1
+                step = int(np.gcd(step, {DATE: DAY, CLOCK: 60, DURATION: 60}.get(kind, 1)))
             return Grid(int(units[0]) / 10**decimals, step / 10**decimals, decimals)
     return Grid(0.0, 1.0, 0) if kind == WHOLE else None
 

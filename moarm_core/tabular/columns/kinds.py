@@ -9,22 +9,27 @@ import pandas as pd
 
 from moarm_core.errors import InputError
 from moarm_core.tabular.columns.censoring import are_censored, as_limit
+from moarm_core.tabular.columns.clocks import DAY, HOUR, clock_seconds, clock_spelling, is_timedelta
 from moarm_core.tabular.columns.column import (
+    ANGLE,
     CATEGORY,
+    CLOCK,
     DATE,
+    DURATION,
     LOG,
     NUMBER,
     PASSED,
+    PERIODS,
     WHOLE,
     Category,
     Column,
     Numeric,
     Passed,
+    read_as,
 )
 from moarm_core.tabular.columns.dates import date_readings
 from moarm_core.tabular.columns.values import (
     as_numbers,
-    as_seconds,
     content,
     gaps_of,
     level_key,
@@ -42,7 +47,7 @@ _PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})?(\.\d+)?([eE][-+]?\d+)?")
 
 
 def fit_column(
-    name: Any, series: pd.Series, kind: str | None = None, find_log: bool = True
+    name: Any, series: pd.Series, kind: str | None = None, find_log: bool = True, wraps: bool = True
 ) -> Column:
     """Describe a column, as the given kind or else as the kind that its values suggest."""
     known = series[~gaps_of(series)]
@@ -50,7 +55,7 @@ def fit_column(
         return Passed(name, "you chose so")
     if known.empty:
         return Passed(name, EMPTY)
-    if content(known) == "other":
+    if content(known) == "other" and not is_timedelta(known):
         return Passed(name, "its values are not numbers, dates or labels")
     guess = kind is None
     if kind not in (CATEGORY, DATE):
@@ -59,13 +64,16 @@ def fit_column(
         kind, reason = _infer(str(name), known)
         if kind == PASSED:
             return Passed(name, reason)
+        if kind in (NUMBER, WHOLE) and wraps and _are_degrees(as_numbers(known)):
+            kind = ANGLE
     if kind == CATEGORY:
         return Category.fit(name, known)
-    spelling = _spelling(known) if kind == DATE else None
-    raw = as_seconds(known, spelling) if kind == DATE else as_numbers(known)
+    spelling = date_spelling(known) if kind == DATE else None
+    raw = read_as(kind, known, spelling)
     if np.isnan(raw).mean() > 0.5 or (kind != DATE and content(known) == "date"):
+        article = {LOG: "on a", ANGLE: "an"}.get(kind, "a")
         raise InputError(
-            f"Column {name!r} can't be {'on ' * (kind == LOG)}a {kind}: it holds values such as"
+            f"Column {name!r} can't be {article} {kind}: it holds values such as"
             f" {str(known.iloc[np.isnan(raw).argmax()])[:40]!r}. Make it a category, or pass it"
             " through."
         )
@@ -74,7 +82,41 @@ def fit_column(
     if kind == LOG:
         kind = NUMBER if (raw[np.isfinite(raw)] % 1).any() else WHOLE
         return Numeric.fit(name, kind, known, guess=False, log=True)
-    return Numeric.fit(name, kind, known, spelling, guess, log=None if find_log else False)
+    if kind in (CLOCK, DURATION):
+        spelling = clock_spelling(known[~np.isnan(raw)])
+    column = Numeric.fit(name, kind, known, spelling, guess, log=None if find_log else False)
+    return column.wrapping(known) if wraps and kind in PERIODS else column
+
+
+def _are_degrees(raw: np.ndarray) -> bool:
+    """They fill the way from 0 to 360, and stop there without tailing off."""
+    distinct = np.unique(raw[np.isfinite(raw)])
+    if len(raw) < 50 or len(distinct) < 16 or distinct[0] < 0 or not 337 <= distinct[-1] <= 360:
+        return False
+    is_running = len(distinct) > 0.98 * len(raw) and not (distinct % 1).any()
+    first, last = ((raw > 0) & (raw < 45)).mean(), ((raw > 315) & (raw < 360)).mean()
+    seam, inner = distinct[0] + 360 - distinct[-1], np.diff(distinct[distinct > 270])
+    is_closed = len(inner) > 2 and seam <= 4 * np.median(inner) + 1
+    return bool(is_closed and not is_running and min(first, last) > 0.02 and last > first / 6)
+
+
+def _clock_kind(known: pd.Series) -> str | None:
+    """A few times that keep repeating are slots, and stay a category."""
+    if is_timedelta(known):
+        return DURATION
+    if known.dtype == "category" or np.isnan(clock_seconds(known[:20])).any():
+        return None
+    seconds, distinct = clock_seconds(known), known.nunique()
+    if np.isnan(seconds).any() or (distinct <= 24 and distinct < len(known) / 2):
+        return None
+    is_padded = (
+        clock_spelling(known).startswith(("{hours:02}", "{twelve")) and seconds.min() < 10 * HOUR
+    )
+    return CLOCK if seconds.max() <= DAY and (is_padded or seconds.max() > 18 * HOUR) else DURATION
+
+
+def is_named_like_identifier(name: str) -> bool:
+    return bool(_IDENTIFIER.search(name))
 
 
 def _without_limits(known: pd.Series) -> pd.Series:
@@ -96,7 +138,7 @@ def _is_whole(raw: np.ndarray) -> bool:
     return bool(fractions <= 0.05 * (len(raw) - counts.max()) * is_varied)
 
 
-def _spelling(known: pd.Series) -> str | None:
+def date_spelling(known: pd.Series) -> str | None:
     if content(known) == "date":
         return None
     return next(iter(date_readings([str(value).strip() for value in known.unique()])), None)
@@ -105,8 +147,10 @@ def _spelling(known: pd.Series) -> str | None:
 def _infer(name: str, known: pd.Series) -> tuple[str, str]:
     """A kind and, for a column to pass through, the reason."""
     held = content(known)
-    if held == "date" or (held == "text" and _spelling(known)):
+    if held == "date" or (held == "text" and date_spelling(known)):
         return DATE, ""
+    if held != "number" and (kind := _clock_kind(known)):
+        return kind, ""
     is_numeric = held == "number" or (
         held == "text" and all(_PLAIN_NUMBER.fullmatch(text.strip()) for text in known.unique())
     )

@@ -14,7 +14,6 @@ from moarm_core.errors import InputError, listed, unknown_column, warn
 from moarm_core.tabular.columns.censoring import limits_in
 from moarm_core.tabular.columns.column import (
     CATEGORY,
-    DATE,
     PASSED,
     Category,
     Column,
@@ -23,7 +22,7 @@ from moarm_core.tabular.columns.column import (
     Passed,
 )
 from moarm_core.tabular.columns.missing_codes import MissingCode, codes_in
-from moarm_core.tabular.columns.panel import Panel, Places
+from moarm_core.tabular.columns.panels.panel import Panel, Places
 from moarm_core.tabular.columns.support import Grid
 from moarm_core.tabular.columns.transforms import TRANSFORMS
 from moarm_core.tabular.columns.values import as_numbers, gaps_of, put
@@ -37,15 +36,19 @@ class Rows:
     censoring: np.ndarray | None = None  # (rows, elements, 2) ends, and infinite for other cells
     places: Places | None = None  # in a panel
     context: Tensor | None = None  # what the other rows of a panel say
+    nearest: np.ndarray | None = None  # (rows, elements, 2) known values before and after a count
 
     def __len__(self) -> int:
         return len(self.raw)
 
     def __getitem__(self, rows: Any) -> "Rows":
-        censoring = None if self.censoring is None else self.censoring[rows]
-        places = self.places and Places(*(part[rows] for part in self.places))
-        context = None if self.context is None else self.context[rows]
-        return Rows(self.raw[rows], censoring, places, context)
+        def part(whole: Any) -> Any:
+            return None if whole is None else whole[rows]
+
+        places = self.places and Places(*map(part, self.places))
+        return Rows(
+            self.raw[rows], part(self.censoring), places, part(self.context), part(self.nearest)
+        )
 
     def holding(self, raw: np.ndarray) -> "Rows":
         return replace(self, raw=raw)
@@ -84,6 +87,8 @@ class Schema:
         # Categories with equally many levels stand together, and are computed together.
         self.categories = sorted(categories, key=lambda column: len(column.levels))
         self.elements: list[Modelled] = [*self.numbers, *self.categories]
+        # In z, of the numbers that wrap round, and 0 for the others.
+        self.periods = np.array([c.period / c.transform.scale for c in self.numbers], np.float32)
 
     def config(self) -> dict[str, Any]:
         columns = [
@@ -144,16 +149,7 @@ class Schema:
         return pd.DataFrame(rows, index=self.names, columns=["kind", "reason", "note", "scale"])
 
     def positions(self, frame: pd.DataFrame, columns: Sequence[Column]) -> list[int]:
-        """Where some of the columns are, by name. Columns of one name are matched in order."""
-        found = defaultdict(list)
-        for position, name in enumerate(frame.columns):
-            found[str(name)].append(position)
-        places = {id(c): found[str(c.name)].pop(0) for c in self.columns if found[str(c.name)]}
-        if absent := [column.name for column in self.columns if id(column) not in places]:
-            raise InputError(
-                f"The table lacks {listed(absent)}, which the model was fitted with. "
-                "Add each as a column, empty if need be, or fit a new model."
-            )
+        places = dict(zip(map(id, self.columns), positions_of(frame, self.names), strict=True))
         return [places[id(column)] for column in columns]
 
     def places_rows(self, column: Column) -> bool:
@@ -164,7 +160,7 @@ class Schema:
         for element, position in enumerate(self.positions(frame, self.elements)):
             column = self.elements[element]
             raw[:, element] = column.read(frame.iloc[:, position])
-            if isinstance(column, Numeric) and column.kind != DATE:
+            if isinstance(column, Numeric) and column.is_plain:
                 for row, limit in limits_in(frame, position).items():
                     if censoring is None:
                         censoring = np.full((*raw.shape, 2), [-np.inf, np.inf])
@@ -257,3 +253,17 @@ class Schema:
                 fills = self.elements[element].write(raw[where, element], series)
                 frame.isetitem(position, put(series, where, fills).set_axis(frame.index))
         return frame
+
+
+def positions_of(frame: pd.DataFrame, names: Sequence[Any]) -> list[int]:
+    """Where a model's columns are, by name. Columns of one name are matched in order."""
+    found = defaultdict(list)
+    for position, name in enumerate(frame.columns):
+        found[str(name)].append(position)
+    positions = [found[str(name)].pop(0) if found[str(name)] else -1 for name in names]
+    if absent := [name for name, at in zip(names, positions, strict=True) if at < 0]:
+        raise InputError(
+            f"The table lacks {listed(absent)}, which the model was fitted with. "
+            "Add each as a column, empty if need be, or fit a new model."
+        )
+    return positions

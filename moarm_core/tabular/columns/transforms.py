@@ -66,6 +66,12 @@ Transform = Affine | Asinh
 TRANSFORMS: dict[str, type[Transform]] = {form.name: form for form in (Affine, Asinh)}
 
 
+def turned(values: Any, toward: Any, periods: Any) -> Any:
+    """Arrays or tensors, moved by whole periods to lie nearest to others. A period of 0 is none."""
+    laps = (values - toward) / (periods + (periods == 0))
+    return values - periods * laps.round()
+
+
 def suits_log(raw: np.ndarray) -> bool:
     """Whether values are amounts: many different ones, with a long tail away from 0."""
     if len(np.unique(raw)) <= FEWEST_VALUES or (raw == 0).mean() > MOST_ZEROS:

@@ -134,7 +134,11 @@ def _parse_value(tokens: Tokens, column: Modelled) -> float:
 def spell_value(column: Modelled, raw: float, quoted: bool) -> str:
     if column.kind == DATE:
         return str(column.values(np.array([raw]))[0].isoformat().removesuffix("T00:00:00"))
-    value = column.levels[int(raw)] if isinstance(column, Category) else float(raw)
+    value = (
+        column.levels[int(raw)]
+        if isinstance(column, Category)
+        else column.values(np.array([float(raw)])).item()
+    )
     if isinstance(value, float):
         return spell_number(value)
     return (

@@ -10,6 +10,7 @@ import numpy as np
 
 from moarm_core.errors import counted
 from moarm_core.tabular.columns.column import Category, Modelled
+from moarm_core.tabular.columns.panels.panel import Places
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.columns.support import Support
 from moarm_core.tabular.constraints.arithmetic import Relation
@@ -89,7 +90,7 @@ class Constraint(ABC):
     def elements(self) -> tuple[int, ...]: ...
 
     @abstractmethod
-    def broken(self, raw: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def broken(self, raw: np.ndarray, places: Places | None) -> np.ndarray:
         """The rows that break it."""
 
     @abstractmethod
@@ -98,7 +99,7 @@ class Constraint(ABC):
 
     # The rest has defaults.
 
-    def tested(self, raw: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def tested(self, raw: np.ndarray, places: Places | None) -> np.ndarray:
         """The rows that can tell whether it holds."""
         return ~np.isnan(raw[:, self.elements]).any(1)
 
@@ -144,9 +145,19 @@ class Constraint(ABC):
         return added | {clause.element for clause in self.clauses if clause.sign in COMPARISONS}
 
     @property
-    def per_unit(self) -> Mapping[int, str]:
-        """The elements that have one value in all rows of a unit, and the column that names it."""
-        return {}
+    def within(self) -> tuple[str, ...] | None:
+        """If it ties the rows of a unit together, the columns that name the unit."""
+        return None
+
+    @property
+    def per_unit(self) -> Sequence[int]:
+        """The elements that have one value in all rows of a unit."""
+        return ()
+
+    @property
+    def rising(self) -> Sequence[int]:
+        """The elements that never fall from one row of a unit to the next."""
+        return ()
 
     @classmethod
     def brief(cls, parts: Sequence[Self], text: str, columns: Sequence[Modelled]) -> str:
@@ -154,11 +165,11 @@ class Constraint(ABC):
 
     @classmethod
     def evidence(
-        cls, parts: Sequence[Self], raw: np.ndarray, skipped: np.ndarray, units: np.ndarray
+        cls, parts: Sequence[Self], raw: np.ndarray, skipped: np.ndarray, places: Places | None
     ) -> tuple[str, int]:
         """What a table says of the rule, and how many of its gaps that bears on."""
-        tested = np.any([part.tested(raw, units) for part in parts], axis=0)
-        broken = np.any([part.broken(raw, units) for part in parts], axis=0)
+        tested = np.any([part.tested(raw, places) for part in parts], axis=0)
+        broken = np.any([part.broken(raw, places) for part in parts], axis=0)
         elements = list({element for part in parts for element in part.elements})
         kept, rows = int((tested & ~broken).sum()), counted(int(tested.sum()), "row")
         cells = int((np.isnan(raw[:, elements]) & ~skipped[:, elements]).sum())

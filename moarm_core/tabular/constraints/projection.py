@@ -78,8 +78,8 @@ def faults(book: Rulebook, raw: np.ndarray, values: np.ndarray, rounded: bool) -
     for element in book.equated if rounded else ():
         if grid := book.columns[element].grid:
             is_finer[:, element] = np.abs(grid.round(values[:, element]) - values[:, element]) > 0
-    for part in (part for part in book.constraints if not part.per_unit):
-        is_wrong = part.broken(values, np.arange(len(raw)))
+    for part in (part for part in book.constraints if part.within is None):
+        is_wrong = part.broken(values, None)
         if any(relation.sign == "=" for relation in part.relations):
             is_wrong |= (is_finer & unknown)[:, part.elements].any(1)
         found[:, part.elements] |= is_wrong[:, None]

@@ -8,6 +8,7 @@ import numpy as np
 
 from moarm_core.errors import InputError
 from moarm_core.tabular.columns.column import Modelled
+from moarm_core.tabular.columns.panels.panel import Places
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.constraints.constraint import Constraint
 from moarm_core.tabular.constraints.forms.constant import Constant
@@ -15,10 +16,19 @@ from moarm_core.tabular.constraints.forms.equation import Equation
 from moarm_core.tabular.constraints.forms.lookup import If
 from moarm_core.tabular.constraints.forms.one_of import OneOf
 from moarm_core.tabular.constraints.forms.order import Order
+from moarm_core.tabular.constraints.forms.rising import Rising
 from moarm_core.tabular.constraints.forms.skip import Skip
 from moarm_core.tabular.constraints.tokens import EXAMPLES, Tokens
 
-FORMS: tuple[type[Constraint], ...] = (OneOf, Skip, Constant, If, Equation, Order)  # tried in turn
+FORMS: tuple[type[Constraint], ...] = (
+    OneOf,
+    Skip,
+    Constant,
+    Rising,
+    If,
+    Equation,
+    Order,
+)  # in turn
 MOST_CHARACTERS = 20_000
 
 
@@ -53,12 +63,12 @@ class Rule(str):
         self.constraints, self.states = [replace(part, **state) for part, state in parts], states
         return self
 
-    def broken(self, raw: np.ndarray, units: np.ndarray) -> np.ndarray:
-        return np.any([part.broken(raw, units) for part in self.constraints], axis=0)
+    def broken(self, raw: np.ndarray, places: Places | None) -> np.ndarray:
+        return np.any([part.broken(raw, places) for part in self.constraints], axis=0)
 
-    def weigh(self, raw: np.ndarray, skipped: np.ndarray, units: np.ndarray) -> None:
+    def weigh(self, raw: np.ndarray, skipped: np.ndarray, places: Places | None) -> None:
         parts = self.constraints
-        self.evidence, self.cells = parts[0].evidence(parts, raw, skipped, units)
+        self.evidence, self.cells = parts[0].evidence(parts, raw, skipped, places)
 
     def config(self) -> dict[str, Any]:
         about = {"found": self.found, "evidence": self.evidence, "cells": self.cells}

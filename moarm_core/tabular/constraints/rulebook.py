@@ -1,6 +1,7 @@
 """All the constraints of a table together, and the support that they leave each unknown cell."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain, combinations
@@ -10,7 +11,8 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from moarm_core.tabular.columns.column import Modelled, Numeric
-from moarm_core.tabular.columns.panel import unit_values
+from moarm_core.tabular.columns.panels.neighbours import nearest_known
+from moarm_core.tabular.columns.panels.panel import unit_values
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.clause import EMPTY
 from moarm_core.tabular.constraints.constraint import Constraint, Supports
@@ -40,10 +42,11 @@ class Rulebook:
         self.blanks_read = sorted({clause.element for clause in clauses if clause.reads_blank})
         self.implications = _merged(part.implications for part in self.constraints)
         self.per_unit = [element for part in self.constraints for element in part.per_unit]
+        self.rising = [element for part in self.constraints for element in part.rising]
         self.relations = [relation for part in self.constraints for relation in part.relations]
         self.equated = sorted({e for r in self.relations if r.sign == "=" for e in r.elements})
         self.elements = sorted(
-            {e for part in self.constraints if not part.per_unit for e in part.elements}
+            {e for part in self.constraints if part.within is None for e in part.elements}
         )
 
     def skipped(self, raw: np.ndarray) -> np.ndarray:
@@ -85,6 +88,15 @@ class Rulebook:
             raw[:, element] = np.where(np.isnan(own), unit_values(answers, units), own)
         return raw
 
+    def among_neighbours(self, rows: Rows) -> Rows:
+        """With all that the rules take from the other rows of each unit."""
+        rows = rows.holding(self.shared(rows.raw, rows.units))
+        if not (self.rising and rows.places):
+            return rows
+        nearest = np.full((*rows.raw.shape, 2), np.nan)
+        nearest[:, self.rising] = nearest_known(rows.places, rows.raw[:, self.rising])
+        return replace(rows, nearest=nearest)
+
     def supports(self, rows: Rows, rounded: bool) -> Supports:
         """What each unknown cell may hold. A step that would leave a cell nothing is skipped."""
         supports = Supports(self.columns, rows, self.skipped(rows.raw), rounded)  # 1. censoring
@@ -98,7 +110,7 @@ class Rulebook:
         self._propagate(supports, seen)
         for equation in self._unrounded:  # 6. of the values within rounding, the exact one
             equation.restrict(supports, on_grid=True)
-        others = {*self.elements, *np.flatnonzero(rows.is_censored.any(0)).tolist()}
+        others = {*self.elements, *self.rising, *np.flatnonzero(rows.is_censored.any(0)).tolist()}
         self._narrow_to_own(supports, others - {*self.equated})
         return supports
 

@@ -117,6 +117,15 @@ class Tokens:
             raise InputError("It names a column twice. Name each once.")
         return elements
 
+    def group(self) -> tuple[str, ...]:
+        """The names of a unit's columns. They need not be modelled, and may be in the index."""
+        names: list[str] = []
+        while not names or self.takes(","):
+            if not self.left or self.next_is("sign"):
+                raise self.expected("a column's name")
+            names.append(self.left.pop(0).text)
+        return tuple(names)
+
 
 def spell_name(name: Any, mark: str = "`") -> str:
     text = str(name)

@@ -15,6 +15,7 @@ from moarm_core.tabular.discovery.finders.lookups import find_lookups
 from moarm_core.tabular.discovery.finders.one_of import find_one_of
 from moarm_core.tabular.discovery.finders.orders import find_orders
 from moarm_core.tabular.discovery.finders.products import find_products
+from moarm_core.tabular.discovery.finders.rising import find_rising
 from moarm_core.tabular.discovery.finders.skips import find_skips
 from moarm_core.tabular.discovery.finders.sums import find_sums
 from moarm_core.tabular.discovery.finders.zeros import find_zeros
@@ -23,6 +24,7 @@ from moarm_core.tabular.discovery.finders.zeros import find_zeros
 FINDERS = (
     find_skips,
     find_constants,
+    find_rising,
     find_one_of,
     find_sums,
     find_products,

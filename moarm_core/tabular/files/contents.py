@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,21 @@ class Contents:
     doubts: list[str] = field(default_factory=list)  # guesses that the file could not settle
     suspects: dict[str, list[float]] = field(default_factory=dict)  # may mean "missing"
     dataset: Dataset | None = None  # if it came from a statistics package
+    added: np.ndarray | None = None  # the rows that the file lacks; a last column marks them
+
+    def among_added(self, cells: np.ndarray, blank: Any) -> np.ndarray:
+        """A column of the file's own cells, with a `blank` in each added row."""
+        if self.added is None:
+            return cells
+        longer = np.full(len(self.added), blank, dtype=object)
+        longer[~self.added] = cells
+        return longer
+
+    def changed(self, version: pd.DataFrame) -> np.ndarray:
+        """Where a version of the frame holds what the file does not."""
+        if self.added is None:
+            return self.fills_in(version)
+        return self.fills_in(version) | (self.added[:, None] & ~gaps_in(version).to_numpy())
 
     @property
     def labels(self) -> dict[str, str]:

@@ -31,7 +31,7 @@ def write_filled(
     table: Contents, filled: pd.DataFrame, form: str, verbatim: bool = False
 ) -> Written:
     """`filled` is the table's frame with fills in its gaps."""
-    origin = table.origin
+    origin = table.origin if table.added is None else None  # only then can it be edited in place
     if form in PACKAGES:
         return Written(write_dataset(table, [filled], form, several=False))
     if (
@@ -91,7 +91,8 @@ def write_stacked(
 ) -> Written:
     """Versions of the table, one below another, after the columns of `index`."""
     if form == "parquet":
-        stacked = pd.concat(versions, ignore_index=index is not None)
+        is_renumbered = table.added is not None and table.frame.index.names == [None]
+        stacked = pd.concat(versions, ignore_index=index is not None or is_renumbered)
         return Written(
             write_parquet(stacked if index is None else pd.concat([index, stacked], axis=1))
         )
@@ -100,7 +101,7 @@ def write_stacked(
     has_header = origin is None or origin.layout.header is not None or index is not None
     if origin and origin.layout.header is not None:
         own = origin.grid.row(origin.layout.header)
-        names = [own[column] for column in origin.layout.columns]
+        names[: len(origin.layout.columns)] = [own[column] for column in origin.layout.columns]
     lead = index if index is not None else pd.DataFrame()
     columns = [_cells(series, spelled) for _, series in lead.items()]
     columns += [
@@ -155,11 +156,12 @@ def _cells(series: pd.Series, spelled: bool) -> np.ndarray:
 
 def _column(table: Contents, position: int, version: pd.DataFrame, spelled: bool) -> np.ndarray:
     series, origin = version.iloc[:, position], table.origin
-    if not spelled or origin is None:
+    if not spelled or origin is None or position == len(origin.layout.columns):
         return _cells(series, spelled)
     own = origin.layout.cells(origin.grid, origin.layout.columns[position])
-    cells = own.to_numpy(zero_copy_only=False)
+    cells = table.among_added(own.to_numpy(zero_copy_only=False), "")
     gap, still = gaps_of(table.frame.iloc[:, position]), gaps_of(series)
+    gap = gap if table.added is None else gap | table.added
     cells[still] = ""
     if (gap & ~still).any():
         cells[gap & ~still] = origin.spellers[position](series[gap & ~still])

@@ -8,12 +8,27 @@ import pandas as pd
 
 from moarm_core.errors import InputError, listed, unknown_column
 from moarm_core.tabular.columns.censoring import limits_in
-from moarm_core.tabular.columns.column import CATEGORY, DATE, Category, Modelled
+from moarm_core.tabular.columns.column import DATE, Category, Modelled
 from moarm_core.tabular.columns.containers import as_frame, has_names
+from moarm_core.tabular.columns.panels.pivot import Pivot
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.columns.values import as_numbers, gaps_of
 
 Row: TypeAlias = pd.Series | Mapping[Any, Any] | pd.DataFrame | np.ndarray
+
+
+def in_wide_terms(pivot: Pivot | None, row: Row, name: Any) -> tuple[Row, Any]:
+    """A row of a long table, and one of its columns, as the model knows them."""
+    cells = row.iloc[0] if isinstance(row, pd.DataFrame) and len(row) == 1 else row
+    if not pivot or not isinstance(cells, pd.Series | Mapping) or pivot.test.name not in cells:
+        return row, name
+    (test,) = read_strictly(pivot.test, pd.Series([cells[pivot.test.name]]))
+
+    def wide(own: Any) -> Any:
+        return pivot.wide_names(own)[int(test)] if str(own) in pivot.results and test >= 0 else own
+
+    given = {wide(own): value for own, value in cells.items() if wide(own) not in pivot.results}
+    return pd.Series(given) if isinstance(cells, pd.Series) else given, wide(name)
 
 
 def as_cases(schema: Schema, rows: Row, target: int) -> pd.DataFrame:
@@ -37,7 +52,7 @@ def as_cases(schema: Schema, rows: Row, target: int) -> pd.DataFrame:
     frame.columns, frame.attrs = schema.names, getattr(rows, "attrs", {})
     for element, position in enumerate(schema.positions(frame, schema.elements)):
         series, column = frame.iloc[:, position], schema.elements[element]
-        takes_limits = column.kind not in (CATEGORY, DATE)
+        takes_limits = column.is_plain
         try:
             is_limit = np.isin(np.arange(len(frame)), list(limits_in(frame, position)))
         except TypeError:  # it holds a list or the like, which is refused below

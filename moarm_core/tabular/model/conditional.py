@@ -1,7 +1,7 @@
 """The one distribution from which every answer about a cell is read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 from typing import Any
 
@@ -18,6 +18,7 @@ from moarm_core.method.likelihoods import (
 from moarm_core.method.noise import Noise
 from moarm_core.tabular.columns.column import Modelled, Numeric
 from moarm_core.tabular.columns.support import Support
+from moarm_core.tabular.columns.transforms import turned
 
 RULED_OUT = -1e4  # as a logit
 NODES, TAIL = (torch.arange(21) + 0.5) / 21, 0.025  # the quantiles over which a mean is taken
@@ -44,9 +45,12 @@ class Conditional:
         unknown: np.ndarray,
     ) -> "Conditional":
         ends = torch.empty(2, *cells.numbers.means.shape[1:])
-        weights = {}
+        weights, supports = {}, list(supports)
         for element, (column, support) in enumerate(zip(columns, supports, strict=True)):
             if isinstance(column, Numeric):
+                if column.period:
+                    cells, support = _one_lap(column, support, cells, element)
+                    supports[element] = support
                 for end, z in zip(ends, in_z(column, support.low, support.high), strict=True):
                     end[:, element] = torch.as_tensor(z)
             if np.ndim(support.allowed) > 1:  # a rule has left out single values
@@ -125,6 +129,29 @@ class Conditional:
         for element in range(self.cells.numbers.width):
             raw[:, element] = self.supports[element].nearest(raw[:, element])
         return raw
+
+
+def _one_lap(
+    column: Numeric, support: Support, cells: Cells, element: int
+) -> tuple[Cells, Support]:
+    """What wraps round is read on the lap that is centred on its circular mean.
+
+    So an interval may start at 350 degrees and end at 10.
+    """
+    own, period = cells.numbers.element(element), column.period / column.transform.scale
+    turns = 2 * torch.pi / period
+    pull = own.weights.probs * torch.exp(-((turns * own.scales) ** 2) / 2 + 1j * turns * own.means)
+    middle, means = pull.sum(0).angle() / turns, cells.numbers.means.clone()
+    means[..., [element]] = turned(own.means, middle, period)
+    start = column.transform.inverse(middle[:, 0].numpy()) - column.period / 2
+    is_free = support.high - support.low > column.period
+    low, high = (
+        np.where(is_free, start, support.low),
+        np.where(is_free, start + column.period, support.high),
+    )
+    return Cells(replace(cells.numbers, means=means), cells.categories), replace(
+        support, low=low, high=high
+    )
 
 
 def _mean_through_logarithm(column: Numeric, mixture: TruncatedMixture) -> np.ndarray:

@@ -13,7 +13,9 @@ from moarm_core.errors import require_count, require_number
 from moarm_core.method.hardware import in_passes
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import DATE, Category, Numeric
-from moarm_core.tabular.columns.panel import unit_values
+from moarm_core.tabular.columns.panels.neighbours import sorted_within_runs
+from moarm_core.tabular.columns.panels.panel import unit_values
+from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.projection import Guesses, project
 from moarm_core.tabular.model import notices
@@ -30,7 +32,9 @@ class Filling:
 
     def __init__(self, model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:
         """A `frame` whose blanks mean a value has been `spelled_out` already."""
-        self.model, self.schema, self.frame, self.settings = model, model.schema, frame, settings
+        self.door = Door(model.structure.pivot, frame, settings.choices.leave)
+        self.model, self.schema, self.settings = model, model.schema, settings
+        self.frame = frame = self.door.wide
         self.given, self.rounded = self.schema.read(frame), settings.round_values
         self.verdicts = Verdicts(model.structure, settings.choices, frame, self.given)
         self.gaps = self.verdicts.gaps
@@ -43,11 +47,11 @@ class Filling:
 
     def best(self, draws: int | None = None, progress: OnProgress = silent) -> pd.DataFrame:
         values = self.best_values(draws, progress)
-        return self.schema.write(self.frame, values, self.wanted(values))
+        return self._written(values, self.wanted(values))
 
     def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
         values = self._projected(self.rows, draws, progress)
-        if np.isnan(self.rows.raw[:, self.model.book.per_unit]).any():
+        if np.isnan(self.rows.raw[:, self.model.book.per_unit + self.model.book.rising]).any():
             values = self._projected(self._agreed(values), draws, progress)
         return values
 
@@ -58,9 +62,12 @@ class Filling:
         )
         # Whether a gap applies can depend on another gap's fill.
         values = self.best_values(draws) if self.model.book.conditions else self.rows.raw
-        positions = np.sort(np.array(schema.positions(self.frame, schema.elements))[shown])
-        wanted = self.wanted(values) & shown
-        return [schema.write(self.frame, end, wanted).iloc[:, positions] for end in ends]
+        own = np.array(schema.positions(self.frame, schema.elements))[shown]
+        positions, wanted = (
+            sorted({self.door.positions[at] for at in own}),
+            self.wanted(values) & shown,
+        )
+        return [self._written(end, wanted).iloc[:, positions] for end in ends]
 
     def interval_values(self, level: float = 0.9, draws: int | None = None) -> np.ndarray:
         require_number("level", level, 0, 1)
@@ -74,7 +81,7 @@ class Filling:
         """From another `model` of the same columns, if one is given."""
         require_count("The number of samples", count)
         drawn = sample(model or self.model, self.given, count, seed, self.rounded)
-        return [self.schema.write(self.frame, values, self.wanted(values)) for values in drawn]
+        return [self._written(values, self.wanted(values)) for values in drawn]
 
     def posteriors(self, position: int, only: int | None = None) -> dict[Any, Posterior]:
         """By name, of one row's gaps that get a fill from the network, or of `only` one element."""
@@ -103,6 +110,11 @@ class Filling:
         wanted = self.verdicts.asked_for(at)
         notices.filled_anyway(self.schema, wanted & skipped, wanted & (reason >= 0))
         return wanted
+
+    def _written(self, values: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
+        cells = np.zeros(self.frame.shape, dtype=bool)
+        cells[:, self.schema.positions(self.frame, self.schema.elements)] = wanted
+        return self.door.back(self.schema.write(self.frame, values, wanted), cells)
 
     def marginals(
         self, rows: Rows, draws: int | None = None
@@ -149,7 +161,7 @@ class Filling:
                 guesses.chances[element][at] = cell.chances(0)[own]
 
     def _agreed(self, values: np.ndarray) -> Rows:
-        """A unit that lacks one of its constants gets what its rows' guesses for it come to."""
+        """The projection across rows: guesses at a constant become one, and at a count rise."""
         raw, units = self.rows.raw.copy(), self.rows.units
         for element in self.model.book.per_unit:
             column, own = self.schema.elements[element], values[:, element]
@@ -160,4 +172,8 @@ class Filling:
                 else unit_values(own, units)
             )
             np.copyto(raw[:, element], agreed, where=np.isnan(raw[:, element]))
+        for element in self.model.book.rising:
+            assert self.rows.places
+            gaps = np.isnan(raw[:, element])
+            raw[:, element] = sorted_within_runs(self.rows.places, values[:, element], gaps)
         return self.model.in_context(self.given.holding(raw))

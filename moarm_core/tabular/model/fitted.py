@@ -4,6 +4,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.settings import Settings, as_names
@@ -30,6 +31,11 @@ def schema_of(imputer: Fitted) -> Schema:
 def stated(imputer: Fitted, frame: pd.DataFrame) -> pd.DataFrame:
     """With the values that its blanks are said to mean."""
     return imputer._settings.choices.spelled_out(frame)
+
+
+def door_of(imputer: Fitted, frame: pd.DataFrame) -> Door:
+    """Its `wide` frame has the columns that the model knows."""
+    return Door(imputer.model_.structure.pivot, stated(imputer, frame))
 
 
 def overruled(imputer: Fitted, not_applicable: str, leave: Any, fill: Any) -> dict[str, Any]:

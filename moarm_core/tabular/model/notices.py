@@ -13,7 +13,7 @@ def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None
         f"{str(rule)!r} in {counted(int(rows.sum()), 'row')}, at index"
         f" {listed(frame.index[rows], 10)}"
         for rule in structure.rules
-        if (rows := rule.broken(given.raw, given.units)).any()
+        if (rows := rule.broken(given.raw, given.places)).any()
     ]
     if lines:
         more = f"; and {counted(len(lines) - 10, 'more rule')}" * (len(lines) > 10)

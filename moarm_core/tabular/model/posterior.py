@@ -32,6 +32,9 @@ def describe(cell: Conditional, prediction: float) -> Posterior:
     usual = usual_range(column).clip(*(np.ravel(end)[0] for end in (support.low, support.high)))
     edges, middles = bins(column, np.array([*bulk, *usual]))
     chances = np.diff([0, *cell.below(0, edges[1:-1, None])[:, 0], 1]).clip(0)
+    if column.period:
+        laps = (edges + lap * column.period for lap in (-1, 0, 1, 2, -2))
+        chances = sum(np.diff(cell.below(0, lap[:, None])[:, 0]).clip(0) for lap in laps)
     probabilities = pd.Series(chances, pd.Index(column.values(middles)))
     return Posterior(
         guess, probabilities, (interval[0], interval[1]), pd.Index(column.values(edges))
@@ -46,6 +49,10 @@ def usual_range(column: Numeric) -> np.ndarray:
 def bins(column: Numeric, reach: np.ndarray, most: int = 48) -> tuple[np.ndarray, np.ndarray]:
     """Edges and middles: even on the column's scale, and never splitting what rounds to a value."""
     transform, grid, low, high = column.transform, column.grid, reach.min(), reach.max()
+    if column.period:
+        width = column.period / 24
+        edges = width * (np.ceil(column.fence[0] / width) + np.arange(25) - 0.5)
+        return edges, edges[1:] - width / 2
     if column.levels and column.levels[0] <= low and high <= column.levels[-1]:
         levels = np.array(column.levels)
         halves = np.diff(levels) / 2

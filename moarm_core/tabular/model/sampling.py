@@ -14,7 +14,7 @@ from moarm_core.method.missingness import effective_sample_size, importance_weig
 from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.sampler import completions
-from moarm_core.tabular.columns.neighbours import rounds
+from moarm_core.tabular.columns.panels.neighbours import rounds
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.projection import mend
 from moarm_core.tabular.model.conditional import Conditional

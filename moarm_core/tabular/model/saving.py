@@ -25,6 +25,8 @@ def pack_model(model: TableModel, settings: Settings, cut_short: bool) -> bytes:
     arguments |= {"random_state": model.seed, "device": "auto", "mechanism": model.mechanism}
     arguments["kinds"] = [[plain(name), kind] for name, kind in (settings.kinds or {}).items()]
     arguments["rules"] = [str(text) for text in settings.rule_texts] or None
+    for name in (name for name in ("group", "time") if isinstance(given[name], list | tuple)):
+        arguments[name] = [*map(plain, given[name])]
     for name in ("leave", "fill"):
         arguments[name] = [*map(plain, as_names(given[name]))] or None
     arguments["blank_means"] = [

@@ -17,7 +17,7 @@ from moarm_core.errors import (
     require_number,
 )
 from moarm_core.tabular.columns.values import gaps_of
-from moarm_core.tabular.discovery.panel import AUTO
+from moarm_core.tabular.discovery.panels.choice import AUTO
 from moarm_core.tabular.discovery.structure import Structure, understand
 from moarm_core.tabular.model.gaps.choices import Choices, require_known, rule_lines
 from moarm_core.tabular.model.learning.presets import PRESETS
@@ -54,8 +54,11 @@ class Settings:
         if not isinstance(self.find_rules, bool | np.bool_):
             raise InputError(f"find_rules must be True or False, not {self.find_rules!r}.")
         for name in ("group", "time"):
-            if not isinstance(getattr(self, name), Hashable):
-                raise InputError(f"{name} must be one column's name, 'auto' or None.")
+            said = getattr(self, name)
+            if not all(
+                isinstance(n, Hashable) for n in (said if isinstance(said, list) else [said])
+            ):
+                raise InputError(f"{name} must be a column's name, a list of them, 'auto' or None.")
         for name in ("rules", "leave", "fill"):
             if not isinstance(getattr(self, name), Collection | None):
                 raise InputError(f"{name} must be a list, not {getattr(self, name)!r}.")
@@ -103,7 +106,7 @@ class Settings:
             find_log=not is_paper,
             to_fill=self.choices.fill,
         )
-        for name in set(self.choices.fill) & {*map(str, structure.schema.names)}:
+        for name in (str(n) for n in structure.schema.names if str(n) in self.choices.fill):
             structure.schema.element(name)  # one that is passed through can't be filled
         return structure
 

@@ -66,7 +66,7 @@ class TableModel(nn.Module):
 
     def in_context(self, rows: Rows, at: Any = slice(None), off_by: Tensor | None = None) -> Rows:
         """The rows `at`, with what their units' other rows say. `off_by` are known `residuals`."""
-        rows = rows.holding(self.book.shared(rows.raw, rows.units))
+        rows = self.book.among_neighbours(rows)
         if not (self.context and rows.places and len(rows)):
             return rows[at]
         off_by = self.residuals(rows.raw) if off_by is None else off_by

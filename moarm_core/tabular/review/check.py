@@ -8,7 +8,9 @@ import pandas as pd
 from moarm_core.errors import collect_warnings, counted
 from moarm_core.progress import OnProgress, silent
 from moarm_core.tabular.columns.column import DATE, Modelled, Numeric
-from moarm_core.tabular.columns.neighbours import hide_like_gaps
+from moarm_core.tabular.columns.panels.neighbours import hide_like_gaps
+from moarm_core.tabular.columns.panels.pivot import Door
+from moarm_core.tabular.columns.transforms import turned
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.gaps.verdicts import never_filled
 from moarm_core.tabular.model.learning.fitting import train
@@ -29,7 +31,7 @@ def check(
     The error is the RMSE of numbers (in days for dates), and the share of wrong categories.
     `coverage` is how often the 90% interval held the true value.
     """
-    schema = model.schema
+    schema, frame = model.schema, Door(model.structure.pivot, frame).wide
     given, positions = schema.read(frame), schema.positions(frame, schema.elements)
     known, random = schema.encode(given.raw)[1].numpy(), np.random.default_rng(model.seed)
     if given.places:  # single cells would flatter a model that looks at the next row
@@ -39,6 +41,7 @@ def check(
         hidden = known & (random.random(known.shape) < HIDDEN_SHARE)
     untested = model.structure.answers.copy()  # hiding a tick would make it a blank
     untested[[left.element for left in never_filled(model.structure)]] = True
+    untested |= [*map(schema.places_rows, schema.elements)]
     hidden[:, untested] = False
     hidden[:, (known & ~hidden).sum(0) < 2] = False
     cells = np.zeros(frame.shape, dtype=bool)
@@ -65,7 +68,9 @@ def check(
         is_better = gain.mean() > max(0.04 * plain.mean(), gain.std() / len(gain) ** 0.5)
         row |= {"error": unit * errors.mean() ** power, "plain error": unit * plain.mean() ** power}
         if isinstance(column, Numeric) and column.kind != DATE:
-            row["coverage"] = ((low[where, index] <= truth) & (truth <= high[where, index])).mean()
+            ends = low[where, index], high[where, index]
+            truth = turned(truth, np.mean(ends, 0), column.period)
+            row["coverage"] = ((ends[0] <= truth) & (truth <= ends[1])).mean()
         rows.append(row | {"verdict": BETTER if is_better else NO_BETTER})
     names = ["column", "kind", "cells", "error", "plain error", "coverage", "verdict"]
     return pd.DataFrame(rows, columns=names)
@@ -96,9 +101,13 @@ def _errors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The loss on each hidden cell, of the fills and of the mean or mode of the other cells."""
     if isinstance(column, Numeric):
-        truth, fills, rest = (
-            part.clip(column.fence[0], column.fence[1]) / column.spread
-            for part in (truth, fills, rest)
-        )
-        return (fills - truth) ** 2, (rest.mean() - truth) ** 2
+        guesses = [turned(guess, truth, column.period) for guess in (fills, rest.mean())]
+        if not column.period:
+            truth, fills, rest = (
+                part.clip(column.fence[0], column.fence[1]) for part in (truth, fills, rest)
+            )
+            guesses = [fills, rest.mean()]
+        return ((guesses[0] - truth) / column.spread) ** 2, (
+            (guesses[1] - truth) / column.spread
+        ) ** 2
     return 1.0 * (fills != truth), 1.0 * (truth != np.bincount(rest.astype(int)).argmax())

@@ -16,7 +16,8 @@ from torch import Tensor
 from torch.distributions import StudentT
 
 from moarm_core.method.likelihoods import Categorical, GaussianMixture
-from moarm_core.tabular.columns.column import DATE, Modelled, Numeric
+from moarm_core.tabular.columns.column import Modelled, Numeric
+from moarm_core.tabular.columns.transforms import turned
 
 SLIPS = (10, 100, 1000, 0.1, 0.01, 0.001, -1)  # what the right value was multiplied by
 SLIP_SHARE, WILD_SHARE = 0.12, 0.05  # of mistakes; the rest are another row's value
@@ -42,6 +43,7 @@ def log_density(
     if not with_zero:
         is_zero = (means - _z(column, np.zeros(1))).abs() < 2 * blur
         weights = weights.masked_fill(is_zero & (scales < 3 * blur), -1e4)
+    means = turned(means, _z(column, raw), column.period / column.transform.scale)
     terms = weights + StudentT(TAILS, means, scales, validate_args=False).log_prob(_z(column, raw))
     return terms.logsumexp(0) + torch.from_numpy(np.log(slopes)).float()
 
@@ -51,7 +53,7 @@ def slipped(column: Numeric, mixture: GaussianMixture, raw: np.ndarray) -> Tenso
     # A thousandth of any value is near 0, but no slip makes a value out of 0.
     slips = log_density(column, mixture, raw / np.array(SLIPS)[:, None], with_zero=False)
     slips -= torch.tensor(SLIPS)[:, None].abs().log()
-    impossible = torch.from_numpy((raw == 0) | (column.kind == DATE))
+    impossible = torch.from_numpy((raw == 0) | (not column.is_plain))
     return torch.cat([log_density(column, mixture, raw[None]), slips.masked_fill(impossible, -1e4)])
 
 

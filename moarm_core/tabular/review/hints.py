@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import listed
-from moarm_core.tabular.model.fitted import Fitted, stated
+from moarm_core.tabular.model.fitted import Fitted, door_of
 from moarm_core.tabular.model.gaps.outcome import FILLED, Outcome
 from moarm_core.tabular.model.learning.slopes import learn_slopes
 
@@ -17,12 +17,12 @@ STEEP = 1.0  # log-odds of a gap for each standard deviation
 def hidden_ends(imputer: Fitted, frame: pd.DataFrame, outcome: Outcome) -> list[str]:
     """A sentence, without its full stop, for the numbers whose low or high values seem to hide."""
     model, schema = imputer.model_, imputer.model_.schema
-    counts = (outcome.cells[:, schema.positions(frame, schema.numbers)] >= FILLED).sum(0)
-    fills = (outcome.cells[:, schema.positions(frame, schema.numbers)] == FILLED).any(0)
-    gappy = np.flatnonzero(fills & (counts >= max(FEWEST_GAPS, LEAST_SHARE * len(frame)))).tolist()
+    verdicts = outcome.by_element[:, : len(schema.numbers)]
+    is_often = (verdicts >= FILLED).sum(0) >= max(FEWEST_GAPS, LEAST_SHARE * len(verdicts))
+    gappy = np.flatnonzero((verdicts == FILLED).any(0) & is_often).tolist()
     if model.mechanism != "ignorable" or not gappy:
         return []
-    slopes = learn_slopes(model, schema.read(stated(imputer, frame)).raw, only=gappy).tolist()
+    slopes = learn_slopes(model, schema.read(door_of(imputer, frame).wide).raw, only=gappy).tolist()
     ends = defaultdict(list)
     for column, slope in zip(schema.numbers, slopes, strict=True):
         if abs(slope) > STEEP:

@@ -13,13 +13,13 @@ from PIL import Image
 from moarm_core import __version__
 from moarm_core.errors import counted, listed
 from moarm_core.tabular.columns.column import Category, Modelled
-from moarm_core.tabular.columns.values import gaps_in, shown
+from moarm_core.tabular.columns.values import gaps_of, shown
 from moarm_core.tabular.files.table import Table
-from moarm_core.tabular.model.fitted import Fitted
+from moarm_core.tabular.model.fitted import Fitted, door_of
 from moarm_core.tabular.model.posterior import bins
 from moarm_core.tabular.review.check import verdict_in_words
 from moarm_core.tabular.review.hints import empty_together, hidden_ends
-from moarm_core.tabular.review.summary import Meaning
+from moarm_core.tabular.review.summary import FILLED, Meaning
 from moarm_core.tabular.review.wording import readable
 
 MOST_SUSPECTS, BANDS, BARS, LEVELS = 200, 500, 20, 6
@@ -36,18 +36,14 @@ def report(
     command: str,
 ) -> bytes:
     frame, schema = table.frame, imputer.model_.schema
-    meaning, gaps, fills = (
-        Meaning.of(imputer, frame),
-        gaps_in(frame).to_numpy(),
-        table.fills_in(filled),
-    )
+    meaning = Meaning.of(imputer, frame)
     outcome = meaning.outcome(filled)
-    counts = outcome.table()
-    positions = schema.positions(frame, schema.elements)
+    counts, verdicts, wide = outcome.table(), outcome.by_element, door_of(imputer, filled).wide
+    positions = schema.positions(wide, schema.elements)
     comparisons = [
-        _known_and_filled(column, filled.iloc[:, at], ~gaps[:, at], fills[:, at])
-        for at, column in sorted(zip(positions, schema.elements, strict=True), key=lambda p: p[0])
-        if fills[:, at].any()
+        _known_and_filled(schema.elements[e], wide.iloc[:, positions[e]], verdicts[:, e])
+        for e in np.argsort(positions).tolist()
+        if (verdicts[:, e] == FILLED).any()
     ]
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -89,11 +85,10 @@ def _strip(verdicts: np.ndarray) -> str:
     return base64.b64encode(file.getvalue()).decode()
 
 
-def _known_and_filled(
-    column: Modelled, series: pd.Series, known: np.ndarray, fills: np.ndarray
-) -> dict[str, Any]:
+def _known_and_filled(column: Modelled, series: pd.Series, verdicts: np.ndarray) -> dict[str, Any]:
     """The shares of each in some bars, as heights from 0 to 1."""
-    values = column.read(series)
+    values, fills = column.read(series), verdicts == FILLED
+    known = ~gaps_of(series) & ~fills
     parts = [values[where & ~np.isnan(column.encode(values))] for where in (known, fills)]
     about: dict[str, Any] = {
         "name": str(column.name),

@@ -2,15 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import pandas as pd
 
 from moarm_core.errors import counted, listed
+from moarm_core.tabular.columns.column import DATE
+from moarm_core.tabular.columns.panels.absent import absent_times, with_absent_rows
+from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.constraints.conditions import condition_in_words
 from moarm_core.tabular.constraints.rule import Rule
+from moarm_core.tabular.discovery.said import OF_TEST
 from moarm_core.tabular.discovery.structure import Structure
+from moarm_core.tabular.files.table import Table
 from moarm_core.tabular.model.fitted import Fitted
 from moarm_core.tabular.model.gaps.choices import Choices, leave_where, rule_lines
 from moarm_core.tabular.model.gaps.outcome import FILLED, LEFT, NOT_APPLICABLE, Outcome, Reason
@@ -22,8 +29,9 @@ class Meaning:
     def __init__(self, structure: Structure, choices: Choices, frame: pd.DataFrame) -> None:
         self._structure, self._choices, self._frame = structure, choices, frame
         self._schema, self._book = structure.schema, structure.book
-        self._rows, self.rules = self._schema.read(choices.spelled_out(frame)), structure.rules
-        self.columns, self.panel = self._schema.describe(), self._schema.panel
+        self._door, self.rules = Door(structure.pivot, choices.spelled_out(frame)), structure.rules
+        self._rows = self._schema.read(self._door.wide)
+        self.columns, self.panel = self._schema.describe(), structure.panel
 
     @classmethod
     def before_fit(cls, imputer: Fitted, frame: pd.DataFrame) -> "Meaning":
@@ -32,6 +40,56 @@ class Meaning:
     @classmethod
     def of(cls, imputer: Fitted, frame: pd.DataFrame) -> "Meaning":
         return cls(imputer.model_.structure, imputer._settings.choices, frame)
+
+    @property
+    def placing(self) -> str:
+        """How rows help one another, if they do."""
+        pivot, panel = self._structure.pivot, self._schema.panel
+        later = ["Later rows count too."] if panel and panel.times else []
+        return " ".join([*(part.sentence for part in (panel, pivot) if part), *later])
+
+    @property
+    def unit(self) -> list[str]:
+        return self._schema.panel.groups if self._schema.panel else []
+
+    def unused_times(self) -> list[str]:
+        """Columns of dates that could order the rows, where none does."""
+        known = ~np.isnan(self._rows.raw)
+        dates = [
+            str(column.name)
+            for element, column in enumerate(self._schema.numbers)
+            if column.kind == DATE and known[:, element].mean() > 0.9
+        ]
+        return [] if self.panel and self.panel.times else dates
+
+    def unused_time(self) -> str:
+        names = self.unused_times()
+        return f"The order of the dates in {listed(names, 3)} is not used." if names else ""
+
+    @cached_property
+    def absent_rows(self) -> int:
+        """How many times of a regular series have no row."""
+        return (
+            len(absent_times(self.panel, self._frame).times)
+            if self.panel and self.panel.times
+            else 0
+        )
+
+    def with_absent_rows(self, table: Table) -> Table:
+        """With a row for each of those, and a column that marks them."""
+        if not (self.panel and self.absent_rows):
+            return table
+        pivot = self._structure.pivot
+        kept = (
+            [n for n in map(str, pivot.names) if n not in (*pivot.results, *pivot.shared)]
+            if pivot
+            else []
+        )
+        kept = [n for n in kept if self.columns["reason"].rename(str)[n] == OF_TEST]
+        frame, added = with_absent_rows(self.panel, table.frame, kept)
+        taken = {*map(str, frame.columns)}
+        name = next(name for n in count() if (name := "added" + "_" * n) not in taken)
+        return replace(table, frame=frame.assign(**{name: 1 * added}), added=added)
 
     @staticmethod
     def is_skip(rule: Rule) -> bool:
@@ -64,9 +122,11 @@ class Meaning:
 
     def broken(self) -> list[str]:
         """A line for each rule that known cells break, with the rows counted from 1."""
-        lines, units = [], self._rows.units
+        lines, places = [], self._rows.places
         for rule in self.rules:
-            if len(rows := np.flatnonzero(rule.broken(self._rows.raw, units)) + 1):
+            if len(
+                rows := np.flatnonzero(rule.broken(self._rows.raw, places)[self._door.rows]) + 1
+            ):
                 some = ", ".join(map(str, rows[:10])) + " and more" * (len(rows) > 10)
                 lines.append(
                     f"{rule.brief} is broken in {counted(len(rows), 'row')}, left unchanged:"

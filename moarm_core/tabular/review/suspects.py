@@ -11,6 +11,7 @@ from moarm_core.errors import require_count
 from moarm_core.method.likelihoods import Cells
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import Numeric
+from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.rule import Rule
 from moarm_core.tabular.model.table_model import TableModel
@@ -40,7 +41,8 @@ class Review:
     """(rows, L) `scores` of a table's cells, and which of them `is_suspect`."""
 
     def __init__(self, model: TableModel, frame: pd.DataFrame, progress: OnProgress) -> None:
-        self.model, self.schema, self.frame = model, model.schema, frame
+        self.model, self.schema, self.door = model, model.schema, Door(model.structure.pivot, frame)
+        self.frame = frame = self.door.wide
         self.given = self.schema.read(frame)
         self.positions = self.schema.positions(frame, self.schema.elements)
         self.raw, self.folds = self.given.raw, folds_of(model, self.given, progress)
@@ -49,7 +51,7 @@ class Review:
         for index, column in enumerate(self.schema.numbers):
             self.trusted[:, index] &= ~torch.from_numpy(column.is_outlier(self.raw[:, index]))
         self.evidence = torch.full(self.z.shape, -torch.inf)
-        self._weigh(torch.ones(len(frame), dtype=torch.bool), progress)
+        self._weigh(torch.ones(len(self.frame), dtype=torch.bool), progress)
         self.scores = evidence.blame(self.evidence)
         self._narrow_down()
         self.is_suspect = ~self.trusted & self.usable & (self.evidence > evidence.CLEAR)
@@ -118,7 +120,7 @@ class Review:
         for rule in self.model.structure.rules:
             for part in rule.constraints:
                 elements = torch.tensor(part.elements)
-                rows = torch.from_numpy(np.flatnonzero(part.broken(self.raw, self.given.units)))
+                rows = torch.from_numpy(np.flatnonzero(part.broken(self.raw, self.given.places)))
                 cells = rows[:, None], elements
                 blamed = elements[
                     (self.scores[cells].clamp(-99, 99) + 999 * self.is_suspect[cells]).argmax(1)
@@ -160,7 +162,8 @@ class Review:
             )
             reason = wording.unreadable(column) if self.unreadable[row, element] else reason
             guess, score = (own[n] for own in shown), float(self.scores[row, element])
-            lines.append([self.frame.index[row], series.name, value, *guess, score, reason])
+            frame, (at, position) = self.door.frame, self.door.origin(row, self.positions[element])
+            lines.append([frame.index[at], frame.columns[position], value, *guess, score, reason])
         return lines
 
     def _expected(self, model: TableModel, rows: np.ndarray, element: int) -> np.ndarray:

@@ -23,16 +23,18 @@ def uncertainty(
     schema, rows, spreads = filling.schema, filling.rows, np.zeros(filling.gaps.shape)
     for at, conditional in filling.marginals(rows):
         spreads[at] = _spreads(conditional)[: len(at)] * np.isnan(rows.raw[at])
-        progress(Progress("Measuring uncertainty", (at[-1] + 1) / len(frame)))
+        progress(Progress("Measuring uncertainty", (at[-1] + 1) / len(rows)))
     # As gaps, an empty row's blanks would speak for its deciding answers.
     whole = _spreads(
         filling.model.conditional(Rows(np.full((1, len(schema.elements)), np.nan)), missing=False)
     )
     whole[:, : len(schema.numbers)] = 1
-    table = np.full(frame.shape, np.nan, dtype=np.float32)
+    table, door = np.full(filling.frame.shape, np.nan, dtype=np.float32), filling.door
     ratios = (spreads / whole.clip(1e-3)).clip(0, 1)
-    table[:, schema.positions(frame, schema.elements)] = np.where(filling.gaps, ratios, np.nan)
-    return pd.DataFrame(table, frame.index, frame.columns)
+    table[:, schema.positions(door.wide, schema.elements)] = np.where(filling.gaps, ratios, np.nan)
+    return pd.DataFrame(
+        np.where(door.copied, 0, door.gather(table, np.nan)), frame.index, frame.columns
+    )
 
 
 def _spreads(conditional: Conditional) -> np.ndarray:

@@ -26,7 +26,7 @@ def swap(name: Any) -> str:
 def unreadable(column: Modelled) -> str:
     if isinstance(column, Category):
         return "The model has never seen this value."
-    return f"It is not a finite {'date' if column.kind == DATE else 'number'}."
+    return f"It is not a finite {'number' if column.is_plain else column.kind}."
 
 
 def reason(
@@ -36,7 +36,7 @@ def reason(
     if slip or rule:
         return " ".join([*filter(None, [slip]), *broken])
     how = "Unlike" if is_clear else "A little unlike"
-    if isinstance(column, Category) or own == usual or np.isnan(usual):
+    if isinstance(column, Category) or column.period or own == usual or np.isnan(usual):
         return f"{how} what the rest of its row suggests."
     ways = ("later", "earlier") if column.kind == DATE else ("higher", "lower")
     how = "Far" if is_clear else "Somewhat"

@@ -65,15 +65,15 @@ class If(Constraint):
     def implications(self) -> Mapping[Clause, Sequence[Clause]]:
         return {self.condition: self.outcomes}
 
-    def tested(self, raw: np.ndarray, units: Any) -> np.ndarray:
+    def tested(self, raw: np.ndarray, places: Any) -> np.ndarray:
         is_known = ~np.isnan(raw[:, self.elements[:-1]]).all(1)
         return self.condition.holds(raw[:, self.condition.element]) & is_known
 
-    def broken(self, raw: np.ndarray, units: Any) -> np.ndarray:
+    def broken(self, raw: np.ndarray, places: Any) -> np.ndarray:
         fails = np.any(
             [outcome.fails(raw[:, outcome.element]) for outcome in self.outcomes], axis=0
         )
-        return self.tested(raw, units) & fails
+        return self.tested(raw, places) & fails
 
     def restrict(self, supports: Supports) -> None:
         """Both ways: a non-smoker smokes none, and whoever smokes some is no non-smoker."""

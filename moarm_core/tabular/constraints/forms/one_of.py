@@ -63,9 +63,9 @@ class OneOf(Constraint):
         total = Sum.of([*((part, 1) for part in are_on), (Sum((), 1.0), -1)])
         return [Relation(total, "="), *(Relation(Sum.of([(part, -1)]), "<=") for part in are_on)]
 
-    def broken(self, raw: np.ndarray, units: Any) -> np.ndarray:
+    def broken(self, raw: np.ndarray, places: Any) -> np.ndarray:
         count = (raw[:, self.switches] == self.on).sum(1)
-        return (count > 1) | ((count == 0) & self.tested(raw, units))
+        return (count > 1) | ((count == 0) & self.tested(raw, places))
 
     def restrict(self, supports: Supports) -> None:
         on = [Clause(e, "in", (value,)) for e, value in zip(self.switches, self.on, strict=True)]

@@ -43,10 +43,10 @@ class Order(Constraint):
     def relations(self) -> Sequence[Relation]:
         return (self.relation,)
 
-    def tested(self, raw: np.ndarray, units: Any = None) -> np.ndarray:
+    def tested(self, raw: np.ndarray, places: Any = None) -> np.ndarray:
         return ~np.isnan(self.relation.excess(raw))
 
-    def broken(self, raw: np.ndarray, units: Any = None) -> np.ndarray:
+    def broken(self, raw: np.ndarray, places: Any = None) -> np.ndarray:
         ranges = {e: self.blurred(e, (raw[:, e], raw[:, e])) for e in self.elements}
         return self.tested(raw) & ~self.relation.can_hold(ranges)
 

@@ -53,12 +53,12 @@ class Skip(Constraint):
     def conditions(self) -> Mapping[int, Sequence[Either]]:
         return {self.target: self.condition}
 
-    def tested(self, raw: np.ndarray, units: Any = None) -> np.ndarray:
+    def tested(self, raw: np.ndarray, places: Any = None) -> np.ndarray:
         """Where the condition surely fails."""
         fails = [np.all([c.fails(raw[:, c.element]) for c in own], 0) for own in self.condition]
         return np.any(fails, axis=0)
 
-    def broken(self, raw: np.ndarray, units: Any) -> np.ndarray:
+    def broken(self, raw: np.ndarray, places: Any) -> np.ndarray:
         return self.tested(raw) & ~np.isnan(raw[:, self.target])
 
     def restrict(self, supports: Supports) -> None:
@@ -72,7 +72,7 @@ class Skip(Constraint):
 
     @classmethod
     def evidence(
-        cls, parts: Sequence[Self], raw: np.ndarray, skipped: np.ndarray, units: Any
+        cls, parts: Sequence[Self], raw: np.ndarray, skipped: np.ndarray, places: Any
     ) -> tuple[str, int]:
         targets = [part.target for part in parts]
         known, off = ~np.isnan(raw[:, targets]), skipped[:, targets]

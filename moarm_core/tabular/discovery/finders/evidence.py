@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from moarm_core.tabular.columns.column import Modelled, Numeric
+from moarm_core.tabular.columns.column import DATE, Modelled, Numeric
 from moarm_core.tabular.columns.schema import Rows, Schema
 from moarm_core.tabular.constraints.constraint import Constraint
 from moarm_core.tabular.constraints.forms.equation import MISTYPED
@@ -44,10 +44,17 @@ class Evidence:
 
     @property
     def numbers(self) -> dict[int, Numeric]:
-        return {e: column for e in self.usable if isinstance(column := self.columns[e], Numeric)}
+        """Plain ones and dates: those that a found rule may add or compare."""
+        numbers = {e: c for e in self.usable if isinstance(c := self.columns[e], Numeric)}
+        return {e: c for e, c in numbers.items() if c.is_plain or c.kind == DATE}
 
     def name(self, element: int) -> str:
         return spell_name(self.columns[element].name)
+
+    @property
+    def group(self) -> str:
+        """The unit's columns as a rule names them, if there are any."""
+        return ", ".join(map(spell_name, self.schema.panel.groups if self.schema.panel else []))
 
     def tied_to(self, element: int) -> set[int]:
         """The elements that stand in a known rule with this one."""
@@ -61,15 +68,15 @@ class Evidence:
 
     def bears_out(self, constraint: Constraint) -> bool:
         """Whether it holds in nearly all rows, and would not with any one column shuffled."""
-        raw = self.raw[constraint.tested(self.raw, self.rows.units)]
-        units, sample = np.arange(len(raw)), raw[:5000]
-        if not is_mostly_kept(int(constraint.broken(raw, units).sum()), len(raw)):
+        raw = self.raw[constraint.tested(self.raw, None)]
+        sample = raw[:5000]
+        if not is_mostly_kept(int(constraint.broken(raw, None).sum()), len(raw)):
             return False
         nats = []
         for element in constraint.elements:
             shuffled = sample.copy()
             shuffled[:, element] = np.random.default_rng(0).permutation(sample[:, element])
-            by_chance = 1 - constraint.broken(shuffled, units[:5000]).sum() / (len(sample) + 1)
+            by_chance = 1 - constraint.broken(shuffled, None).sum() / (len(sample) + 1)
             nats.append(-len(raw) * np.log(by_chance))
         # Beside three clear terms, one that is 0 in most rows needs less.
         return min(nats) >= (

@@ -80,20 +80,28 @@ class _Search:
             total = total[rows] - np.median(total[rows])
             noise = 1e-6 * self.scales[indices].max()
             off = np.abs(total) > noise
-            # A row counts for a further term if that mends it, and against it if that breaks it.
-            others = self.values[rows]
-            after = np.abs(total[:, None] + np.multiply.outer([1, -1], others)) > noise
-            gains = ((off[:, None].astype(int) - after) * ~np.isnan(others)).sum(1)
-            gains[:, indices] = 0
-            side, best = np.unravel_index(gains.argmax(), gains.shape)
-            is_done = off.mean() > 0.7 or len(terms) > MOST_TERMS
-            if is_done or gains[side, best] < max(2, 0.3 * off.sum()):
+            term = None
+            if off.mean() <= 0.7 and len(terms) <= MOST_TERMS:
+                term = self._further_term(total, self.values[rows], noise, indices)
+            if term is None:
                 steps = self.steps[indices]
-                blurs = np.where(steps, steps, SHORT_NOISE * np.abs(others[:, indices]))
+                blurs = np.where(steps, steps, SHORT_NOISE * np.abs(self.values[:, indices][rows]))
                 weights = np.abs([*terms.values()])  # of a mean, only the result is rounded
                 rounding = blurs @ (weights * (weights == weights.max())) + noise
                 return terms if (np.abs(total) > rounding).mean() < 0.05 else None
-            terms = terms | {int(best): 1.0 - 2 * side}
+            terms = terms | term
+
+    @staticmethod
+    def _further_term(
+        total: np.ndarray, others: np.ndarray, noise: float, taken: list[int]
+    ) -> dict[int, float] | None:
+        """A row counts for a term if that mends it, and against it if that breaks it."""
+        off = np.abs(total) > noise
+        after = np.abs(total[:, None] + np.multiply.outer([1, -1], others)) > noise
+        gains = ((off[:, None].astype(int) - after) * ~np.isnan(others)).sum(1)
+        gains[:, taken] = 0
+        side, best = divmod(int(gains.argmax()), gains.shape[1])
+        return {best: 1.0 - 2 * side} if gains[side, best] >= max(2, 0.3 * off.sum()) else None
 
 
 def _verified(signs: np.ndarray, table: Evidence) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from moarm_core.tabular.columns.column import DATE, Category, Modelled, Numeric
+from moarm_core.tabular.columns.column import Category, Modelled
 from moarm_core.tabular.constraints.clause import Clause
 from moarm_core.tabular.constraints.forms.lookup import If
 from moarm_core.tabular.discovery.finders.evidence import Evidence
@@ -18,7 +18,7 @@ def find_zeros(table: Evidence) -> Iterator[str]:
     answers = [element for element in usable if _is_answer(columns[element])]
     for amount in usable:
         column, values = columns[amount], raw[:, amount]
-        is_amount = isinstance(column, Numeric) and column.kind != DATE and not _is_answer(column)
+        is_amount = column.is_plain and not _is_answer(column)
         if not is_amount or (values < 0).any() or (values == 0).sum() < FEWEST_ROWS:
             continue
         free = sorted(set(answers) - table.tied_to(amount))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import xlogy
 
-from moarm_core.tabular.columns.column import DATE, NUMBER, WHOLE, Category, Modelled
+from moarm_core.tabular.columns.column import CATEGORY, DATE, NUMBER, WHOLE, Category, Modelled
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.constraints.clause import Clause
 from moarm_core.tabular.discovery.finders.evidence import roundest
@@ -72,7 +72,8 @@ class GapSearch:
         is_open = np.ones(raw.shape, dtype=bool) if is_open is None else is_open
         fewest = np.minimum((np.isnan(raw) & is_open).sum(0), (~np.isnan(raw) & is_open).sum(0))
         self.targets = [e for e in targets if fewest[e] >= FEWEST_ROWS]
-        self.may_decide = may_decide if self.targets else []
+        is_ordered = [c.is_plain or c.kind in (CATEGORY, DATE) for c in self.columns]
+        self.may_decide = [e for e in may_decide if is_ordered[e] and self.targets]
         self.clocks = {e: _clock(self.columns[e], raw[:, e], schema) for e in self.may_decide}
         rows = np.arange(len(raw))
         if raw.shape[1] > 10 and self.targets:  # a repeated row is no new evidence
@@ -160,7 +161,7 @@ def are_years(column: Modelled, values: np.ndarray) -> bool:
 
 def _clock(column: Modelled, values: np.ndarray, schema: Schema) -> int:
     """How plainly it tells the time: 2 as a date or a year, 1 as a running number, or 0."""
-    is_time = schema.panel is not None and column.name == schema.panel.time
+    is_time = schema.panel is not None and schema.panel.times == [column.name]
     if column.kind == DATE or are_years(column, values):
         return 2
     return int(is_time or (column.kind == WHOLE and is_sorted(values)))

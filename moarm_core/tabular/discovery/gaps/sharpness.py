@@ -75,7 +75,7 @@ def _expected_rate(
     strength[target] = 0
     clear = strength > 4 * answered.std() * len(rows) ** 0.5
     chosen = list({decider, *(e for e in np.argsort(-strength)[:6] if clear[e])})
-    model = LogisticRegression(C=2).fit(given[:, chosen], answered)
-    return float(
-        np.median(model.predict_proba(features[np.flatnonzero(out)[:1000]][:, chosen])[:, 1])
-    )
+    # Uncentred, a decider that has one value inside would share in the intercept.
+    centre, outside = given[:, chosen].mean(0), features[np.flatnonzero(out)[:1000]][:, chosen]
+    model = LogisticRegression(C=2).fit(given[:, chosen] - centre, answered)
+    return float(np.median(model.predict_proba(outside - centre)[:, 1]))

@@ -14,12 +14,16 @@ from moarm_core.tabular.discovery.gaps.overlap import never_recorded
 
 
 def find_left(
-    table: Evidence, book: Rulebook, codes: Mapping[int, list[MissingCode]], by_row: bool
+    table: Evidence,
+    book: Rulebook,
+    codes: Mapping[int, list[MissingCode]],
+    exists: np.ndarray,
+    by_row: bool,
 ) -> list[Left]:
-    """Only `by_row` are kinds of row looked for."""
+    """Among the cells that the table has. Only `by_row` do kinds of row count."""
     raw, columns, found = table.rows.answers, table.columns, []
     known = ~np.isnan(raw)
-    is_open = book.applies(raw) | known
+    is_open = (book.applies(raw) & exists) | known
 
     def take(verdicts: list[Left]) -> None:
         for left in verdicts:

@@ -67,12 +67,17 @@ def write_dataset(
 
 
 def _stored(table: Contents, version: pd.DataFrame, package: str) -> pd.DataFrame:
-    dataset, fills, columns = table.dataset, table.fills_in(version), {}
+    dataset, fills, columns = table.dataset, table.changed(version), {}
     for position, (name, series) in enumerate(version.reset_index(drop=True).items()):
-        variable = dataset.variables[position] if dataset else None
+        variable = (
+            dataset.variables[position] if dataset and position < len(dataset.variables) else None
+        )
         if variable and dataset and dataset.package == package:
             where = fills[:, position]
-            cells = variable.stored.to_numpy(dtype=object, copy=True)
+            cells = table.among_added(
+                variable.stored.to_numpy(dtype=object, copy=True),
+                "" if variable.is_text else np.nan,
+            )
             cells[where] = variable.store(series[where]).to_numpy(dtype=object)
             series = pd.Series(cells, dtype=object)
             if not variable.is_text:  # a column that mixes ints and floats would become text

@@ -1,13 +1,14 @@
 """The verdicts on a frame's gaps, counted and with their reasons."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from moarm_core.errors import counted, listed
 from moarm_core.tabular.columns.column import Passed
+from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.values import gaps_in, shown
 from moarm_core.tabular.constraints.conditions import condition_in_words
 from moarm_core.tabular.discovery.structure import Structure
@@ -39,64 +40,75 @@ class Outcome:
         filled: pd.DataFrame | None = None,
     ) -> None:
         """Without the `filled` frame, a gap counts as filled unless the known cells settle it."""
-        schema, stated = structure.schema, choices.spelled_out(frame)
-        rows, positions = schema.read(stated), schema.positions(frame, schema.elements)
-        verdicts = Verdicts(structure, choices, stated, rows)
-        skipped, reason = verdicts.of(rows.raw if filled is None else schema.read(filled).raw)
-        self.names, gaps = [*map(str, frame.columns)], gaps_in(frame).to_numpy(copy=True)
-        gaps[:, positions] |= verdicts.gaps
-        self.cells = np.where(gaps_in(stated), LEFT, FILLED * gaps).astype(np.int8)
+        schema, door = (
+            structure.schema,
+            Door(structure.pivot, choices.spelled_out(frame), choices.leave),
+        )
+        rows, positions = schema.read(door.wide), schema.positions(door.wide, schema.elements)
+        verdicts = Verdicts(structure, choices, door.wide, rows)
+        wide = door.wide if filled is None else Door(structure.pivot, filled).wide
+        skipped, reason = verdicts.of((after := schema.read(wide)).raw)
+        own = np.select([skipped, reason >= 0], [NOT_APPLICABLE, LEFT], FILLED) * verdicts.gaps
+        # How many of the frame's cells each stands for: in long format, none or several.
+        weights = door.count(np.ones(frame.shape, dtype=bool))[:, positions] * verdicts.gaps
+        is_filled = ~schema.gaps(wide, after)
+        self.overruled = int(weights[is_filled & (own != FILLED)].sum())  # fills of the other kinds
+        own[is_filled & verdicts.gaps] = FILLED
+        self.by_element = own * (weights > 0)
+        cells = np.zeros(door.wide.shape, dtype=np.int8)
+        cells[:, positions] = own
+        cells, self.names = door.gather(cells, KNOWN), [*map(str, frame.columns)]
+        rest = [
+            cells > KNOWN,
+            gaps_in(door.frame).to_numpy() & ~door.copied,
+            gaps_in(frame).to_numpy(),
+        ]
+        self.cells = np.select(rest, [cells, LEFT, FILLED], KNOWN).astype(np.int8)
         self.reasons = self._outside(structure, choices, frame)
-        own = np.select([skipped, reason >= 0], [NOT_APPLICABLE, LEFT], FILLED)
-        self.overruled = 0  # fills in gaps of the other two kinds
-        if filled is not None:
-            is_filled = ~schema.gaps(filled, schema.read(filled))
-            self.overruled = int((is_filled & (own != FILLED)).sum())
-            own[is_filled] = FILLED
-        self.cells[:, positions] = np.where(verdicts.gaps, own, self.cells[:, positions])
+        codes = schema.missing_codes(door.wide)
+
+        def add(
+            verdict: int, element: int, rows: Any, words: str, code: Any = None, guess: str = ""
+        ) -> None:
+            at, name = door.positions[positions[element]], str(schema.elements[element].name)
+            if count := int(weights[rows & (own[:, element] == verdict), element].sum()):
+                key = (
+                    f"{self.names[at]}={code.code}" if code else self.names[at] * (words != PLACES)
+                )
+                words = f"in {name}, " * (name != self.names[at]) + words
+                self.reasons.append(
+                    Reason(verdict, at, count, words, key, code.shown if code else "", guess)
+                )
+
         for element, condition in structure.book.conditions.items():
-            at, words = positions[element], condition_in_words(condition, schema.elements)
-            count = int((self.cells[:, at] == NOT_APPLICABLE).sum())
-            self.reasons.append(
-                Reason(NOT_APPLICABLE, at, count, f"only if {words}", self.names[at])
+            add(
+                NOT_APPLICABLE,
+                element,
+                True,
+                f"only if {condition_in_words(condition, schema.elements)}",
             )
-        counts = np.bincount(reason[own == LEFT], minlength=len(verdicts.reasons)).tolist()
-        codes = schema.missing_codes(frame)
-        for left, count in zip(verdicts.reasons, counts, strict=True):
-            at, key = positions[left.element], self.names[positions[left.element]]
-            named = [
-                c
-                for c in codes.get(left.element, [])
-                if with_code([c], left.code, len(frame)).any()
-            ]
-            code = named[0] if left.code and named else None
-            key = f"{key}={code.code}" if code else key * (left.reason != PLACES)
-            self.reasons.append(
-                Reason(LEFT, at, count, left.reason, key, code.shown if code else "", left.guess)
-            )
+        for index, left in enumerate(verdicts.reasons):
+            own_codes = codes.get(left.element, []) if left.code else []
+            code = next((c for c in own_codes if with_code([c], left.code, len(rows)).any()), None)
+            add(LEFT, left.element, reason[:, left.element] == index, left.reason, code, left.guess)
         for element, own_codes in codes.items():
             for code in own_codes:
-                at, words = positions[element], "nothing suggests that it is an answer"
-                count = int(
-                    (code.rows & verdicts.gaps[:, element] & (own[:, element] == FILLED)).sum()
-                )
-                key = f"{self.names[at]}={code.code}"
-                self.reasons.append(Reason(FILLED, at, count, words, key, code.shown))
-        self.reasons = [reason for reason in self.reasons if reason.cells]
+                add(FILLED, element, code.rows, "nothing suggests that it is an answer", code)
 
     def _outside(self, structure: Structure, choices: Choices, frame: pd.DataFrame) -> list[Reason]:
         """Of the gaps that never reach the network."""
         schema, reasons = structure.schema, []
         meanings = {column_and_code(k, self.names)[0]: v for k, v in choices.blank_means.items()}
-        columns = dict(zip(schema.positions(frame, schema.columns), schema.columns, strict=True))
+        passed = {str(c.name): c.reason for c in schema.columns if isinstance(c, Passed)}
+        passed |= dict.fromkeys({*self.names} - {*map(str, structure.names)}, "the model lacks it")
         for at, name in enumerate(self.names):
             filled, left = ((self.cells[:, at] == verdict).sum() for verdict in (FILLED, LEFT))
-            if name in meanings:
+            if name in meanings and filled:
                 reasons.append(
                     Reason(FILLED, at, int(filled), f"empty means {shown(meanings[name])}")
                 )
-            if isinstance(column := columns.get(at, Passed(name, "the model lacks it")), Passed):
-                reasons.append(Reason(LEFT, at, int(left), column.reason))
+            if name in passed and left:
+                reasons.append(Reason(LEFT, at, int(left), passed[name]))
         return reasons
 
     def total(self, verdict: int) -> int:

@@ -24,6 +24,7 @@ class Verdicts:
         self, structure: Structure, choices: Choices, frame: pd.DataFrame, rows: Rows
     ) -> None:
         self._schema, self._book, self._given = structure.schema, structure.book, rows.answers
+        self._structure = structure
         self._codes, self.gaps = self._schema.missing_codes(frame), self._schema.gaps(frame, rows)
         self.reasons: list[Left] = []
         self._reason = np.full(self.gaps.shape, -1, dtype=np.int32, order="F")
@@ -73,10 +74,9 @@ class Verdicts:
         return rows_where(left.where, self._schema, self._given)
 
     def _named(self, keys: list[str]) -> Iterator[tuple[int, str]]:
-        for name, code in (column_and_code(key, self._schema.names) for key in keys):
-            yield from (
-                (e, code) for e, c in enumerate(self._schema.elements) if str(c.name) == name
-            )
+        names = [self._structure.long_name(column.name) for column in self._schema.elements]
+        for name, code in (column_and_code(key, self._structure.names) for key in keys):
+            yield from ((element, code) for element, own in enumerate(names) if own == name)
 
     def _typed(self, choices: Choices) -> Iterator[Left]:
         for name, where in choices.leave_where:
@@ -89,9 +89,11 @@ class Verdicts:
 
 
 def never_filled(structure: Structure) -> list[Left]:
+    """A unit or a time that was named is never made up. One that was found keeps its fills."""
     schema = structure.schema
+    named = schema.panel.given if schema.panel else []
     return [
         Left(element, PLACES)
         for element, column in enumerate(schema.elements)
-        if schema.places_rows(column) or (isinstance(column, Numeric) and column.is_counter)
+        if str(column.name) in named or (isinstance(column, Numeric) and column.is_counter)
     ]

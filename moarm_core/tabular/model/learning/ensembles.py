@@ -16,7 +16,7 @@ from moarm_core.method.layers import Dense, Products
 from moarm_core.method.trainer import Trainer
 from moarm_core.progress import OnProgress, Progress
 from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.discovery.panel import FEW_UNITS
+from moarm_core.tabular.discovery.panels.trial import FEW_UNITS
 from moarm_core.tabular.model.learning import presets
 from moarm_core.tabular.model.learning.fitting import rows_alike, training_cells
 from moarm_core.tabular.model.learning.loss import Training, table_loss

@@ -16,8 +16,9 @@ from moarm_core.method.trainer import Trainer
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import Passed
 from moarm_core.tabular.columns.kinds import EMPTY
+from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.discovery.panel import FEW_UNITS
+from moarm_core.tabular.discovery.panels.trial import FEW_UNITS
 from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model import notices
 from moarm_core.tabular.model.conditional import in_z
@@ -41,7 +42,8 @@ def fit_model(
     """The model, and whether the clock cut its training short."""
     choose_device(settings.device)  # fails before the work, and not after the search for rules
     structure = settings.understand(frame)
-    stated = settings.choices.spelled_out(frame)
+    door = Door(structure.pivot, settings.choices.spelled_out(frame))
+    stated = door.wide
     rows = structure.schema.read(stated)
     verdicts = Verdicts(structure, settings.choices, stated, rows)
     structure.schema.warn_of_unusable(stated, rows)
@@ -54,7 +56,7 @@ def fit_model(
     with collect_warnings():
         filled = None
         if verdicts.gaps[:, [*structure.book.deciders]].any():  # their fills settle other gaps
-            filled = Filling(model, stated, replace(settings, not_applicable="keep")).best()
+            filled = Filling(model, door.frame, replace(settings, not_applicable="keep")).best()
         table = Outcome(structure, settings.choices, frame, filled).table()
     model.gaps = [[*row] for row in table.itertuples()]
     return model, cut_short

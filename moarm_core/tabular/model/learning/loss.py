@@ -1,6 +1,7 @@
 """What a table's network minimises."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from moarm_core.method.missingness import mask_term
 from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.objective import draw_context, predict_targets
+from moarm_core.tabular.columns.transforms import turned
 from moarm_core.tabular.model.learning.follow_ups import FollowUps
 from moarm_core.tabular.model.learning.panel_training import PanelTraining
 from moarm_core.tabular.model.learning.pattern_masking import PatternMasking
@@ -51,6 +53,7 @@ def table_loss(
     (values, observed, asked, censoring, _), mask_model = training, model.mask_model
     gaps = asked & ~observed
     answers = torch.from_numpy(model.structure.answers).to(values.device)
+    periods = torch.from_numpy(model.schema.periods).to(values.device)
     follow_ups = FollowUps(model.book, gaps.any(0))
     patterns = (
         PatternMasking(values, observed, gaps, len(model.slopes))
@@ -106,12 +109,15 @@ def table_loss(
         cells = targets.likelihood
         assert isinstance(cells, Cells)
         count = cells.numbers.width
+        truth = targets.values[:, :count]
+        if model.schema.periods.any():  # a wrapped normal, by the lap that is nearest
+            means = turned(cells.numbers.means, truth, periods)
+            cells = Cells(replace(cells.numbers, means=means), cells.categories)
         cost = -cells.log_prob(targets.values)
         of_numbers = cost[:, :count]
         if count:  # MPS fails on the Huber loss of an empty tensor
-            truth = targets.values[:, :count]
             error = F.huber_loss(cells.numbers.mean, truth, reduction="none", delta=2.0)
-            of_numbers = of_numbers + plan.mean_weight * error
+            of_numbers = of_numbers + plan.mean_weight * error * (periods == 0)
         cost = torch.cat([of_numbers, plan.category_weight * cost[:, count:]], 1)
         total = targets.total(cost * follow_ups.counts(context, hidden) * odds).mean()
         if mask_model is not None:

@@ -5,8 +5,8 @@ import torch
 from scipy.special import ndtri
 from torch import Tensor, nn
 
-from moarm_core.tabular.columns.neighbours import Reach, hide_like_gaps
-from moarm_core.tabular.columns.panel import Places
+from moarm_core.tabular.columns.panels.neighbours import Reach, hide_like_gaps
+from moarm_core.tabular.columns.panels.panel import Places
 from moarm_core.tabular.model.networks.context import residuals
 from moarm_core.tabular.model.table_model import TableModel
 
@@ -34,7 +34,7 @@ class PanelTraining:
             & model.context.measured
             & (np.arange(values.shape[1]) < model.context.count)
         )
-        eligible[:, model.book.per_unit] = False
+        eligible[:, [*model.book.per_unit, *np.flatnonzero(model.schema.periods)]] = False
         share = min(HELD_SHARE, MOST_HELD / max(eligible.sum(), 1))
         self.held = torch.from_numpy(
             hide_like_gaps(places, eligible, gaps.numpy() & eligible.any(0), share, random)

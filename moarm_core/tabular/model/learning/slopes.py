@@ -24,7 +24,7 @@ def learn_slopes(
     inputs, owners = model.schema.design_matrix(values, observed)
     slopes, shares = torch.zeros(2, count)
     for index in only or range(count):
-        if (rows := asked[:, index]).any():
+        if (rows := asked[:, index]).any() and not model.schema.periods[index]:
             others = observed[rows]
             others[:, index] = False
             predicted = model.predict(values[rows], others).numbers.element(index)

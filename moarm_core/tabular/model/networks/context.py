@@ -5,7 +5,7 @@ and how far off the network is in those rows when it sees each alone. For each c
 the nearest levels. The network weighs these against the rest of the row.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -15,7 +15,7 @@ from torch import Tensor, nn
 
 from moarm_core.method.hardware import in_passes
 from moarm_core.method.noise import Noise
-from moarm_core.tabular.columns.neighbours import (
+from moarm_core.tabular.columns.panels.neighbours import (
     WINDOW,
     Neighbours,
     Outages,
@@ -23,8 +23,9 @@ from moarm_core.tabular.columns.neighbours import (
     Sides,
     running_sum,
 )
-from moarm_core.tabular.columns.panel import Places
+from moarm_core.tabular.columns.panels.panel import Places
 from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.columns.transforms import turned
 
 KNOTS = 12  # over the log of the distance, for known cells on both sides and on one
 ALONE = 2 * KNOTS + 1  # the knot of a cell with no other row; the one before has only a unit's mean
@@ -65,6 +66,7 @@ class Context(nn.Module):
         *_, calendar = sizes = widths(schema)
         self.count, self.width = len(schema.numbers), sum(sizes)
         self.measured = np.array([not schema.places_rows(column) for column in schema.elements])
+        self.periods = np.pad(schema.periods, (0, len(schema.categories)))
         self.register_buffer("seasons", torch.zeros(calendar, self.count))
         self.register_buffer("passes", torch.tensor(1))  # for the residuals
         self.register_buffer("weights", torch.zeros(ALONE + 1, self.count, PREDICTORS))
@@ -107,9 +109,9 @@ class Context(nn.Module):
         for index, column in enumerate(columns.tolist()):
             here = around.neighbours.known[at, column]
             if here.any():
-                fitted = _by_distance(
-                    predictors[here, index], knots[here, index], around.values[at[here], column]
-                )
+                own, wanted = predictors[here, index], around.values[at[here], column]
+                wanted = turned(wanted, own[:, 0], self.periods[column])
+                fitted = _by_distance(own, knots[here, index], wanted)
                 self.weights[:, column], self.log_errors[:, column] = map(torch.from_numpy, fitted)
 
 
@@ -176,6 +178,7 @@ class Surroundings:
         four = np.array(
             [*near.pair(self.values, sides), *near.pair(self.values, near.beyond(sides))]
         )
+        four = self._near(four, four[0])
         line = four[0] + lean * (four[1] - four[0])
         level, others = near.mean(self.sums, sides)
         alternatives = [
@@ -186,13 +189,18 @@ class Surroundings:
             level,
         ]
         predictors = np.stack(
-            [line[numbers], *((other - line)[numbers] for other in alternatives)], 2
+            [line[numbers], *(self._near(other - line, 0)[numbers] for other in alternatives)], 2
         )
         count = (sides.last >= 0).astype(int) + (sides.next >= 0)
         # On both sides, the variance of a Brownian bridge.
         distance = np.where(count == 2, sides.to_last * (1 - lean), sides.to_last + sides.to_next)
         knots = np.log2(1 + 2 * distance).clip(max=KNOTS - 1) + KNOTS * (count == 1)
         return predictors, np.where(count > 0, knots, ALONE - (others > 0))[numbers]
+
+    def _near(self, values: np.ndarray, toward: Any) -> np.ndarray:
+        """The way from 350 degrees to 10 is through 0."""
+        periods = self.context.periods[: values.shape[-1]]
+        return turned(values, toward, periods) if periods.any() else values
 
     def of_many(self, rows: np.ndarray) -> Tensor:
         context = torch.empty(len(rows), self.context.width)
@@ -229,7 +237,7 @@ class Surroundings:
             drift[:, :count],
             offset[:, :count],
         ]
-        parts += [last[:, :count] - forecast, following[:, :count] - forecast]
+        parts += [self._near(side[:, :count] - forecast, 0) for side in (last, following)]
         parts += [last[:, count:], following[:, count:], *nearness, self.calendar[rows]]
         return torch.from_numpy(np.hstack(parts, dtype=np.float32))
 
@@ -249,4 +257,4 @@ def residuals(network: nn.Module, values: Tensor, known: Tensor, context: Contex
             shown = (known[padded] & ~hidden[padded]).to(device)
             means = network(values[padded].to(device), shown).numbers.mean[: len(rows)].cpu()
             found[rows] += (values[rows, :numbers] - means) * hidden[rows, :numbers]
-    return found
+    return turned(found, 0, torch.from_numpy(context.periods[:numbers]))

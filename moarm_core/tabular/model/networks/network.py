@@ -39,6 +39,7 @@ class TableNetwork(nn.Module):
     free: Tensor
     bias: Tensor
     offsets: Tensor
+    periods: Tensor
 
     def __init__(
         self, structure: Structure, size: Size, generator: torch.Generator | None = None
@@ -53,7 +54,11 @@ class TableNetwork(nn.Module):
         inputs = self.count * (size.pieces + 2) + sum(levels) + len(schema.elements) + 1
         self.pairs = PairedDifferences(schema, pairs) if pairs else None
         self.panel_head = PanelHead(schema, size.width, generator) if schema.panel else None
-        inputs += len(pairs) + (self.panel_head.inputs if self.panel_head else 0)
+        self.wrapping = np.flatnonzero(schema.periods).tolist()
+        self.register_buffer("periods", torch.from_numpy(schema.periods), persistent=False)
+        inputs += (
+            2 * len(self.wrapping) + len(pairs) + (self.panel_head.inputs if self.panel_head else 0)
+        )
         self.first = Dense(inputs, size.width, generator)
         self.blocks = nn.Sequential(
             *(Residual(size.width, size.dropout, generator) for _ in range(size.depth))
@@ -170,6 +175,9 @@ class TableNetwork(nn.Module):
         clipped = soft_clip(filled)
         share = mask.mean(1, keepdim=True)
         parts = [clipped * given, clipped, pieces.flatten(1), one_hot, mask, share]
+        if self.wrapping:
+            angles = 2 * torch.pi * filled[:, self.wrapping] / self.periods[self.wrapping]
+            parts += [wave(angles) * given[:, self.wrapping] for wave in (torch.sin, torch.cos)]
         if self.pairs:
             parts.append(soft_clip(self.pairs.differences(filled, given)))
         return torch.cat(parts, 1)

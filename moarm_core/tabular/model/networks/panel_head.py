@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from moarm_core.method.layers import Dense
 from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.columns.transforms import turned
 from moarm_core.tabular.model.networks.context import Parts, widths
 from moarm_core.tabular.model.networks.linear import conditional_mean, soft_clip
 
@@ -20,6 +21,7 @@ class Guide(NamedTuple):
 
 class PanelHead(nn.Module):
     covariance: Tensor  # of surprises
+    periods: Tensor
 
     def __init__(self, schema: Schema, width: int, generator: torch.Generator | None) -> None:
         super().__init__()
@@ -28,10 +30,11 @@ class PanelHead(nn.Module):
         self.inputs = 6 * self.numbers + 4 * categories + self.widths[-1]
         self.gates = Dense(width, 5 * self.numbers + 2 * categories, generator, gain=0.0)
         self.register_buffer("covariance", torch.eye(self.numbers))
+        self.register_buffer("periods", torch.from_numpy(schema.periods), persistent=False)
 
     def surprises(self, z: Tensor, context: Tensor) -> Tensor:
         parts = Parts(*context.split(self.widths, 1))
-        return ((z - parts.forecast) / parts.log_error.exp()).clamp(-8, 8)
+        return (turned(z - parts.forecast, 0, self.periods) / parts.log_error.exp()).clamp(-8, 8)
 
     def read(self, values: Tensor, known: Tensor, context: Tensor | None) -> Guide:
         context = values.new_zeros(len(values), sum(self.widths)) if context is None else context
@@ -68,7 +71,8 @@ class PanelHead(nn.Module):
         own, to_row, drift, offset, surprise = (
             gates[:, : 5 * self.numbers].unflatten(1, (5, -1)).unbind(1)
         )
-        guess = guess + 2 * own  # what the row alone suggests, whatever the distance to others
+        # What the row alone suggests, whatever the distance to others.
+        guess = turned(guess + 2 * own, parts.forecast, self.periods)
         # At first the row's own guess counts by the share of variance that the forecast leaves.
         pull = to_row * (guess - parts.forecast) + drift * parts.drift + offset * parts.offset
         centre = (

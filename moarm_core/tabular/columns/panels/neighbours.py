@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from moarm_core.tabular.columns.panel import Places
+from moarm_core.tabular.columns.panels.panel import Places
 
 ALL = 2**30  # as a reach: every row on that side
 WINDOW = 12  # rows on either side, for a local mean
@@ -112,6 +112,24 @@ class Neighbours:
             np.where(last >= self.start[at], at - last - 1, ALL),
             np.where(following < self.end[at], following - at - 1, ALL),
         )
+
+
+def nearest_known(places: Places, raw: np.ndarray) -> np.ndarray:
+    """(rows, columns, 2): the known value before and after each cell in its unit, or NaN."""
+    near = Neighbours(places, ~np.isnan(raw))
+    sides, ordered = near.sides(np.arange(len(raw))), raw[near.order]
+    both = [np.where(at >= 0, ordered[at, near.columns], np.nan) for at in (sides.last, sides.next)]
+    return np.stack(both, 2)
+
+
+def sorted_within_runs(places: Places, values: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """One column's values, with those in each run of `gaps` put in rising order."""
+    order = np.lexsort((places.times, places.units))
+    order = order[~np.isnan(places.times[order])]
+    runs = np.cumsum(~gaps[order] | (np.diff(places.units[order], prepend=-1) != 0))
+    at, values = order[gaps[order]], values.copy()
+    values[at] = values[at][np.lexsort((values[at], runs[gaps[order]]))]
+    return values
 
 
 def rounds(places: Places | None, gaps: np.ndarray) -> list[np.ndarray]:

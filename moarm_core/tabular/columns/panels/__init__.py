@@ -1,0 +1,1 @@
+"""Rows that belong together: their units, their times and their neighbours."""

@@ -1,0 +1,23 @@
+"""Numbers that only rise within a unit, such as a meter's readings."""
+
+from collections.abc import Iterator
+
+from moarm_core.tabular.constraints.forms.rising import Rising
+from moarm_core.tabular.discovery.finders.evidence import Evidence
+from moarm_core.tabular.discovery.gaps.search import are_years
+
+FEWEST_RISES, MOST_FALLS = 30, 0.002  # the second for each rise
+
+
+def find_rising(table: Evidence) -> Iterator[str]:
+    has_time = table.schema.panel is not None and bool(table.schema.panel.times)
+    for element, column in table.numbers.items() if has_time else ():
+        is_count = column.is_plain and not (column.is_counter or table.schema.places_rows(column))
+        if is_count and not are_years(column, table.raw[:, element]):
+            steps = Rising(element, ()).steps(table.raw, table.rows.places)
+            if (rises := (steps > 0).sum()) >= FEWEST_RISES and (
+                steps < 0
+            ).sum() <= MOST_FALLS * rises:
+                yield f"{table.name(element)} never falls" + f" within {table.group}" * bool(
+                    table.group
+                )

@@ -1,0 +1,124 @@
+"""Whether other rows help: a trial by linear models on known cells, hidden as the gaps are."""
+
+import numpy as np
+import pandas as pd
+
+from moarm_core.tabular.columns.panels.neighbours import (
+    WINDOW,
+    Neighbours,
+    Outages,
+    Reach,
+    running_sum,
+)
+from moarm_core.tabular.columns.panels.panel import Panel, Places
+from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.discovery.regression import slopes_on_others
+
+FEW_UNITS = 20  # so few are also a category that the network knows by itself
+TRIAL_ROWS, TRIAL_COLUMNS = 5000, 30
+GAPS_ASSUMED = 3  # in each column besides its own, so that a few cells decide nothing
+
+
+class Trial:
+    def __init__(self, frame: pd.DataFrame, schema: Schema) -> None:
+        self.frame, self.schema = frame, schema
+        rows = schema.read(frame)
+        self.encoded, self.gaps = schema.encode(rows.raw), schema.gaps(frame, rows)
+        self.values, self.known = (part.numpy() for part in self.encoded)
+
+    def gain(self, panel: Panel, emptied: float = 0.0) -> float:
+        """The share of the loss that other rows take away, beyond a fit to the rest of a row.
+
+        In a share of `emptied` rows, that rest is not there, as when all sensors fail together.
+        """
+        random, places = np.random.default_rng(0), panel.locate(self.frame)
+        # Ties are shuffled, or the order of the file would stand in for a time.
+        rows = np.lexsort((random.random(len(self.frame)), places.times, places.units))[:TRIAL_ROWS]
+        places = Places(*(part[rows] for part in places))
+        others = np.array([str(c.name) not in panel.names for c in self.schema.elements])
+        weights = np.sqrt(self.gaps.sum(0) + GAPS_ASSUMED) * others
+        weights[np.ptp(self.values, axis=0) == 0] = 0
+        elements = np.argsort(-weights, kind="stable")
+        elements = elements[: min(TRIAL_COLUMNS, np.count_nonzero(weights))]
+        if not len(elements):
+            return 0.0
+        values, known = self.values[rows], self.known[rows]
+        neighbours = Neighbours(places, known[:, elements])
+        reach = Outages(neighbours, self.gaps[rows][:, elements], random, others=0).draw(len(rows))
+        # Only inside outages, the right order would look no better than none, which hides less.
+        is_out = random.random((len(rows), 1)) < 0.6
+        sides = neighbours.sides(np.arange(len(rows)), Reach(*(side * is_out for side in reach)))
+        is_number = elements < len(self.schema.numbers)
+        own = values[:, elements]
+        own = np.where(is_number, own.clip(-4, 4), own)
+        fitted, as_in_gaps = self._row_fits(rows, elements, others, emptied, random)
+        residuals = (own - fitted) * known[:, elements]
+        line, drift = (neighbours.line(part, sides) for part in (own, residuals))
+        level, local = (
+            neighbours.mean(running_sum(residuals), sides, w)[0] for w in (len(rows), WINDOW)
+        )
+        nearest = np.where(sides.lean < 0.5, *neighbours.pair(own, sides))
+        has_side = (sides.last >= 0) | (sides.next >= 0)
+        few = len(np.unique(places.units)) <= FEW_UNITS
+        gains = np.zeros(len(elements))
+        for index, element in enumerate(elements):
+            here = known[:, element]
+            if here.sum() < 20:
+                continue
+            if is_number[index]:
+                alone = [np.ones(len(rows)), as_in_gaps[:, index], *[level[:, index]] * few]
+                helped = [*alone, *(part[:, index] for part in (line, drift, level, local))]
+                without, with_them = (
+                    _loss(np.column_stack(p)[here], own[here, index]) for p in (alone, helped)
+                )
+                gains[index] = (without - with_them) / (without + 1e-3)
+            else:
+                blocks = places.units[here] * few
+                gains[index] = _copying_gain(
+                    own[here, index], nearest[here, index], has_side[here, index], blocks
+                )
+        return float(np.average(gains, weights=weights[elements]))
+
+    def _row_fits(
+        self,
+        rows: np.ndarray,
+        elements: np.ndarray,
+        others: np.ndarray,
+        emptied: float,
+        random: np.random.Generator,
+    ) -> np.ndarray:
+        """(2, rows, elements) ridge fits: from all that is known, and from what a gap's row has."""
+        count = len(self.schema.numbers)
+        inputs, owners = self.schema.design_matrix(
+            self.encoded[0][rows], self.encoded[1][rows], 0.01
+        )
+        inputs, owners = inputs[:, : max(count, 400)], owners[: max(count, 400)]
+        slopes = slopes_on_others(inputs, inputs[:, :count], penalty=1)
+        fits, is_emptied = (
+            np.zeros((2, len(rows), len(elements))),
+            random.random(len(rows)) < emptied,
+        )
+        for index in np.flatnonzero(elements < count):
+            real = np.flatnonzero(self.gaps[:, elements[index]])
+            which = random.integers(len(real) + 3 * GAPS_ASSUMED, size=len(rows))
+            hidden = np.zeros((len(rows), len(others)), dtype=bool)
+            hidden[which < len(real)] = self.gaps[real[which[which < len(real)]]]
+            hidden[is_emptied] = others
+            fits[:, :, index] = (inputs, inputs * ~hidden[:, owners]) @ slopes[:, elements[index]]
+        return fits
+
+
+def _loss(inputs: np.ndarray, wanted: np.ndarray) -> float:
+    """The mean squared error of a regression, as it would be on new rows."""
+    errors = wanted - inputs @ np.linalg.lstsq(inputs, wanted, rcond=1e-6)[0]
+    return float(np.mean(errors**2)) * (1 + 3 * inputs.shape[1] / len(wanted))
+
+
+def _copying_gain(
+    levels: np.ndarray, nearest: np.ndarray, has_side: np.ndarray, blocks: np.ndarray
+) -> float:
+    """The share of errors that copying the nearest row saves, over each block's commonest level."""
+    commonest = pd.crosstab(blocks, levels).idxmax(axis=1).loc[blocks].to_numpy()
+    without = (levels != commonest).sum()
+    with_them = (levels != np.where(has_side, nearest, commonest)).sum()
+    return max(0.0, (without - with_them - 2 * without**0.5) / max(without, 1))

@@ -1,0 +1,131 @@
+"""The columns of a table, where what its owner says of one outweighs what its values suggest."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from moarm_core.errors import InputError, listed, require_choice, unknown_column
+from moarm_core.tabular.columns.censoring import limits_in
+from moarm_core.tabular.columns.column import KINDS, Category, Column, Numeric, Passed
+from moarm_core.tabular.columns.kinds import fit_column
+from moarm_core.tabular.columns.panels.panel import Panel, column_of
+from moarm_core.tabular.columns.panels.pivot import Pivot
+from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.columns.values import gaps_of, plain
+from moarm_core.tabular.constraints.rule import Rule
+from moarm_core.tabular.discovery.identifiers import without_identifiers
+from moarm_core.tabular.discovery.labels import with_labels
+from moarm_core.tabular.discovery.panels.trial import FEW_UNITS
+
+OF_TEST = "it describes the test"
+
+
+@dataclass
+class Said:
+    kinds: dict[str, str]
+    rules: Sequence[str]
+    to_fill: Collection[str]
+    find_log: bool
+    ruled: set[str] = field(default_factory=set)  # the columns that the rules name
+    ordered: set[str] = field(default_factory=set)  # those that they add or compare
+    group: list[str] = field(default_factory=list)  # within which they hold
+
+    @property
+    def named(self) -> set[str]:
+        return {*self.ruled, *self.kinds, *self.to_fill}
+
+    def columns(self, frame: pd.DataFrame) -> Schema:
+        def column(position: int, wraps: bool = True) -> Column:
+            name, series = plain(frame.columns[position]), frame.iloc[:, position]
+            own = fit_column(name, series, self.kinds.get(str(name)), self.find_log, wraps)
+            if isinstance(own, Numeric) and own.is_plain:
+                own.make_room(limits_in(frame, position).values())
+            return own
+
+        schema = Schema([*map(column, range(frame.shape[1]))])
+        self._read_rules(schema)
+        columns = [  # on a circle, no value is less than another
+            column(at, wraps=False)
+            if getattr(c, "period", 0) and str(c.name) in self.ordered
+            else c
+            for at, c in enumerate(schema.columns)
+        ]
+        if not frame.columns.equals(pd.RangeIndex(frame.shape[1])):  # an array is filled whole
+            columns = without_identifiers(columns, frame, self.named)
+        return Schema(columns)
+
+    def _read_rules(self, schema: Schema) -> None:
+        names = [str(column.name) for column in schema.elements]
+        for text in self.rules:
+            with suppress(InputError):  # it may name a test of a long table, or else fails later
+                for part in Rule.read(text, schema).constraints:
+                    self.ruled |= {names[element] for element in part.elements}
+                    self.ordered |= {names[element] for element in part.ordered}
+                    self.group = self.group or list(part.within or ())
+
+    def turned(self, pivot: Pivot) -> "Said":
+        """What is said of the results holds for each test's."""
+        kinds = {own: kind for name, kind in self.kinds.items() for own in pivot.wide_names(name)}
+        to_fill = [own for name in self.to_fill for own in pivot.wide_names(name)]
+        return replace(self, kinds=kinds, to_fill=to_fill)
+
+    def placed(
+        self,
+        schema: Schema,
+        frame: pd.DataFrame,
+        panel: Panel | None,
+        pivot: Pivot | None,
+        find_labels: bool,
+    ) -> Schema:
+        """With its panel, and without the columns that this makes needless."""
+        keys = pivot.visits if pivot else panel or Panel()
+        of_test = {*map(str, pivot.names)} - {*pivot.shared, *keys.names} if pivot else set()
+
+        def reason(column: Column) -> str:
+            name = str(column.name)
+            if name in of_test:
+                is_counter = isinstance(column, Numeric) and column.is_counter
+                return (
+                    "it numbers the rows"
+                    if is_counter
+                    else OF_TEST * (not isinstance(column, Passed))
+                )
+            if name not in map(str, keys.groups) or name in self.named:
+                return ""
+            # A unit's other rows say more than its name could, and they do so for new units too.
+            series, was_found = column_of(frame, name), name not in keys.given
+            has_fills = was_found and isinstance(column, Category) and gaps_of(series).any()
+            return "it names the unit" * (series.nunique() > FEW_UNITS and not has_fills)
+
+        schema = Schema([Passed(c.name, why) if (why := reason(c)) else c for c in schema.columns])
+        numbers = {*self.ordered, *self.kinds, *map(str, keys.times)}
+        if isinstance(ordinal := frame.attrs.get("ordinal"), list):  # as its file declared
+            numbers |= set(map(str, ordinal))
+        return Schema(with_labels(schema, frame, numbers) if find_labels else schema.columns, panel)
+
+
+def chosen_kinds(frame: pd.DataFrame, kinds: Mapping[Any, str] | None) -> dict[str, str]:
+    if not isinstance(kinds, Mapping | None):
+        raise InputError("kinds must map column names to kinds, such as {'zip': 'category'}.")
+    chosen = {str(name): kind for name, kind in (kinds or {}).items()}
+    for name, kind in chosen.items():
+        require_choice(f"The kind of {name!r}", kind, KINDS)
+        if name not in map(str, frame.columns):
+            raise unknown_column(name, frame.columns)
+    return chosen
+
+
+def require_panel(rules: Sequence[Rule], panel: Panel | None) -> None:
+    """A rule across rows needs the unit and the time that it speaks of."""
+    panel = panel or Panel()
+    for rule, part in ((own, part) for own in rules for part in own.constraints):
+        if part.within and {*part.within} != {*map(str, panel.groups)}:
+            raise InputError(
+                f"The rule {str(rule)!r} holds within {listed(part.within)}, which is not the"
+                " group. Make that the group, or remove the rule."
+            )
+        if part.rising and not panel.times:
+            raise InputError(f"The rule {str(rule)!r} needs a time. Name the column that tells it.")
