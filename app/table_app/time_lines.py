@@ -36,7 +36,7 @@ class Series:
         return int((shares[list(self.units)] - 0.3).abs().mask(shares == 0, 1).idxmin())
 
     def of(self, unit: int) -> dict[Any, pd.DataFrame]:
-        """By column: raw "known", "fill", and the "low" and "high" of its 90% interval, over time."""
+        """By column: raw "known", "fill", and the "low" and "high" of its 90% interval."""
         rows = np.flatnonzero(self.codes == unit)
         frame, times = self.frame.iloc[rows], self.times[rows]
         versions = frame, self.imputer.transform(frame), *self.imputer.interval(frame)

@@ -164,7 +164,7 @@ def meters():
     truth = pd.DataFrame(
         {
             "house": np.repeat([*"abc"], 300),
-            "meter": (used.cumsum(1) + [[0], [900], [50]]).flatten(),
+            "meter": (used.cumsum(1) + np.c_[[0, 900, 50]]).flatten(),
         }
     )
     truth["day"] = np.tile(pd.date_range("2024-01-01", periods=300), 3)

@@ -152,6 +152,11 @@ class Schema:
         places = dict(zip(map(id, self.columns), positions_of(frame, self.names), strict=True))
         return [places[id(column)] for column in columns]
 
+    @property
+    def has_context(self) -> bool:
+        """Whether the network is told of a unit's other rows."""
+        return self.panel is not None and not self.panel.has_copies
+
     def places_rows(self, column: Column) -> bool:
         return self.panel is not None and str(column.name) in self.panel.names
 

@@ -46,8 +46,8 @@ class Asinh:
     is_affine: ClassVar[bool] = False
 
     @classmethod
-    def fit(cls, raw: np.ndarray) -> "Asinh":
-        knee = float(np.quantile(np.abs(raw[raw != 0]), KNEE)) if raw.any() else 1.0
+    def fit(cls, raw: np.ndarray, knee: float = 0.0) -> "Asinh":
+        knee = knee or (float(np.quantile(np.abs(raw[raw != 0]), KNEE)) if raw.any() else 1.0)
         straight = Affine.fit(np.arcsinh(raw / knee))
         return cls(straight.centre, straight.scale, knee)
 

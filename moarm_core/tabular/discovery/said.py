@@ -18,6 +18,7 @@ from moarm_core.tabular.columns.values import gaps_of, plain
 from moarm_core.tabular.constraints.rule import Rule
 from moarm_core.tabular.discovery.identifiers import without_identifiers
 from moarm_core.tabular.discovery.labels import with_labels
+from moarm_core.tabular.discovery.panels.scales import on_own_scale
 from moarm_core.tabular.discovery.panels.trial import FEW_UNITS
 
 OF_TEST = "it describes the test"
@@ -100,7 +101,16 @@ class Said:
             has_fills = was_found and isinstance(column, Category) and gaps_of(series).any()
             return "it names the unit" * (series.nunique() > FEW_UNITS and not has_fills)
 
-        schema = Schema([Passed(c.name, why) if (why := reason(c)) else c for c in schema.columns])
+        columns = [Passed(c.name, why) if (why := reason(c)) else c for c in schema.columns]
+        if panel and panel.groups and self.find_log:
+            places = panel.locate(frame)
+            for at, column in enumerate(columns):
+                if isinstance(column, Numeric) and str(column.name) not in (
+                    *self.kinds,
+                    *panel.names,
+                ):
+                    columns[at] = on_own_scale(column, frame, at, places)
+        schema = Schema(columns)
         numbers = {*self.ordered, *self.kinds, *map(str, keys.times)}
         if isinstance(ordinal := frame.attrs.get("ordinal"), list):  # as its file declared
             numbers |= set(map(str, ordinal))

@@ -54,7 +54,7 @@ class TableModel(nn.Module):
         )
         count, levels = len(schema.numbers), [len(column.levels) for column in schema.categories]
         self.mask_model = MaskModel(count, levels, generator) if mechanism == "mnar" else None
-        self.context = Context(schema) if schema.panel else None
+        self.context = Context(schema) if schema.has_context else None
         self.register_buffer("slopes", torch.zeros(count))
         # (2, numbers), in z: the range of the known values, and that of the columns' own supports.
         ranges = [

@@ -31,6 +31,7 @@ class Panel:
     bases: list[float] = field(default_factory=list)  # of plain numbers, which count like digits
     step: float = 1.0  # the usual time between two rows of a unit
     periods: list[float] = field(default_factory=list)
+    has_copies: bool = False  # a unit's rows are all alike, so they agree but tell nothing more
 
     @property
     def names(self) -> list[str]:
@@ -143,8 +144,10 @@ def unit_codes(series: pd.Series) -> np.ndarray:
 
 def unit_values(values: np.ndarray, units: np.ndarray) -> np.ndarray:
     """For each row, the commonest known value of its unit, or NaN."""
-    counts = pd.DataFrame({"unit": units, "value": values}).value_counts(sort=False).sort_index()
-    commonest = (
-        counts.sort_values(ascending=False, kind="stable").reset_index().drop_duplicates("unit")
-    )
-    return commonest.set_index("unit")["value"].reindex(units).to_numpy(dtype=float)
+    known, result = ~np.isnan(values), np.full(units.max(initial=0) + 1, np.nan)
+    distinct, codes = np.unique(values[known], return_inverse=True)
+    pairs, counts = np.unique(units[known] * len(distinct) + codes, return_counts=True)
+    own, code = np.divmod(pairs[np.lexsort((-pairs, counts))], max(len(distinct), 1))
+    last = len(own) - 1 - np.unique(own[::-1], return_index=True)[1]
+    result[own[last]] = distinct[code[last]]
+    return result[units]

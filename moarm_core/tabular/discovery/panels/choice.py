@@ -68,8 +68,18 @@ class Choice:
     def panel(self) -> Panel | None:
         best, schema = self.given, self.keys.schema
         if (self.groups is None or self.timed is None) and schema.elements:
-            best = _found(self.keys, Trial(self.frame, schema), self.given, self.groups, self.timed)
-        return replace(best, given=self.given.names).measure(self.frame) if best.names else None
+            best = self._copied() or _found(
+                self.keys, Trial(self.frame, schema), self.given, self.groups, self.timed
+            )
+        best = replace(best, given=self.given.names, has_copies=self.keys.are_copies(best))
+        return best.measure(self.frame) if best.names else None
+
+    def _copied(self) -> Panel | None:
+        """A sample that was drawn with replacement names each original, and holds it as often."""
+        if self.given.names or self.groups is not None:
+            return None
+        panels = (Panel([unit.name]) for unit in self.keys.units if unit.is_cluster)
+        return next((panel for panel in panels if self.keys.are_copies(panel)), None)
 
 
 def _found(

@@ -91,12 +91,31 @@ class Keys:
         own = sorted(own, key=lambda pair: round(gaps_of(pair[1]).mean(), 2))
         return [UnitColumn(*pair, self.table) for pair in own if UnitColumn.may_be(pair[1])]
 
+    def are_copies(self, panel: Panel) -> bool:
+        """Whether the rows of each unit are the same, in their gaps too."""
+        measured = [
+            str(c.name) for c in self.schema.elements if not getattr(c, "is_counter", False)
+        ]
+        if panel.times or not panel.groups or len(measured) < 5:
+            return False
+        units, rows = (
+            panel.units(self.frame),
+            pd.util.hash_pandas_object(self.table[measured], index=False),
+        )
+        repeats = len(units) - len(np.unique(units))
+        return bool(
+            repeats
+            and pd.DataFrame({"unit": units, "row": rows}).duplicated().sum() > 0.99 * repeats
+        )
+
     def timings(self, given: Panel | None) -> list[Timing]:
         if given is not None:
             return [Timing(given, self.frame, None)] if given.times else []
         firsts = {str(column.name): column for column in self.time_columns}
         panels = possible_times(self.time_columns)
         timings = [Timing(p, self.frame, firsts[str(p.times[0])]) for p in panels[: 8 * MOST_TIMES]]
+        # Of two that say the same, the first tends to be a mere label of the rows.
+        timings = [*{timing.values.tobytes(): timing for timing in timings}.values()]
         return [timing for timing in timings if timing.timed.mean() > 1 - MOST_GAPS]
 
     def regular(self, group: list[Any] | None, timings: list[Timing]) -> Iterator[Panel]:

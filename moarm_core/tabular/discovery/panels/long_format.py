@@ -66,7 +66,8 @@ def _keys_with(
         else:
             visits = joint_codes([units, timing.codes + 1], len(units))
             is_key = len({*panel.names}) == len(panel.names) and bool(
-                groups or not are_crossed(timing.codes + 1, test.codes)
+                groups
+                or not any(are_crossed(part, test.codes) for part in (units, timing.codes + 1))
             )
         if is_key and are_crossed(visits, test.codes) and (groups or person.is_identity):
             yield panel

@@ -59,7 +59,16 @@ class Trial:
         )
         nearest = np.where(sides.lean < 0.5, *neighbours.pair(own, sides))
         has_side = (sides.last >= 0) | (sides.next >= 0)
-        few = len(np.unique(places.units)) <= FEW_UNITS
+        if few := len(np.unique(places.units)) <= FEW_UNITS:
+            # Beside the mean of all, that of all other rows would give a cell away.
+            level = (
+                pd.DataFrame(residuals)
+                .where(known[:, elements])
+                .groupby(places.units)
+                .transform("mean")
+                .fillna(0)
+                .to_numpy()
+            )
         gains = np.zeros(len(elements))
         for index, element in enumerate(elements):
             here = known[:, element]

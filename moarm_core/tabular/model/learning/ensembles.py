@@ -38,11 +38,11 @@ def bootstrapped(
     model, schema, generator = deepcopy(fitted), fitted.schema, torch.Generator().manual_seed(seed)
     cells, panel, units = training_cells(fitted.structure, rows, seed), None, rows.units
     plan = presets.plan_for_bootstrap(len(cells.values), len(schema.elements), rows_alike(rows))
-    if rows.places:
+    if rows.places and schema.has_context:
         gaps = cells.asked & ~cells.observed
         panel = PanelTraining(model, rows.places, cells.values, cells.observed, gaps, generator)
         panel.refresh(model.network, 1.0)
-    if not panel or len(np.unique(units)) <= FEW_UNITS:  # many units are each weighed whole
+    if not rows.places or len(np.unique(units)) <= FEW_UNITS:  # many units are each weighed whole
         units = np.arange(len(cells.values))
     starts = [member for member in model.network.members if isinstance(member, TableNetwork)]
     for start in starts:

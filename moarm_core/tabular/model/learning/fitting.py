@@ -74,7 +74,7 @@ class Learner:
         model = TableModel(structure, plan.size, plan.members, settings.mechanism, seed, generator)
         model.rows = len(rows)
         panel, context, some = None, None, torch.arange(len(values))
-        if rows.places:
+        if rows.places and schema.has_context:
             panel = PanelTraining(
                 model, rows.places, values, observed, cells.asked & ~observed, generator
             )

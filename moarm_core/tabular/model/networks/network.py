@@ -53,7 +53,7 @@ class TableNetwork(nn.Module):
         self.outputs = [3 * self.components * self.count, *(a * b for a, b in self.groups)]
         inputs = self.count * (size.pieces + 2) + sum(levels) + len(schema.elements) + 1
         self.pairs = PairedDifferences(schema, pairs) if pairs else None
-        self.panel_head = PanelHead(schema, size.width, generator) if schema.panel else None
+        self.panel_head = PanelHead(schema, size.width, generator) if schema.has_context else None
         self.wrapping = np.flatnonzero(schema.periods).tolist()
         self.register_buffer("periods", torch.from_numpy(schema.periods), persistent=False)
         inputs += (
