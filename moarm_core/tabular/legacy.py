@@ -47,6 +47,7 @@ def restore(config: dict[str, Any], tensors: dict[str, Tensor]) -> TableModel:
         column if column["kind"] in (CATEGORY, PASSED) else _number(next(ranges), **column)
         for column in config["columns"]
     ]
+    config["size"] = config["size"] and config["size"] | {"weighs": False}
     config["panel"] = config["panel"] and _panel(**config["panel"])
     schema = Schema.from_config(config)
     config["rules"] = [rule | {"states": _states(rule, schema)} for rule in config["rules"]]

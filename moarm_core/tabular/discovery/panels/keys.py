@@ -50,13 +50,20 @@ class Timing:
             and (np.abs(steps - np.median(steps)) < 0.12 * np.median(steps)).mean() > 0.6
         )
 
-    def runs_within(self, units: np.ndarray) -> bool:
-        """Whether it starts anew with each unit: rising in the file, or from one first value."""
+    def is_of_visits(self, units: np.ndarray) -> bool:
+        """Whether it is a date, or starts from the same value in each unit."""
+        if self.is_clock:
+            return self.ties(units) <= 0.5 and len(self.panel.times) < 3
+        firsts = pd.Series(self.codes[self.timed]).groupby(units[self.timed]).min()
+        return bool(self.ties(units) <= MOST_TIES and (firsts == 0).mean() > 0.9)
+
+    def rises_within(self, units: np.ndarray) -> bool:
+        """Whether it rises in the file, and starts anew with each unit."""
         order = np.argsort(units, kind="stable")
         steps, is_inner = np.diff(self.values[order]), np.diff(units[order]) == 0
-        rises = (steps[is_inner] > 0).mean() > 0.9 and (steps[~is_inner] < 0).mean() > 0.6
-        firsts = pd.Series(self.codes[self.timed]).groupby(units[self.timed]).min()
-        return bool(self.ties(units) <= MOST_TIES and (rises or (firsts == 0).mean() > 0.9))
+        steps, is_inner = steps[~np.isnan(steps)], is_inner[~np.isnan(steps)]
+        rises, restarts = (steps[is_inner] > 0).sum(), (steps[~is_inner] < 0).sum()
+        return bool(rises > 0.9 * is_inner.sum() and restarts > 0.6 * (~is_inner).sum())
 
 
 class Keys:
@@ -161,11 +168,12 @@ class Keys:
             [([u.name], u.codes) for u in self.units if u.is_cluster] if group is None else []
         )
         for names, units in [*self._groups(group, 1)] if group else identities:
-            yield Panel(names)
-            for timing in (t for t in timings if {*map(str, names)}.isdisjoint(t.panel.names)):
-                is_dated = timing.is_clock and timing.ties(units) <= 0.5
-                if (is_dated and len(timing.panel.times) < 3) or timing.runs_within(units):
-                    yield replace(timing.panel, groups=names)
+            own = [t for t in timings if {*map(str, names)}.isdisjoint(t.panel.names)]
+            sure = [t for t in own if t.is_of_visits(units)]
+            # A number that merely rises may be what sorts the file, so it must add something.
+            rising = [t for t in own if t not in sure and t.rises_within(units)]
+            for timing in [*sure, None, *rising]:
+                yield replace(timing.panel if timing else Panel(), groups=names)
         for unit in self.units if group is None else ():  # such as stations that report in turn
             for timing in (t for t in timings if t in dated or len(timings) == 1):
                 is_named = not unit.is_number and not unit.is_cluster

@@ -26,7 +26,7 @@ from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.gaps.outcome import Outcome
 from moarm_core.tabular.model.gaps.verdicts import Verdicts
 from moarm_core.tabular.model.learning.loss import Training, table_loss
-from moarm_core.tabular.model.learning.panel_training import PanelTraining
+from moarm_core.tabular.model.learning.panel_training import LONG, PanelTraining
 from moarm_core.tabular.model.learning.presets import plan_for
 from moarm_core.tabular.model.learning.slopes import learn_slopes
 from moarm_core.tabular.model.networks.network import TableNetwork
@@ -70,6 +70,8 @@ class Learner:
         schema, cells = structure.schema, training_cells(structure, rows, seed)
         values, observed = cells.values, cells.observed
         plan = plan_for(settings.preset, len(values), values.shape[1], rows_alike(rows))
+        if schema.has_context and len(rows) > LONG:  # it has two things to learn
+            plan = replace(plan, recipe=replace(plan.recipe, steps=round(1.3 * plan.recipe.steps)))
         generator = torch.Generator().manual_seed(seed)
         model = TableModel(structure, plan.size, plan.members, settings.mechanism, seed, generator)
         model.rows = len(rows)
@@ -121,9 +123,9 @@ def train(
 
 
 def rows_alike(rows: Rows) -> float:
-    """How many rows tell about as much as one unrelated row would: a small unit's, or three."""
-    count = len(np.unique(rows.units))
-    return min(len(rows) / count, 12 if count > FEW_UNITS else 3)
+    """How many rows tell about as much as one unrelated row would: a small unit's, or a few."""
+    count, in_series = len(np.unique(rows.units)), float(np.interp(len(rows), [1000, 8000], [3, 1]))
+    return min(len(rows) / count, 12 if count > FEW_UNITS else in_series)
 
 
 def training_cells(structure: Structure, rows: Rows, seed: int) -> Training:

@@ -11,7 +11,10 @@ from moarm_core.tabular.model.networks.context import residuals
 from moarm_core.tabular.model.table_model import TableModel
 
 HELD_SHARE, MOST_HELD = 0.08, 1200
-ALONE_SHARE = 0.2  # of training rows, for the residuals and for a single new row
+LONG = 1000  # rows
+# The shares of training rows that get no context, for the residuals and for a single new row:
+# before the first residuals, and after.
+ALONE_IF_SHORT, ALONE_IF_LONG = (0.6, 0.2), (0.9, 0.1)
 REFRESHES = (0.2, 0.6)  # the shares of training after which the residuals are worked out anew
 
 
@@ -60,9 +63,8 @@ class PanelTraining:
         self.refresh(network, done)
         before, after = (side * ~shown.cpu().numpy() for side in self.outages.draw(len(rows)))
         context = self.around.of(rows.cpu().numpy(), Reach(before, after))
-        alone = self.outages.random.random((len(rows), 1)) < (
-            ALONE_SHARE if self.refreshed else 0.6
-        )
+        shares = ALONE_IF_LONG if len(self.values) > LONG else ALONE_IF_SHORT
+        alone = self.outages.random.random((len(rows), 1)) < shares[bool(self.refreshed)]
         return (context * torch.from_numpy(~alone)).to(rows.device)
 
     @torch.no_grad()

@@ -136,7 +136,8 @@ def _by_distance(
     moments += 20 * kernel @ moments / nearby.clip(1e-30)
     moments = moments.reshape(len(each), PREDICTORS + 1, -1) / (counts + 20)[:, None, None]
     gram, cross = moments[:, :-1, :-1], moments[:, :-1, -1]
-    ridge = gram * np.eye(PREDICTORS) * 2 / (counts + 20)[:, None, None] + 1e-7 * np.eye(PREDICTORS)
+    # Each cell is drawn many times over, so the counts overstate the evidence.
+    ridge = np.eye(PREDICTORS) * (gram * 100 / (counts + 20)[:, None, None] + 1e-7)
     ridge[:, 0, 0] = 1e-7
     weights = np.linalg.solve(gram + ridge, cross[..., None])[..., 0]
     squares = (

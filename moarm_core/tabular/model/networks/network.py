@@ -28,6 +28,7 @@ class Size:
     dropout: float = 0.0
     widening: float = 1.0  # of scales after training: a network is too sure of the rows it has seen
     piece_gain: float = 1.0  # the lower, the slower the network is to learn rows by heart
+    weighs: bool = True  # whether its panel head weighs the row against the forecast
 
 
 class TableNetwork(nn.Module):
@@ -53,7 +54,9 @@ class TableNetwork(nn.Module):
         self.outputs = [3 * self.components * self.count, *(a * b for a, b in self.groups)]
         inputs = self.count * (size.pieces + 2) + sum(levels) + len(schema.elements) + 1
         self.pairs = PairedDifferences(schema, pairs) if pairs else None
-        self.panel_head = PanelHead(schema, size.width, generator) if schema.has_context else None
+        self.panel_head = (
+            PanelHead(schema, size.width, size.weighs, generator) if schema.has_context else None
+        )
         self.wrapping = np.flatnonzero(schema.periods).tolist()
         self.register_buffer("periods", torch.from_numpy(schema.periods), persistent=False)
         inputs += (
@@ -101,6 +104,7 @@ class TableNetwork(nn.Module):
         self.covariance.copy_(fit_covariance(values[:, numbers], observed[:, numbers], generator))
         if self.panel_head and context is not None:  # that of the first rows
             some = slice(len(context)), numbers
+            self.panel_head.row_precision = torch.linalg.inv(self.covariance).diagonal().log()
             surprises = self.panel_head.surprises(values[some], context)
             self.panel_head.covariance.copy_(fit_covariance(surprises, observed[some], generator))
 

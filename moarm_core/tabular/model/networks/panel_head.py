@@ -22,9 +22,13 @@ class Guide(NamedTuple):
 class PanelHead(nn.Module):
     covariance: Tensor  # of surprises
     periods: Tensor
+    row_precision: Tensor | None  # the log of each number's, given the other numbers of its row
 
-    def __init__(self, schema: Schema, width: int, generator: torch.Generator | None) -> None:
+    def __init__(
+        self, schema: Schema, width: int, weighs: bool, generator: torch.Generator | None
+    ) -> None:
         super().__init__()
+        self.register_buffer("row_precision", torch.zeros(len(schema.numbers)) if weighs else None)
         self.widths = widths(schema)
         self.numbers, categories = len(schema.numbers), len(schema.categories)
         self.inputs = 6 * self.numbers + 4 * categories + self.widths[-1]
@@ -73,14 +77,16 @@ class PanelHead(nn.Module):
         )
         # What the row alone suggests, whatever the distance to others.
         guess = turned(guess + 2 * own, parts.forecast, self.periods)
-        # At first the row's own guess counts by the share of variance that the forecast leaves.
-        pull = to_row * (guess - parts.forecast) + drift * parts.drift + offset * parts.offset
-        centre = (
-            parts.forecast
-            + error.square().clamp_max(1) * (guess - parts.forecast)
-            + error.sqrt() * pull
-        )
-        centre = centre + error * (surprise + (1 - error).clamp_min(0)) * guide.surprise
+        news = error * (surprise + (1 - error).clamp_min(0)) * guide.surprise
+        if self.row_precision is None:  # as models of format 2 were trained
+            pull = to_row * (guess - parts.forecast) + drift * parts.drift + offset * parts.offset
+            share = error.square().clamp_max(1)
+            centre = parts.forecast + share * (guess - parts.forecast) + error.sqrt() * pull + news
+        else:
+            # Two estimates, which at first count by their precisions. A row alone has only its own.
+            by_row = guess + (0.3 + 2 * drift) * parts.drift + (0.3 + 2 * offset) * parts.offset
+            share = torch.sigmoid(self.row_precision + 2 * parts.log_error + 4 * to_row)
+            centre = torch.lerp(parts.forecast + news, by_row, share.where(parts.log_error != 0, 1))
         last, following = (0.5 + 2 * gates[:, 5 * self.numbers :]).unflatten(1, (2, -1)).unbind(1)
         return centre, [
             (parts.last_level, last * parts.last_nearness),
