@@ -130,3 +130,13 @@ def test_the_command_names_an_unused_time_and_takes_several_keys(moarm):
     assert "'day' is not used. To use it: --time day" in said
     said = moarm("impute", "in.csv", "-o", "o.csv", "--group=sex", "--group=smokes", "--time=day")
     assert "same 'sex' and 'smokes', in the order of 'day'" in said
+
+
+def test_copies_of_a_row_agree_and_need_no_context(brief):
+    frame = make_gaps(pd.concat([gaussian_frame(300), people(300)[0]], axis=1), "mcar", 0.1)
+    frame = frame.rename_axis("id").reset_index().sample(600, replace=True, random_state=0)
+    imputer = Imputer.load(Imputer(group="id").fit(frame).to_bytes())
+    assert imputer.model_.context is None
+    for drawn in (*imputer.sample(frame, 1), *imputer.complete(frame, 1)):
+        assert drawn.notna().all().all()
+        assert len(drawn.drop_duplicates()) == frame["id"].nunique()

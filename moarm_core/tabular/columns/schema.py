@@ -155,7 +155,7 @@ class Schema:
     @property
     def has_context(self) -> bool:
         """Whether the network is told of a unit's other rows."""
-        return self.panel is not None and not self.panel.has_copies
+        return self.panel is not None and self.panel.has_context
 
     def places_rows(self, column: Column) -> bool:
         return self.panel is not None and str(column.name) in self.panel.names

@@ -31,7 +31,7 @@ class Panel:
     bases: list[float] = field(default_factory=list)  # of plain numbers, which count like digits
     step: float = 1.0  # the usual time between two rows of a unit
     periods: list[float] = field(default_factory=list)
-    has_copies: bool = False  # a unit's rows are all alike, so they agree but tell nothing more
+    has_context: bool = True  # or else a unit's rows share their constants, and tell nothing more
 
     @property
     def names(self) -> list[str]:

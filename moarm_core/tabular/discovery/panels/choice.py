@@ -21,6 +21,7 @@ from moarm_core.tabular.discovery.panels.trial import Trial
 AUTO = "auto"
 # The share of the hidden cells' loss that other rows must take away.
 LEAST_GAIN, LEAST_IF_REGULAR = 0.1, 0.02
+LEAST_IF_FEW = 0.3  # in the few columns that vary within a unit: it takes several times as long
 EMPTIED, MOST_TRIALS = 0.3, 16
 
 
@@ -67,19 +68,18 @@ class Choice:
 
     def panel(self) -> Panel | None:
         best, schema = self.given, self.keys.schema
-        if (self.groups is None or self.timed is None) and schema.elements:
-            best = self._copied() or _found(
-                self.keys, Trial(self.frame, schema), self.given, self.groups, self.timed
-            )
-        best = replace(best, given=self.given.names, has_copies=self.keys.are_copies(best))
+        is_open = self.groups is None or self.timed is None
+        trial = (
+            Trial(self.keys.frame, schema) if schema.elements and (is_open or best.groups) else None
+        )
+        if trial and is_open:
+            best = _found(self.keys, trial, self.given, self.groups, self.timed)
+        best = replace(best, given=self.given.names)
+        if trial and best.groups and not best.times:  # as in a sample drawn with replacement
+            varying = trial.varying(best)
+            helps = varying.mean() > 0.1 or trial.gain(best, among=varying) > LEAST_IF_FEW
+            best.has_context = bool(helps)
         return best.measure(self.frame) if best.names else None
-
-    def _copied(self) -> Panel | None:
-        """A sample that was drawn with replacement names each original, and holds it as often."""
-        if self.given.names or self.groups is not None:
-            return None
-        panels = (Panel([unit.name]) for unit in self.keys.units if unit.is_cluster)
-        return next((panel for panel in panels if self.keys.are_copies(panel)), None)
 
 
 def _found(
@@ -99,6 +99,7 @@ def _found(
     if regular := [*keys.regular(groups, timings)]:
         return best(regular, -1 if given.names else LEAST_IF_REGULAR, EMPTIED) or given
     least = trial.gain(given.measure(trial.frame)) + 0.02 if given.names else LEAST_GAIN
+    least += 6 / len(trial.frame)  # in few rows, some choice helps by chance
     irregular = (p for p in keys.irregular(groups, timings) if {*given.names} < {*p.names})
     running = keys.running(timings) if not given.names else ()
     return best(irregular, least) or best(running, least) or given

@@ -71,10 +71,16 @@ class Keys:
 
     def __init__(self, frame: pd.DataFrame, schema: Schema) -> None:
         self.frame, self.schema = frame.iloc[:MOST_ROWS], schema
-        texts = [*map(str, schema.names)]
-        names = [*index_names(frame), *(n for n in schema.names if texts.count(str(n)) == 1)]
+
+    @cached_property
+    def _columns(self) -> list[tuple[Any, pd.Series]]:
+        texts = [*map(str, self.frame.columns)]
+        names = [
+            *index_names(self.frame),
+            *(n for n in self.schema.names if texts.count(str(n)) == 1),
+        ]
         columns = ((name, column_of(self.frame, name)) for name in names)
-        self._columns = [pair for pair in columns if gaps_of(pair[1]).mean() < MOST_GAPS]
+        return [pair for pair in columns if gaps_of(pair[1]).mean() < MOST_GAPS]
 
     @cached_property
     def time_columns(self) -> list[TimeColumn]:
@@ -97,23 +103,6 @@ class Keys:
         own = [pair for pair in self._columns if str(pair[0]) not in times]
         own = sorted(own, key=lambda pair: round(gaps_of(pair[1]).mean(), 2))
         return [UnitColumn(*pair, self.table) for pair in own if UnitColumn.may_be(pair[1])]
-
-    def are_copies(self, panel: Panel) -> bool:
-        """Whether the rows of each unit are the same, in their gaps too."""
-        measured = [
-            str(c.name) for c in self.schema.elements if not getattr(c, "is_counter", False)
-        ]
-        if panel.times or not panel.groups or len(measured) < 5:
-            return False
-        units, rows = (
-            panel.units(self.frame),
-            pd.util.hash_pandas_object(self.table[measured], index=False),
-        )
-        repeats = len(units) - len(np.unique(units))
-        return bool(
-            repeats
-            and pd.DataFrame({"unit": units, "row": rows}).duplicated().sum() > 0.99 * repeats
-        )
 
     def timings(self, given: Panel | None) -> list[Timing]:
         if given is not None:

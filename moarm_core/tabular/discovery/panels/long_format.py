@@ -21,9 +21,8 @@ OWN_SCALE = 0.5  # the share of the variance of the results' ranks that the test
 
 def find_pivot(keys: Keys, groups: list[Any] | None, timed: Panel | None) -> Pivot | None:
     """`groups` and `timed` are None where they are to be found."""
-    if len(keys.schema.numbers) > MOST_NUMBERS or len(keys.schema.names) > len(
-        {*map(str, keys.schema.names)}
-    ):
+    names = {*map(str, keys.schema.names)} & {*map(str, keys.frame.columns)}
+    if len(keys.schema.numbers) > MOST_NUMBERS or len(names) < keys.frame.shape[1]:
         return None
     numbers = {
         str(c.name): values.rank()

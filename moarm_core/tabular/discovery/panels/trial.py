@@ -1,5 +1,8 @@
 """Whether other rows help: a trial by linear models on known cells, hidden as the gaps are."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -26,7 +29,22 @@ class Trial:
         self.encoded, self.gaps = schema.encode(rows.raw), schema.gaps(frame, rows)
         self.values, self.known = (part.numpy() for part in self.encoded)
 
-    def gain(self, panel: Panel, emptied: float = 0.0) -> float:
+    def varying(self, panel: Panel) -> np.ndarray:
+        """The elements that are not the same in all rows of a unit."""
+        by_unit = pd.DataFrame(self.values).where(self.known).groupby(panel.units(self.frame))
+        differ = (by_unit.max() > by_unit.min()).sum()
+        return np.asarray(differ > 0.02 * (by_unit.count() > 1).sum())
+
+    @cached_property
+    def _regressions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Inputs, the element that each is from, and each number's ridge slopes on the others."""
+        count = len(self.schema.numbers)
+        inputs, owners = self.schema.design_matrix(self.encoded[0], self.encoded[1], 0.01)
+        inputs, owners = inputs[:, : max(count, 400)], owners[: max(count, 400)]
+        some = inputs[:: len(inputs) // TRIAL_ROWS + 1]
+        return inputs, owners, slopes_on_others(some, some[:, :count], penalty=1)
+
+    def gain(self, panel: Panel, emptied: float = 0.0, among: Any = True) -> float:
         """The share of the loss that other rows take away, beyond a fit to the rest of a row.
 
         In a share of `emptied` rows, that rest is not there, as when all sensors fail together.
@@ -36,7 +54,7 @@ class Trial:
         rows = np.lexsort((random.random(len(self.frame)), places.times, places.units))[:TRIAL_ROWS]
         places = Places(*(part[rows] for part in places))
         others = np.array([str(c.name) not in panel.names for c in self.schema.elements])
-        weights = np.sqrt(self.gaps.sum(0) + GAPS_ASSUMED) * others
+        weights = np.sqrt(self.gaps.sum(0) + GAPS_ASSUMED) * (others & among)
         weights[np.ptp(self.values, axis=0) == 0] = 0
         elements = np.argsort(-weights, kind="stable")
         elements = elements[: min(TRIAL_COLUMNS, np.count_nonzero(weights))]
@@ -97,12 +115,8 @@ class Trial:
         random: np.random.Generator,
     ) -> np.ndarray:
         """(2, rows, elements) ridge fits: from all that is known, and from what a gap's row has."""
-        count = len(self.schema.numbers)
-        inputs, owners = self.schema.design_matrix(
-            self.encoded[0][rows], self.encoded[1][rows], 0.01
-        )
-        inputs, owners = inputs[:, : max(count, 400)], owners[: max(count, 400)]
-        slopes = slopes_on_others(inputs, inputs[:, :count], penalty=1)
+        (inputs, owners, slopes), count = self._regressions, len(self.schema.numbers)
+        inputs = inputs[rows]
         fits, is_emptied = (
             np.zeros((2, len(rows), len(elements))),
             random.random(len(rows)) < emptied,
@@ -113,7 +127,8 @@ class Trial:
             hidden = np.zeros((len(rows), len(others)), dtype=bool)
             hidden[which < len(real)] = self.gaps[real[which[which < len(real)]]]
             hidden[is_emptied] = others
-            fits[:, :, index] = (inputs, inputs * ~hidden[:, owners]) @ slopes[:, elements[index]]
+            own = slopes[:, elements[index]].astype(np.float32)
+            fits[:, :, index] = inputs @ own, (inputs * ~hidden[:, owners]) @ own
         return fits
 
 

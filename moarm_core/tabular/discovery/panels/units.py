@@ -44,7 +44,7 @@ class UnitColumn:
         levels, by_unit = table.nunique(), table.groupby(self.codes[self._known])
         traits = levels[(levels < 0.8 * self.levels) & (by_unit.nunique().max() == 1)]
         return any(
-            traits[a] * traits[b] < 2 * self.levels
+            self.levels <= traits[a] * traits[b] < 2 * self.levels
             and len(by_unit[[a, b]].first().drop_duplicates()) == self.levels
             for a, b in combinations(traits.index, 2)
         )
