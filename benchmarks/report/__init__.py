@@ -38,6 +38,7 @@ SECTIONS = {
     "finding rules": meaning.finding_rules,
     "growth": meaning.growth,
     "series": meaning.series,
+    "real series": meaning.real_series,
     "series scale": meaning.series_scale,
     "pooling": estimates.pooling,
     "pooling time": estimates.pooling_time,

@@ -2,7 +2,7 @@
 
 from benchmarks.report.markup import markdown, results
 from benchmarks.rules import PLANTED
-from benchmarks.series import METHODS
+from benchmarks.series import METHODS, REAL
 
 
 def planted_rules() -> str:
@@ -46,6 +46,7 @@ def growth() -> str:
 
 def series() -> str:
     found, rows = results("series").dropna(subset="table"), []
+    found = found[~found["table"].isin(REAL)]
     for (table, run), cases in found.groupby(["table", "run"], sort=False):
         rmse, seconds = (
             cases.pivot(index="mask", columns="method", values=v) for v in ("rmse", "seconds")
@@ -63,6 +64,21 @@ def series() -> str:
             ]
         )
     header = ["Table", "Gaps", "RMSE, rows alone", *METHODS[1:], "Our coverage", "Our time"]
+    return markdown(header, rows)
+
+
+def real_series() -> str:
+    found, rows = results("series"), []
+    for table, (*_, length) in REAL.items():
+        rmse = found[found["table"] == table].pivot_table("rmse", "run", "method")
+        ratios = rmse[METHODS[1]] / rmse[[METHODS[0], METHODS[2]]].min(axis=1)
+        cells = [
+            [*(f"{rmse[method][run]:.3f}" for method in METHODS[:3:2]), f"{ratios[run]:.2f}"]
+            for run in (1, length)
+        ]
+        rows.append([table, *cells[0], length, *cells[1]])
+    figures = ["rows alone", "interpolation", "ours over the better"]
+    header = ["Table", f"Single cells: {figures[0]}", *figures[1:], "In runs of", *figures]
     return markdown(header, rows)
 
 

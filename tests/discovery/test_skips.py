@@ -63,6 +63,7 @@ def test_a_chain_of_follow_ups_is_consistent_where_deciding_answers_are_gaps(bri
     )
     frame = make_gaps(frame, "mcar", 0.15)
     imputer = Imputer(not_applicable="keep").fit(frame)
+    assert imputer.gaps_["not_applicable"].equals(imputer.transform(frame).isna().sum())
     assert set(imputer.rules_) == {"tried only if smokes = yes", "times only if tried = yes"}
     for version in versions(imputer, frame):
         assert version["smokes"].notna().all()

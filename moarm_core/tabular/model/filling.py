@@ -52,7 +52,9 @@ class Filling:
     def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
         values = self._projected(self.rows, draws, progress)
         if np.isnan(self.rows.raw[:, self.model.book.per_unit + self.model.book.rising]).any():
-            values = self._projected(self._agreed(values), draws, progress)
+            agreed = self._agreed(values)
+            moved = np.flatnonzero((np.abs(agreed.raw - values) > 0).any(1))
+            values[moved] = self._projected(agreed[moved], draws, progress)
         return values
 
     def interval(self, level: float = 0.9, draws: int | None = None) -> list[pd.DataFrame]:

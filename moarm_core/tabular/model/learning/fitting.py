@@ -42,8 +42,7 @@ def fit_model(
     """The model, and whether the clock cut its training short."""
     choose_device(settings.device)  # fails before the work, and not after the search for rules
     structure = settings.understand(frame)
-    door = Door(structure.pivot, settings.choices.spelled_out(frame))
-    stated = door.wide
+    stated = Door(structure.pivot, settings.choices.spelled_out(frame)).wide
     rows = structure.schema.read(stated)
     verdicts = Verdicts(structure, settings.choices, stated, rows)
     structure.schema.warn_of_unusable(stated, rows)
@@ -54,9 +53,15 @@ def fit_model(
     notices.guesses(structure)
     model, cut_short = train(structure, rows, settings, progress)
     with collect_warnings():
-        filled = None
-        if verdicts.gaps[:, [*structure.book.deciders]].any():  # their fills settle other gaps
-            filled = Filling(model, door.frame, replace(settings, not_applicable="keep")).best()
+        # Where a deciding answer is a gap too, its fill settles whether others apply.
+        book, filled = structure.book, None
+        is_open = (verdicts.gaps & ~book.applies(rows.raw) & ~book.skipped(rows.raw)).any(1)
+        if len(at := np.flatnonzero(np.isin(rows.units, rows.units[is_open]))):
+            some = Filling(model, stated.iloc[at], replace(settings, not_applicable="keep"))
+            values, wanted = rows.raw.copy(), np.zeros_like(verdicts.gaps)
+            values[at] = some.best_values()
+            wanted[at] = some.wanted(values[at])
+            filled = structure.schema.write(stated, values, wanted)
         table = Outcome(structure, settings.choices, frame, filled).table()
     model.gaps = [[*row] for row in table.itertuples()]
     return model, cut_short
