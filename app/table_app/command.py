@@ -2,17 +2,17 @@
 
 import shlex
 
-from table_app.workspace import Fit, Upload
+from table_app.runs import Run
 
 
-def command(upload: Upload | None, fit: Fit, output: str) -> str:
-    said = fit.imputer.get_params()
-    reading = dict(upload.reading) if upload else {}
+def command(run: Run, output: str) -> str:
+    said = run.imputer.get_params()
+    reading = dict(run.request.reading)
     options = [(name, word) for name in ("missing", "keep") for word in reading.pop(name, [])]
     options += [(n, "none" if v is False else v) for n, v in reading.items() if v is not None]
     options += [(option, name) for option in ("leave", "fill") for name in said[option] or []]
     options += [("not-applicable", "fill")] * (said["not_applicable"] == "fill")
-    if fit.trained_here:
+    if not (saved := run.request.saved):
         usual = {"preset": "default", "mechanism": "ignorable", "group": "auto", "time": "auto"}
         changed = {name: said[name] or "none" for name in usual if said[name] != usual[name]}
         options += [
@@ -22,18 +22,18 @@ def command(upload: Upload | None, fit: Fit, output: str) -> str:
         options += [("blank-means", f"{k}={v}") for k, v in (said["blank_means"] or {}).items()]
         options += [("rule", rule) for rule in said["rules"] or []]
     else:
-        options.append(("model", "model.moarm"))
+        options.append(("model", saved.name))
     words = [
         "moarm",
         "impute",
-        "./" * fit.name.startswith("-") + fit.name,
+        "./" * run.name.startswith("-") + run.name,
         "-o",
         output,
         "--report",
         "report.html",
     ]
     words += [f"--{name.replace('_', '-')}={value}" for name, value in options]
-    words += ["--add-rows"] * (fit.table.added is not None)
-    words += ["--no-find-rules"] * (fit.trained_here and not said["find_rules"])
-    emptied = [f"row {row + 1} of {name!r}" for row, name in (upload.doubted if upload else [])]
+    words += ["--add-rows"] * (run.table.added is not None)
+    words += ["--no-find-rules"] * (run.trained_here and not said["find_rules"])
+    emptied = [f"row {row + 1} of {name!r}" for row, name in run.request.emptied]
     return f"# First empty these cells: {', '.join(emptied)}\n" * bool(emptied) + shlex.join(words)

@@ -4,11 +4,15 @@ A view is imported only once its heading is on the page, since the library takes
 """
 
 import gc
+import logging
 from functools import cache, partial
 from importlib import import_module
 from types import ModuleType
 
 import streamlit as st
+
+from moarm_core import InputError
+from table_app.words import guard_reload, say
 
 # By section: each view's module and address, and its title.
 SECTIONS = {
@@ -20,6 +24,7 @@ SECTIONS = {
     },
     "Understand it": {"why": "Why are values missing?", "learn": "How it works"},
 }
+FAILED = "This part of the page could not be drawn. Your table and its fills are unchanged."
 FIRST_HEADING = "Fill in what is missing, and see how sure it is"
 
 
@@ -32,19 +37,28 @@ def _view(name: str) -> ModuleType:
         gc.enable()
 
 
-def _show(name: str, title: str) -> None:
+def show(name: str, title: str) -> None:
     st.header(FIRST_HEADING if name == "fill" else title, anchor=False)
     with st.spinner("Waking the model"):
         view = _view(name)
         from table_app.workspace import workspace
-    workspace().follow_address()
-    view.show()
+    space = workspace()
+    try:
+        space.follow_address()
+        space.settle()
+        guard_reload(not space.is_example)
+        view.show()
+    except InputError as error:
+        say(str(error), "error")
+    except Exception:  # no visitor should see a traceback
+        logging.getLogger(__name__).exception("A view failed")
+        say(FAILED, "error")
 
 
 def run() -> None:
     sections = {
         section: [
-            st.Page(partial(_show, name, title), title=title, url_path=name, default=name == "fill")
+            st.Page(partial(show, name, title), title=title, url_path=name, default=name == "fill")
             for name, title in views.items()
         ]
         for section, views in SECTIONS.items()

@@ -61,8 +61,8 @@ def known_pairs(imputer: Fitted, frame: pd.DataFrame, names: Sequence[Any]) -> l
 
 
 def interval_table(imputer: Fitted, frame: pd.DataFrame, filled: pd.DataFrame) -> pd.DataFrame:
-    """A line for each filled number: its row from 1, its column, the fill and its 90% interval."""
-    low, high = imputer.interval(frame)
+    """A line for each filled number or date: its row, its column, the fill and its 90% interval."""
+    low, high = filling_of(imputer, frame).interval(dates=True)
     lines = []
     for name in low.columns:
         rows = np.flatnonzero(gaps_of(frame[name]) & ~gaps_of(low[name]))

@@ -19,6 +19,9 @@ STYLE = """<style>
 .said.info {background: #0072b220}
 .said.warning {background: #e69f0030}
 .said.error {background: #d55e0030; border-left: 4px solid #d55e00}
+/* A grid's own tools would download only the rows that it shows. */
+[data-testid=stDataFrame] [data-testid=stElementToolbar] {display: none}
+.st-key-guard, :has(> .st-key-guard) {display: none}
 </style>"""
 
 
@@ -31,3 +34,10 @@ def say(text: str, style: str = "") -> None:
 def say_all(lines: Iterable[str], style: str = "") -> None:
     if text := "\n".join(lines):
         say(text, style)
+
+
+def guard_reload(has_work: bool) -> None:
+    """Has the browser ask before a reload, which would lose a visitor's own table."""
+    handler = "event => event.preventDefault()" if has_work else "null"
+    with st.container(key="guard"):
+        st.html(f"<script>window.onbeforeunload = {handler}</script>", unsafe_allow_javascript=True)

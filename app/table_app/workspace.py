@@ -1,7 +1,8 @@
 """One visitor's table, model and results. Only the bundled examples are shared between visitors."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -9,14 +10,11 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import Imputer, Table, read_table
-from moarm_core.errors import collect_warnings
-from moarm_core.progress import OnProgress, silent
+from moarm_core.progress import OnProgress
 from moarm_core.storage import shipped
-from moarm_core.tabular.model.fitted import overruled
-from moarm_core.tabular.review.hints import empty_together, hidden_ends
-from moarm_core.tabular.review.summary import Meaning, Outcome
-from moarm_core.tabular.review.uncertainty import uncertainty
 from table_app import jobs, visitors
+from table_app.runs import Request, Run
+from table_app.uploads import UNSAID, USUAL, Upload
 from table_app.words import say
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -38,102 +36,24 @@ STORIES = {
         " the other sensors.",
     ),
 }
+RELOADED = (
+    "The page was reloaded, and your table was held in memory only, so this is an example. Upload"
+    " the table again; with a model that you downloaded, it needs no new fit."
+)
 Result = TypeVar("Result")
-
-
-@dataclass
-class Fit:
-    """A model, and what it makes of one table."""
-
-    name: str
-    table: Table
-    imputer: Imputer
-    filled: pd.DataFrame
-    uncertainty: pd.DataFrame
-    warnings: list[str]
-    outcome: Outcome
-    hints: list[str]
-    trained_here: bool = True  # on this table, as opposed to uploaded
-    checked: pd.DataFrame | None = None  # the check on known cells, once it has been run
-    suspects: pd.DataFrame | None = None  # likewise
-
-    @classmethod
-    def of(
-        cls,
-        name: str,
-        table: Table,
-        imputer: Imputer,
-        train: bool,
-        progress: OnProgress = silent,
-        add_rows: bool = False,
-    ) -> "Fit":
-        with collect_warnings() as warnings:
-            if train:
-                imputer.fit(table.frame, progress=progress)
-            if add_rows:
-                table = Meaning.of(imputer, table.frame).with_absent_rows(table)
-            filled = imputer.transform(table.frame, progress=progress)
-            doubt = uncertainty(imputer, table.frame, progress).where(table.fills_in(filled))
-            outcome = Meaning.of(imputer, table.frame).outcome(filled)
-            hints = [
-                f"{hint}. Try “High or low values tend to go missing” in the settings."
-                for hint in hidden_ends(imputer, table.frame, outcome)
-            ]
-        hints += [f"{hint}. If so, let them keep their gaps." for hint in empty_together(outcome)]
-        return cls(name, table, imputer, filled, doubt, warnings, outcome, hints, train)
-
-    def find_suspects(self, progress: OnProgress) -> pd.DataFrame:
-        if self.suspects is None:
-            self.suspects = self.imputer.suspects(self.table.frame, progress=progress)
-        return self.suspects
-
-    def check(self, progress: OnProgress) -> pd.DataFrame:
-        if self.checked is None:
-            self.checked = self.imputer.check(self.table.frame, progress=progress)
-        return self.checked
-
-
-@dataclass
-class Upload:
-    name: str
-    content: bytes
-    id: str
-    reading: dict[str, Any] = field(default_factory=dict)
-    kinds: dict[str, str] = field(default_factory=dict)
-    settings: dict[str, Any] = field(
-        default_factory=lambda: {
-            "preset": "default",
-            "mechanism": "ignorable",
-            "not_applicable": "keep",
-            "leave": None,
-            "group": "auto",
-            "time": "auto",
-        }
-    )
-    add_rows: bool = False
-    added_rules: list[str] = field(default_factory=list)
-    dropped_rules: set[str] = field(default_factory=set)
-    blanks: dict[str, tuple[str, str]] = field(default_factory=dict)  # a choice, and its value
-    meanings: dict[Hashable, Meaning] = field(default_factory=dict)  # by what they came from
-    table: Table | None = None
-    as_read: Table | None = None  # before any suspect was made a gap
-    doubted: list[tuple[int, str]] = field(default_factory=list)  # those suspects
-    is_example: bool = False
-    error: str | None = None
 
 
 @dataclass
 class Workspace:
     upload: Upload | None = None
-    own_fit: Fit | None = None
+    run: Run | None = None  # the last that succeeded
+    pending: jobs.Job | None = None  # the next
+    notice: tuple[str, str] | None = None  # with its style; it stands until the next run or table
     example: str = "penguins"
     in_address: str | None = None  # the example that the address was last seen or made to name
     uploads: int = 0  # a new key empties the upload box
-    memory: dict[str, tuple[Hashable, Any]] = field(default_factory=dict)
-
-    @property
-    def fit(self) -> Fit:
-        return self.own_fit or example(self.example)
+    memory: dict[str, tuple[Hashable, Any]] = field(default_factory=dict)  # worked out from the run
+    chosen: dict[str, Any] = field(default_factory=dict)  # in widgets, for this table
 
     @property
     def is_example(self) -> bool:
@@ -142,55 +62,82 @@ class Workspace:
     @property
     def shows_penguins(self) -> bool:
         """Only their true values are known."""
-        return self.fit is example()
+        return (self.run or example(self.example)) is example()
+
+    def open(self, upload: Upload | None, run: Run | None = None) -> None:
+        """Another table, and nothing of the one before."""
+        self.cancel()
+        self.empty_upload_boxes()
+        self.upload, self.chosen, self.notice = upload, {}, None
+        self._adopt(run)
 
     def open_example(self, name: str) -> None:
         """With its model, and all the settings of an upload."""
-        self.empty_upload_boxes()
-        self.example, fit = name, example(name)
-        content = (EXAMPLES / STORIES[name][0]).read_bytes()
-        upload = Upload(
-            fit.name, content, f"example-{self.uploads}", table=fit.table, is_example=True
-        )
-        self.adopt(upload, fit)
+        self.example, run = name, example(name)
+        content, key = (EXAMPLES / STORIES[name][0]).read_bytes(), f"example-{self.uploads}"
+        self.open(Upload(run.name, content, key, run.request.table, is_example=True), run)
 
     def follow_address(self) -> None:
-        """A link can name an example. Nothing of a visitor's own table ever goes there."""
-        asked = st.query_params.get("example")
-        if self.upload is None or (asked in STORIES and asked != self.in_address):
-            self.open_example(asked if asked in STORIES else self.example)
-        self.in_address = self.example if self.is_example else None
-        if self.in_address is None:
-            st.query_params.clear()
-        elif asked != self.in_address:
-            st.query_params["example"] = self.example
+        """A link can name an example. Of a visitor's own table it says only that there is one.
 
-    def start_fit(self, table: Table, settings: dict[str, Any], saved: bytes | None = None) -> None:
-        name, add_rows = (self.upload.name, self.upload.add_rows) if self.upload else ("", False)
-
-        def work(progress: OnProgress) -> Fit:
-            imputer = Imputer(max_seconds=600, **settings)
-            if saved:
-                imputer = Imputer.load(saved)
-                manner = (settings[key] for key in ("not_applicable", "leave", "fill"))
-                imputer.set_params(**overruled(imputer, *manner))
-            return Fit.of(name, table, imputer, not saved, progress, add_rows)
-
-        self.remember("fit", None, lambda: jobs.start(work))
-
-    def await_fit(self) -> None:
-        if self.holds("fit") and (
-            result := self.in_background("fit", None, lambda _: self.fit, False)
+        The address never displaces that table, so Back loses nothing.
+        """
+        address, asked = st.query_params, st.query_params.get("example")
+        if self.upload is None or (
+            self.is_example and asked in STORIES and asked != self.in_address
         ):
-            self.empty_upload_boxes()
-            self.adopt(self.upload, result)
-            st.rerun()
+            was_own = self.in_address is None and "table" in address
+            self.open_example(asked if asked in STORIES else self.example)
+            self.notice = (RELOADED, "warning") if was_own else None
+        wanted = {"example": self.example} if self.is_example else {"table": "own"}
+        is_back = not self.is_example and self.in_address == "" and asked is not None
+        if not is_back and not wanted.items() <= address.to_dict().items():
+            address.from_dict(wanted | {k: v for k, v in address.items() if k == "step"})
+        self.in_address = self.example if self.is_example else ""
 
-    def adopt(self, upload: Upload | None, fit: Fit | None = None) -> None:
-        """Change table or model, and drop all that was worked out from the ones before."""
+    def start(self, request: Request) -> None:
+        self.cancel()
+        self.pending, self.notice = jobs.start(partial(Run.of, request)), None
+
+    def cancel(self) -> None:
+        if self.pending:
+            self.pending.cancel()
+        self.pending = None
+
+    def settle(self) -> None:
+        """Take up a run that has ended. One that failed changes nothing."""
+        if (job := self.pending) and job.finished.is_set():
+            self.pending, self.notice = None, (job.error, "error") if job.error else None
+            if job.result:
+                self._adopt(job.result)
+
+    def show_notices(self) -> None:
+        if self.notice:
+            say(*self.notice)
+        if self.pending and self.run:
+            say("A new fit is running. Until it ends, all results are the earlier one's.", "info")
+
+    def show_progress(self) -> None:
+        if self.pending:
+            jobs.watch(self.pending, self.cancel)
+
+    def _adopt(self, run: Run | None) -> None:
         for slot in list(self.memory):
             self.forget(slot)
-        self.upload, self.own_fit = upload, fit
+        self.run = run
+
+    def kept(self, name: str, default: Any, options: Collection[Any] | None = None) -> str:
+        """The key for a widget whose value outlasts its view, as far as it is among the options."""
+        key = f"{name}-{self.upload.id if self.upload else ''}"
+        value = st.session_state.get(key, self.chosen.get(name, default))
+        if options is not None and isinstance(value, list):
+            value = [own for own in value if own in options]
+        elif options is not None and value not in options:
+            value = default
+        if key not in st.session_state or st.session_state[key] != value:
+            st.session_state[key] = value
+        self.chosen[name] = value
+        return key
 
     def empty_upload_boxes(self) -> None:
         self.uploads += 1
@@ -247,35 +194,37 @@ def workspace() -> Workspace:
     if "workspace" not in st.session_state:
         st.session_state.workspace = Workspace()
     held: Workspace = st.session_state.workspace
-    visitors.after_leaving(lambda: held.adopt(None))
+    visitors.after_leaving(lambda: held.open(None))
     return held
 
 
-def current_fit() -> Fit:
-    """The fit that a view works on, with a line that says which it is."""
+def current_run() -> Run:
+    """The run that a view works on, with a line that says which it is."""
     space = workspace()
-    if space.own_fit:
-        say(f"{'Example' if space.is_example else 'Your table'}: {space.own_fit.name}", "small")
+    if space.run:
+        say(f"{'Example' if space.is_example else 'Your table'}: {space.run.name}", "small")
     elif space.upload:
         say(
             f"{space.upload.name} has no model yet, so this shows an example. Fit it under"
             " “Fill the gaps”.",
             "warning",
         )
-    return space.fit
+    space.show_notices()
+    space.show_progress()
+    return space.run or example(space.example)
 
 
-def example(name: str = "penguins") -> Fit:
+def example(name: str = "penguins") -> Run:
     return _example(name)
 
 
 @st.cache_resource(show_spinner="Opening the example")
-def _example(name: str) -> Fit:
-    imputer = Imputer.load(shipped("checkpoints", f"{name}.moarm"))
-    imputer.set_params(not_applicable="keep", group="auto", time="auto")
-    fit = Fit.of(f"{name}.csv", Table.read(EXAMPLES / STORIES[name][0]), imputer, train=False)
-    fit.trained_here, fit.checked = True, pd.read_csv(EXAMPLES / f"{name}_check.csv")
-    return fit
+def _example(name: str) -> Run:
+    imputer, arguments = Imputer.load(shipped("checkpoints", f"{name}.moarm")), USUAL | UNSAID
+    request = Request(f"{name}.csv", Table.read(EXAMPLES / STORIES[name][0]), {}, arguments)
+    run = Run.of(request, fitted=imputer.set_params(**arguments))
+    run.found["check"] = pd.read_csv(EXAMPLES / f"{name}_check.csv")
+    return run
 
 
 @st.cache_data(show_spinner=False)

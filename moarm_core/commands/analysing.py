@@ -53,7 +53,7 @@ def analyse(
         )
     learning.settings(said)
     require_outputs([output], [source, learning.model, said.rules])
-    table = reading.open(source)
+    table = reading.open(source, learning.model)
     if output:
         table.format_for(output)
     from moarm_core import Table

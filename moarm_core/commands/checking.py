@@ -44,7 +44,7 @@ def check(
     """List the known cells that don't fit their rows. Nothing is changed."""
     learning.settings(said)
     require_outputs([output, report], [source, learning.model, said.rules])
-    table = reading.open(source)
+    table = reading.open(source, learning.model)
     if output:
         table.format_for(output)
     from moarm_core import Table
@@ -57,7 +57,9 @@ def check(
         escaped = Table(listing).write(listing, output, verbatim) if output else 0
         if report:
             filled = imputer.transform(table.frame, progress=progress)
-            write_report(report, source, table, imputer, filled, progress, suspects)
+            write_report(
+                report, source, table, imputer, filled, not learning.model, progress, suspects
+            )
     lines = [*how_read(table), *(f"Warning: {warning}" for warning in warnings)]
     say_written([*lines, *_listed(listing, top or MOST_SHOWN)], escaped, [output, report])
 
@@ -84,6 +86,7 @@ def write_report(
     table: "Table",
     imputer: "Imputer",
     filled: "pd.DataFrame",
+    refit: bool,
     progress: OnProgress,
     suspects: "pd.DataFrame | None" = None,
 ) -> None:
@@ -91,6 +94,8 @@ def write_report(
 
     if suspects is None:
         suspects = imputer.suspects(table.frame, progress=progress)
-    checked = imputer.check(table.frame, progress=progress)
+    checked = imputer.check(table.frame, refit=refit, progress=progress)
     command = shlex.join(["moarm", *TYPED.get()])
-    write_bytes(path, report(source.name, table, imputer, filled, checked, suspects, command))
+    write_bytes(
+        path, report(source.name, table, imputer, filled, checked, suspects, command, refit)
+    )

@@ -48,8 +48,16 @@ class Reading:
     ] = None
     date_order: Annotated[str | None, Option(help=f"day-first or month-first. {GUESSED}")] = None
 
-    def open(self, source: Path, empty_rows: bool = False) -> "Table":
+    def open(self, source: Path, model: Path | None = None, empty_rows: bool = False) -> "Table":
+        """For a saved `model`, as its own file was read."""
         from moarm_core import Table
+
+        like = {}
+        if model:
+            from moarm_core import Imputer
+            from moarm_core.tabular.model.fitted import reading_of
+
+            like = reading_of(Imputer.load(model, "cpu"))
 
         header = self.header
         if header is not None and header != "none" and not header.isdecimal():
@@ -58,7 +66,7 @@ class Reading:
             "missing": Table.parse_markers(self.missing or []),
             "header": None if header is None else header != "none" and int(header),
         }
-        return Table.read(source, **vars(self) | typed, empty_rows=empty_rows)
+        return Table.read(source, **vars(self) | typed, empty_rows=empty_rows, like=like)
 
 
 def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -69,7 +69,7 @@ def impute(
         raise InputError("--proper makes several tables. Say how many, as with --samples 20.")
     outputs = [output, save_model, save_rules, report]
     require_outputs(outputs, [source, learning.model, said.rules])
-    table = reading.open(source)
+    table = reading.open(source, learning.model)
     table.format_for(output, several=bool(samples))
     from moarm_core.tabular.review.summary import Meaning
 
@@ -92,7 +92,7 @@ def impute(
             filled = imputer.transform(table.frame, draws, progress=progress)
             escaped = table.write(filled, output, verbatim)
         if report:
-            write_report(report, source, table, imputer, filled, progress)
+            write_report(report, source, table, imputer, filled, not learning.model, progress)
         advice = ["To pool an analysis of these tables, add --proper."] * bool(
             samples and not proper
         )
@@ -121,7 +121,7 @@ def suggest(
     from moarm_core.tabular.acquisition import replay
 
     require_outputs([output], [source, model])
-    table = reading.open(source, empty_rows=True)
+    table = reading.open(source, model, empty_rows=True)
     if output:
         table.format_for(output)
     with progress_bar() as progress:

@@ -172,9 +172,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             )
         return posterior
 
-    def check(self, X: Any, *, progress: OnProgress = silent) -> pd.DataFrame:
-        """How well a second model fills known cells that are hidden from it, column by column."""
-        return check(self._model, self._frame(X), self._settings, progress)
+    def check(self, X: Any, *, refit: bool = True, progress: OnProgress = silent) -> pd.DataFrame:
+        """How well known cells are filled when they are hidden, column by column.
+
+        A second model is trained without them. For rows that this one has not seen, `refit=False`
+        tests it as it is.
+        """
+        return check(self._model, self._frame(X), self._settings, progress, refit)
 
     def suspects(
         self, X: Any, top: int | None = None, *, progress: OnProgress = silent

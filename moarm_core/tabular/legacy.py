@@ -52,7 +52,8 @@ def restore(config: dict[str, Any], tensors: dict[str, Tensor]) -> TableModel:
     schema = Schema.from_config(config)
     config["rules"] = [rule | {"states": _states(rule, schema)} for rule in config["rules"]]
     return TableModel.restore(
-        config | {"pairs": config["spans"], "left": [], "gaps": [], "pivot": None}, tensors
+        config | {"pairs": config["spans"], "left": [], "gaps": [], "pivot": None, "reading": {}},
+        tensors,
     )
 
 

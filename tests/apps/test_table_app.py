@@ -6,12 +6,14 @@ from html import unescape
 import pandas as pd
 import pytest
 from browser import chromium, visit
+from claims import claims, counts
 from playwright.sync_api import expect
+from table_app.navigation import FAILED
 from table_app.views.downloads import file_stem
 from table_app.views.learn import LESSONS
 from table_app.views.measure import EXAMPLE_ROW
 from table_app.views.row import summary
-from table_app.workspace import EXAMPLES
+from table_app.workspace import EXAMPLES, STORIES
 
 from benchmarks.servers import TABLE_APP, serve
 from moarm_core import Imputer, read_table
@@ -39,6 +41,7 @@ def view(site):
         yield open_page
         for page in pages:
             expect(page.get_by_test_id("stException")).to_have_count(0)
+            expect(page.get_by_text(FAILED)).to_have_count(0)
 
 
 @pytest.fixture
@@ -83,7 +86,7 @@ def test_upload_fit_download_and_use_the_model_again(page, site, penguins, tmp_p
     expect(page.locator(".st-key-gap-map")).to_contain_text(MARKUP)
     press(page, "Fit and fill")
     expect(page.get_by_text(f"Filled {frame.isna().sum().sum()} gaps")).to_be_visible()
-    assert "?" not in page.url
+    assert page.url.endswith("?table=own")
     filled = read_table(download(page, "Filled table"))
     assert filled.notna().all().all()
     pd.testing.assert_frame_equal(filled.mask(frame.isna()), frame, check_dtype=False)
@@ -104,7 +107,7 @@ def test_upload_fit_download_and_use_the_model_again(page, site, penguins, tmp_p
         expect(other.get_by_text("Or look at an example")).to_be_visible()
         upload(other, tmp_path / "birds.csv")
         expect(other.get_by_role("button", name="Fit and fill")).to_be_visible()
-        expect(other.get_by_text("use a model that you saved")).to_be_visible()
+        other.get_by_text("use a model that you saved").click()
         upload(other, model, "model")
         press(other, "Fill with the saved model")
         expect(other.get_by_text(f"Filled {frame.isna().sum().sum()} gaps")).to_be_visible()
@@ -175,13 +178,17 @@ def test_a_survey_from_its_rules_to_its_report_and_its_wrong_cells(page, tmp_pat
     go_on(page, "Can I trust")
     go_on(page, "Which cells")
     expect(page.get_by_text("to look at")).to_be_visible()
-    click_cell(page, 160, 52)
+    click_cell(page, 130, 52)
     for key in ("ArrowLeft", "Enter"):
         page.wait_for_timeout(400)
         page.keyboard.press(key)
     press(page, "Treat 1 cell as")
     expect(page.get_by_text("1 cell that you ticked")).to_be_visible()
+    press(page, "Put the values back")
+    press(page, "Cancel")
+    expect(page.get_by_role("button", name="Put the values back")).to_be_enabled()
     page.get_by_role("link", name="Fill the gaps").first.click()
+    expect(page.get_by_text("took out 1 known value")).to_be_visible()
     assert read_table(download(page, "Filled table"))["age"][41] < 80 < filled["age"][41]
 
 
@@ -204,6 +211,70 @@ def test_the_owner_settles_doubtful_columns_and_the_download_follows(page, tmp_p
     filled = read_table(download(page, "Filled table"))
     assert filled["tagged"].tolist() == frame["tagged"].fillna("no").tolist()
     assert filled["chicks"].notna().all()
+
+
+def agrees_with_its_download(page, source):
+    lead = page.locator(".said.lead").first
+    expect(lead).to_contain_text("Filled")
+    assert claims(lead.inner_text()) == counts(source, download(page, "Filled table"))
+
+
+@pytest.mark.parametrize("name", STORIES)
+def test_an_example_plays_through_every_view_and_its_page_is_true_of_its_file(view, name):
+    page = view(f"?example={name}")
+    agrees_with_its_download(page, EXAMPLES / STORIES[name][0])
+    go_on(page, "Can I trust")
+    expect(page.get_by_text("Columns filled better")).to_be_visible()
+    go_on(page, "Which cells")
+    press(page, "Look for wrong cells")
+    expect(page.get_by_text(re.compile("to look at|No known cell looks"))).to_be_visible()
+    go_on(page, "Estimate an")
+    page.get_by_role("slider").press("Home")
+    expect(page.get_by_test_id("stSliderThumbValue")).to_have_text("5")
+    press(page, "Complete the table")
+    expect(page.get_by_text("We made 5 completed data sets")).to_be_visible()
+    go_on(page, "What should I")
+    press(page, "Play to the end")
+    expect(page.get_by_text(re.compile("Nothing more is worth|nothing left"))).to_be_visible()
+    go_on(page, "Why are values")
+    expect(page.locator(".st-key-means")).to_contain_text("learned:")
+    go_on(page, "How it works")
+    go_on(page, "Fill the gaps")
+    agrees_with_its_download(page, EXAMPLES / STORIES[name][0])
+
+
+def test_back_and_cancel_lose_nothing_and_a_reload_says_what_it_lost(page, tmp_path, penguins):
+    penguins[:80].to_csv(source := tmp_path / "birds.tsv", sep="\t", index=False)
+    upload(page, source)
+    press(page, "Fit and fill")
+    expect(page.get_by_role("button", name="Fit again")).to_be_enabled()
+    page.go_back()
+    page.get_by_text("Gaps, column kinds and settings").click()
+    page.get_by_text("As in the paper").click()
+    expect(page.get_by_text("The results above are from the earlier")).to_be_visible()
+    press(page, "Fit again")
+    go_on(page, "Can I trust")
+    expect(page.get_by_text("A new fit is running")).to_be_visible()
+    press(page, "Cancel")
+    expect(page.get_by_text("A new fit is running")).to_have_count(0)
+    page.get_by_role("link", name="Fill the gaps").first.click()
+    agrees_with_its_download(page, source)
+    with page.expect_download() as event:
+        press(page, "Filled table")
+    assert event.value.suggested_filename == "birds_filled.tsv"
+    asked = []
+    page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
+    page.reload()
+    expect(page.get_by_text("The page was reloaded")).to_be_visible()
+    assert asked == ["beforeunload"]
+
+
+def test_a_link_carries_the_step_and_a_double_click_takes_one(view):
+    page = view("learn?step=3")
+    expect(page.get_by_text(LESSONS[2].task)).to_be_visible()
+    page.get_by_role("button", name="Next").dblclick()
+    expect(page).to_have_url(re.compile("step=4"))
+    expect(page.get_by_text(LESSONS[3].task)).to_be_visible()
 
 
 def test_a_link_opens_an_example_and_a_click_a_cells_posterior(view):

@@ -141,3 +141,15 @@ def test_a_nearly_constant_factor_does_not_take_up_the_others_errors(brief, name
     imputer = Imputer(rules=["area = hull * share"]).fit(frame)
     (drawn,) = imputer.sample(frame.assign(hull=np.nan, share=np.nan), 1)
     assert drawn["share"].std() < 0.004
+
+
+def test_two_equations_that_nearly_repeat_each_other_do_not_lead_far_away(brief):
+    random = np.random.default_rng(0)
+    area, solidity = random.integers(20_000, 90_000, 300), random.normal(0.987, 0.003, 300)
+    hull = (area / solidity).round()
+    truth = pd.DataFrame({"area": area, "width": (4 * area / np.pi) ** 0.5, "hull": hull})
+    truth["solidity"] = area / hull
+    rules = ["hull = area / solidity", "solidity = 0.7853982 * width ** 2 / hull"]
+    imputer = Imputer(rules=rules, find_rules=False, round_values=False).fit(truth)
+    filled = imputer.transform(truth.assign(hull=np.nan, solidity=np.nan))
+    assert (filled["solidity"] - truth["solidity"]).abs().max() < 0.05

@@ -9,8 +9,8 @@ from moarm_core import Table
 from moarm_core.errors import counted
 from moarm_core.tabular.review.summary import LEFT, Outcome, Reason
 from table_app.columns import some_values
+from table_app.uploads import Upload
 from table_app.words import say
-from table_app.workspace import Upload
 
 LEAVE, FILL, MEANS = "Leave", "Fill", "Empty means …"
 FIRST_SHOWN = 6
@@ -38,7 +38,7 @@ def _ask(upload: Upload, table: Table, name: str, reasons: list[Reason]) -> None
     first, cells = reasons[0], sum(reason.cells for reason in reasons)
     words, choice = st.columns([3, 2], vertical_alignment="center")
     with words.container(gap=None):
-        code = f", code {first.code}" * bool(first.code)
+        code = f", {first.code}" * bool(first.code)
         say(f"{name}{code}: {'; '.join(reason.words for reason in reasons)}.")
         known = some_values(table.frame.iloc[:, first.position])
         say(f"{counted(cells, 'gap')} · known values: {known}", "small")

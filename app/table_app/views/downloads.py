@@ -12,11 +12,13 @@ from moarm_core.progress import OnProgress
 from moarm_core.tabular.review.report import report
 from table_app.command import command
 from table_app.plot_data import interval_table
+from table_app.runs import Run
 from table_app.words import say
-from table_app.workspace import Fit, Workspace
+from table_app.workspace import Workspace
 
 FORMATS = {
     "csv": "CSV",
+    "tsv": "Text with tabs",
     "xlsx": "Excel, with fills highlighted",
     "parquet": "Parquet",
     "sav": "SPSS",
@@ -24,7 +26,7 @@ FORMATS = {
     "dta": "Stata",
     "xpt": "SAS transport",
 }
-OPEN_FORMATS = ["csv", "xlsx", "parquet"]
+OPEN_FORMATS = ["csv", "tsv", "xlsx", "parquet"]
 
 
 def file_stem(name: str) -> str:
@@ -33,24 +35,27 @@ def file_stem(name: str) -> str:
     return re.sub(r"[^\w-]+", "_", stem).strip("_-")[:80] or "table"
 
 
-def show(space: Workspace, fit: Fit) -> None:
-    table, imputer, stem = fit.table, fit.imputer, file_stem(fit.name)
+def show(space: Workspace, run: Run) -> None:
+    table, imputer, stem = run.table, run.imputer, file_stem(run.name)
     line = st.container(horizontal=True)
     buttons = line.container(horizontal=True, width="content")
     with line.popover("Options"):
-        own = [table.dataset.suffix] if table.dataset else []
-        form = st.radio("Format", [*own, *OPEN_FORMATS], format_func=FORMATS.__getitem__)
-        count = st.number_input("Completed tables", 1, 100, 5)
+        text = "tsv" if run.name.lower().endswith(".tsv") else "csv"
+        forms = [*([table.dataset.suffix] if table.dataset else []), text, "xlsx", "parquet"]
+        key = space.kept("format", forms[0], forms)
+        form = st.radio("Format", forms, format_func=FORMATS.__getitem__, key=key)
+        count = st.number_input("Completed tables", 1, 100, key=space.kept("tables", 5))
         verbatim = st.checkbox(
             "Leave text such as =A1 as it is",
+            key=space.kept("verbatim", False),
             help="In CSV, such text gets a ' before it, so that no spreadsheet runs it.",
         )
     try:
         with st.spinner("Preparing the download"):
             written = space.remember(
                 "download",
-                (id(fit), form, verbatim),
-                lambda: table.export(fit.filled, form, verbatim),
+                (id(run), form, verbatim),
+                lambda: table.export(run.filled, form, verbatim),
             )
     except InputError as error:
         say(str(error), "error")
@@ -60,7 +65,7 @@ def show(space: Workspace, fit: Fit) -> None:
 
     def intervals() -> bytes:
         with collect_warnings():
-            lines = interval_table(imputer, table.frame, fit.filled)
+            lines = interval_table(imputer, table.frame, run.filled)
         return Table(lines).export(lines, plain_form, verbatim).content
 
     def samples() -> bytes:
@@ -73,7 +78,7 @@ def show(space: Workspace, fit: Fit) -> None:
             "90% intervals",
             intervals,
             f"intervals.{plain_form}",
-            "A line for each filled number: its fill, and its likely range.",
+            "A line for each filled number or date: its fill, and its likely range.",
         ),
         (
             counted(count, "completed table"),
@@ -100,7 +105,7 @@ def show(space: Workspace, fit: Fit) -> None:
             type="primary" if data is written.content else "secondary",
             icon=":material/download:",
         )
-    _report(space, fit, buttons, form)
+    _report(space, run, buttons, form)
     if written.escaped:
         st.caption(
             f"{counted(written.escaped, 'cell')} that a spreadsheet would run as a formula will"
@@ -108,28 +113,28 @@ def show(space: Workspace, fit: Fit) -> None:
         )
 
 
-def _report(space: Workspace, fit: Fit, buttons: Any, form: str) -> None:
+def _report(space: Workspace, run: Run, buttons: Any, form: str) -> None:
     """It takes a second fit, so it waits its turn like one."""
-    typed, stem = (
-        command(space.upload, fit, f"{file_stem(fit.name)}_filled.{form}"),
-        file_stem(fit.name),
-    )
+    stem = file_stem(run.name)
+    typed = command(run, f"{stem}_filled.{form}")
 
     def work(progress: OnProgress) -> bytes:
         with collect_warnings():
-            checked, suspects = fit.check(progress), fit.find_suspects(progress)
-            return report(fit.name, fit.table, fit.imputer, fit.filled, checked, suspects, typed)
+            found = run.check(progress), run.suspects(progress)
+            return report(
+                run.name, run.table, run.imputer, run.filled, *found, typed, run.trained_here
+            )
 
     place = buttons.empty()
     hint = (
         "One page to hand over: what was done, and how well. It takes a few times as long as a fit."
     )
-    wanted = not space.holds("report") and place.button(
+    wanted = not space.holds("report", form) and place.button(
         "Make a report", icon=":material/description:", help=hint
     )
     if wanted:
         place.empty()
-    if page := space.in_background("report", None, work, wanted):
+    if page := space.in_background("report", form, work, wanted):
         place.download_button(
             "Report",
             page,

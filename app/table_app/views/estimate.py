@@ -13,29 +13,32 @@ from moarm_core.tabular.analysis.formula import MOST_LEVELS
 from moarm_core.tabular.model.fitted import stated
 from table_app import charts
 from table_app.columns import questions
+from table_app.runs import Run
 from table_app.views.downloads import file_stem
 from table_app.words import say, say_all
-from table_app.workspace import Fit, current_fit, workspace
+from table_app.workspace import Workspace, current_run, workspace
 
 USABLE = ("number", "whole number", "category")
 
 
 def show() -> None:
-    space, fit = workspace(), current_fit()
+    space, run = workspace(), current_run()
     st.write(
         "One filled table treats guesses as facts, so its intervals are too narrow. Here the table"
         " is completed many times, each is analysed, and the results are pooled."
     )
     try:
-        question = _question(fit)
+        question = _question(space, run)
     except InputError as error:
         say(str(error), "error")
         return
-    count = st.select_slider("Completed tables", [5, 10, 20, 40, 60, 100], 20, width=400)
+    count = st.select_slider(
+        "Completed tables", [5, 10, 20, 40, 60, 100], key=space.kept("m", 20), width=400
+    )
 
     def work(progress: OnProgress) -> tuple[list[pd.DataFrame], list[str]]:
         with collect_warnings() as warnings:
-            return fit.imputer.complete(fit.table.frame, count, progress=progress), warnings
+            return run.imputer.complete(run.table.frame, count, progress=progress), warnings
 
     result = space.on_request("Complete the table, and estimate", "completed", count, work)
     if result is None:
@@ -45,19 +48,19 @@ def show() -> None:
         found = space.remember(
             "analysis",
             (count, question.title, *question.names),
-            lambda: analyse(question, fit.imputer, fit.table.frame, tables),
+            lambda: analyse(question, run.imputer, run.table.frame, tables, len(run.table.emptied)),
         )
     except InputError as error:
         say(str(error), "error")
         return
     say_all(found.unfilled + warnings, "warning")
     _result(found, question)
-    _downloads(fit, found, tables)
+    _downloads(run, found, tables)
 
 
-def _question(fit: Fit) -> Regression | Means:
-    asked, labels = questions(fit.imputer), fit.table.labels
-    frame = stated(fit.imputer, fit.table.frame)
+def _question(space: Workspace, run: Run) -> Regression | Means:
+    asked, labels = questions(run.imputer), run.table.labels
+    frame = stated(run.imputer, run.table.frame)
     sizes = {
         name: len(q.levels or ()) for name, q in asked.items() if q.kind in USABLE and name in frame
     }
@@ -72,18 +75,20 @@ def _question(fit: Fit) -> Regression | Means:
         return f"{name}: {labels[name]}" if name in labels else str(name)
 
     first, second, third = st.columns([2, 2, 3])
-    is_regression = (
-        first.radio("What", ["A regression", "Means by group"], horizontal=True) == "A regression"
-    )
-    outcome = second.selectbox("Outcome", outcomes, format_func=named)
+    kinds = ["A regression", "Means by group"]
+    kind = first.radio("What", kinds, horizontal=True, key=space.kept("what", kinds[0]))
+    key = space.kept("outcome", outcomes[0], outcomes)
+    outcome = second.selectbox("Outcome", outcomes, format_func=named, key=key)
     others = [name for name in sizes if name != outcome and sizes[name] <= MOST_LEVELS]
-    if is_regression:
-        first_few = [name for name in others if fit.filled[name].notna().all()][:2]
+    if kind == kinds[0]:
+        first_few = [name for name in others if run.filled[name].notna().all()][:2]
+        key = space.kept("predictors", first_few, others)
         return Regression.on(
-            outcome, third.multiselect("Predictors", others, first_few, named), frame
+            outcome, third.multiselect("Predictors", others, format_func=named, key=key), frame
         )
     groups = [name for name in others if sizes[name] or frame[name].nunique() <= 12]
-    by = third.selectbox("Groups", groups, 0 if groups else None, named, placeholder="None")
+    key = space.kept("groups", next(iter(groups), None), [None, *groups])
+    by = third.selectbox("Groups", groups, None, named, key=key, placeholder="None")
     return Means(outcome, by, frame)
 
 
@@ -131,21 +136,21 @@ def _result(found: Analysis, question: Regression | Means) -> None:
     say(found.methods, "info")
 
 
-def _downloads(fit: Fit, found: Analysis, tables: list[pd.DataFrame]) -> None:
-    estimates, form = found.table(), fit.table.dataset.suffix if fit.table.dataset else "csv"
+def _downloads(run: Run, found: Analysis, tables: list[pd.DataFrame]) -> None:
+    estimates, form = found.table(), run.table.dataset.suffix if run.table.dataset else "csv"
     with st.container(horizontal=True):
         for label, content, name in (
             ("Estimates", Table(estimates).export(estimates).content, "estimates.csv"),
             (
                 f"The {len(tables)} completed tables",
-                lambda: fit.table.export(tables, form).content,
+                lambda: run.table.export(tables, form).content,
                 f"completed.{form}",
             ),
         ):
             st.download_button(
                 label,
                 content,
-                f"{file_stem(fit.name)}_{name}",
+                f"{file_stem(run.name)}_{name}",
                 on_click="ignore",
                 icon=":material/download:",
             )

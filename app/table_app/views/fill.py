@@ -9,9 +9,10 @@ from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.review.check import verdict_in_words
 from moarm_core.tabular.review.summary import LEFT, NOT_APPLICABLE, Outcome
 from table_app.columns import row_names
+from table_app.runs import Run
 from table_app.views import downloads, row, series, setup
 from table_app.words import say, say_all
-from table_app.workspace import Fit, Workspace, workspace
+from table_app.workspace import Workspace, workspace
 
 PAGE_CELLS, MOST_LINES = 6000, 6
 UNFILLED = {
@@ -23,38 +24,33 @@ UNFILLED = {
 def show() -> None:
     space = workspace()
     setup.choose_table(space)
-    if fit := space.own_fit:
-        _result(space, fit)
+    space.show_notices()
+    if run := space.run:
+        _result(space, run)
         st.subheader("What it assumed, and how to change that", anchor=False)
     if space.upload:
         setup.show(space, space.upload)
 
 
-def _result(space: Workspace, fit: Fit) -> None:
-    say(f"{fit.outcome.sentence}. {_trust(fit)}", "lead")
-    position, name = _filled_table(space, fit)
-    downloads.show(space, fit)
-    _what_was_left(fit.outcome)
-    say_all(fit.warnings + fit.hints, "warning")
-    if fit.imputer.cut_short_:
-        say(
-            "Training was cut short by the time limit, so the fills are rougher than they"
-            " could be.",
-            "warning",
-        )
-    if fit.imputer.time_ is not None:
-        series.show(space, fit)
+def _result(space: Workspace, run: Run) -> None:
+    say(f"{run.outcome.sentence}. {_trust(run)}", "lead")
+    position, name = _filled_table(space, run)
+    downloads.show(space, run)
+    _what_was_left(run.outcome)
+    say_all(run.warnings, "warning")
+    if run.imputer.time_ is not None:
+        series.show(space, run)
     if position is not None:
-        row.show(space, fit, position, name)
+        row.show(space, run, position, name)
 
 
-def _trust(fit: Fit) -> str:
-    doubts = fit.uncertainty.to_numpy()
+def _trust(run: Run) -> str:
+    doubts = run.uncertainty.to_numpy()
     doubts = doubts[~np.isnan(doubts)]
     if not len(doubts):
         return "The model can still look for wrong cells, or say what to measure next."
-    if fit.checked is not None:
-        return verdict_in_words(fit.checked)
+    if "check" in run.found:
+        return verdict_in_words(run.found["check"])
     return (
         f"By its own account, the model is fairly sure of {(doubts < 0.5).mean():.0%} of the fills,"
         f" and only guesses at {(doubts > 0.9).mean():.0%}. “Check the result” tests that."
@@ -76,10 +72,10 @@ def _what_was_left(outcome: Outcome) -> None:
         )
 
 
-def _filled_table(space: Workspace, fit: Fit) -> tuple[int | None, str | None]:
+def _filled_table(space: Workspace, run: Run) -> tuple[int | None, str | None]:
     """Draws the table, and returns the row and, if one was clicked, the column to look into."""
-    gaps = fit.uncertainty.notna().sum(axis=1).to_numpy()
-    rows, size = np.arange(len(gaps)), max(10, min(500, PAGE_CELLS // fit.filled.shape[1]))
+    gaps = run.uncertainty.notna().sum(axis=1).to_numpy()
+    rows, size = np.arange(len(gaps)), max(10, min(500, PAGE_CELLS // run.filled.shape[1]))
     place, clicked = st.columns([5, 2]) if gaps.any() else (st.container(), st.container())
     with st.container(horizontal=True, vertical_alignment="center"):
         as_it_was = st.toggle("Show the table as it was")
@@ -96,26 +92,36 @@ def _filled_table(space: Workspace, fit: Fit) -> tuple[int | None, str | None]:
             )
         st.caption(
             "Deeper orange is less sure"
-            + "".join(f"; {words}" for v, (words, _) in UNFILLED.items() if fit.outcome.total(v))
+            + "".join(f"; {words}" for v, (words, _) in UNFILLED.items() if run.outcome.total(v))
             + ". Columns with fills come first."
         )
     rows = rows[(page - 1) * size : page * size]
-    labels = {"index": rows + 1, "columns": [str(name) for name in fit.filled.columns]}
-    version = fit.table.frame if as_it_was else fit.filled
-    cells = pd.DataFrame(version.iloc[rows].astype(object).map(shown).to_numpy(), **labels)
-    shades = pd.DataFrame(fit.uncertainty.iloc[rows].map(_shade).to_numpy(), **labels)
+    labels = {"index": rows + 1, "columns": [str(name) for name in run.filled.columns]}
+    version = run.table.frame if as_it_was else run.filled
+    # Numbers stay numbers, so that they sort as such.
+    own = [
+        s.astype(float)
+        if s.dtype.kind == "f"
+        else s
+        if s.dtype.kind in "iu"
+        else s.astype(object).map(shown)
+        for _, s in version.iloc[rows].items()
+    ]
+    cells = pd.concat(own, axis=1).set_axis(labels["index"]).set_axis(labels["columns"], axis=1)
+    shades = pd.DataFrame(run.uncertainty.iloc[rows].map(_shade).to_numpy(), **labels)
     for verdict, (_, colour) in UNFILLED.items():
-        shades = shades.mask(fit.outcome.cells[rows] == verdict, f"background-color: {colour}")
-    order = cells.columns[np.argsort(fit.uncertainty.count().to_numpy() == 0, kind="stable")]
-    pinned = space.remember("pinned", id(fit), lambda: row_names(fit.imputer, fit.table.frame))
+        shades = shades.mask(run.outcome.cells[rows] == verdict, f"background-color: {colour}")
+    order = cells.columns[np.argsort(run.uncertainty.count().to_numpy() == 0, kind="stable")]
+    pinned = space.remember("pinned", id(run), lambda: row_names(run.imputer, run.table.frame))
     event = place.dataframe(
-        cells.style.apply(lambda _: shades, axis=None),
+        cells.style.apply(lambda _: shades, axis=None).format(shown),
+        placeholder="",
         height=min(318, 38 + 35 * len(rows)),
         column_order=[*pinned, *order.drop(pinned)],
         column_config={name: st.column_config.Column(pinned=True) for name in pinned},
         on_select="rerun",
         selection_mode="single-cell",
-        key=f"filled-{id(fit)}-{page}-{len(rows)}",
+        key=f"filled-{id(run)}-{page}-{len(rows)}",
     )
     if not gaps.any():
         return None, None
@@ -123,7 +129,7 @@ def _filled_table(space: Workspace, fit: Fit) -> tuple[int | None, str | None]:
     if picked := event["selection"]["cells"]:
         position, name = int(rows[picked[0][0]]), picked[0][1]
     with clicked:
-        return position, row.one_cell(space, fit, position, name)
+        return position, row.one_cell(space, run, position, name)
 
 
 def _shade(uncertainty: float) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import streamlit as st
 
 from table_app.views import tutorial_figures
+from table_app.workspace import workspace
 
 
 class Lesson(NamedTuple):
@@ -94,21 +95,30 @@ LESSONS = [
 ]
 
 
-def _turn(by: int) -> None:
-    st.session_state.lesson += by
+def _turn(key: str, to: int) -> None:
+    """To a step and not by one, so that a second click on the same button goes no further."""
+    st.session_state[key] = to
 
 
 def show() -> None:
+    steps = [str(number) for number in range(1, len(LESSONS) + 1)]
+    linked = st.query_params.get("step")
+    key = workspace().kept("lesson", steps.index(linked) if linked in steps else 0)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         index = st.selectbox(
             "Step",
             range(len(LESSONS)),
             format_func=lambda i: f"{i + 1}. {LESSONS[i].title}",
-            key="lesson",
+            key=key,
             width=360,
         )
-        st.button("Back", on_click=_turn, args=(-1,), disabled=index == 0)
-        st.button("Next", on_click=_turn, args=(1,), disabled=index == len(LESSONS) - 1)
+        for label, to in (("Back", index - 1), ("Next", index + 1)):
+            is_end = to not in range(len(LESSONS))
+            st.button(
+                label, key=f"{label}-{index}", on_click=_turn, args=(key, to), disabled=is_end
+            )
+    if linked != steps[index]:
+        st.query_params["step"] = steps[index]
     lesson = LESSONS[index]
     st.write(lesson.text)
     st.info(f"**Try it.** {lesson.task}")

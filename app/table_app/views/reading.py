@@ -4,9 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from moarm_core import InputError, Table
+from moarm_core import Table
+from table_app.uploads import Upload
 from table_app.words import say, say_all
-from table_app.workspace import Upload, Workspace
+from table_app.workspace import Workspace
 
 CHOICES = {
     "encoding": (
@@ -21,57 +22,45 @@ CHOICES = {
 
 def show(space: Workspace, upload: Upload) -> Table | None:
     if upload.table is None and upload.error is None:
-        _read(space, upload, {})
+        _read(upload, {})
     table = upload.table
     if upload.error:
         say(upload.error, "error")
-    if table and not space.own_fit:
+    if table and not (space.run and space.run.request.table is table):
         say_all(table.doubts, "warning")
     if table and table.suspects:
         _suspects(space, upload, table)
-    with st.expander("How the file was read", expanded=bool(upload.error)):
+    with st.expander("How the file was read", expanded=table is None):
         if table:
             say_all(table.notes + table.doubts, "small")
-        _options(space, upload)
+        _options(upload)
     return table
 
 
-def _read(space: Workspace, upload: Upload, options: dict[str, Any]) -> None:
-    """A reading that fails leaves the last good one, and its model, in place."""
-    arguments: dict[str, Any] = options | {
-        "missing": Table.parse_markers(options.get("missing", []))
-    }
-    try:
-        with st.spinner("Reading the file"):
-            upload.table = Table.read(upload.content, **arguments)
-    except InputError as error:
-        upload.error = str(error)
-        return
-    upload.reading, upload.error, upload.as_read, upload.doubted = options, None, None, []
-    upload.kinds = {name: kind for name, kind in upload.kinds.items() if name in upload.table.frame}
-    space.adopt(upload)
+def _read(upload: Upload, options: dict[str, Any]) -> None:
+    said = {name: value for name, value in options.items() if value is not None and value != []}
+    with st.spinner("Reading the file"):
+        upload.read(said, upload.saved)
 
 
 def _suspects(space: Workspace, upload: Upload, table: Table) -> None:
-    markers = [f"{name}={value:.15g}" for name, own in table.suspects.items() for value in own]
+    markers = space.remember("codes", id(table), table.suspect_markers)
     with st.expander(
         "Some numbers look like codes for “missing”",
-        expanded=space.own_fit is None,
+        expanded=space.run is None,
         icon=":material/help:",
     ):
         chosen = st.multiselect(
-            "They are kept as numbers unless you say otherwise", markers, markers
+            "They are kept as numbers unless you say otherwise", list(markers), list(markers)
         )
+        say_all((f"{label}." for label in chosen if ", but not in" in label), "small")
         if st.button("Treat these as gaps", disabled=not chosen):
-            _read(
-                space,
-                upload,
-                upload.reading | {"missing": [*upload.reading.get("missing", []), *chosen]},
-            )
+            more = [marker for label in chosen for marker in markers[label]]
+            _read(upload, upload.reading | {"missing": [*upload.reading.get("missing", []), *more]})
             st.rerun()
 
 
-def _options(space: Workspace, upload: Upload) -> None:
+def _options(upload: Upload) -> None:
     now, options = upload.reading, {}
     sheets = upload.table.sheets if upload.table else []
     with st.form(f"reading-{upload.id}", border=False):
@@ -102,5 +91,5 @@ def _options(space: Workspace, upload: Upload) -> None:
         )
         if st.form_submit_button("Read again"):
             lists = {"missing": missing.splitlines(), "keep": keep.splitlines()}
-            _read(space, upload, {**options, **lists, "header": False if row == 0 else row})
+            _read(upload, {**options, **lists, "header": False if row == 0 else row})
             st.rerun()

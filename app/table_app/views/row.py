@@ -7,9 +7,11 @@ import streamlit as st
 from moarm_core.errors import collect_warnings
 from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.model.posterior import Posterior
+from moarm_core.tabular.review.summary import FILLED, LEFT
 from table_app import charts, plot_data
+from table_app.runs import Run
 from table_app.words import say
-from table_app.workspace import Fit, Workspace
+from table_app.workspace import Workspace
 
 MOST_GAPS = 9
 
@@ -21,11 +23,11 @@ def summary(posterior: Posterior) -> str:
     return f"{shown(posterior.prediction)} (90% between {low} and {high})"
 
 
-def _chart(fit: Fit, row: plot_data.OneRow, name: Any, posterior: Posterior, key: str) -> None:
+def _chart(run: Run, row: plot_data.OneRow, name: Any, posterior: Posterior, key: str) -> None:
     say(f"{name}: {summary(posterior)}")
-    if label := fit.table.labels.get(name):
+    if label := run.table.labels.get(name):
         say(label, "small")
-    overall = plot_data.observed_shares(fit.imputer, row.frame, name, posterior)
+    overall = plot_data.observed_shares(run.imputer, row.frame, name, posterior)
     series = {
         "Whole column": (overall, charts.GREY),
         "This row": (posterior.probabilities, charts.BLUE),
@@ -33,32 +35,44 @@ def _chart(fit: Fit, row: plot_data.OneRow, name: Any, posterior: Posterior, key
     charts.draw(charts.shares(series), key, 220)
 
 
-def _row(space: Workspace, fit: Fit, position: int) -> plot_data.OneRow:
+def _row(space: Workspace, run: Run, position: int) -> plot_data.OneRow:
     with collect_warnings():
         return space.remember(
             "row",
-            (id(fit), position),
-            lambda: plot_data.OneRow(fit.imputer, fit.table.frame, position),
+            (id(run), position),
+            lambda: plot_data.OneRow(run.imputer, run.table.frame, position),
         )
 
 
-def one_cell(space: Workspace, fit: Fit, position: int, clicked: str | None) -> str | None:
+def one_cell(space: Workspace, run: Run, position: int, clicked: str | None) -> str | None:
     """Draws the clicked cell, or else a gap of its row, and returns that column's name."""
     with collect_warnings():
-        row = _row(space, fit, position)
+        row = _row(space, run, position)
         posteriors = {str(n): (n, p) for n, p in row.gap_posteriors.items()}
     name = row.names[clicked] if clicked else next(iter(posteriors), None)
     if name not in posteriors:
-        say("This cell holds no guess. Click an orange one to see what it could be.", "info")
+        say(_no_guess(run, position, clicked), "info")
         return None
     say(
         f"Row {position + 1:,}" + ". Click any orange cell to see its own." * (not clicked), "small"
     )
-    _chart(fit, row, *posteriors[name], "clicked")
+    _chart(run, row, *posteriors[name], "clicked")
     return name
 
 
-def posterior_charts(fit: Fit, row: plot_data.OneRow) -> list[Any]:
+def _no_guess(run: Run, row: int, name: str | None) -> str:
+    outcome, at = run.outcome, run.outcome.names.index(name) if name else None
+    if at is not None and (verdict := outcome.cells[row, at]):
+        why = "; ".join(
+            r.words for r in outcome.reasons if (r.position, r.verdict) == (at, verdict)
+        )
+        if verdict == FILLED:
+            return f"This is no guess: {why or 'it is copied from another row of the same unit'}."
+        return f"This cell {'is left empty' if verdict == LEFT else 'does not apply'}: {why}."
+    return "This cell holds no guess. Click an orange one to see what it could be."
+
+
+def posterior_charts(run: Run, row: plot_data.OneRow) -> list[Any]:
     """Draws each gap of a row against its whole column, and returns their names."""
     with collect_warnings():
         posteriors = row.gap_posteriors
@@ -70,16 +84,16 @@ def posterior_charts(fit: Fit, row: plot_data.OneRow) -> list[Any]:
         if index % across == 0:
             places = st.columns(across)
         with places[index % across]:
-            _chart(fit, row, name, posteriors[name], f"gap-{index}")
+            _chart(run, row, name, posteriors[name], f"gap-{index}")
     return names
 
 
-def show(space: Workspace, fit: Fit, position: int, clicked: str | None) -> None:
-    imputer, row = fit.imputer, _row(space, fit, position)
+def show(space: Workspace, run: Run, position: int, clicked: str | None) -> None:
+    imputer, row = run.imputer, _row(space, run, position)
     if len(row.gap_posteriors) < 2:
         return
     st.subheader(f"Row {position + 1:,}: all its gaps", anchor=False)
-    names = sorted(posterior_charts(fit, row), key=lambda name: str(name) != clicked)
+    names = sorted(posterior_charts(run, row), key=lambda name: str(name) != clicked)
     left, right = st.columns([1, 2])
     left.write(
         "**Two gaps together.** Each blue point is one plausible way to fill both. A slanted cloud"

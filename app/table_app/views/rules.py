@@ -8,9 +8,9 @@ from moarm_core import Imputer, InputError, Table
 from moarm_core.errors import collect_warnings, counted
 from moarm_core.tabular.columns.panels.panel import index_names
 from moarm_core.tabular.review.summary import Meaning
+from table_app.uploads import Upload
 from table_app.views import blanks
 from table_app.words import say, say_all
-from table_app.workspace import Upload
 
 LONG_LIST, NONE = 7, "(None)"
 MOST_MEANINGS = 3  # as found, with the choices for blanks, and with some rules switched off
@@ -66,6 +66,7 @@ def show(upload: Upload, table: Table) -> tuple[dict[str, Any], Meaning] | None:
             _absent(upload, found)
         with rules:
             _switches(upload, found)
+            _typed(upload, found)
             if upload.dropped_rules & {*found.rules}:
                 choices = (line for line in upload.added_rules if line not in found.rules)
                 said["rules"] = [*choices, *found.without(upload.dropped_rules)]
@@ -89,11 +90,23 @@ def _switches(upload: Upload, meaning: Meaning) -> None:
     else:
         st.write("Every fill obeys these rules. **Switch off any that is wrong.**")
     with st.container(height=400 if len(meaning.rules) > LONG_LIST else "content", border=False):
-        for rule in meaning.rules:
+        for rule in (rule for rule in meaning.rules if rule.found):
             what = "not applicable" if meaning.is_skip(rule) else "to fill"
             about = f"{counted(rule.cells, 'cell')} {what} · {rule.evidence} · {rule.brief}"
             is_on = _switch(upload, rule, rule not in upload.dropped_rules, rule.sentence, about)
             (upload.dropped_rules.discard if is_on else upload.dropped_rules.add)(rule)
+
+
+def _typed(upload: Upload, meaning: Meaning) -> None:
+    rules = {str(rule): rule for rule in meaning.rules}
+    for text in upload.added_rules:
+        words, button = st.columns([8, 1], vertical_alignment="center")
+        with words.container(gap=None):
+            say(rules[text].sentence if text in rules else text)
+            say("Your rule" + (f" · {rules[text].evidence}" if text in rules else ""), "small")
+        if button.button("Delete", key=f"delete-{upload.id}-{hash(text)}"):
+            upload.added_rules = [other for other in upload.added_rules if other != text]
+            st.rerun()
 
 
 def _leaving(upload: Upload, table: Table) -> None:
@@ -134,7 +147,7 @@ def _add(upload: Upload, table: Table) -> None:
         ).strip()
         if not (right.form_submit_button("Add", width="stretch") and text):
             return
-    added = [*(rule for rule in upload.added_rules if rule not in upload.dropped_rules), text]
+    added = [*dict.fromkeys([*upload.added_rules, text])]
     try:
         _read(upload, table, rules=added, **blanks.chosen(upload))
     except InputError as error:
@@ -142,4 +155,5 @@ def _add(upload: Upload, table: Table) -> None:
         return
     upload.added_rules = added
     upload.dropped_rules.discard(text)
+    st.session_state.pop(f"rule-{upload.id}-{hash(text)}", None)
     st.rerun()

@@ -4,14 +4,15 @@ import streamlit as st
 
 from moarm_core.errors import collect_warnings
 from table_app import charts
+from table_app.runs import Run
 from table_app.time_lines import Series
-from table_app.workspace import Fit, Workspace
+from table_app.workspace import Workspace
 
 ROWS_SHOWN = 400
 
 
-def show(space: Workspace, fit: Fit) -> None:
-    series = space.remember("series", id(fit), lambda: Series(fit.imputer, fit.table.frame))
+def show(space: Workspace, run: Run) -> None:
+    series = space.remember("series", id(run), lambda: Series(run.imputer, run.table.frame))
     if not series.columns or not series.units:
         return
     st.subheader("Over time", anchor=False)
@@ -21,7 +22,7 @@ def show(space: Workspace, fit: Fit) -> None:
     if len(codes) > 1:
         unit = second.selectbox("For", codes, codes.index(unit), series.units.__getitem__)
     with collect_warnings(), st.spinner("Working out the band"):
-        line = space.remember("unit", (id(fit), unit), lambda: series.of(unit))[name]
+        line = space.remember("unit", (id(run), unit), lambda: series.of(unit))[name]
     if len(line) > ROWS_SHOWN:
         last, gap = len(line) - ROWS_SHOWN + 1, int(line["known"].isna().argmax())
         start = third.slider("From row", 1, last, min(max(1, gap - ROWS_SHOWN // 8), last))

@@ -1,6 +1,6 @@
 """From an uploaded file to a fitted model: its gaps, its kinds and the settings."""
 
-from typing import Any
+from dataclasses import replace
 
 import pandas as pd
 import streamlit as st
@@ -12,10 +12,12 @@ from moarm_core.tabular.columns.values import gaps_in
 from moarm_core.tabular.review.summary import FILLED, LEFT, NOT_APPLICABLE, Meaning, Outcome
 from table_app import charts
 from table_app.columns import some_values
-from table_app.views import reading
+from table_app.runs import Request
+from table_app.uploads import Upload
+from table_app.views import reading, saved
 from table_app.views import rules as rules_view
 from table_app.words import say
-from table_app.workspace import STORIES, Upload, Workspace
+from table_app.workspace import STORIES, Workspace
 
 EFFORTS = {
     "fast": "Quick",
@@ -35,7 +37,7 @@ def choose_table(space: Workspace) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             say(space.upload.name, "large")
             if st.button("Use another table", icon=":material/close:"):
-                space.adopt(None)
+                space.open(None)
                 st.rerun()
         return
     left, right = st.columns([3, 2], gap="large")
@@ -45,8 +47,7 @@ def choose_table(space: Workspace) -> None:
         key=f"table-{space.uploads}",
     )
     if file:
-        space.empty_upload_boxes()
-        space.adopt(Upload(file.name, file.getvalue(), file.file_id))
+        space.open(Upload(file.name, file.getvalue(), file.file_id))
         st.rerun()
     labels = {
         "penguins": "Penguins",
@@ -68,30 +69,35 @@ def choose_table(space: Workspace) -> None:
 
 def show(space: Workspace, upload: Upload) -> None:
     """Before a fit its button leads. After one, all of this stands below the result."""
-    is_first = space.own_fit is None
-    action = st.container() if is_first else None
+    is_first = space.run is None
+    action = st.container()
     table = reading.show(space, upload)
     if table is None:
         return
-    rules = st.expander("What this table seems to mean", expanded=is_first)
+    rules = st.expander("What this table seems to mean", expanded=is_first or bool(upload.saved))
     with st.expander("Gaps, column kinds and settings", expanded=is_first):
-        left, right = st.columns([2, 3])
-        with right:
-            _kinds(space, upload, table)
-        _settings(upload)
-        saved = st.file_uploader(
-            "Or skip training, and use a model that you saved earlier", key=f"model-{space.uploads}"
-        )
+        left, right = (st.container(), None) if upload.model else st.columns([2, 3])
+        if right:
+            with right:
+                _kinds(space, upload, table)
+            _settings(upload)
     with rules:
-        understood = rules_view.show(upload, table)
-    if understood is None:
-        return
-    said, meaning = understood
-    with left:
-        _gap_map(meaning.expected)
-    with action or st.container():
-        settings = upload.settings | {"kinds": dict(upload.kinds) or None} | said
-        _fit(space, table, settings, saved.getvalue() if saved else None)
+        understood = (
+            saved.show(space, upload.model, table)
+            if upload.model
+            else rules_view.show(upload, table)
+        )
+    request = None
+    if understood:
+        said, meaning = understood
+        with left:
+            _gap_map(meaning.expected)
+        own = (
+            said if upload.model else upload.settings | {"kinds": dict(upload.kinds) or None} | said
+        )
+        request = Request(upload.name, table, upload.reading, own, upload.saved, upload.add_rows)
+    with action:
+        _fit(space, upload, request)
 
 
 def _gap_map(outcome: Outcome) -> None:
@@ -171,25 +177,30 @@ def _settings(upload: Upload) -> None:
         )
 
 
-def _fit(space: Workspace, table: Table, settings: dict[str, Any], saved: bytes | None) -> None:
-    fit = space.own_fit
-    current = fit is not None and (
-        not fit.trained_here or settings.items() <= fit.imputer.get_params().items()
-    )
-    label = "Fill with the saved model" if saved else "Fit again" if fit else "Fit and fill"
-    if fit and not current:
+def _fit(space: Workspace, upload: Upload, request: Request | None) -> None:
+    """Without a `request`, something below is wrong."""
+    run = space.run
+    is_current = bool(run and request and request.asks_as(run.request))
+    if run and not is_current:
         st.warning(
-            "The settings have changed. The results above are from the earlier ones until you fit"
-            " again."
+            "The settings or the reading of the file have changed. The results above are from the"
+            " earlier ones until you press the button."
         )
-    pressed = st.button(
-        label,
-        type="secondary" if current and not saved else "primary",
-        disabled=space.holds("fit"),
+    label = "Fit again" if run and run.trained_here else "Fit and fill"
+    left, right = st.columns([1, 2])
+    pressed = left.button(
+        "Fill with the saved model" if upload.saved else label,
+        type="secondary" if is_current else "primary",
+        disabled=request is None or space.pending is not None,
         key="fit",
     )
-    if fit is None and not pressed and not space.holds("fit"):
-        st.caption("Check the guesses below first, if you like. Most tables take under a minute.")
-    if pressed:
-        space.start_fit(table, settings, saved)
-    space.await_fit()
+    if run is None and not space.pending:
+        left.caption("Check the guesses below first, if you like. Most tables take under a minute.")
+    with right:
+        saved.box(space, upload)
+    if pressed and request:
+        if run and run.request.table is request.table:
+            request = replace(request, emptied=run.request.emptied)
+        space.start(request)
+        st.rerun()
+    space.show_progress()

@@ -7,19 +7,26 @@ from moarm_core.errors import listed
 from moarm_core.tabular.review import check
 from table_app import charts
 from table_app.words import say
-from table_app.workspace import current_fit, workspace
+from table_app.workspace import current_run, workspace
 
 
 def show() -> None:
-    space, fit = workspace(), current_fit()
-    st.write(
-        f"The test: hide {check.HIDDEN_SHARE:.0%} of the known cells, train a second model without"
-        " them, and compare its fills with the truth. To be of use, it must beat a plain fill: the"
-        " column's mean, or its commonest category."
+    space, run = workspace(), current_run()
+    how = (
+        "train a second model without them, and compare its fills"
+        if run.trained_here
+        else "and compare the saved model's fills"
     )
-    report = fit.checked
+    st.write(
+        f"The test: hide {check.HIDDEN_SHARE:.0%} of the known cells, {how} with the truth. To be"
+        " of use, it must beat a plain fill: the column's mean, or its commonest category."
+    )
+    if not run.trained_here:
+        st.caption("If the model was fitted on these very rows, this flatters it.")
+    report = run.found.get("check")
     if report is None:
-        report = space.on_request("Run the test (as long as one fit)", "check", None, fit.check)
+        label = "Run the test" + " (as long as one fit)" * run.trained_here
+        report = space.on_request(label, "check", None, run.check)
     if report is not None:
         _report(report)
 
@@ -27,10 +34,10 @@ def show() -> None:
 def _report(report: pd.DataFrame) -> None:
     by_verdict = {verdict: rows["column"].tolist() for verdict, rows in report.groupby("verdict")}
     left, right = st.columns(2)
-    filled = (report["verdict"] != check.NOT_FILLED).sum()
+    good, tested = check.score(report)
     left.metric(
         "Columns filled better than by a plain fill",
-        f"{len(by_verdict.get(check.BETTER, []))} of {filled}",
+        f"{good} of {tested}",
     )
     if (held := check.coverage(report)) is not None:
         right.metric(
@@ -46,16 +53,14 @@ def _report(report: pd.DataFrame) -> None:
         )
     if names := by_verdict.get(check.TOO_FEW):
         say(f"Too few known values to test: {listed(names, 30)}.", "warning")
-    tested = report[report["plain error"] > 0]
-    tested = (
-        tested.assign(ratio=tested["error"] / tested["plain error"]).sort_values("ratio").tail(40)
-    )
-    if len(tested):
+    rated = report[report["plain error"] > 0]
+    rated = rated.assign(ratio=rated["error"] / rated["plain error"]).sort_values("ratio").tail(40)
+    if len(rated):
         colours = [
-            charts.BLUE if verdict == check.BETTER else charts.ORANGE
-            for verdict in tested["verdict"]
+            charts.ORANGE if verdict == check.NO_BETTER else charts.BLUE
+            for verdict in rated["verdict"]
         ]
-        figure = charts.ranked_bars(tested.set_index("column")["ratio"], colours, ".0%")
+        figure = charts.ranked_bars(rated.set_index("column")["ratio"], colours, ".0%")
         figure.add_vline(
             1,
             line_dash="dash",
@@ -63,16 +68,17 @@ def _report(report: pd.DataFrame) -> None:
             annotation_text="plain fill",
             annotation_position="top",
         )
-        figure.update_xaxes(tickformat=".0%", range=[0, 1.15 * max(1, tested["ratio"].max())])
+        figure.update_xaxes(tickformat=".0%", range=[0, 1.15 * max(1, rated["ratio"].max())])
         charts.draw(
             figure,
             "errors",
-            100 + 28 * len(tested),
+            100 + 28 * len(rated),
             x="Error left (shorter is better)",
         )
     number = st.column_config.NumberColumn
     st.dataframe(
         report.assign(coverage=100 * report["coverage"]),
+        column_order=["column", "verdict", "error", "plain error", "coverage", "cells", "kind"],
         hide_index=True,
         placeholder="",
         column_config={

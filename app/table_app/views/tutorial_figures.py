@@ -130,7 +130,7 @@ def withheld_values() -> None:
 
 
 def next_measurement() -> None:
-    fit, row = example(), example_table("penguins").iloc[measure.EXAMPLE_ROW - 1]
-    case = workspace().remember("lesson case", None, lambda: fit.imputer.acquire("species"))
-    measure.step_controls(fit, case, row)
+    run, row = example(), example_table("penguins").iloc[measure.EXAMPLE_ROW - 1]
+    case = workspace().remember("lesson case", None, lambda: run.imputer.acquire("species"))
+    measure.step_controls(run, case, row)
     measure.step_pictures(case, row)

@@ -11,9 +11,10 @@ from moarm_core.tabular.model.fitted import schema_of
 from moarm_core.tabular.review.summary import FILLED
 from table_app import charts
 from table_app.playground import compare_assumptions
+from table_app.runs import Run
 from table_app.views.setup import ASSUMPTIONS
 from table_app.words import say
-from table_app.workspace import Fit, Workspace, current_fit, example_table, workspace
+from table_app.workspace import Workspace, current_run, example_table, workspace
 
 PATTERNS = {
     "self-masking": "By their own value (MNAR)",
@@ -24,22 +25,22 @@ PATTERNS = {
 
 
 def show() -> None:
-    space, fit = workspace(), current_fit()
+    space, run = workspace(), current_run()
     st.write(
         "If high incomes go unreported, fills learned from the reported ones are too low. **The"
         " observed data alone can't prove which assumption is true**, so see whether your"
         " conclusion survives the plausible ones."
     )
     st.caption(
-        f"The fills now assume: “{ASSUMPTIONS[fit.imputer.mechanism]}”. For your own table, choose"
+        f"The fills now assume: “{ASSUMPTIONS[run.imputer.mechanism]}”. For your own table, choose"
         " this in the settings under “Fill the gaps”."
     )
-    sensitivity(space, fit)
+    sensitivity(space, run)
     _playground(space)
 
 
-def sensitivity(space: Workspace, fit: Fit) -> None:
-    schema, has_fills = schema_of(fit.imputer), (fit.outcome.by_element == FILLED).any(0)
+def sensitivity(space: Workspace, run: Run) -> None:
+    schema, has_fills = schema_of(run.imputer), (run.outcome.by_element == FILLED).any(0)
     names = [
         c.name
         for e, c in enumerate(schema.numbers)
@@ -49,13 +50,13 @@ def sensitivity(space: Workspace, fit: Fit) -> None:
         st.info("No numeric column of this table has gaps, so no assumption changes its numbers.")
         return
     left, right = st.columns(2)
-    name = left.selectbox("Column", names)
+    name = left.selectbox("Column", names, key=space.kept("sensitive", names[0], names))
 
     def study() -> tuple[Sensitivity, pd.Series]:
-        found = Sensitivity(fit.imputer, fit.table.frame, name)
+        found = Sensitivity(run.imputer, run.table.frame, name)
         return found, found.means(np.linspace(-4, 4, 17).tolist())
 
-    found, means = space.remember("sensitivity", (id(fit), name), study)
+    found, means = space.remember("sensitivity", (id(run), name), study)
     slope = right.slider(
         "Slope: low values go missing ← 0 → high values go missing",
         -4.0,

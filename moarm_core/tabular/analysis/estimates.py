@@ -130,7 +130,9 @@ def analyse(
     imputer: Fitted,
     frame: pd.DataFrame,
     tables: Sequence[pd.DataFrame],
+    emptied: int = 0,
 ) -> Analysis:
+    """`emptied` counts the known values that were made gaps of the frame, for being wrong."""
     unfilled = _unfilled(question, imputer, frame, tables[0])
     try:
         by_table = [{tuple(f.params.index): f for f in question.fits(table)} for table in tables]
@@ -157,6 +159,10 @@ def analyse(
     methods = _methods(
         question, imputer, stated(imputer, frame), len(tables), rows, pooled["fmi"].max()
     )
+    if emptied:
+        methods = (
+            f"We set {counted(emptied, 'recorded value')} to missing as implausible. {methods}"
+        )
     return Analysis(pooled, complete, rows, whole, notes, methods, unfilled)
 
 

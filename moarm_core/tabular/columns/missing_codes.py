@@ -1,4 +1,4 @@
-"""The codes by which a file of SPSS, Stata or SAS says why a cell is missing, such as "Refused".
+"""What a file holds in place of a value: a declared code such as "Refused", or somebody's word.
 
 The reader leaves a gap, and notes its code by index label in `frame.attrs`, as it does a limit.
 """
@@ -12,6 +12,8 @@ import pandas as pd
 
 from moarm_core.tabular.columns.values import gaps_of
 
+WRITTEN = "as written"  # the label of a word among numbers, such as "pending"
+
 
 class MissingCode(NamedTuple):
     code: str
@@ -20,7 +22,9 @@ class MissingCode(NamedTuple):
 
     @property
     def shown(self) -> str:
-        return f"{self.code} ({self.label})" if self.label else self.code
+        if self.label == WRITTEN:
+            return f"the text {self.code[:60]!r}"
+        return f"code {self.code} ({self.label})" if self.label else f"code {self.code}"
 
 
 def note_codes(frame: pd.DataFrame, codes: Mapping[str, list[MissingCode]]) -> None:

@@ -192,7 +192,8 @@ def _step(
     sizes = np.abs(jacobian).max(2, keepdims=True)
     sizes[sizes == 0] = np.inf
     jacobian /= sizes
-    gram = jacobian @ jacobian.mT + 1e-10 * np.eye(live.shape[1])
+    # Damped, or two equations that nearly repeat each other would meet far away.
+    gram = jacobian @ jacobian.mT + 1e-4 * np.eye(live.shape[1])
     moves = -spreads * (jacobian.mT @ np.linalg.solve(gram, excess[..., None] / sizes))[..., 0]
     return moves / np.abs(moves).max(1, keepdims=True).clip(1)
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Iterable, Sequence
 
+import numpy as np
+
 from moarm_core.errors import InputError, listed
 from moarm_core.tabular.columns.schema import Rows, Schema
 from moarm_core.tabular.constraints.conflicts import can_hold
@@ -54,13 +56,33 @@ def found_rules(
     """Those that the evidence bears out. The columns `to_fill` apply to all rows."""
     columns, table, found = schema.elements, Evidence(schema, rows, constraints_of(given)), []
     whole = [Skip(e, ()) for e, column in enumerate(columns) if str(column.name) in to_fill]
+    settled = settled_cells(given, rows.raw)
     for finder in FINDERS:
         said = {part.subject for part in (*table.known, *whole)}
         rules = [table.rule(text) for text in finder(table)]
         rules = [rule for rule in rules if said.isdisjoint(p.subject for p in rule.constraints)]
+        rules = [rule for rule in rules if not _is_overruled(rule, settled, rows.raw)]
         all_agree = not rules or can_hold(table.known + constraints_of(rules), columns)
         for rule in rules:
             if all_agree or can_hold(table.known + rule.constraints, columns):
                 table.known.extend(rule.constraints)
                 found.append(rule)
     return found
+
+
+def settled_cells(rules: Sequence[Rule], raw: np.ndarray) -> np.ndarray:
+    """Where an "if" says what a cell holds, and so that it holds something."""
+    cells = np.zeros(raw.shape, dtype=bool)
+    for part in constraints_of(rules):
+        for condition, outcomes in part.implications.items():
+            for outcome in (outcome for outcome in outcomes if not outcome.reads_blank):
+                cells[:, outcome.element] |= condition.holds(raw[:, condition.element])
+    return cells
+
+
+def _is_overruled(rule: Rule, settled: np.ndarray, raw: np.ndarray) -> bool:
+    """Whether it would skip most of the cells that a given rule settles."""
+    skips = (part for part in rule.constraints if isinstance(part, Skip))
+    return any(
+        2 * (s.tested(raw) & settled[:, s.target]).sum() > settled[:, s.target].sum() for s in skips
+    )

@@ -19,7 +19,7 @@ from moarm_core.tabular.discovery.gaps.verdict import find_left
 from moarm_core.tabular.discovery.pairs import Pair, close_pairs
 from moarm_core.tabular.discovery.panels.choice import Choice
 from moarm_core.tabular.discovery.said import Said, chosen_kinds, require_panel
-from moarm_core.tabular.discovery.search import found_rules, given_rules
+from moarm_core.tabular.discovery.search import found_rules, given_rules, settled_cells
 
 
 @dataclass
@@ -107,7 +107,7 @@ def understand(
     require_panel(given, panel)
     found = found_rules(given, schema, rows, said.to_fill) if find_rules else []
     structure, codes = Structure(schema, [*given, *found], pivot=pivot), schema.missing_codes(frame)
-    exists = exists[:, schema.positions(frame, schema.elements)]
+    exists = exists[:, schema.positions(frame, schema.elements)] & ~settled_cells(given, rows.raw)
     structure.left = [
         left
         for left in find_left(Evidence(schema, rows, []), structure.book, codes, exists, find_rules)

@@ -20,6 +20,7 @@ from moarm_core.tabular.columns.dates import (
     may_be_date,
     spell_dates,
 )
+from moarm_core.tabular.columns.missing_codes import WRITTEN, MissingCode
 from moarm_core.tabular.files.grid import (
     bytes_of,
     commas_as_points,
@@ -58,7 +59,7 @@ GAP_WORDS = frozenset(
     | {"#null!", "#div/0!", "#value!", "#ref!", "#num!", "#name?"}
 )
 # These are gaps among numbers, but can be values among words.
-_DASHES = frozenset({".", "..", "...", "-", "--", "---", "–", "—", "none", "missing", ":"})
+_DASHES = frozenset({".", "..", "...", "-", "--", "---", "–", "—", "missing", ":"})
 _USUAL_GAPS = ("NA", "N/A", "NaN", "null", "?")
 _MOST_WORDS = 5
 _CLOCK = r"^([01]?\d|2[0-3])[.:][0-5]\d[.:][0-5]\d$"
@@ -84,6 +85,8 @@ class Parsed:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     limits: dict[int, str] = field(default_factory=dict)  # by row, spelled like "<0.5"
+    words: list[MissingCode] = field(default_factory=list)  # that are no usual mark for missing
+    date_order: str | None = None
 
 
 def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
@@ -155,6 +158,7 @@ class _Column:
         self.name, self.rows, self.rules = name, cells, rules
         self.notes: list[str] = []
         self.doubts: list[str] = []
+        self.words: list[MissingCode] = []
         encoded = cells.dictionary_encode()
         self.cells, self.codes = encoded.dictionary, encoded.indices.to_numpy()
         self.counts = np.bincount(self.codes, minlength=len(self.cells))
@@ -179,7 +183,7 @@ class _Column:
         """The gaps, if the cells that don't fit are few enough to be remarks."""
         fits = fits & ~self.gap
         stray = ~fits & ~self.gap
-        words = stray & ~_among(self.lower, _DASHES)
+        words = stray & ~_among(self.lower, {*_DASHES, "none"})
         good, bad = self.counts[fits].sum(), self.counts[words].sum()
         if (
             not good
@@ -201,13 +205,18 @@ class _Column:
         return ~fits
 
     def _report_strays(self, gap: np.ndarray, what: str) -> None:
-        stray = self.cells.filter(gap & ~self.gap)
-        # A cell like "about 5" says something about its value, which a fill would replace.
-        lines = self.doubts if matches(stray, r"\d").any() else self.notes
-        if len(stray):
+        is_word = gap & ~self.gap & ~_among(self.lower, _DASHES)
+        self.words = [
+            MissingCode(self.cells[code].as_py(), WRITTEN, self.codes == code)
+            for code in np.flatnonzero(is_word).tolist()
+        ]
+        # A cell like "about 5" says something about its value, which nothing learns from.
+        lines = self.doubts if matches(self.cells.filter(is_word), r"\d").any() else self.notes
+        if self.words:
             lines.append(
-                f"Column {self.name!r}: {listed(stray.to_pylist(), 20)} among {what} read as gaps. "
-                "List any that is a real value among the words to keep."
+                f"Column {self.name!r}: {listed((word.code for word in self.words), 20)} among"
+                f" {what} can't be read, and count as no value. Add any that means 'missing' to the"
+                " missing markers, or any that is a real value to the words to keep."
             )
 
     def _limits(self) -> dict[int, str]:
@@ -309,7 +318,7 @@ class _Column:
             self._markers(gap),
             spell,
         )
-        order = date_order(spelling)
+        order = parsed.date_order = date_order(spelling)
         if len({date_order(s) for s in spellings}) > 1 and not self.rules.date_order_is_set:
             self.doubts.append(
                 f"Column {self.name!r}: day and month can't be told apart in {texts[0]!r}, so"
@@ -358,4 +367,7 @@ def parse_column(
         return parsed
     column = _Column(name, cells, missing, rules)
     parsed = column.as_numbers() or column.as_dates() or column.as_text()
-    return replace(parsed, notes=column.notes, doubts=column.doubts)
+    markers = [cell for cell in parsed.markers if cell not in (word.code for word in column.words)]
+    return replace(
+        parsed, markers=markers, notes=column.notes, doubts=column.doubts, words=column.words
+    )

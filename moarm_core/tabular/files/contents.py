@@ -34,6 +34,7 @@ class Contents:
     suspects: dict[str, list[float]] = field(default_factory=dict)  # may mean "missing"
     dataset: Dataset | None = None  # if it came from a statistics package
     added: np.ndarray | None = None  # the rows that the file lacks; a last column marks them
+    emptied: dict[tuple[int, int], Any] = field(default_factory=dict)  # what these cells held
 
     def among_added(self, cells: np.ndarray, blank: Any) -> np.ndarray:
         """A column of the file's own cells, with a `blank` in each added row."""
@@ -44,10 +45,13 @@ class Contents:
         return longer
 
     def changed(self, version: pd.DataFrame) -> np.ndarray:
-        """Where a version of the frame holds what the file does not."""
-        if self.added is None:
-            return self.fills_in(version)
-        return self.fills_in(version) | (self.added[:, None] & ~gaps_in(version).to_numpy())
+        """Where a version of the frame differs from the file: by a value, or by having none."""
+        changed = self.fills_in(version)
+        if self.added is not None:
+            changed |= self.added[:, None] & ~gaps_in(version).to_numpy()
+        for cell in self.emptied:
+            changed[cell] = True
+        return changed
 
     @property
     def labels(self) -> dict[str, str]:

@@ -1,9 +1,12 @@
 """What a user may say about how to read a file."""
 
+import json
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import pandas as pd
 
 from moarm_core.errors import require_choice, unknown_column
 
@@ -24,12 +27,48 @@ class Options:
     header: Header = None
     date_order: str | None = None
     empty_rows: bool = False
+    like: Mapping[str, Any] = field(default_factory=dict)  # how a model's own file was read
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
             require_choice("The decimal mark", self.decimal, (".", ","))
         if self.date_order is not None:
             require_choice("The date order", self.date_order, ("day-first", "month-first"))
+
+    def for_columns(self, names: list[str]) -> "Options":
+        """With the markers and the kept words of the earlier file too."""
+        if not self.like:
+            return self
+        own = {
+            "missing": by_column(self.missing, names),
+            "keep": kept_by_column(self.keep, names, ()),
+        }
+        missing, keep = (
+            {
+                name: [*words, *self.like.get(option, {}).get(name, [])]
+                for name, words in by_name.items()
+            }
+            for option, by_name in own.items()
+        )
+        return replace(self, missing=missing, keep=keep)
+
+    def carried(self, names: list[str]) -> dict[str, Any]:
+        """What another file of this kind needs to be read alike, as JSON can hold it."""
+        own = {
+            "missing": by_column(self.missing, names),
+            "keep": kept_by_column(self.keep, names, ()),
+        }
+        return {"header": False if self.header is False else None} | {
+            option: {name: [*map(str, words)] for name, words in by_name.items() if words} or None
+            for option, by_name in own.items()
+        }
+
+
+def note_reading(frame: pd.DataFrame, reading: Mapping[str, Any]) -> None:
+    """A model that is fitted on this frame keeps it, to read later files alike."""
+    frame.attrs.pop("reading", None)
+    if said := {option: value for option, value in reading.items() if value is not None}:
+        frame.attrs["reading"] = json.dumps(said)
 
 
 def parse_markers(texts: Iterable[str]) -> dict[str | None, list[str]]:

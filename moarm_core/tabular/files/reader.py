@@ -19,7 +19,13 @@ from moarm_core.tabular.files.encoding import decode
 from moarm_core.tabular.files.grid import Grid
 from moarm_core.tabular.files.layout import find_layout
 from moarm_core.tabular.files.numbers import decimal_votes, parse_numbers
-from moarm_core.tabular.files.options import Markers, Options, by_column, kept_by_column
+from moarm_core.tabular.files.options import (
+    Markers,
+    Options,
+    by_column,
+    kept_by_column,
+    note_reading,
+)
 from moarm_core.tabular.files.packages.reading import open_dataset
 from moarm_core.tabular.files.packages.variables import Dataset
 from moarm_core.tabular.files.parquet import PARQUET_START, read_parquet
@@ -32,7 +38,10 @@ def read_into(table: Contents, source: Source, options: Options) -> None:
     if content.startswith(PARQUET_START) and (
         content.endswith(PARQUET_START) or b"\0" in content[:200]
     ):
-        table.frame = _without_markers(read_parquet(content), options.missing)
+        frame = read_parquet(content)
+        options = options.for_columns(names := [*map(str, frame.columns)])
+        table.frame = _without_markers(frame, options.missing)
+        note_reading(table.frame, options.carried(names))
         table.notes.append("Read as Parquet.")
     elif dataset := open_dataset(content, options.encoding):
         _read_dataset(table, dataset, options)
@@ -43,6 +52,7 @@ def read_into(table: Contents, source: Source, options: Options) -> None:
 
 def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     variables = {str(variable.stored.name): variable for variable in dataset.variables}
+    options = options.for_columns(list(variables))
     kept = kept_by_column(options.keep, list(variables), GAP_WORDS)
     plain = pd.DataFrame({name: variable.plain(kept[name]) for name, variable in variables.items()})
     codes = {name: variable.missing_codes(plain[name]) for name, variable in variables.items()}
@@ -52,6 +62,7 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     )
     table.frame, table.dataset = shown, dataset
     note_codes(shown, codes)
+    note_reading(shown, options.carried(list(variables)))
     markers = by_column(options.missing, list(variables))
     categories = [name for name, variable in variables.items() if variable.codes]
     for name in categories:  # a marker may be a label, too
@@ -100,9 +111,12 @@ def _conventions(file: Text | Sheet, grid: Grid, options: Options) -> Convention
         rules.decimal, rules.decimal_is_set = options.decimal, True
     elif isinstance(file, Text):
         rules.decimal, rules.decimal_is_sure = _guess_decimal(grid, separator)
+        if not rules.decimal_is_sure and (earlier := options.like.get("decimal")):
+            rules.decimal, rules.decimal_is_sure = earlier, True
     american = separator != ";" and rules.decimal == "."
-    rules.date_order = options.date_order or ("month-first" if american else "day-first")
-    rules.date_order_is_set = options.date_order is not None
+    said = options.date_order or options.like.get("date_order")
+    rules.date_order = said or ("month-first" if american else "day-first")
+    rules.date_order_is_set = said is not None
     return rules
 
 
@@ -120,9 +134,15 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
     grid = file.grid()
     rules = _conventions(file, grid, options)
     line_of = file.line_of if isinstance(file, Text) else lambda row: row + 1
-    layout = find_layout(grid, options.header, options.empty_rows, line_of)
+    layout = find_layout(
+        grid,
+        options.like.get("header") if options.header is None else options.header,
+        options.empty_rows,
+        line_of,
+    )
     spelled = grid.row(layout.header) if layout.header is not None else [""] * len(grid.columns)
     names = _distinct_names([spelled[column] for column in layout.columns])
+    options = options.for_columns(names)
     markers = by_column(options.missing, names)
     kept = kept_by_column(options.keep, names, GAP_WORDS)
 
@@ -136,6 +156,11 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
         {name: c.values for name, c in zip(names, columns, strict=True)}, copy=False
     )
     note_limits(table.frame, {name: c.limits for name, c in zip(names, columns, strict=True)})
+    note_codes(table.frame, {name: c.words for name, c in zip(names, columns, strict=True)})
+    orders = {column.date_order for column in columns} - {None}
+    settled = {"date_order": orders.pop() if len(orders) == 1 else None}
+    settled["decimal"] = rules.decimal if isinstance(file, Text) and rules.decimal == "," else None
+    note_reading(table.frame, options.carried(names) | settled)
     table.origin = Origin(file, grid, layout, [column.spell for column in columns])
     if isinstance(file, Text):
         table.notes.append(f"Decimal mark: {rules.decimal!r}.")

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from moarm_core.errors import listed
 from moarm_core.tabular.columns.scales import no_answer_codes
 
 _CODE = re.compile(r"0|-1|-?9+|-?9+[78]|-[1-9]0{2,}|-9+\.9+")
@@ -69,3 +70,24 @@ def _far_code(numbers: np.ndarray) -> float | None:
         if apart and (end <= 0 or distances[0] > 0.25 * np.ptp(distances)):
             return float(end)
     return None
+
+
+def as_markers(frame: pd.DataFrame, found: dict[str, list[float]]) -> dict[str, list[str]]:
+    """Choices of "column=value" markers. A large code goes for each column at whose end it lies."""
+    numbers, choices = frame.select_dtypes("number"), {}
+    least, most = numbers.min(), numbers.max()
+    for name, value in ((name, value) for name, own in found.items() for value in own):
+        code, names = f"{value:.15g}", [name]
+        if abs(value) >= 99:
+            names = [
+                str(n)
+                for n in numbers
+                if value in (least[n], most[n]) or value in found.get(str(n), [])
+            ]
+            stays = [n for n in numbers if str(n) not in names and (numbers[n] == value).any()]
+            but = f", but not in {listed(stays)}, where it may be real" * bool(stays)
+            label = f"{code} in {listed(names, 4)}{but}"
+        else:
+            label = f"{code} in {name!r}"
+        choices[label] = [f"{own}={code}" for own in names]
+    return choices

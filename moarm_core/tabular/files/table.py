@@ -14,6 +14,7 @@ from moarm_core.tabular.files import writer
 from moarm_core.tabular.files.contents import Contents
 from moarm_core.tabular.files.options import Header, Markers, Options, parse_markers
 from moarm_core.tabular.files.reader import read_into
+from moarm_core.tabular.files.sentinels import as_markers
 
 Filled: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 
@@ -30,6 +31,10 @@ class Table(Contents):
         read_into(table, source, Options(missing, **options))
         return table
 
+    def suspect_markers(self) -> dict[str, list[str]]:
+        """For each code that may mean "missing", in words: the markers that make it a gap."""
+        return as_markers(self.frame, self.suspects)
+
     def without(self, cells: Iterable[tuple[int, str]]) -> "Table":
         """With some cells, each a row's position and a column's name, made into gaps."""
         where = np.zeros(self.frame.shape, dtype=bool)
@@ -40,7 +45,8 @@ class Table(Contents):
             series = frame.iloc[:, position]
             series = series.convert_dtypes() if series.dtype.kind in "iub" else series
             frame.isetitem(position, series.mask(where[:, position]))
-        return replace(self, frame=frame)
+        emptied = {(row, at): self.frame.iat[row, at] for row, at in np.argwhere(where).tolist()}
+        return replace(self, frame=frame, emptied=self.emptied | emptied)
 
     def format_for(self, path: Location, several: bool = False) -> str:
         """The format that a file's name asks for, if this table can be written in it."""

@@ -83,7 +83,7 @@ class Sheet:
                         next(str(r) for r in sheet.merged_cells if cell.coordinate in r)
                     )
                     cell = sheet.cell(row + 1, column + 1)
-                _set(cell, value, highlight=True)
+                _set(cell, value, highlight=value is not None)
                 cell.number_format = formats[column] or cell.number_format
         return _saved(book)
 

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from moarm_core.errors import InputError
+from moarm_core.tabular.columns.missing_codes import WRITTEN, codes_in
 from moarm_core.tabular.columns.values import gaps_in, gaps_of
 from moarm_core.tabular.files.contents import Contents, Origin
 from moarm_core.tabular.files.delimited import Text
@@ -108,6 +109,10 @@ def write_stacked(
         np.concatenate([_column(table, position, version, spelled) for version in versions])
         for position in range(len(names))
     ]
+    for name, codes in codes_in(table.frame).items() if index is None else ():
+        position = [*map(str, table.frame.columns)].index(name)
+        for word in (code for code in codes if code.label == WRITTEN):
+            columns[position][word.rows & gaps_of(versions[0].iloc[:, position])] = word.code
     if has_header:
         header = [*lead.columns, *names]
         columns = [
@@ -173,12 +178,18 @@ def _fills(
 ) -> dict[int, dict[int, Any]]:
     """The fills by their row and column in the file."""
     cells: dict[int, dict[int, Any]] = defaultdict(dict)
-    for position, where in enumerate(table.fills_in(filled).T):
+    for position, changed in enumerate(table.changed(filled).T):
+        column, where = (
+            origin.layout.columns[position],
+            changed & ~gaps_of(filled.iloc[:, position]),
+        )
+        for row in origin.layout.rows[changed & ~where].tolist():
+            cells[row][column] = "" if spelled else None
         if where.any():
             fills = filled.iloc[where, position]
             values = origin.spellers[position](fills) if spelled else fills
             for row, value in zip(origin.layout.rows[where].tolist(), values, strict=True):
-                cells[row][origin.layout.columns[position]] = value
+                cells[row][column] = value
     return cells
 
 

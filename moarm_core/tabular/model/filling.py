@@ -57,10 +57,15 @@ class Filling:
             values[moved] = self._projected(agreed[moved], draws, progress)
         return values
 
-    def interval(self, level: float = 0.9, draws: int | None = None) -> list[pd.DataFrame]:
+    def interval(
+        self, level: float = 0.9, draws: int | None = None, dates: bool = False
+    ) -> list[pd.DataFrame]:
         schema, ends = self.schema, self.interval_values(level, draws)
         shown = np.array(
-            [c.coded if isinstance(c, Category) else c.kind != DATE for c in schema.elements]
+            [
+                c.coded if isinstance(c, Category) else dates or c.kind != DATE
+                for c in schema.elements
+            ]
         )
         # Whether a gap applies can depend on another gap's fill.
         values = self.best_values(draws) if self.model.book.conditions else self.rows.raw

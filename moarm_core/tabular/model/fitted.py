@@ -28,6 +28,11 @@ def schema_of(imputer: Fitted) -> Schema:
     return imputer.model_.schema
 
 
+def reading_of(imputer: Fitted) -> dict[str, Any]:
+    """How the file that it was fitted on was read, for `Table.read`'s `like`."""
+    return imputer.model_.reading
+
+
 def stated(imputer: Fitted, frame: pd.DataFrame) -> pd.DataFrame:
     """With the values that its blanks are said to mean."""
     return imputer._settings.choices.spelled_out(frame)

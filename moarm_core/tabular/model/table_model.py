@@ -44,6 +44,7 @@ class TableModel(nn.Module):
         self.size, self.mechanism, self.seed = size, mechanism, seed
         self.rows: int | None = None  # that it was fitted on, if that is known
         self.gaps: list[list[Any]] = []  # of that table: a column's position, and its verdicts
+        self.reading: dict[str, Any] = {}  # how that table's file was read
         self.network = Ensemble(
             [
                 TableNetwork(structure, size, generator)
@@ -152,6 +153,7 @@ class TableModel(nn.Module):
             "seed": self.seed,
             "rows": self.rows,
             "gaps": self.gaps,
+            "reading": self.reading,
         }
 
     @classmethod
@@ -162,5 +164,5 @@ class TableModel(nn.Module):
         structure = Structure.from_config(config)
         model = cls(structure, size, config["members"], config["mechanism"], config["seed"])
         model.load_state_dict(tensors)
-        model.rows, model.gaps = config["rows"], config["gaps"]
+        model.rows, model.gaps, model.reading = config["rows"], config["gaps"], config["reading"]
         return model.eval()

@@ -1,4 +1,4 @@
-"""How good the fills are, measured on known cells that a second model never saw."""
+"""How good the fills are, measured on known cells that the model never saw."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from moarm_core.progress import OnProgress, silent
 from moarm_core.tabular.columns.column import DATE, Modelled, Numeric
 from moarm_core.tabular.columns.panels.neighbours import hide_like_gaps
 from moarm_core.tabular.columns.panels.pivot import Door
+from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.columns.transforms import turned
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.gaps.verdicts import never_filled
@@ -20,11 +21,15 @@ from moarm_core.tabular.model.table_model import TableModel
 HIDDEN_SHARE = 0.15
 FEWEST_CELLS = 5
 BETTER, NO_BETTER, TOO_FEW = "better", "no better", "too few values to tell"
-NOT_FILLED = "never filled"
+NOT_FILLED, FIXED = "never filled", "mostly fixed by rules"
 
 
 def check(
-    model: TableModel, frame: pd.DataFrame, settings: Settings, progress: OnProgress = silent
+    model: TableModel,
+    frame: pd.DataFrame,
+    settings: Settings,
+    progress: OnProgress = silent,
+    refit: bool = True,
 ) -> pd.DataFrame:
     """A row for each modelled column: the error of fills beside that of the mean or the mode.
 
@@ -50,10 +55,12 @@ def check(
     # These cells were hidden by chance, whatever the reason for the real gaps.
     settings = replace(settings, mechanism="ignorable", not_applicable="fill")
     with collect_warnings():
-        second, _ = train(model.structure, given.without(hidden), settings, progress)
+        second = (
+            train(model.structure, given.without(hidden), settings, progress)[0] if refit else model
+        )
         filling = Filling(second, holed, settings)
         fills, (low, high) = filling.best_values(), filling.interval_values()
-    rows = []
+    rows, fixed = [], _fixed_shares(model, given, schema.gaps(frame, given))
     for index, column in enumerate(schema.elements):
         where, truth = hidden[:, index], given.raw[hidden[:, index], index]
         row = {"column": str(column.name), "kind": column.kind, "cells": int(where.sum())}
@@ -63,15 +70,18 @@ def check(
         errors, plain = _errors(
             column, truth, fills[where, index], given.raw[known[:, index] & ~where, index]
         )
-        power, unit = (0.5, column.spread / column.unit) if isinstance(column, Numeric) else (1, 1)
+        power, unit = 1.0, 1.0
+        if isinstance(column, Numeric) and not _is_switch(column):
+            power, unit = 0.5, column.spread / column.unit
         gain = plain - errors
         is_better = gain.mean() > max(0.04 * plain.mean(), gain.std() / len(gain) ** 0.5)
         row |= {"error": unit * errors.mean() ** power, "plain error": unit * plain.mean() ** power}
-        if isinstance(column, Numeric) and column.kind != DATE:
+        if power < 1 and column.kind != DATE:
             ends = low[where, index], high[where, index]
             truth = turned(truth, np.mean(ends, 0), column.period)
             row["coverage"] = ((ends[0] <= truth) & (truth <= ends[1])).mean()
-        rows.append(row | {"verdict": BETTER if is_better else NO_BETTER})
+        verdict = BETTER if is_better else FIXED if fixed[index] > 0.5 else NO_BETTER
+        rows.append(row | {"verdict": verdict})
     names = ["column", "kind", "cells", "error", "plain error", "coverage", "verdict"]
     return pd.DataFrame(rows, columns=names)
 
@@ -84,8 +94,14 @@ def coverage(checked: pd.DataFrame) -> float | None:
     )
 
 
+def score(checked: pd.DataFrame) -> tuple[int, int]:
+    """How many columns are filled better than by a plain guess, and how many could be tested."""
+    good = int(checked["verdict"].isin([BETTER, FIXED]).sum())
+    return good, good + int((checked["verdict"] == NO_BETTER).sum())
+
+
 def verdict_in_words(checked: pd.DataFrame) -> str:
-    better, tested = (checked["verdict"].isin(v).sum() for v in ([BETTER], [BETTER, NO_BETTER]))
+    better, tested = score(checked)
     if not tested:
         return "There are too few known cells to test the fills on."
     held = coverage(checked)
@@ -100,7 +116,7 @@ def _errors(
     column: Modelled, truth: np.ndarray, fills: np.ndarray, rest: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The loss on each hidden cell, of the fills and of the mean or mode of the other cells."""
-    if isinstance(column, Numeric):
+    if isinstance(column, Numeric) and not _is_switch(column):
         guesses = [turned(guess, truth, column.period) for guess in (fills, rest.mean())]
         if not column.period:
             truth, fills, rest = (
@@ -110,4 +126,21 @@ def _errors(
         return ((guesses[0] - truth) / column.spread) ** 2, (
             (guesses[1] - truth) / column.spread
         ) ** 2
-    return 1.0 * (fills != truth), 1.0 * (truth != np.bincount(rest.astype(int)).argmax())
+    fills, (levels, counts) = column.support().nearest(fills), np.unique(rest, return_counts=True)
+    return 1.0 * (fills != truth), 1.0 * (truth != levels[counts.argmax()])
+
+
+def _is_switch(column: Numeric) -> bool:
+    """0 and 1 are scored as no and yes are."""
+    return len(column.levels or ()) == 2
+
+
+def _fixed_shares(model: TableModel, given: Rows, gaps: np.ndarray) -> np.ndarray:
+    """Of each element's real gaps, how many the rules leave a single value."""
+    rows, gaps = model.book.among_neighbours(given), gaps & ~model.book.skipped(given.raw)
+    is_fixed = ~np.isnan(rows.raw)
+    for element, support in model.book.supports(rows, rounded=True).items():
+        is_fixed[:, element] |= support.high - support.low <= 4 * getattr(
+            model.schema.elements[element], "step", 0
+        )
+    return np.asarray((is_fixed & gaps).sum(0) / gaps.sum(0).clip(1))

@@ -6,6 +6,9 @@ model describes well, at most one cell in e^t has evidence above t (Markov's ine
 """
 
 import math
+import re
+from collections.abc import Iterator
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -16,8 +19,9 @@ from torch import Tensor
 from torch.distributions import StudentT
 
 from moarm_core.method.likelihoods import Categorical, GaussianMixture
-from moarm_core.tabular.columns.column import Modelled, Numeric
+from moarm_core.tabular.columns.column import Category, Modelled, Numeric
 from moarm_core.tabular.columns.transforms import turned
+from moarm_core.tabular.columns.values import level_key
 
 SLIPS = (10, 100, 1000, 0.1, 0.01, 0.001, -1)  # what the right value was multiplied by
 SLIP_SHARE, WILD_SHARE = 0.12, 0.05  # of mistakes; the rest are another row's value
@@ -80,6 +84,26 @@ def are_swapped(*pair: tuple[Numeric, GaussianMixture, np.ndarray]) -> np.ndarra
         fits &= _is_inside(column, given, other) & (gains > 1)
         gain += gains
     return fits & (gain > 8)
+
+
+def misspellings(column: Category, raw: np.ndarray) -> Iterator[tuple[int, int]]:
+    """Pairs of levels: a rare word, and a far commoner one that is a slip of the hand away."""
+    counts = np.bincount(raw[raw >= 0].astype(int), minlength=len(column.levels))
+    words = {
+        n: key
+        for n, key in enumerate(map(level_key, column.levels))
+        if len(key) > 3 and not re.search(r"\d", key)
+    }
+    for rare in (n for n in words if 0 < counts[n] <= 2):
+        for common in (n for n in words if counts[n] >= 10 * counts[rare]):
+            first, second = words[rare], words[common]
+            matched = sum(
+                block.size for block in SequenceMatcher(None, first, second).get_matching_blocks()
+            )
+            # "Group A" and "Group B" are two things.
+            are_words = all(len(word) > 3 for word in {*first.split()} ^ {*second.split()})
+            if are_words and matched >= max(len(first), len(second)) - 1:
+                yield rare, common
 
 
 def _z(column: Numeric, raw: np.ndarray) -> Tensor:

@@ -34,10 +34,11 @@ def report(
     checked: pd.DataFrame,
     suspects: pd.DataFrame,
     command: str,
+    refitted: bool = True,
 ) -> bytes:
     frame, schema = table.frame, imputer.model_.schema
     meaning = Meaning.of(imputer, frame)
-    outcome = meaning.outcome(filled)
+    outcome = meaning.outcome(filled, table.emptied)
     counts, verdicts, wide = outcome.table(), outcome.by_element, door_of(imputer, filled).wide
     positions = schema.positions(wide, schema.elements)
     comparisons = [
@@ -66,9 +67,12 @@ def report(
             for at, row in zip(counts.index, counts.to_dict("records"), strict=True)
         ],
         trust=verdict_in_words(checked),
-        checked=checked[
-            checked["column"].isin([c["name"] for c in comparisons]) | (not comparisons)
-        ].to_dict("records"),
+        checked=checked.to_dict("records"),
+        refitted=refitted,
+        replaced=[
+            (row + 1, outcome.names[at], shown(old), shown(filled.iat[row, at]))
+            for (row, at), old in sorted(table.emptied.items())
+        ],
         comparisons=comparisons,
         suspects=readable(suspects[:MOST_SUSPECTS], frame).to_dict("records"),
         suspect_count=len(suspects),

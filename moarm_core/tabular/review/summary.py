@@ -89,7 +89,9 @@ class Meaning:
         frame, added = with_absent_rows(self.panel, table.frame, kept)
         taken = {*map(str, frame.columns)}
         name = next(name for n in count() if (name := "added" + "_" * n) not in taken)
-        return replace(table, frame=frame.assign(**{name: 1 * added}), added=added)
+        rows = np.flatnonzero(~added).tolist()
+        emptied = {(rows[row], at): value for (row, at), value in table.emptied.items()}
+        return replace(table, frame=frame.assign(**{name: 1 * added}), added=added, emptied=emptied)
 
     @staticmethod
     def is_skip(rule: Rule) -> bool:
@@ -100,8 +102,8 @@ class Meaning:
         """Before there are any fills."""
         return Outcome(self._structure, self._choices, self._frame)
 
-    def outcome(self, filled: pd.DataFrame) -> Outcome:
-        return Outcome(self._structure, self._choices, self._frame, filled)
+    def outcome(self, filled: pd.DataFrame, emptied: Collection[tuple[int, int]] = ()) -> Outcome:
+        return Outcome(self._structure, self._choices, self._frame, filled, emptied)
 
     def never_recorded(self) -> dict[str, str]:
         """The kinds of row that were found to keep their gaps: as lines to pass back, and why."""

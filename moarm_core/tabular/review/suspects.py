@@ -57,6 +57,8 @@ class Review:
         self.is_suspect = ~self.trusted & self.usable & (self.evidence > evidence.CLEAR)
         self.broken: dict[tuple[int, int], Rule] = {}
         self._add_broken_rules()
+        self.meant: dict[tuple[int, int], int] = {}  # the level of which a cell is a misspelling
+        self._add_misspellings()
         # The name of a new unit is no mistake.
         measured = [not self.schema.places_rows(column) for column in self.schema.elements]
         self.unreadable = torch.from_numpy(self.schema.unusable(frame, self.given) & measured)
@@ -131,6 +133,14 @@ class Review:
                 self.is_suspect[rows, blamed], self.trusted[rows, blamed] = True, False
                 self.broken |= dict.fromkeys(zip(rows.tolist(), blamed.tolist(), strict=True), rule)
 
+    def _add_misspellings(self) -> None:
+        for element, column in enumerate(self.schema.categories, len(self.schema.numbers)):
+            for wrong, right in evidence.misspellings(column, self.raw[:, element]):
+                rows = np.flatnonzero(self.raw[:, element] == wrong)
+                self.scores[rows, element] = self.scores[rows, element].clamp_min(5)
+                self.is_suspect[rows, element], self.trusted[rows, element] = True, False
+                self.meant |= {(row, element): right for row in rows.tolist()}
+
     def describe(self, rows: np.ndarray, elements: np.ndarray) -> pd.DataFrame:
         lines: dict[int, list[Any]] = {}
         for model, own in self.folds:
@@ -148,6 +158,10 @@ class Review:
     def _lines(self, model: TableModel, rows: np.ndarray, element: int) -> list[list[Any]]:
         column, series = self.schema.elements[element], self.frame.iloc[:, self.positions[element]]
         figures, slips = self._expected(model, rows, element), self._slips(model, rows, element)
+        for n, row in enumerate(rows.tolist()):
+            if (row, element) in self.meant:
+                figures[0, n] = right = self.meant[row, element]
+                slips[n] = wording.misspelling(column.values(np.array([right]))[0])
         shown = [
             column.values(np.nan_to_num(own)).astype(object).where(~np.isnan(own)).tolist()
             for own in figures

@@ -23,6 +23,10 @@ def swap(name: Any) -> str:
     return f"It looks swapped with {str(name)!r}."
 
 
+def misspelling(level: Any) -> str:
+    return f"It looks like a misspelling of {str(level)!r}."
+
+
 def unreadable(column: Modelled) -> str:
     if isinstance(column, Category):
         return "The model has never seen this value."

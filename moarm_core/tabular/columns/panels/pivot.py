@@ -4,6 +4,7 @@ It is turned wide at the door and back at the exit. In between, each test is an 
 with its own scale, support and rounding.
 """
 
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -14,6 +15,7 @@ import pandas as pd
 from moarm_core.errors import listed, warn
 from moarm_core.tabular.columns.censoring import noted_limits
 from moarm_core.tabular.columns.column import Category
+from moarm_core.tabular.columns.missing_codes import codes_in, note_codes
 from moarm_core.tabular.columns.panels.panel import Panel, column_of, joint_codes
 from moarm_core.tabular.columns.schema import positions_of
 from moarm_core.tabular.columns.values import gaps_in, gaps_of, put
@@ -107,6 +109,16 @@ class Door:
                 )
                 self.positions.append(position)
         self.wide = pd.DataFrame(wide).set_axis(frame.index[firsts])
+        self._note_codes(pivot)
+
+    def _note_codes(self, pivot: Pivot) -> None:
+        names, noted = [*map(str, self.frame.columns)], defaultdict(list)
+        for name, codes in codes_in(self.frame).items():
+            for code in codes if name in pivot.results else ():
+                counts = self.count(code.rows[:, None] & (np.array(names) == name))
+                for at in np.flatnonzero(counts.any(0)):
+                    noted[self.wide.columns[at]].append(code._replace(rows=counts[:, at] > 0))
+        note_codes(self.wide, noted)
 
     def gather(self, cells: np.ndarray, otherwise: Any) -> np.ndarray:
         """From an array with the wide frame's shape, one with the frame's."""

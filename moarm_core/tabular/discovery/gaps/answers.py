@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.tree import DecisionTreeClassifier
 
 from moarm_core.tabular.columns.column import DATE, WHOLE, Category, Modelled, Numeric
-from moarm_core.tabular.columns.missing_codes import MissingCode
+from moarm_core.tabular.columns.missing_codes import WRITTEN, MissingCode
 from moarm_core.tabular.discovery.gaps.left import Left
 from moarm_core.tabular.discovery.gaps.search import FEW_LEVELS, are_years
 
@@ -88,7 +88,7 @@ def coded_answers(
 ) -> Iterator[Left]:
     """A file's codes for missing that say there is no value, or that go with a kind of row."""
     for element, own in codes.items():
-        for code in (code for code in own if not _NOT_TOLD.search(code.label)):
+        for code in (c for c in own if c.label != WRITTEN and not _NOT_TOLD.search(c.label)):
             if _NO_VALUE.search(code.label):
                 reason = "its label says that there is no value"
             elif _sets_apart(raw, element, code.rows & is_open[:, element]):

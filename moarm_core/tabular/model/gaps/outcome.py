@@ -1,6 +1,7 @@
 """The verdicts on a frame's gaps, counted and with their reasons."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,8 +39,15 @@ class Outcome:
         choices: Choices,
         frame: pd.DataFrame,
         filled: pd.DataFrame | None = None,
+        emptied: Collection[tuple[int, int]] = (),
     ) -> None:
-        """Without the `filled` frame, a gap counts as filled unless the known cells settle it."""
+        """Without the `filled` frame, a gap counts as filled unless the known cells settle it.
+
+        Cells that were `emptied` for being wrong are counted apart.
+        """
+        self.emptied, is_own = len(emptied), np.ones(frame.shape, dtype=bool)
+        for cell in emptied:
+            is_own[cell] = False
         schema, door = (
             structure.schema,
             Door(structure.pivot, choices.spelled_out(frame), choices.leave),
@@ -50,7 +58,7 @@ class Outcome:
         skipped, reason = verdicts.of((after := schema.read(wide)).raw)
         own = np.select([skipped, reason >= 0], [NOT_APPLICABLE, LEFT], FILLED) * verdicts.gaps
         # How many of the frame's cells each stands for: in long format, none or several.
-        weights = door.count(np.ones(frame.shape, dtype=bool))[:, positions] * verdicts.gaps
+        weights = door.count(is_own)[:, positions] * verdicts.gaps
         is_filled = ~schema.gaps(wide, after)
         self.overruled = int(weights[is_filled & (own != FILLED)].sum())  # fills of the other kinds
         own[is_filled & verdicts.gaps] = FILLED
@@ -63,7 +71,7 @@ class Outcome:
             gaps_in(door.frame).to_numpy() & ~door.copied,
             gaps_in(frame).to_numpy(),
         ]
-        self.cells = np.select(rest, [cells, LEFT, FILLED], KNOWN).astype(np.int8)
+        self.cells = np.select(rest, [cells, LEFT, FILLED], KNOWN).astype(np.int8) * is_own
         self.reasons = self._outside(structure, choices, frame)
         codes = schema.missing_codes(door.wide)
 
@@ -123,7 +131,7 @@ class Outcome:
 
     def named(self, group: list[Reason], most: int = 5) -> str:
         names = listed((self.names[reason.position] for reason in group), most)
-        code = f", code {group[0].code}" * bool(group[0].code)
+        code = f", {group[0].code}" * bool(group[0].code)
         return f"{names}{code} ({counted(sum(reason.cells for reason in group), 'gap')})"
 
     def table(self) -> pd.DataFrame:
@@ -132,9 +140,7 @@ class Outcome:
         table = pd.DataFrame(np.column_stack([sum(counts), *counts]), columns=COUNTS)
         words: list[list[str]] = [[] for _ in self.names]
         for reason in self.reasons:
-            words[reason.position].append(
-                f"code {reason.code}: " * bool(reason.code) + reason.words
-            )
+            words[reason.position].append(f"{reason.code}: " * bool(reason.code) + reason.words)
         return table.assign(reason=[*map("; ".join, words)])[table["gaps"] > 0]
 
     @property
@@ -144,4 +150,6 @@ class Outcome:
         parts = [f"Filled {counted(self.total(FILLED), 'gap')}"]
         parts += [f"{skipped:,} {'does' if skipped == 1 else 'do'}n't apply"] * bool(skipped)
         parts += [f"{left:,} {'is' if left == 1 else 'are'} left empty"] * bool(left)
+        if self.emptied:
+            parts.append(f"took out {counted(self.emptied, 'known value')} as wrong")
         return "; ".join(parts)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from moarm_core.errors import InputError
 from moarm_core.tabular.columns.column import Numeric
+from moarm_core.tabular.columns.missing_codes import WRITTEN
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.conditions import rows_where
 from moarm_core.tabular.discovery.gaps.left import Left
@@ -38,7 +39,13 @@ class Verdicts:
         self._is_kept = self._reason >= 0  # even when all else is filled
         self._forced &= ~self._is_kept
         blanks = self.gaps & ~rows.is_censored & ~self._forced
-        self._leave([*structure.left, *self._typed(choices)], blanks)
+        words = [
+            Left(element, "it is no usual mark for missing, so it stays", code=code.code)
+            for element, own in self._codes.items()
+            for code in own
+            if code.label == WRITTEN
+        ]
+        self._leave([*words, *structure.left, *self._typed(choices)], blanks)
         applies = self._book.applies(self._given)
         for target, condition in self._book.conditions.items():  # deciders first
             for clause in (c for group in condition for c in group if not c.reads_blank):

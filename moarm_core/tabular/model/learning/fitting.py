@@ -1,5 +1,6 @@
 """From a frame to a fitted model."""
 
+import json
 import time
 from dataclasses import replace
 
@@ -64,6 +65,8 @@ def fit_model(
             filled = structure.schema.write(stated, values, wanted)
         table = Outcome(structure, settings.choices, frame, filled).table()
     model.gaps = [[*row] for row in table.itertuples()]
+    if isinstance(reading := frame.attrs.get("reading"), str):
+        model.reading = json.loads(reading)
     return model, cut_short
 
 

@@ -80,7 +80,8 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
     steps, lean = round(for_rows(150, 400, most, rows)), np.interp(columns, [4, 10], [0, 1.6])
     recipe = Recipe(
         steps,
-        batch=64 * round(for_rows(2, 4, 16, rows)),
+        # A wide row has more targets, so fewer rows give as steady a step.
+        batch=64 * round(for_rows(2, 4, 16 * min(1, max(0.5, 45 / columns)), rows)),
         rate=for_rows(0.01, 0.01, 0.015),
         weight_decay=for_rows(0.5, 0.35, effort.weight_decay),
         warmup=25 if is_large else steps // 10,

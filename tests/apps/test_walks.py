@@ -1,0 +1,216 @@
+"""The table app without a browser: set sequences, and random walks over all that can be pressed."""
+
+import random
+from html import unescape
+
+import pandas as pd
+import pytest
+import streamlit as st
+from claims import claims, counts
+from streamlit.delta_generator import DeltaGenerator
+from streamlit.testing.v1 import AppTest
+from table_app.navigation import FAILED
+from table_app.runs import Saved
+from table_app.uploads import Upload
+from table_app.workspace import EXAMPLES, Workspace
+
+from moarm_core import Imputer, read_table
+
+VIEWS = ["fill", "fill", "fill", "suspects", "suspects", "trust", "estimate", "measure", "why"]
+
+
+def script():
+    import streamlit as st
+    from table_app import navigation
+
+    navigation.show(st.session_state.view, "")
+
+
+class Visit:
+    def __init__(self, monkeypatch, frame):
+        self.source, self.files, self.ticks = frame.to_csv(index=False).encode(), {}, []
+        self.space, self.app = (
+            Workspace(Upload("t.csv", self.source, "t")),
+            AppTest.from_function(script),
+        )
+        self.app.session_state.workspace, self.app.default_timeout = self.space, 120
+        editor = st.data_editor
+
+        def ticking(data, **options):
+            edited = editor(data, **options)
+            return (
+                edited.assign(**{"Take out": edited.index.isin(self.ticks)})
+                if "Take out" in data
+                else edited
+            )
+
+        def keep(_, label, data, *__, **___):
+            self.files[label] = data
+
+        monkeypatch.setattr(st, "data_editor", ticking)
+        monkeypatch.setattr(DeltaGenerator, "download_button", keep)
+        self.show("fill")
+
+    def show(self, view=None, wait=False):
+        jobs = [self.space.pending, *(held for _, held in self.space.memory.values())]
+        for job in jobs if wait else ():
+            assert not hasattr(job, "finished") or job.finished.wait(120)
+        self.app.session_state.view = view or self.app.session_state.view
+        self.files.clear()
+        self.app.run()
+        assert not self.app.exception
+        assert FAILED not in self.text
+        assert "That failed" not in self.text
+        if "Filled table" in self.files:
+            assert claims(self.text) == counts(self.source, self.files["Filled table"])
+
+    @property
+    def text(self):
+        return unescape(" ".join(element.proto.body for element in self.app.get("html")))
+
+    def widget(self, kind, label):
+        return next(w for w in self.app.get(kind) if w.label.startswith(label))
+
+    def press(self, label, wait=True):
+        self.widget("button", label).click()
+        self.show()
+        self.show(wait=wait)
+
+    def add_rule(self, text):
+        self.widget("text_input", "Add a rule").set_value(text)
+        self.press("Add")
+
+    @property
+    def filled(self):
+        return read_table(self.files["Filled table"])
+
+
+@pytest.fixture
+def survey():
+    frame = read_table(EXAMPLES / "survey.csv")[:150].rename(
+        columns={"cigarettes a day": "per_day"}
+    )
+    frame.loc[(frame["smokes"] == "no").idxmax(), "per_day"] = 37
+    return frame
+
+
+@pytest.fixture
+def visit(brief, monkeypatch, survey):
+    return Visit(monkeypatch, survey)
+
+
+def test_a_ticked_cell_that_gets_no_fill_is_empty_and_is_reported(visit, survey):
+    visit.press("Fit and fill")
+    visit.show("suspects")
+    visit.press("Look for wrong")
+    found = visit.space.run.found["suspects"]
+    visit.ticks = found.index[found["value"] == 37].tolist()
+    visit.show()
+    visit.press("Treat 1 cell")
+    assert "0 filled anew and 1 empty" in visit.text
+    visit.show("estimate")
+    visit.widget("select_slider", "Completed").set_value(5)
+    visit.show()
+    visit.press("Complete the table")
+    assert "We set 1 recorded value to missing" in visit.text
+    visit.show("fill")
+    assert 37 not in visit.filled["per_day"].tolist()
+    run = visit.space.run
+    assert (
+        read_table(run.table.export(run.filled, "xlsx").content)["per_day"].count()
+        == visit.filled["per_day"].count()
+    )
+    visit.press("Make a report")
+    assert '>37</td><td class="figure">empty<' in visit.files["Report"].decode()
+
+
+def test_a_typed_if_replaces_a_skip_and_can_be_deleted(visit):
+    visit.add_rule("per_day = 0 if smokes = no")
+    assert "per_day applies only" not in visit.text
+    visit.press("Fit and fill")
+    assert visit.filled["per_day"].notna().all()
+    visit.press("Delete")
+    assert "per_day applies only" in visit.text
+
+
+def test_a_saved_model_shows_its_own_rules_and_settings_and_stays_in_use(visit, survey):
+    model = Imputer(rules=["age >= 3"], leave=["rent"], not_applicable="fill").fit(survey)
+    visit.space.upload.read({}, Saved("m.moarm", model.to_bytes()))
+    visit.show()
+    assert "age ≥ 3" in visit.text
+    assert not [box for box in visit.app.text_input if box.label == "Add a rule"]
+    assert visit.widget("multiselect", "Columns that keep").value == ["rent"]
+    assert visit.widget("checkbox", "Also fill").value
+    visit.press("Fill with the saved")
+    assert visit.filled.columns[visit.filled.isna().any()].tolist() == ["rent"]
+    run = visit.space.run
+    visit.press("Read again")
+    assert visit.space.run is run
+    assert not visit.app.warning
+    visit.widget("multiselect", "Columns that keep").set_value([])
+    visit.press("Fill with the saved")
+    assert visit.filled.notna().all().all()
+    visit.show("why")
+
+
+def test_a_failed_fit_can_be_tried_again(brief, monkeypatch):
+    visit = Visit(monkeypatch, pd.DataFrame({"name": [f"n{n}" for n in range(30)]}))
+    visit.press("Fit and fill")
+    assert "No column can be modelled" in visit.text
+    assert not visit.widget("button", "Fit and fill").disabled
+
+
+def test_choices_outlast_their_view_and_a_target_in_a_rule_can_be_measured(visit):
+    visit.press("Fit and fill")
+    visit.show("estimate")
+    visit.widget("multiselect", "Predictors").set_value(["food", "sex"])
+    visit.widget("selectbox", "Outcome").set_value("rent")
+    visit.show()
+    visit.show("measure")
+    visit.widget("number_input", "Budget").set_value(7)
+    for _ in range(4):
+        visit.press("Measure")
+    visit.show("estimate")
+    assert visit.widget("multiselect", "Predictors").value == ["food", "sex"]
+    visit.show("measure")
+    assert visit.widget("number_input", "Budget").value == 7
+    assert any("of the budget" in caption.value for caption in visit.app.caption)
+
+
+def step(visit, chance):
+    """One thing that a visitor could do on the page as it stands."""
+    kinds = ["button"] * 4 + ["toggle", "checkbox", "selectbox", "multiselect", "radio", "rule"]
+    kind = chance.choice([*kinds, "view", "view", "view"])
+    visit.ticks = chance.sample(range(3), chance.randint(1, 2))
+    if kind == "view":
+        return visit.show(chance.choice(VIEWS), wait=chance.random() < 0.8)
+    if kind == "rule" and any(box.label == "Add a rule" for box in visit.app.text_input):
+        return visit.add_rule(
+            chance.choice(["age <= 70", "fill births", "rent > age +", "age < 0"])
+        )
+    # These leave the table, change how it is read, or take minutes.
+    apart = ("Use another", "Treat these", "Format", "Effort", "Encoding", "Separator", "Decimal")
+    widgets = [w for w in visit.app.get(kind) if not (w.disabled or w.label.startswith(apart))]
+    if widget := widgets and chance.choice(widgets):
+        if kind == "button":
+            widget.click()
+        elif kind in ("toggle", "checkbox"):
+            widget.set_value(not widget.value)
+        elif kind == "multiselect":
+            widget.set_value(
+                chance.sample(widget.options, min(len(widget.options), chance.randint(0, 1)))
+            )
+        elif widget.options and str(widget.value) in widget.options:
+            widget.set_value(chance.choice(widget.options))
+    visit.show()
+    return visit.show(wait=chance.random() < 0.8)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_random_walk_meets_no_exception_and_no_page_that_belies_its_file(visit, seed):
+    chance = random.Random(seed)
+    visit.press("Fit and fill")
+    for _ in range(35):
+        step(visit, chance)
+    visit.show("fill", wait=True)
+    assert "Filled table" in visit.files
