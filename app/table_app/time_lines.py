@@ -16,7 +16,10 @@ class Series:
     """For a model that has a time."""
 
     def __init__(self, imputer: Fitted, frame: pd.DataFrame) -> None:
-        schema, frame = schema_of(imputer), door_of(imputer, frame).wide
+        schema, door = schema_of(imputer), door_of(imputer, frame)
+        # A test that a visit has no row for gets no fill.
+        exists, frame = door.count(np.ones(frame.shape, dtype=bool)) > 0, door.wide
+        self.exists = pd.DataFrame(exists, columns=frame.columns)
         assert schema.panel
         self.imputer, self.frame, self.panel = imputer, frame, schema.panel
         self.codes, self.times = self.panel.units(frame), self.panel.moments(frame)[1]
@@ -52,9 +55,8 @@ class Series:
                     turned(end, fill + side * period / 3, period)
                     for end, side in ((low, -1), (high, 1))
                 )
-            lines[name] = pd.DataFrame(
-                {"known": known, "fill": fill, "low": low, "high": high}, index
-            )
+            line = pd.DataFrame({"known": known, "fill": fill, "low": low, "high": high}, index)
+            lines[name] = line[column_of(self.exists, name).to_numpy()[rows][order]]
         return lines
 
     def ticks(self, name: Any, line: pd.DataFrame) -> dict[float, str]:

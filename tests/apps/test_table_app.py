@@ -141,7 +141,7 @@ def test_guesses_and_kinds_can_be_overruled(page, tmp_path, penguins):
     page.get_by_text("How the file was read").click()
     page.get_by_label("Values that mean").fill("-999\nyear=2007")
     press(page, "Read again")
-    expect(page.get_by_text(f"{4 + (frame['year'] == 2007).sum()} gaps")).to_be_visible()
+    expect(page.get_by_text(f"{(frame['year'] == 2007).sum()} left")).to_be_visible()
     click_cell(page, 20, 52)
     for key in ("ArrowRight", "Enter"):
         page.wait_for_timeout(500)

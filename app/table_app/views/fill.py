@@ -36,6 +36,9 @@ def _result(space: Workspace, run: Run) -> None:
     say(f"{run.outcome.sentence}. {_trust(run)}", "lead")
     position, name = _filled_table(space, run)
     downloads.show(space, run)
+    if run.table.added is not None:
+        added, marker = counted(int(run.table.added.sum()), "row"), run.filled.columns[-1]
+        say(f"Added {added} for times that had none; {marker!r} marks them.", "small")
     _what_was_left(run.outcome)
     say_all(run.warnings, "warning")
     if run.imputer.time_ is not None:

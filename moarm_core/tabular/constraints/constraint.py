@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any, Self
 
@@ -174,3 +175,19 @@ class Constraint(ABC):
         kept, rows = int((tested & ~broken).sum()), counted(int(tested.sum()), "row")
         cells = int((np.isnan(raw[:, elements]) & ~skipped[:, elements]).sum())
         return f"holds in {kept:,} of the {rows} that can tell", cells
+
+
+@dataclass(frozen=True)
+class WithinUnit(Constraint):
+    """A statement about one column over the rows of each unit."""
+
+    element: int
+    group: tuple[str, ...]
+
+    @property
+    def elements(self) -> tuple[int, ...]:
+        return (self.element,)
+
+    @property
+    def within(self) -> tuple[str, ...]:
+        return self.group

@@ -1,22 +1,17 @@
 """Columns that have one value for each unit: "born, sex constant within person"."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from moarm_core.tabular.columns.column import Modelled
 from moarm_core.tabular.columns.panels.panel import Places, unit_values
-from moarm_core.tabular.constraints.constraint import Constraint, Supports
+from moarm_core.tabular.constraints.constraint import Constraint, Supports, WithinUnit
 from moarm_core.tabular.constraints.tokens import Tokens, joined
 
 
-@dataclass(frozen=True)
-class Constant(Constraint):
-    element: int
-    group: tuple[str, ...]
-
+class Constant(WithinUnit):
     @classmethod
     def parse(cls, tokens: Tokens) -> Sequence[Constraint]:
         if not tokens.holds("constant", "within"):
@@ -31,14 +26,6 @@ class Constant(Constraint):
     def sentence(cls, parts: Sequence[Self], text: str, columns: Sequence[Modelled]) -> str:
         names = joined([columns[part.element].name for part in parts])
         return f"All rows with the same {joined(parts[0].group)} have the same {names}."
-
-    @property
-    def elements(self) -> tuple[int, ...]:
-        return (self.element,)
-
-    @property
-    def within(self) -> tuple[str, ...]:
-        return self.group
 
     @property
     def per_unit(self) -> tuple[int, ...]:

@@ -1,7 +1,6 @@
 """Counts that only rise as time passes: "meter never falls within house"."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -11,15 +10,11 @@ from moarm_core.tabular.columns.column import Category, Modelled
 from moarm_core.tabular.columns.panels.neighbours import nearest_known
 from moarm_core.tabular.columns.panels.panel import Places
 from moarm_core.tabular.columns.support import Support
-from moarm_core.tabular.constraints.constraint import Constraint, Supports
+from moarm_core.tabular.constraints.constraint import Constraint, Supports, WithinUnit
 from moarm_core.tabular.constraints.tokens import Tokens, joined
 
 
-@dataclass(frozen=True)
-class Rising(Constraint):
-    element: int
-    group: tuple[str, ...]
-
+class Rising(WithinUnit):
     @classmethod
     def parse(cls, tokens: Tokens) -> Sequence[Constraint]:
         if not tokens.holds("never", "falls", after=1):
@@ -38,14 +33,6 @@ class Rising(Constraint):
         names, group = joined([columns[part.element].name for part in parts]), parts[0].group
         unit = f" of the same {joined(group)}" if group else ""
         return f"{names} is never less than in an earlier row{unit}."
-
-    @property
-    def elements(self) -> tuple[int, ...]:
-        return (self.element,)
-
-    @property
-    def within(self) -> tuple[str, ...]:
-        return self.group
 
     @property
     def rising(self) -> tuple[int, ...]:

@@ -83,7 +83,7 @@ class Context(nn.Module):
         """On the CPU, by least squares on known cells that are hidden as the real gaps are."""
         z, given = values[:, : self.count], known[:, : self.count]
         self.passes.fill_(int(np.clip(RESIDUAL_ROWS / len(values), 2, 16)))
-        for index in np.flatnonzero(self.measured[: self.count]).tolist():
+        for index in np.flatnonzero((self.measured & (self.periods == 0))[: self.count]).tolist():
             rows = given[:, index].numpy()
             self.seasons[:, index] = torch.from_numpy(
                 _season(places.calendar[rows], z[rows, index].numpy(), places.units[rows])
