@@ -253,6 +253,7 @@ def test_back_and_cancel_lose_nothing_and_a_reload_says_what_it_lost(page, tmp_p
     page.get_by_text("As in the paper").click()
     expect(page.get_by_text("The results above are from the earlier")).to_be_visible()
     press(page, "Fit again")
+    expect(page.get_by_role("button", name="Cancel")).to_be_visible()
     go_on(page, "Can I trust")
     expect(page.get_by_text("A new fit is running")).to_be_visible()
     press(page, "Cancel")

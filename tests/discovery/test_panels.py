@@ -221,7 +221,7 @@ def test_a_country_with_no_value_is_filled_from_its_other_columns_with_a_wide_in
     assert width[absent].mean() > 2.5 * width[frame["life"].isna() & ~absent].mean()
 
 
-@pytest.mark.parametrize("rows", [60, 300, 3000])
+@pytest.mark.parametrize("rows", [60, 61, 62, 300, 3000])
 def test_a_date_among_unrelated_orders_is_found_not_to_help(rows):
     random = np.random.default_rng(rows)
     size, shop = random.lognormal(size=rows), random.integers(4, size=rows)

@@ -127,7 +127,8 @@ def test_markers_are_gaps(marker):
 def test_a_few_words_among_numbers_are_gaps_and_are_listed():
     frame = column(*range(10, 20), ".", "-", "pending")
     assert frame["x"].tolist() == pytest.approx([*range(10, 20), *[np.nan] * 3], nan_ok=True)
-    assert "'.', '-', 'pending'" in report(frame)
+    assert "besides blanks: '.', '-'." in report(frame)
+    assert "'pending' among numbers can't be read" in report(frame)
     assert column(*range(10, 20), "pending", keep=["pending"])["x"].iloc[-1] == "pending"
 
 

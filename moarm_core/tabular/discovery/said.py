@@ -39,8 +39,10 @@ class Said:
         return {*self.ruled, *self.kinds, *self.to_fill}
 
     def columns(self, frame: pd.DataFrame) -> Schema:
+        names = list(frame.columns)
+
         def column(position: int, wraps: bool = True) -> Column:
-            name, series = plain(frame.columns[position]), frame.iloc[:, position]
+            name, series = plain(names[position]), frame.iloc[:, position]
             own = fit_column(name, series, self.kinds.get(str(name)), self.find_log, wraps)
             if isinstance(own, Numeric) and own.is_plain:
                 own.make_room(limits_in(frame, position).values())

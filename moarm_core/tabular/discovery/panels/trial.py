@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 
 from moarm_core.tabular.columns.panels.neighbours import (
     WINDOW,
@@ -77,23 +78,14 @@ class Trial:
         )
         nearest = np.where(sides.lean < 0.5, *neighbours.pair(own, sides))
         has_side = (sides.last >= 0) | (sides.next >= 0)
-        if few := len(np.unique(places.units)) <= FEW_UNITS:
-            # Beside the mean of all, that of all other rows would give a cell away.
-            level = (
-                pd.DataFrame(residuals)
-                .where(known[:, elements])
-                .groupby(places.units)
-                .transform("mean")
-                .fillna(0)
-                .to_numpy()
-            )
+        few = len(np.unique(places.units)) <= FEW_UNITS
         gains = np.zeros(len(elements))
         for index, element in enumerate(elements):
             here = known[:, element]
             if here.sum() < 20:
                 continue
             if is_number[index]:
-                alone = [np.ones(len(rows)), as_in_gaps[:, index], *[level[:, index]] * few]
+                alone = [as_in_gaps[:, index], *[level[:, index]] * few]
                 helped = [*alone, *(part[:, index] for part in (line, drift, level, local))]
                 without, with_them = (
                     _loss(np.column_stack(p)[here], own[here, index]) for p in (alone, helped)
@@ -133,9 +125,12 @@ class Trial:
 
 
 def _loss(inputs: np.ndarray, wanted: np.ndarray) -> float:
-    """The mean squared error of a regression, as it would be on new rows."""
-    errors = wanted - inputs @ np.linalg.lstsq(inputs, wanted, rcond=1e-6)[0]
-    return float(np.mean(errors**2)) * (1 + 3 * inputs.shape[1] / len(wanted))
+    """The mean squared error of a regression, as it would be on new rows.
+
+    No slope is negative, or the mean of a unit's other cells would give each cell away.
+    """
+    norm = nnls(inputs - inputs.mean(0), wanted - wanted.mean(), maxiter=200)[1]
+    return float(norm**2 / len(wanted) * (1 + 3 * (inputs.shape[1] + 1) / len(wanted)))
 
 
 def _copying_gain(
