@@ -63,7 +63,7 @@ def summary(
         _rules(meaning, most),
         Section("", [f"Warning: {line}" for line in meaning.broken()], 1),
         Section(
-            "Assumed from the values; --kind COLUMN=number turns it off:", meaning.notes(most), 2
+            "Assumed from the values; --kind COLUMN=KIND overrules it:", meaning.notes(most), 2
         ),
         Section("", rest, 1.5),
         Section("How the file was read:", [*table.notes], 0.5),

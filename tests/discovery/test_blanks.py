@@ -199,6 +199,15 @@ def test_a_series_that_stops_is_no_longer_recorded():
     assert filled["tobacco"].count() == 170
 
 
+def test_a_series_of_quarters_stops_at_a_date_and_not_at_its_running_number():
+    steps = np.random.default_rng(0).normal(1, 0.6, (100, 2)).cumsum(0).round(1)
+    log = pd.DataFrame(steps, columns=["power", "tobacco"]).assign(row=range(1, 101))
+    log["quarter"] = pd.period_range("1990", periods=100, freq="Q").strftime("%Y Q%q")
+    log.loc[80:, "tobacco"] = None
+    reason = kept(log, time="auto")[0].gaps_["reason"]["tobacco"]
+    assert reason == "no longer recorded after 2009-10-01"
+
+
 @pytest.mark.parametrize("label", ["Not applicable", "Trifft nicht zu"])
 def test_each_declared_code_has_its_own_verdict(moarm, label):
     frame, random = people()

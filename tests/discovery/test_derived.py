@@ -153,3 +153,12 @@ def test_two_equations_that_nearly_repeat_each_other_do_not_lead_far_away(brief)
     imputer = Imputer(rules=rules, find_rules=False, round_values=False).fit(truth)
     filled = imputer.transform(truth.assign(hull=np.nan, solidity=np.nan))
     assert (filled["solidity"] - truth["solidity"]).abs().max() < 0.05
+
+
+def test_the_interval_of_a_computed_cell_allows_for_rounding(brief):
+    a, b = np.random.default_rng(0).uniform(5, 9, (2, 300))
+    truth = pd.DataFrame({"a": a, "b": b, "c": a * b}).round(2)
+    frame = truth.assign(c=truth["c"].mask(truth.index % 3 == 0))
+    low, high = Imputer().fit(frame).interval(frame)
+    assert truth["c"].between(low["c"], high["c"])[::3].mean() > 0.85
+    assert (high["c"] - low["c"]).max() < 0.25

@@ -97,8 +97,11 @@ class Rulebook:
         nearest[:, self.rising] = nearest_known(rows.places, rows.raw[:, self.rising])
         return replace(rows, nearest=nearest)
 
-    def supports(self, rows: Rows, rounded: bool) -> Supports:
-        """What each unknown cell may hold. A step that would leave a cell nothing is skipped."""
+    def supports(self, rows: Rows, rounded: bool, exact: bool = True) -> Supports:
+        """What each unknown cell may hold. A step that would leave a cell nothing is skipped.
+
+        A value that is written makes its equations `exact`. The true one holds only to rounding.
+        """
         supports = Supports(self.columns, rows, self.skipped(rows.raw), rounded)  # 1. censoring
         for bound in (part for part in self.constraints if len(part.elements) == 1):  # 2. bounds
             bound.restrict(supports)
@@ -108,7 +111,7 @@ class Rulebook:
         seen = self._propagate(supports, {})  # 4. rules between columns
         self._narrow_to_own(supports, self.equated)  # 5. own ranges, which equations pass on
         self._propagate(supports, seen)
-        for equation in self._unrounded:  # 6. of the values within rounding, the exact one
+        for equation in self._unrounded if exact else ():  # 6. of those, the exact value
             equation.restrict(supports, on_grid=True)
         others = {*self.elements, *self.rising, *np.flatnonzero(rows.is_censored.any(0)).tolist()}
         self._narrow_to_own(supports, others - {*self.equated})

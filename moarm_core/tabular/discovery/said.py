@@ -89,6 +89,8 @@ class Said:
 
         def reason(column: Column) -> str:
             name = str(column.name)
+            if isinstance(column, Passed) and name in map(str, keys.times):
+                return "it tells the time"
             if name in of_test:
                 is_counter = isinstance(column, Numeric) and column.is_counter
                 return (

@@ -134,7 +134,12 @@ class Filling:
         model, incomplete = self.model, np.flatnonzero(np.isnan(rows.raw).any(1))
         if draws is None and not model.mask_model:
             for at, padded in in_passes(incomplete, 1 + 128 // (8 + rows.raw.shape[1])):
-                yield at, model.conditional(rows[padded], missing=True, rounded=self.rounded)
+                yield (
+                    at,
+                    model.conditional(
+                        rows[padded], missing=True, rounded=self.rounded, exact=False
+                    ),
+                )
             return
         require_count("draws", draws := WEIGHTED_DRAWS if draws is None else draws)
         rows = rows[incomplete]

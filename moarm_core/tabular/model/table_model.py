@@ -75,10 +75,16 @@ class TableModel(nn.Module):
         return replace(rows[at], context=around.of_many(np.arange(len(rows))[at]))
 
     def conditional(
-        self, rows: Rows, *, missing: bool, rounded: bool = True, slopes: Tensor | None = None
+        self,
+        rows: Rows,
+        *,
+        missing: bool,
+        rounded: bool = True,
+        slopes: Tensor | None = None,
+        exact: bool = True,
     ) -> Conditional:
         """Of each unknown cell: given that it is `missing`, or else that nobody has asked yet."""
-        columns, supports = self.schema.elements, self.book.supports(rows, rounded).of_all()
+        columns, supports = self.schema.elements, self.book.supports(rows, rounded, exact).of_all()
         cells, count = self._without_wild_guesses(rows), len(self.schema.numbers)
         is_censored = torch.from_numpy(rows.is_censored[:, :count])
         if is_censored.any():  # such a cell informs the others through its expected value

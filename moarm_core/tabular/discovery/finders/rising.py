@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from moarm_core.tabular.constraints.forms.rising import Rising
 from moarm_core.tabular.discovery.finders.evidence import Evidence
 from moarm_core.tabular.discovery.gaps.search import are_years
@@ -13,7 +15,9 @@ def find_rising(table: Evidence) -> Iterator[str]:
     has_time = table.schema.panel is not None and bool(table.schema.panel.times)
     for element, column in table.numbers.items() if has_time else ():
         is_count = column.is_plain and not (column.is_counter or table.schema.places_rows(column))
-        if is_count and not are_years(column, table.raw[:, element]):
+        values = np.unique(table.raw[:, element])
+        is_running = len(values) == len(table.raw) == np.ptp(values) + 1
+        if is_count and len(values) > 10 and not (is_running or are_years(column, values)):
             steps = Rising(element, ()).steps(table.raw, table.rows.places)
             if (rises := (steps > 0).sum()) >= FEWEST_RISES and (
                 steps < 0

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from moarm_core.tabular.columns.values import from_seconds, shown
 from moarm_core.tabular.constraints.clause import EMPTY, Clause, in_words, spell_value
 from moarm_core.tabular.discovery.finders.evidence import Evidence
 from moarm_core.tabular.discovery.gaps.left import Left
@@ -33,7 +34,7 @@ def never_recorded(table: Evidence, is_open: np.ndarray) -> Iterator[Left]:
         if failing(clauses, raw)[gaps[:, target]].mean() < LEAST_SHARE:
             clauses = search.sharp(target, [clause for clause in clauses if not clause.reads_blank])
         for clause in clauses:
-            rows, column = clause.negated(), columns[clause.element]
+            rows = clause.negated()
             words = in_words([replace(rows, values=rows.values[:MOST_SAID])], columns)
             words += f", or {len(rows.values) - MOST_SAID} more" * (len(rows.values) > MOST_SAID)
             out = failing([clause], raw)
@@ -42,10 +43,22 @@ def never_recorded(table: Evidence, is_open: np.ndarray) -> Iterator[Left]:
             if rows.sign in "<>" and search.clocks[clause.element]:
                 if out.mean() < LEAST_STRETCH:
                     continue
-                edge = f"{column.name} {spell_value(column, rows.values[0], quoted=False)}"
+                edge = _moment(
+                    table, clause.element, rows.values[0], search.clocks[clause.element] == 1
+                )
                 stretch = "no longer recorded after" if rows.sign == ">" else "not recorded before"
                 reason = f"{stretch} {edge}" if is_exact else reason
             yield Left(target, reason, where=rows.text(columns))
+
+
+def _moment(table: Evidence, element: int, value: float, is_counter: bool) -> str:
+    """A running number stands in for a time that is no number, such as a quarter."""
+    column, panel, places = table.columns[element], table.schema.panel, table.rows.places
+    if is_counter and panel and places and panel.is_date and not panel.groups:
+        time = places.times[[np.nanargmin(np.abs(table.raw[:, element] - value))]] * panel.step
+        if np.isfinite(time).all():
+            return shown(from_seconds(time.round())[0])
+    return f"{column.name} {spell_value(column, value, quoted=False)}"
 
 
 def _sorts_file(values: np.ndarray) -> bool:
