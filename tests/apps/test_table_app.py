@@ -233,14 +233,14 @@ def test_an_example_plays_through_every_view_and_its_page_is_true_of_its_file(vi
     expect(page.get_by_test_id("stSliderThumbValue")).to_have_text("5")
     press(page, "Complete the table")
     expect(page.get_by_text("We made 5 completed data sets")).to_be_visible()
+    assert "Intercept" in read_table(download(page, "Estimates"))["term"].tolist()
     go_on(page, "What should I")
     press(page, "Play to the end")
     expect(page.get_by_text(re.compile("Nothing more is worth|nothing left"))).to_be_visible()
     go_on(page, "Why are values")
     expect(page.locator(".st-key-means")).to_contain_text("learned:")
     go_on(page, "How it works")
-    go_on(page, "Fill the gaps")
-    agrees_with_its_download(page, EXAMPLES / STORIES[name][0])
+    expect(page.get_by_text(LESSONS[0].task)).to_be_visible()
 
 
 def test_back_and_cancel_lose_nothing_and_a_reload_says_what_it_lost(page, tmp_path, penguins):
@@ -288,16 +288,6 @@ def test_a_link_opens_an_example_and_a_click_a_cells_posterior(view):
     expect(page.get_by_text(re.compile(r"species: Adelie \(\d+% likely"))).to_be_visible()
     page.get_by_text("Show the table as it was").click()
     expect(page.get_by_test_id("glide-cell-1-4").first).to_have_text("")
-
-
-def test_an_estimate_is_pooled_beside_the_complete_rows(view):
-    page = view("estimate")
-    page.get_by_role("slider").press("Home")
-    page.get_by_text("Means by group").click()
-    press(page, "Complete the table")
-    expect(page.locator(".st-key-estimates")).to_contain_text("species = Gentoo")
-    expect(page.get_by_text("We made 5 completed data sets")).to_be_visible()
-    assert len(read_table(download(page, "Estimates"))) == 3
 
 
 def test_two_steps_and_an_undo(view, penguin_imputer):

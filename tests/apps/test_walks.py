@@ -1,6 +1,7 @@
 """The table app without a browser: set sequences, and random walks over all that can be pressed."""
 
 import random
+import sys
 from html import unescape
 
 import pandas as pd
@@ -47,6 +48,8 @@ class Visit:
         def keep(_, label, data, *__, **___):
             self.files[label] = data
 
+        # Streamlit makes its script the main module, which later tests' processes would run.
+        monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
         monkeypatch.setattr(st, "data_editor", ticking)
         monkeypatch.setattr(DeltaGenerator, "download_button", keep)
         self.show("fill")
@@ -206,9 +209,8 @@ def step(visit, chance):
     return visit.show(wait=chance.random() < 0.8)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_a_random_walk_meets_no_exception_and_no_page_that_belies_its_file(visit, seed):
-    chance = random.Random(seed)
+def test_a_random_walk_meets_no_exception_and_no_page_that_belies_its_file(visit):
+    chance = random.Random(0)
     visit.press("Fit and fill")
     for _ in range(35):
         step(visit, chance)

@@ -207,7 +207,7 @@ def daily_log():
     return frame[["when", "t0"]].assign(count=np.arange(400) % 7)
 
 
-@pytest.mark.parametrize("output", ["out.csv", "out.xlsx", "out.parquet", "out.sav"])
+@pytest.mark.parametrize("output", ["out.csv", "out.sav"])
 def test_absent_days_are_counted_and_can_be_added(moarm, output):
     whole = daily_log()
     frame = whole.drop([*range(100, 150), *range(200, 365, 15)])

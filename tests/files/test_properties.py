@@ -69,6 +69,10 @@ def test_a_table_survives_any_dialect(rows, dialect, decimal, spelling, encoding
     assert Table.read(write_filled(table, filled, "csv").content).frame.equals(filled)
 
 
+def test_a_doubled_accent_is_still_western():
+    assert Table.read("n,word\n1,créée\n".encode("cp1252")).frame["word"][0] == "créée"
+
+
 def mutations(content):
     def mutate(edits):
         changed = bytearray(content)

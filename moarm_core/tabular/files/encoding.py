@@ -92,7 +92,7 @@ def _guess(content: bytes) -> str:
     start = max(0, re.search(rb"[\x80-\xff]|$", content).start() - 200)  # type: ignore[union-attr]
     sample = content[start : start + 200_000]
     runs = re.findall(rb"[\x80-\xff]+", sample)
-    if sum(map(len, runs)) < 1.6 * len(runs) and _decodes(content, "cp1252"):
+    if sum(len(set(run)) for run in runs) < 1.6 * len(runs) and _decodes(content, "cp1252"):
         return "cp1252"
     usual = [
         "cp1252",
