@@ -10,7 +10,7 @@ import typer
 
 from moarm_core import __version__
 from moarm_core.commands import analysing, apps, checking, faces, space, tables
-from moarm_core.commands.terminal import TYPED
+from moarm_core.commands.terminal import TYPED, Command
 from moarm_core.errors import InputError
 
 cli = typer.Typer(
@@ -22,14 +22,14 @@ cli = typer.Typer(
 for command in (
     tables.impute,
     checking.check,
-    analysing.analyse,
+    *analysing.COMMANDS,
     tables.suggest,
     faces.inpaint,
     apps.app,
     apps.faces,
     space.space,
 ):
-    cli.command(no_args_is_help=command.__module__ != apps.__name__)(command)
+    cli.command(cls=Command, no_args_is_help=command.__module__ != apps.__name__)(command)
 
 
 def _show_version(wanted: bool) -> None:

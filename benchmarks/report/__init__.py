@@ -1,6 +1,8 @@
 """The tables and plots of the benchmark pages, made from the results files."""
 
 import re
+from importlib import import_module
+from pkgutil import iter_modules
 
 from benchmarks.protocol import SMALL_TABLES, TABLES
 from benchmarks.report import estimates, faces, imputation, meaning, rivals, room, tables
@@ -66,6 +68,9 @@ SECTIONS = {
         },
     ),
 }
+for module in iter_modules(__path__):  # each may bring sections of its own
+    if module.name != "__main__":
+        SECTIONS |= getattr(import_module(f"{__name__}.{module.name}"), "SECTIONS", {})
 
 
 def rendered(page: str) -> str:

@@ -95,3 +95,6 @@ def _estimates(found: "Analysis", unit: str) -> list[str]:
             [str(term), *pooled, p, f"{row.fmi:.2f}", *(beside if alone.notna().all() else "--")]
         )
     return aligned(rows)
+
+
+COMMANDS = [analyse]

@@ -1,13 +1,15 @@
 """What all commands share: a progress bar, and care for the user's files."""
 
 import sys
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
 from moarm_core.errors import InputError, counted
 from moarm_core.progress import OnProgress, Progress
@@ -18,6 +20,21 @@ Device = Annotated[
     str, Option(help="cpu, cuda, cuda:1 or mps; auto takes a working GPU, but never mps.")
 ]
 Verbose = Annotated[bool, Option("--verbose", help="Say all that was assumed, however long.")]
+
+
+class Command(TyperCommand):
+    """Says so when an option that takes one value is given several. Scripts rely on the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        values, _, given = self.make_parser(ctx).parse_args([*args])
+        for option, times in Counter(given).items():
+            if times > 1 and not option.multiple and isinstance(last := values[option.name], str):
+                print(
+                    f"Warning: {max(option.opts, key=len)} was given more than once, and takes one"
+                    f" value. Only the last, {last!r}, is used.",
+                    file=sys.stderr,
+                )
+        return super().parse_args(ctx, args)
 
 
 @contextmanager

@@ -29,11 +29,17 @@ MOST_STACKED = 20
 
 
 def bootstrapped(
-    fitted: TableModel, rows: Rows, count: int, seed: int, progress: OnProgress
+    fitted: TableModel,
+    rows: Rows,
+    count: int,
+    seed: int,
+    progress: OnProgress,
+    clusters: np.ndarray | None = None,
 ) -> Iterator[TableModel]:
     """Models that differ as much as the data leaves the model open: Rubin's Bayesian bootstrap.
 
-    Each is the fitted one, trained on. It is good until the next is asked for.
+    Each is the fitted one, trained on. It is good until the next is asked for. Rows that share a
+    number in `clusters` share their weight.
     """
     model, schema, generator = deepcopy(fitted), fitted.schema, torch.Generator().manual_seed(seed)
     cells, panel, units = training_cells(fitted.structure, rows, seed), None, rows.units
@@ -42,7 +48,9 @@ def bootstrapped(
         gaps = cells.asked & ~cells.observed
         panel = PanelTraining(model, rows.places, cells.values, cells.observed, gaps, generator)
         panel.refresh(model.network, 1.0)
-    if not rows.places or len(np.unique(units)) <= FEW_UNITS:  # many units are each weighed whole
+    if clusters is not None:
+        units = clusters[cells.kept.numpy()]
+    elif not rows.places or len(np.unique(units)) <= FEW_UNITS:  # many units are each weighed whole
         units = np.arange(len(cells.values))
     starts = [member for member in model.network.members if isinstance(member, TableNetwork)]
     for start in starts:
