@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from moarm_core.faces.inpainter import Inpainter
     from moarm_core.faces.photo import read_face
     from moarm_core.method.schedule import block_schedule
+    from moarm_core.tabular.analysing import analyse
     from moarm_core.tabular.analysis.amputation import make_gaps
     from moarm_core.tabular.analysis.pooling import pool
     from moarm_core.tabular.files.table import Table, read_table
@@ -19,6 +20,7 @@ __all__ = [
     "Inpainter",
     "InputError",
     "Table",
+    "analyse",
     "block_schedule",
     "make_gaps",
     "pool",
@@ -32,6 +34,7 @@ _HOMES = {
     "Inpainter": "faces.inpainter",
     "InputError": "errors",
     "Table": "tabular.files.table",
+    "analyse": "tabular.analysing",
     "block_schedule": "method.schedule",
     "make_gaps": "tabular.analysis.amputation",
     "pool": "tabular.analysis.pooling",

@@ -1,12 +1,14 @@
-"""The command that goes from a table with gaps to pooled estimates."""
+"""The commands that go from a table with gaps to a paper's tables."""
 
 import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from moarm_core.commands.assumptions import Said
+from moarm_core.commands.assumptions import Said, pairs
 from moarm_core.commands.learning import Learning
 from moarm_core.commands.reading import Input, Reading, with_option_groups
 from moarm_core.commands.summary import MOST_LINES, summary
@@ -18,27 +20,196 @@ from moarm_core.commands.terminal import (
     say_written,
 )
 from moarm_core.errors import InputError, collect_warnings
+from moarm_core.storage import write_bytes
 
 if TYPE_CHECKING:
+    from moarm_core import Table
+    from moarm_core.tabular.analysis.documents.blocks import Block
     from moarm_core.tabular.analysis.estimates import Analysis
+    from moarm_core.tabular.analysis.models.specification import Specification
+    from moarm_core.tabular.analysis.study import Study
+
+DOCUMENTS = (".docx", ".html", ".xlsx")
+Count = Annotated[int, Option("-m", "--m", "--samples", min=2, help="How many completed tables.")]
+
+
+@dataclass
+class Model:
+    formula: Annotated[
+        str | None,
+        Option(
+            help="Such as 'y ~ a + log(b)', 'Surv(time, status == 2) ~ a' or 'y ~ a + (1 | id)'."
+        ),
+    ] = None
+    family: Annotated[
+        str | None,
+        Option(help="linear, logistic or poisson. [default: logistic if y has two values]"),
+    ] = None
+    linear: Annotated[bool, Option("--linear", help="The same as --family linear.")] = False
+    mean: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="Estimate its mean, in place of a formula. Repeatable."),
+    ] = None
+    by: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="The groups for --mean, and for --report's Table 1."),
+    ] = None
+    reference: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN=LEVEL", help="What the other levels are compared with. Repeatable."),
+    ] = None
+    cluster: Annotated[
+        str | None, Option(metavar="COLUMN", help="Rows that share it may be dependent.")
+    ] = None
+    weights: Annotated[str | None, Option(metavar="COLUMN", help="Sampling weights.")] = None
+    repeated: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=A,B,C", help="Columns to analyse long, by visit and id. Repeatable."),
+    ] = None
+
+    def check(self, has_report: bool) -> None:
+        if (self.formula is None) == (self.mean is None) or (
+            self.by and self.formula and not has_report
+        ):
+            raise InputError(
+                "Give either --formula 'y ~ a + b', or --mean COLUMN and maybe --by GROUP. With a"
+                " formula, --by is for the Table 1 of --report."
+            )
+        if (self.family and self.mean) or (self.linear and self.family not in (None, "linear")):
+            raise InputError("--family goes with --formula, and without --linear. Leave one out.")
+
+    def specification(self) -> "Specification":
+        from moarm_core.tabular.analysis.models.specification import Specification
+
+        measures = pairs(self.repeated, "--repeated", "NAME=A,B,C, such as bdi=bdi.2m,bdi.4m") or {}
+        return Specification(
+            self.formula,
+            "linear" if self.linear else self.family,
+            self.cluster,
+            self.weights,
+            pairs(self.reference, "--reference", "COLUMN=LEVEL, such as arm=placebo") or {},
+            {name: [own.strip() for own in listed.split(",")] for name, listed in measures.items()},
+            self.mean or (),
+            self.by,
+        )
+
+
+@dataclass
+class Shifting:
+    tipping: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Shift its imputed values, to find where the result tips."),
+    ] = None
+    tipping_in: Annotated[
+        str | None, Option(metavar="COLUMN=LEVEL", help="Shift them only in this arm.")
+    ] = None
+    tipping_term: Annotated[str | None, Option(metavar="TERM", help="The term to follow.")] = None
+    shift: Annotated[
+        list[float] | None,
+        Option(help="In the column's own units. Repeatable. [default: to 2 SD each way]"),
+    ] = None
+
+    def arm(self) -> tuple[str, str] | None:
+        if not self.tipping and (self.tipping_in or self.tipping_term or self.shift):
+            raise InputError(
+                "Name the column whose imputed values to shift, with --tipping COLUMN."
+            )
+        usage = "COLUMN=LEVEL, such as arm=active"
+        found = pairs([self.tipping_in] if self.tipping_in else [], "--tipping-in", usage)
+        return found.popitem() if found else None
 
 
 @with_option_groups
 def analyse(
     source: Input,
-    formula: Annotated[
-        str | None, Option(help="Such as 'y ~ a + log(b) + a:c'. Logistic if y has two values.")
-    ] = None,
-    linear: Annotated[bool, Option("--linear", help="Linear, even if y has two values.")] = False,
-    mean: Annotated[
-        str | None, Option(metavar="COLUMN", help="Estimate its mean, in place of a formula.")
-    ] = None,
-    by: Annotated[str | None, Option(metavar="COLUMN", help="With --mean: in each group.")] = None,
-    m: Annotated[
-        int, Option("-m", "--m", "--samples", min=2, help="How many completed tables.")
-    ] = 20,
+    model_of: Model,
+    m: Count = 20,
     output: Annotated[
-        Path | None, Option("--output", "-o", help="Write the estimates too.")
+        Path | None,
+        Option(
+            "--output", "-o", help="Write the estimates: .csv, or for print .docx, .html, .xlsx."
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None,
+        Option(help="Write all that a paper needs, with Table 1: .docx, .html or .xlsx."),
+    ] = None,
+    *,
+    shifting: Shifting,
+    learning: Learning,
+    said: Said,
+    reading: Reading,
+    verbose: Verbose = False,
+) -> None:
+    """Estimate a regression or means, with intervals that allow for the gaps."""
+    model_of.check(bool(report))
+    arm, _ = shifting.arm(), learning.settings(said)
+    require_outputs([output, report], [source, learning.model, said.rules])
+    _require_document(report)
+    table = reading.open(source, learning.model)
+    is_data = output and output.suffix.lower() not in DOCUMENTS and table.format_for(output)
+    from moarm_core import Table
+    from moarm_core.tabular.analysis.documents.results import document, sample_of, tipping_table
+    from moarm_core.tabular.analysis.estimates import estimate
+    from moarm_core.tabular.analysis.models.values import Values
+    from moarm_core.tabular.analysis.study import Study, categories_of
+    from moarm_core.tabular.analysis.tipping import tipping_point
+    from moarm_core.tabular.columns.panels.panel import column_of
+    from moarm_core.tabular.model.fitted import stated
+
+    imputer, asked, tipping = learning.chosen(said), model_of.specification(), None
+    question = asked.question(
+        given := stated(imputer, table.frame)
+    )  # a slip is told before the fit
+    for name, level in filter(None, [arm, model_of.by and (model_of.by, None)]):
+        Values(column_of(given, name), True, level)
+    with collect_warnings() as warnings, progress_bar() as progress:
+        study = Study.fitted(question, imputer, table.frame, progress, bool(said.group))
+        question = asked.question(study.frame, categories_of(study.imputer))
+        _warn_of_treatment(study, question.arms)
+        study = study.completed(m, progress)
+        found = estimate(question, study.tables, study)
+        if shifting.tipping:
+            shifted = tipping_point(found, shifting.tipping, arm, shifting.shift, progress)
+            tipping = shifted, shifting.tipping_term or shifted.usual_term
+        lines = _summary(table, study, warnings, verbose)
+    if table.weight and not model_of.weights:
+        found.notes.append(
+            f"The file is weighted by {table.weight!r}, and this analysis is not. To use that, add"
+            f" --weights {table.weight}."
+        )
+    lines += ["", *(f"Warning: {line}" for line in found.unfilled), *_estimates(found)]
+    lines += [f"Warning: {note}" for note in found.notes]
+    if tipping:
+        lines += _as_text([tipping_table(*tipping)])
+        lines += textwrap.wrap(tipping[0].sentence(tipping[1]), 100)
+    lines += ["", *textwrap.wrap(f"For a methods section: {found.methods}", 100)]
+    figures, escaped = found.table(), 0
+    if output and is_data:
+        escaped = Table(figures).write(figures, output)
+    elif output:
+        _write(output, source, document(found, None, tipping, table.labels), found)
+    if report:
+        sample = sample_of(found, model_of.by, table.labels)
+        _write(report, source, document(found, sample, tipping, table.labels), found)
+    say_written(lines, escaped, [output, report])
+
+
+@with_option_groups
+def describe(
+    source: Input,
+    by: Annotated[
+        str | None, Option(metavar="COLUMN", help="A column for each of its levels.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, Option(help="A variable to describe. Repeatable. [default: all]")
+    ] = None,
+    numbers: Annotated[
+        str, Option(metavar="auto|mean|median", help="auto gives a skewed number its median.")
+    ] = "auto",
+    m: Count = 20,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="Write it all for print: .docx, .html or .xlsx.")
     ] = None,
     *,
     learning: Learning,
@@ -46,55 +217,100 @@ def analyse(
     reading: Reading,
     verbose: Verbose = False,
 ) -> None:
-    """Estimate a regression or means, with intervals that allow for the gaps."""
-    if (formula is None) == (mean is None) or (by and formula):
-        raise InputError(
-            "Give either --formula 'y ~ a + b', or --mean COLUMN and maybe --by GROUP."
-        )
+    """Make a Table 1, as observed and as pooled, and describe the gaps."""
     learning.settings(said)
     require_outputs([output], [source, learning.model, said.rules])
+    _require_document(output)
     table = reading.open(source, learning.model)
-    if output:
-        table.format_for(output)
-    from moarm_core import Table
-    from moarm_core.tabular.analysis.estimates import Means, Regression
-    from moarm_core.tabular.analysis.estimates import analyse as pooled
-    from moarm_core.tabular.model.fitted import stated
+    from moarm_core.tabular.analysis.descriptive.summaries import require_describable
+    from moarm_core.tabular.analysis.documents.results import document
+    from moarm_core.tabular.analysis.documents.sample import Sample
+    from moarm_core.tabular.analysis.methods import missing_data
+    from moarm_core.tabular.analysis.study import Study
 
-    imputer, frame = learning.chosen(said), table.frame
-    given = stated(imputer, frame)
-    question = Means(mean, by, given) if formula is None else Regression(formula, given, linear)
+    require_describable(table.frame, column or [], by, numbers)
     with collect_warnings() as warnings, progress_bar() as progress:
-        if not learning.model:
-            imputer.fit(frame, progress=progress)
-        tables = imputer.complete(frame, m, progress=progress)
-        found = pooled(question, imputer, frame, tables)
-        lines = summary(table, imputer, tables[0], warnings, room=None if verbose else MOST_LINES)
-    lines += [
-        "",
-        *(f"Warning: {line}" for line in found.unfilled),
-        f"The {question.title}, pooled over {m} tables of {found.rows:,} rows, beside the"
-        f" {found.complete_rows:,} complete rows:",
-        *_estimates(found, question.unit),
-        *(f"Warning: {note}" for note in found.notes),
-        "",
-        *textwrap.wrap(f"For a methods section: {found.methods}", 100),
-    ]
-    estimates = found.table()
-    say_written(lines, Table(estimates).write(estimates, output) if output else 0, [output])
+        study = Study.fitted(None, learning.chosen(said), table.frame, progress)
+        _warn_of_treatment(study, [by] if by else [])
+        study = study.completed(m, progress)
+        lines = _summary(table, study, warnings, verbose)
+    if table.weight:
+        lines.append(f"Warning: The file is weighted by {table.weight!r}; these figures are not.")
+    sample = Sample(study, column, by, numbers, table.labels)
+    lines += _as_text([*sample.table_one(), *sample.missing_data(pictures=False)])
+    if output:
+        methods = " ".join(missing_data(study, [*sample.verdicts]))
+        _write(output, source, document(None, sample, methods=methods))
+    say_written(lines, 0, [output])
 
 
-def _estimates(found: "Analysis", unit: str) -> list[str]:
-    rows = [["term", unit, "se", "95% interval", "p", "fmi", "| complete rows", "95% interval"]]
-    for term, row in found.pooled.iterrows():
-        alone = found.complete.loc[str(term)]
-        pooled = f"{row.estimate:.4g}", f"{row.se:.3g}", f"{row.low:.4g} to {row.high:.4g}"
-        beside = [f"{alone.estimate:.4g}", f"{alone.low:.4g} to {alone.high:.4g}"]
-        p = "<0.001" if row.p < 0.001 else f"{row.p:.3f}"
-        rows.append(
-            [str(term), *pooled, p, f"{row.fmi:.2f}", *(beside if alone.notna().all() else "--")]
+def _warn_of_treatment(study: "Study", arms: list[str]) -> None:
+    """At once, while there is time to stop."""
+    for line in study.treatment_warning(arms):
+        print(f"Warning: {line[:-1]}, with --leave COLUMN.", flush=True)
+
+
+def _require_document(path: Path | None) -> None:
+    if path and path.suffix.lower() not in DOCUMENTS:
+        raise InputError(f"Can't write a report to {str(path)!r}. End it in .docx, .html or .xlsx.")
+
+
+def _write(
+    path: Path, source: Path, blocks: Sequence["Block"], found: "Analysis | None" = None
+) -> None:
+    from moarm_core.tabular.analysis.documents.writing import export
+
+    write_bytes(path, export(source.name, blocks, path.suffix.lower()[1:], found and found.table()))
+
+
+def _summary(table: "Table", study: "Study", warnings: list[str], verbose: bool) -> list[str]:
+    table = replace(table, frame=table.frame.assign(**study.frame[[*study.auxiliaries]]))
+    room = None if verbose else MOST_LINES
+    return summary(table, study.imputer, study.tables[0], warnings, room=room)
+
+
+def _as_text(blocks: Sequence["Block"]) -> list[str]:
+    from moarm_core.tabular.analysis.documents.blocks import INDENT, Grid, Paragraph
+
+    lines = []
+    for block in blocks:
+        if isinstance(block, Grid):
+            rows = [[cell.replace(INDENT, "  ") for cell in row] for row in block.rows]
+            lines += ["", f"{block.title}:", *aligned([block.header, *rows])]
+            lines += textwrap.wrap(block.note, 100)
+        elif isinstance(block, Paragraph):
+            lines += ["", *textwrap.wrap(block.text, 100)]
+    return lines
+
+
+def _estimates(found: "Analysis") -> list[str]:
+    from moarm_core.tabular.analysis.documents.blocks import p_statement, p_value
+    from moarm_core.tabular.analysis.documents.results import sizes
+
+    question = found.question
+    ends = ["ratio", "ratio_low", "ratio_high"] if question.ratio else ["estimate", "low", "high"]
+    header = ["term", question.unit, "se", *[question.ratio] * bool(question.ratio), "95% interval"]
+    rows = [[*header, *["p"] * question.has_null, "fmi", "| complete rows", "95% interval"]]
+    for term, row in found.terms.iterrows():
+        pooled, alone = (
+            [f"{own.iloc[0]:.4g}", "{:.4g} to {:.4g}".format(*own.iloc[1:])]
+            for own in (row[ends], found.complete.loc[str(term), ends])
         )
-    return aligned(rows)
+        cells = [f"{row.estimate:.4g}", f"{row.se:.3g}", *pooled[not question.ratio :]]
+        cells += [*[p_value(row.p)] * question.has_null, f"{row.fmi:.2f}", *alone]
+        rows.append([str(term), *("-" if "nan" in cell else cell for cell in cells)])
+    tests = [
+        f"Joint test of {name}: F({test.df1:.0f}, {test.df2:.1f}) = {test.F:.2f},"
+        f" {p_statement(test.p)}"
+        for name, test in found.tests[found.tests["df1"] > 1].iterrows()
+    ]
+    heading = (
+        f"pooled over {len(found.tables)} tables of {found.rows:,} rows, beside the"
+        f" {found.complete_rows:,} complete rows"
+        if found.is_pooled
+        else f"on {found.rows:,} rows, in which nothing is imputed"
+    )
+    return [f"The {question.title}, {heading}:", *aligned(rows), *tests, sizes(found)]
 
 
-COMMANDS = [analyse]
+COMMANDS = [analyse, describe]

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from moarm_core.commands.terminal import warn_of_repeat
 from moarm_core.errors import InputError
 from moarm_core.storage import read_bytes
 
@@ -63,15 +64,14 @@ class Said:
     def for_training(self) -> dict[str, Any]:
         """The Imputer's arguments, with None for what was not said."""
         return {
-            "kinds": _pairs(self.kind, "--kind takes COLUMN=KIND, such as --kind zip=category."),
-            "blank_means": _pairs(
-                self.blank_means,
-                "--blank-means takes COLUMN=VALUE, such as --blank-means visits=0.",
+            "kinds": pairs(self.kind, "--kind", "COLUMN=KIND, such as --kind zip=category"),
+            "blank_means": pairs(
+                self.blank_means, "--blank-means", "COLUMN=VALUE, such as --blank-means visits=0"
             ),
             "rules": [*self._lines(), *(self.rule or [])] or None,
             "find_rules": False if self.no_find_rules else None,
-            "group": self.group or None,
-            "time": self.time or None,
+            "group": self.group,
+            "time": self.time,
         }
 
     def for_filling(self) -> dict[str, Any]:
@@ -88,8 +88,12 @@ class Said:
             raise InputError(f"{self.rules} is not UTF-8 text. Save it as that.") from None
 
 
-def _pairs(typed: list[str] | None, usage: str) -> dict[str, str] | None:
-    pairs = dict(pair.rpartition("=")[::2] for pair in typed or [])
-    if not all([*pairs, *pairs.values()]):
-        raise InputError(usage)
-    return pairs or None
+def pairs(typed: list[str] | None, option: str, usage: str) -> dict[str, str] | None:
+    found: dict[str, str] = {}
+    for name, value in (pair.rpartition("=")[::2] for pair in typed or []):
+        if not (name and value):
+            raise InputError(f"{option} takes {usage}.")
+        if found.get(name, value) != value:
+            warn_of_repeat(f"{option} for {name!r}", value)
+        found[name] = value
+    return found or None

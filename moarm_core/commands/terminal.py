@@ -22,6 +22,13 @@ Device = Annotated[
 Verbose = Annotated[bool, Option("--verbose", help="Say all that was assumed, however long.")]
 
 
+def warn_of_repeat(what: str, last: str) -> None:
+    message = (
+        f"{what} was given more than once, and takes one value. Only the last, {last!r}, is used."
+    )
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 class Command(TyperCommand):
     """Says so when an option that takes one value is given several. Scripts rely on the last."""
 
@@ -29,11 +36,7 @@ class Command(TyperCommand):
         values, _, given = self.make_parser(ctx).parse_args([*args])
         for option, times in Counter(given).items():
             if times > 1 and not option.multiple and isinstance(last := values[option.name], str):
-                print(
-                    f"Warning: {max(option.opts, key=len)} was given more than once, and takes one"
-                    f" value. Only the last, {last!r}, is used.",
-                    file=sys.stderr,
-                )
+                warn_of_repeat(max(option.opts, key=len), last)
         return super().parse_args(ctx, args)
 
 

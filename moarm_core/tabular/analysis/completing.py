@@ -6,6 +6,7 @@ import pandas as pd
 
 from moarm_core.errors import collect_warnings, counted, listed, require_count, warn
 from moarm_core.progress import OnProgress
+from moarm_core.tabular.analysis.models.values import units_of
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.learning.ensembles import bootstrapped
 from moarm_core.tabular.model.learning.fitting import train
@@ -15,6 +16,10 @@ from moarm_core.tabular.model.table_model import TableModel
 FEWEST_ROWS = 10
 
 
+class Draws(list[pd.DataFrame]):
+    """Completed tables that leave out the model's own uncertainty."""
+
+
 def complete(
     model: TableModel,
     frame: pd.DataFrame,
@@ -22,7 +27,9 @@ def complete(
     count: int,
     seed: int,
     progress: OnProgress,
+    cluster: str | None = None,
 ) -> list[pd.DataFrame]:
+    """The rows of one `cluster` are resampled together."""
     require_count("m, the number of tables,", count)
     filling = Filling(model, frame, settings)
     if not filling.gaps.any():
@@ -35,7 +42,11 @@ def complete(
             f"This table has {lack}, so the model's own uncertainty can't be learned from it and is"
             " left out. Complete it together with the rows that the model was fitted on."
         )
-        return filling.samples(count, seed)
+        return Draws(filling.samples(count, seed))
+    clusters = None
+    if cluster:  # a row that has none is its own
+        units = units_of(filling.frame, cluster)
+        clusters = pd.factorize(units.fillna(-1 - units.index.to_series()))[0]
     with collect_warnings() as warnings:  # each would come once for every table
         if model.size is None:  # the paper's network takes hours to train
             slopes, default = model.slopes, replace(settings, preset="default", random_state=seed)
@@ -44,7 +55,7 @@ def complete(
         tables = [
             filling.samples(1, seed + index, member)[0]
             for index, member in enumerate(
-                bootstrapped(model, filling.given, count, seed, progress)
+                bootstrapped(model, filling.given, count, seed, progress, clusters)
             )
         ]
     for message in warnings:

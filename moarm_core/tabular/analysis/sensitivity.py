@@ -9,7 +9,7 @@ import pandas as pd
 from moarm_core.tabular.model.conditional import Conditional
 from moarm_core.tabular.model.fitted import Fitted, door_of
 from moarm_core.tabular.model.learning.slopes import learn_slopes
-from moarm_core.tabular.model.posterior import bins, usual_range
+from moarm_core.tabular.model.posterior import bins
 
 
 class Sensitivity:
@@ -45,8 +45,11 @@ class Sensitivity:
 
     def distribution(self, slope: float) -> pd.DataFrame:
         """The shares of the column's "known" and "filled" values in each bin."""
-        edges, middles = bins(self.column, usual_range(self.column), most=30)
-        below = self._gaps(slope).below(0, edges[1:-1, None]).mean(1)
+        gaps = self._gaps(slope)
+        ends = [np.quantile(gaps.quantile(level), level) for level in (0.002, 0.998)]
+        ends += [*np.quantile(self.known, [0.001, 0.999])] if len(self.known) else []
+        edges, middles = bins(self.column, np.array(ends), most=30)  # so no last bar hides a tail
+        below = gaps.below(0, edges[1:-1, None]).mean(1)
         known = np.bincount(np.searchsorted(edges[1:-1], self.known), minlength=len(middles))
         shares = {
             "known": (1 - self.gap_share) * known / max(known.sum(), 1),

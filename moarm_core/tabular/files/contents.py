@@ -60,6 +60,11 @@ class Contents:
         return {name: label for name, label in labels.items() if label}
 
     @property
+    def weight(self) -> str | None:
+        """The column by which the file says that its rows are weighted."""
+        return self.dataset.weight if self.dataset else None
+
+    @property
     def sheets(self) -> list[str]:
         return self.origin.file.names if self.origin and isinstance(self.origin.file, Sheet) else []
 

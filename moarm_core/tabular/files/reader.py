@@ -72,6 +72,8 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     if ordinal:
         shown.attrs["ordinal"] = ordinal
     table.notes.append(f"Read as a file of {dataset.package}.")
+    if dataset.weight:
+        table.notes.append(f"It names {dataset.weight!r} as its weight, which fills don't use.")
     for names, what in (
         (categories, "Categories, by their labels or measurement level"),
         (ordinal, "Ordinal, so kept as numbers"),

@@ -3,6 +3,7 @@
 import io
 import json
 import re
+import struct
 import subprocess
 import sys
 import threading
@@ -48,7 +49,24 @@ def open_dataset(content: bytes, encoding: str | None) -> Dataset | None:
                     f" ({str(error)[:100]}). Copy or export it again, or set the encoding."
                 ) from error
             variables = [Variable.of(series, about, package) for _, series in stored.items()]
-            return Dataset(package, suffix, variables, about)
+            return Dataset(
+                package,
+                suffix,
+                variables,
+                about,
+                _weight(content, about) if package == SPSS else None,
+            )
+    return None
+
+
+def _weight(content: bytes, about: Any) -> str | None:
+    """pyreadstat doesn't tell it. The header has its place among a row's 8-byte slots, from 1."""
+    order = "<" if content[64] else ">"
+    (place,), slot = struct.unpack_from(f"{order}i", content, 76), 1
+    for name in about.column_names:
+        if slot == place:
+            return str(name)
+        slot += -(-about.variable_storage_width[name] // 8)
     return None
 
 

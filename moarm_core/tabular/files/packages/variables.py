@@ -133,3 +133,4 @@ class Dataset:
     suffix: str  # of the format to write it back in
     variables: list[Variable]
     about: Any  # pyreadstat's metadata
+    weight: str | None = None  # the column that it says weighs its rows

@@ -1,0 +1,68 @@
+"""From a table with gaps, or from completed tables, to pooled estimates."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from moarm_core.errors import InputError, require_count, warn
+from moarm_core.progress import OnProgress, silent
+from moarm_core.tabular.analysis.estimates import Analysis, estimate
+from moarm_core.tabular.analysis.models.specification import Specification
+from moarm_core.tabular.analysis.study import Study, categories_of
+from moarm_core.tabular.columns.containers import as_frame, has_names
+from moarm_core.tabular.imputer import Imputer
+from moarm_core.tabular.model.fitted import stated
+
+
+def analyse(
+    data: Any,
+    formula: str,
+    family: str | None = None,
+    cluster: Any = None,
+    weights: Any = None,
+    m: int = 20,
+    imputer: Imputer | None = None,
+    *,
+    reference: Mapping[Any, Any] | None = None,
+    repeated: Mapping[str, Sequence[Any]] | None = None,
+    progress: OnProgress = silent,
+) -> Analysis:
+    """Fit one model to every completed table, and pool the results.
+
+    Args:
+        data: completed tables; or one frame with gaps, which is completed `m` times for this model.
+        formula: such as "y ~ a * b", "Surv(time, status == 2) ~ a" or "y ~ visit + (1 | id)".
+        family: "linear", "logistic" or "poisson". By default, logistic if y has two values.
+        cluster, weights: a column's name each. Either gives sandwich errors.
+        imputer: what completes the frame, fitted or not. It is left as it is.
+        reference: by column, the level that the others are compared with.
+        repeated: by a new name, the columns that hold one measure at several visits.
+    """
+    if not isinstance(formula, str):
+        raise InputError(f"A formula is a text such as 'y ~ a + b', and not {formula!r}.")
+    if not isinstance(imputer, Imputer | None):
+        raise InputError(f"imputer must be an Imputer or None, and not {type(imputer).__name__}.")
+    if not all(isinstance(own, Mapping | None) for own in (reference, repeated)):
+        raise InputError("reference and repeated are dicts, such as reference={'arm': 'placebo'}.")
+    asked = Specification(formula, family, cluster, weights, reference or {}, repeated or {})
+    if has_names(data):
+        require_count("m, the number of tables,", m, 2)
+        imputer = imputer or Imputer(not_applicable="keep", group="auto", time="auto")
+        question = asked.question(stated(imputer, frame := as_frame(data)))
+        study = Study.fitted(question, imputer, frame, progress)
+        question = asked.question(study.frame, categories_of(study.imputer))
+        for message in study.treatment_warning(question.arms):
+            warn(message)
+        study = study.completed(m, progress)
+        found = estimate(question, study.tables, study)
+    else:
+        tables = [*data] if isinstance(data, Iterable) else []
+        if len(tables) < 2 or not all(map(has_names, tables)):
+            raise InputError(
+                "analyse takes one frame with gaps, or a list of two completed frames or more."
+            )
+        tables = [*map(as_frame, tables)]
+        categories = categories_of(imputer) if imputer and hasattr(imputer, "model_") else []
+        found = estimate(asked.question(tables[0], categories), tables)
+    for message in found.unfilled + found.notes:
+        warn(message)
+    return found

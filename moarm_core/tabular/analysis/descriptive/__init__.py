@@ -1,0 +1,1 @@
+"""What reviewers ask to see of a sample and its gaps."""

@@ -1,0 +1,1 @@
+"""Results as journals print them, and the files that hold them."""

@@ -1,0 +1,1 @@
+"""What is estimated from one table: the grammar of formulas, and the models."""

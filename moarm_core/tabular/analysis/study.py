@@ -1,0 +1,127 @@
+"""A table with gaps, and the completed tables that suit one analysis of it."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn import clone
+
+from moarm_core.errors import counted
+from moarm_core.progress import OnProgress, silent
+from moarm_core.tabular.analysis.completing import complete
+from moarm_core.tabular.analysis.models.question import Question
+from moarm_core.tabular.analysis.models.regression import HAZARD
+from moarm_core.tabular.analysis.models.values import units_of
+from moarm_core.tabular.columns.column import Category, Numeric
+from moarm_core.tabular.columns.values import as_numbers
+from moarm_core.tabular.model.fitted import Fitted, door_of, stated
+from moarm_core.tabular.model.gaps.outcome import FILLED, Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    imputer: Fitted
+    frame: pd.DataFrame  # with what its blanks mean, and with the auxiliary columns last
+    auxiliaries: Sequence[str] = ()
+    cluster: str | None = None  # whose rows are resampled together
+    emptied: int = 0  # known values that were made gaps, for being wrong
+    tables: Sequence[pd.DataFrame] = field(default_factory=list)
+
+    @classmethod
+    def fitted(
+        cls,
+        question: Question | None,
+        imputer: Any,
+        frame: pd.DataFrame,
+        progress: OnProgress = silent,
+        keep_group: bool = False,
+    ) -> "Study":
+        """With `imputer` if it is fitted and has all that the question needs, or else with a copy.
+
+        The copy fills a row from the rest of its cluster, unless it has a group or must keep none.
+        """
+        frame, changes = stated(imputer, frame), dict[str, Any]()
+        own = question.auxiliaries(frame) if question else {}
+        own = {name: values.to_numpy() for name, values in own.items() if name not in frame}
+        if own:
+            kinds = {name: "number" if name == HAZARD else "category" for name in own}
+            frame, changes["kinds"] = frame.assign(**own), {**(imputer.kinds or {}), **kinds}
+        cluster, is_fitted = cluster_of(question, frame), hasattr(imputer, "model_")
+        is_open = imputer.group in (None, "auto") and imputer.preset != "paper" and not keep_group
+        if cluster and is_open and not (is_fitted and imputer.group_ == cluster):
+            changes["group"] = cluster
+        if changes or not is_fitted:
+            given = imputer
+            imputer = clone(given).set_params(**changes).fit(frame, progress=progress)
+            if is_fitted and given.mechanism == "self-masking":  # its slopes may be assumed ones
+                imputer.set_slopes(given.slopes_.filter(imputer.slopes_.index))
+        return cls(imputer, frame, [*own], cluster)
+
+    def completed(self, count: int, progress: OnProgress = silent, emptied: int = 0) -> "Study":
+        model, settings = self.imputer.model_, self.imputer._settings
+        frame, cluster = self.imputer._frame(self.frame), self.cluster
+        if cluster and model.structure.pivot and cluster not in door_of(self.imputer, frame).wide:
+            cluster = None  # it names the columns of the wide table
+        tables = complete(model, frame, settings, count, model.seed, progress, cluster)
+        return Study(self.imputer, self.frame, self.auxiliaries, cluster, emptied, tables)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in map(str, self.frame.columns) if name not in self.auxiliaries]
+
+    @property
+    def own_tables(self) -> list[pd.DataFrame]:
+        return [table.drop(columns=[*self.auxiliaries]) for table in self.tables]
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        structure, choices = self.imputer.model_.structure, self.imputer._settings.choices
+        return Outcome(structure, choices, self.frame, next(iter(self.tables), None))
+
+    def verdicts(self, names: Collection[str]) -> pd.DataFrame:
+        """For each cell of these columns. A level of the index has none."""
+        cells = pd.DataFrame(self.outcome.cells, columns=self.outcome.names)
+        cells = cells.loc[:, ~cells.columns.duplicated()]
+        return cells[[name for name in names if name in cells]]
+
+    def treatment_warning(self, arms: Collection[str]) -> list[str]:
+        counts = (self.verdicts(arms) == FILLED).sum()
+        filled = [f"{name!r} in {counted(n, 'row')}" for name, n in counts[counts > 0].items()]
+        return [
+            f"The analysis compares groups that are filled in: {', '.join(filled)}. If one is the"
+            " treatment, a fill puts people in an arm that they may never have been in. To leave"
+            " them out, let that column keep its gaps."
+        ] * bool(filled)
+
+
+def cluster_of(question: Question | None, frame: pd.DataFrame) -> str | None:
+    """The column that ties rows together in the analysis, if it does so in this table."""
+    name = question and (question.cluster or question.group)
+    if not question or not name or name not in question.names:
+        return None
+    return name if units_of(frame, name).dropna().duplicated().any() else None
+
+
+def categories_of(imputer: Fitted) -> list[str]:
+    """The columns that it takes for categories. Of 0 and 1, a slope says the same."""
+    return [
+        str(column.name)
+        for column in imputer.model_.schema.elements
+        if isinstance(column, Category)
+        and not np.isin(as_numbers(pd.Series(column.levels)), [0, 1]).all()
+    ]
+
+
+def measurements_of(imputer: Fitted) -> list[str]:
+    """The columns that say something of a row, as its number or its name does not."""
+    structure = imputer.model_.structure
+    keys = structure.panel.groups if structure.panel else []
+    modelled = {
+        structure.long_name(column.name)
+        for column in structure.schema.elements
+        if not (isinstance(column, Numeric) and column.is_counter)
+    }
+    return [name for name in map(str, structure.names) if name in modelled and name not in keys]
