@@ -5,9 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer
 from pandas.testing import assert_frame_equal
 
 from moarm_core import __version__, read_table
+from moarm_core.cli import cli, main
+from moarm_core.commands.assumptions import pairs
 from moarm_core.method.trainer import Trainer
 from moarm_core.storage import shipped
 
@@ -245,3 +248,15 @@ def test_check_lists_wrong_cells_and_reports_how_to_do_it_again(moarm, penguins)
     assert f"Filled {read_table('in.csv').isna().sum().sum()} gaps" in Path("r.html").read_text(
         "utf-8"
     )
+
+
+def test_no_option_silently_keeps_the_last_of_its_values(capsys):
+    for name, command in typer.main.get_command(cli).commands.items():
+        for option in command.params:
+            if option.opts[0].startswith("-") and not (option.multiple or option.is_flag):
+                flag = option.opts[0]
+                with pytest.raises(SystemExit):
+                    main([name, flag, "1", flag, "2", "--help"])
+                assert "Only the last, '2', is used" in capsys.readouterr().err, (name, flag)
+    pairs(["a=number", "a=category"], "--kind", "")
+    assert "--kind for 'a' was given more than once" in capsys.readouterr().err

@@ -148,6 +148,20 @@ def intervals(series: Mapping[str, tuple[pd.DataFrame, str]]) -> go.Figure:
     )
 
 
+def band(curve: pd.DataFrame) -> go.Figure:
+    """From "estimate", "low" and "high"."""
+    figure = lines({"Estimate": (curve["estimate"], BLUE)})
+    return figure.add_scatter(
+        x=[*curve.index, *curve.index[::-1]],
+        y=[*curve["high"], *curve["low"][::-1]],
+        name="95% interval",
+        mode="none",
+        fill="toself",
+        fillcolor="rgba(43,140,203,0.2)",
+        hoverinfo="skip",
+    )
+
+
 def over_time(line: pd.DataFrame) -> go.Figure:
     """From "known", "fill", "low" and "high", where a known value is also both its ends."""
     is_gap = line["known"].isna()

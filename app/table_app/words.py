@@ -21,6 +21,10 @@ STYLE = """<style>
 .said.error {background: #d55e0030; border-left: 4px solid #d55e00}
 /* A grid's own tools would download only the rows that it shows. */
 [data-testid=stDataFrame] [data-testid=stElementToolbar] {display: none}
+/* The button that copies shows only under a pointer, which a newcomer wouldn't guess. */
+.st-key-methods [data-testid=stCode] > div {opacity: 1 !important; visibility: visible !important}
+.st-key-methods code {font: inherit !important}
+.st-key-methods pre {font-family: inherit; padding-right: 3rem}
 .st-key-guard, :has(> .st-key-guard) {display: none}
 </style>"""
 

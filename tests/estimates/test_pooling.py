@@ -1,4 +1,4 @@
-"""Rubin's rules against mice, and the formulas that the command takes."""
+"""Rubin's rules against mice, and what `pool` reads from statsmodels' results."""
 
 from pathlib import Path
 
@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
-from statsmodels.formula.api import logit, ols
+from statsmodels.formula.api import mixedlm, mnlogit, ols, phreg
 
 from moarm_core import InputError, pool
-from moarm_core.tabular.analysis.estimates import Means, Regression
 
 STORED = Path(__file__).parent
 
@@ -58,68 +57,25 @@ def test_what_cannot_be_pooled_says_why(fits, message):
 
 
 @pytest.fixture
-def birds(penguins):
-    return penguins.dropna().rename(columns={"body mass (g)": "mass", "bill depth (mm)": "depth"})
+def trials():
+    return [table for _, table in pd.read_csv(STORED / "trial.csv").groupby(".imp")][:2]
 
 
-@pytest.mark.parametrize(
-    "formula",
-    [
-        "mass ~ depth * sex + species",
-        "log(mass) ~ I(depth**2) + sqrt(depth) + C(year)",
-        "mass ~ (depth + year)**2 - 1",
-    ],
-)
-def test_a_formula_gives_what_statsmodels_gives(birds, formula):
-    (ours,) = Regression(formula, birds).fits(birds)
-    theirs = ols(formula.replace("log", "np.log").replace("sqrt", "np.sqrt"), birds).fit()
-    assert np.allclose([ours.params, ours.bse], [theirs.params, theirs.bse])
+def test_a_clustered_fit_has_the_degrees_of_freedom_of_its_clusters(trials):
+    fits = [ols("y ~ x", t).fit(cov_type="cluster", cov_kwds={"groups": t.id % 6}) for t in trials]
+    assert_frame_equal(pool(fits), pool(fits, complete_df=5))
 
 
-def test_two_levels_make_it_logistic_and_terms_keep_the_users_words(birds):
-    frame = birds.rename(columns={"island": "v1 <b>"})
-    question = Regression("sex ~ depth + `v1 <b>`", frame)
-    (ours,) = question.fits(frame)
-    theirs = logit("male ~ depth + island", birds.assign(male=1 * (birds["sex"] == "male"))).fit()
-    assert question.title == "logistic regression of sex = male"
-    assert ours.params["v1 <b> = Dream (vs Biscoe)"] == pytest.approx(theirs.params.iloc[1])
+def test_terms_of_cox_and_multinomial_models_have_their_names(trials):
+    fits = [phreg("time ~ x + visit", t, status=t["status"] == 2).fit() for t in trials]
+    assert [*pool(fits).index] == ["x", "visit"]
+    assert_frame_equal(pool(fits), pool(fits, complete_df=(trials[0]["status"] == 2).sum() - 2))
+    fits = [mnlogit("code ~ x", t.assign(code=t["status"] * 5 + 5)).fit(disp=0) for t in trials]
+    assert [*pool(fits).index] == ["10: Intercept", "10: x", "15: Intercept", "15: x"]
 
 
-def test_a_level_that_the_outcome_does_not_apply_to_is_left_out(birds):
-    frame = birds.assign(mass=birds["mass"].mask(birds["species"] == "Adelie"))
-    (fit,) = Regression("mass ~ species", frame).fits(frame)
-    assert list(fit.params.index) == ["Intercept", "species = Gentoo (vs Chinstrap)"]
-
-
-def test_each_group_has_its_own_mean_and_variance(birds):
-    fits, groups = Means("mass", "species", birds).fits(birds), birds.groupby("species")["mass"]
-    assert np.allclose([(f.params.item(), f.bse.item()) for f in fits], groups.agg(["mean", "sem"]))
-
-
-@pytest.mark.parametrize(
-    ("formula", "message"),
-    [
-        ("mass ~ open('x', 'w')", "Can't read"),
-        ("mass ~ exit()", "no function 'exit'"),
-        ("mass ~ np.log(depth)", "no function"),
-        ("mass ~ I(depth.sum)", "no column"),
-        ("mass ~ I(9**9**9)", "Can't read"),
-        ("mass ~ `depth`(1)", "Can't make a model"),
-        ("mass ~ depth +", "Can't make a model"),
-        ("mass ~ log(sex)", "Can't make a model"),
-        ("mass ~ detph", "Did you mean 'depth'"),
-        ("mass", "with one ~"),
-        ("", "with one ~"),
-        ("species ~ mass", "two levels"),
-        ("mass ~ log(year - 2007)", "not a finite number"),
-        ("mass ~ depth + I(2 * depth)", "told apart"),
-        ("heavy ~ mass", "perfectly"),
-        ("eggs ~ sex", "'female' in every row"),
-    ],
-)
-def test_a_formula_runs_no_code_and_says_what_is_wrong(birds, formula, message):
-    frame = birds.assign(
-        heavy=birds["mass"] > 4000, eggs=birds["depth"].where(birds["sex"] == "female")
-    )
-    with pytest.raises(InputError, match=message):
-        Regression(formula, frame).fits(frame)
+def test_a_mixed_model_gives_its_variance_and_counts_its_groups(trials):
+    fits = [mixedlm("y ~ arm", t, groups=t["id"]).fit() for t in trials]
+    found, variance = pool(fits), np.mean([fit.cov_re.iloc[0, 0] for fit in fits])
+    assert found["estimate"]["Group Var"] == pytest.approx(variance)
+    assert_frame_equal(found, pool(fits, complete_df=24 - 3))

@@ -1,24 +1,35 @@
-"""A regression or means, pooled over completed tables, beside those of the complete rows."""
+"""A model or means, pooled over completed tables, and all that a paper needs with them."""
 
-from typing import Any
+from collections.abc import Sequence
+from functools import partial
 
-import pandas as pd
 import streamlit as st
 
-from moarm_core import InputError, Table
+from moarm_core import Table
 from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress
-from moarm_core.tabular.analysis.estimates import Analysis, Means, Regression, analyse
-from moarm_core.tabular.analysis.formula import MOST_LEVELS
+from moarm_core.tabular.analysis.documents.blocks import Block
+from moarm_core.tabular.analysis.documents.results import (
+    document,
+    results,
+    sample_of,
+    tipping_table,
+)
+from moarm_core.tabular.analysis.documents.sample import Sample
+from moarm_core.tabular.analysis.documents.writing import export, page
+from moarm_core.tabular.analysis.estimates import ENDS, RATIOS, Analysis, estimate
+from moarm_core.tabular.analysis.methods import TABLE_COUNTS
+from moarm_core.tabular.analysis.models.values import Values
+from moarm_core.tabular.analysis.study import Study, categories_of, cluster_of
+from moarm_core.tabular.analysis.tipping import Tipping, shiftable, tipping_point
 from moarm_core.tabular.model.fitted import stated
 from table_app import charts
-from table_app.columns import questions
-from table_app.runs import Run
 from table_app.views.downloads import file_stem
+from table_app.views.question import Menus
 from table_app.words import say, say_all
-from table_app.workspace import Workspace, current_run, workspace
+from table_app.workspace import current_run, workspace
 
-USABLE = ("number", "whole number", "category")
+REPORTS = {"docx": "Report for Word", "html": "As a web page", "xlsx": "For Excel"}
 
 
 def show() -> None:
@@ -27,130 +38,137 @@ def show() -> None:
         "One filled table treats guesses as facts, so its intervals are too narrow. Here the table"
         " is completed many times, each is analysed, and the results are pooled."
     )
-    try:
-        question = _question(space, run)
-    except InputError as error:
-        say(str(error), "error")
-        return
-    count = st.select_slider(
-        "Completed tables", [5, 10, 20, 40, 60, 100], key=space.kept("m", 20), width=400
-    )
-
-    def work(progress: OnProgress) -> tuple[list[pd.DataFrame], list[str]]:
-        with collect_warnings() as warnings:
-            return run.imputer.complete(run.table.frame, count, progress=progress), warnings
-
-    result = space.on_request("Complete the table, and estimate", "completed", count, work)
-    if result is None:
-        return
-    tables, warnings = result
-    try:
-        found = space.remember(
-            "analysis",
-            (count, question.title, *question.names),
-            lambda: analyse(question, run.imputer, run.table.frame, tables, len(run.table.emptied)),
-        )
-    except InputError as error:
-        say(str(error), "error")
-        return
-    say_all(found.unfilled + warnings, "warning")
-    _result(found, question)
-    _downloads(run, found, tables)
-
-
-def _question(space: Workspace, run: Run) -> Regression | Means:
-    asked, labels = questions(run.imputer), run.table.labels
     frame = stated(run.imputer, run.table.frame)
-    sizes = {
-        name: len(q.levels or ()) for name, q in asked.items() if q.kind in USABLE and name in frame
-    }
-    outcomes = sorted(
-        (n for n in sizes if sizes[n] in (0, 2)),
-        key=lambda n: (sizes[n], asked[n].kind != "number"),
-    )
-    if not outcomes:
-        raise InputError("This needs a column of numbers, or one with two categories.")
+    menus = Menus(space, run, frame)
+    asked = menus.specification()
+    question = asked.question(frame, categories_of(run.imputer))
+    count = st.select_slider("Completed tables", TABLE_COUNTS, key=space.kept("m", 20), width=400)
+    as_fitted = space.remember("study", id(run), lambda: Study(run.imputer, frame))
+    say_all(as_fitted.treatment_warning(question.arms), "warning")
 
-    def named(name: Any) -> str:
-        return f"{name}: {labels[name]}" if name in labels else str(name)
+    def work(progress: OnProgress) -> tuple[Study, list[str]]:
+        keep_group = run.request.arguments.get("group", "auto") != "auto"
+        with collect_warnings() as warnings:
+            study = Study.fitted(question, run.imputer, frame, progress, keep_group)
+            study = study.completed(count, progress, len(run.table.emptied))
+        return study, [warning for warning in warnings if warning not in run.warnings]
 
-    first, second, third = st.columns([2, 2, 3])
-    kinds = ["A regression", "Means by group"]
-    kind = first.radio("What", kinds, horizontal=True, key=space.kept("what", kinds[0]))
-    key = space.kept("outcome", outcomes[0], outcomes)
-    outcome = second.selectbox("Outcome", outcomes, format_func=named, key=key)
-    others = [name for name in sizes if name != outcome and sizes[name] <= MOST_LEVELS]
-    if kind == kinds[0]:
-        first_few = [name for name in others if run.filled[name].notna().all()][:2]
-        key = space.kept("predictors", first_few, others)
-        return Regression.on(
-            outcome, third.multiselect("Predictors", others, format_func=named, key=key), frame
-        )
-    groups = [name for name in others if sizes[name] or frame[name].nunique() <= 12]
-    key = space.kept("groups", next(iter(groups), None), [None, *groups])
-    by = third.selectbox("Groups", groups, None, named, key=key, placeholder="None")
-    return Means(outcome, by, frame)
+    # The same tables serve every model that asks the same of them.
+    needs = count, cluster_of(question, frame), bool(question.auxiliaries(frame)) and question.title
+    if not (made := space.on_request("Complete the table, and estimate", "completed", needs, work)):
+        return
+    (study, warnings), key = made, (id(made), repr(asked))
+    with st.spinner("Fitting the model to each table"):
+        found = space.remember("analysis", key, lambda: estimate(question, study.tables, study))
+    say_all(found.unfilled + warnings, "warning")
+    downloads = st.container(horizontal=True)
+    tabs = st.tabs(["Estimates", "Table 1", "Missing data", "Tipping point"])
+    with tabs[0]:
+        _estimates(found, run.table.labels)
+    with tabs[1]:
+        arms = [name for name in question.arms if name in menus.few]
+        others = [name for name in menus.few if name not in arms]
+        by = menus.one(st, "A column for each level of", arms + others, None, width=400)
+        sample = space.remember("sample", (key, by), lambda: sample_of(found, by, run.table.labels))
+        _blocks(space.remember("table 1", (key, by), sample.table_one))
+    with tabs[2]:
+        _blocks(space.remember("missing data", key, sample.missing_data))
+    with tabs[3]:
+        tipping = _tipping(menus, found, key)
+    with downloads:
+        _downloads(menus, found, sample, tipping)
 
 
-def _result(found: Analysis, question: Regression | Means) -> None:
-    say(f"The {question.title}, with 95% intervals.", "lead")
+def _blocks(blocks: Sequence[Block]) -> None:
+    st.html(page(blocks))
+
+
+def _estimates(found: Analysis, labels: dict[str, str]) -> None:
+    question = found.question
+    _blocks([results(found, labels)])
+    say_all(found.notes, "warning")
     # An intercept would dwarf the effects.
-    terms = found.pooled.index.drop("Intercept", errors="ignore")
-    terms = terms if len(terms) else found.pooled.index
+    terms = [term for term in found.written if term != "Intercept"] or ["Intercept"]
+    parts = {
+        f"{'Pooled' if found.is_pooled else 'All'}: {found.rows:,} rows": (found.terms, charts.BLUE)
+    }
+    if found.is_pooled and found.complete_rows:
+        parts[f"Complete rows only: {found.complete_rows:,}"] = found.complete, charts.GREY
+    ends = RATIOS if question.ratio else ENDS
     figure = charts.intervals(
         {
-            f"Pooled: {found.rows:,} rows": (found.pooled.loc[terms], charts.BLUE),
-            f"Complete rows only: {found.complete_rows:,}": (
-                found.complete.loc[terms],
-                charts.GREY,
-            ),
+            name: (own.loc[terms, ends].set_axis(ENDS, axis=1), colour)
+            for name, (own, colour) in parts.items()
         }
     )
-    if isinstance(question, Regression):
-        figure.add_vline(0, line_dash="dash", line_color=charts.GREY)
-    charts.draw(figure, "estimates", 120 + 46 * len(terms), x=question.unit)
-    say_all(found.notes, "warning")
-    names = {
-        "estimate": "Pooled",
-        "se": "Standard error",
-        "low": "Low",
-        "high": "High",
-        "p": "p",
-        "fmi": "Missing information",
-        "complete_estimate": "Complete rows",
-        "complete_low": "Their low",
-        "complete_high": "Their high",
-    }
-    forms = {"p": "%.3f", "fmi": "%.2f"}
-    config = {
-        n: st.column_config.NumberColumn(label, format=forms.get(n, "%.4g"))
-        for n, label in names.items()
-    }
-    st.dataframe(
-        found.table()[["term", *names]],
-        hide_index=True,
-        placeholder="",
-        column_config={"term": "Term", **config},
-    )
+    if question.has_null:
+        figure.add_vline(int(bool(question.ratio)), line_dash="dash", line_color=charts.GREY)
+    if question.ratio:
+        figure.update_xaxes(type="log", dtick="D2", minorloglabels="complete")
+    charts.draw(figure, "estimates", 120 + 40 * len(terms), x=question.ratio or question.unit)
     st.subheader("For a methods section", anchor=False)
-    say(found.methods, "info")
+    with st.container(key="methods"):
+        st.code(found.methods, None, wrap_lines=True)  # for its button that copies
 
 
-def _downloads(run: Run, found: Analysis, tables: list[pd.DataFrame]) -> None:
-    estimates, form = found.table(), run.table.dataset.suffix if run.table.dataset else "csv"
-    with st.container(horizontal=True):
-        for label, content, name in (
-            ("Estimates", Table(estimates).export(estimates).content, "estimates.csv"),
-            (
-                f"The {len(tables)} completed tables",
-                lambda: run.table.export(tables, form).content,
-                f"completed.{form}",
-            ),
-        ):
-            st.download_button(
-                label,
-                content,
-                f"{file_stem(run.name)}_{name}",
-                on_click="ignore",
-                icon=":material/download:",
-            )
+def _tipping(menus: Menus, found: Analysis, key: object) -> tuple[Tipping, str] | None:
+    if not (names := shiftable(found)):
+        st.info("No number in this analysis has imputed values, so there is nothing to shift.")
+        return None
+    st.write(
+        "What if the missing values were higher or lower than the rows suggest? This shifts the"
+        " imputed ones, and finds where the conclusion changes."
+    )
+    space, places = menus.space, st.columns(3)
+    name = menus.one(places[0], "Shift the imputed values of", names)
+    arms = {
+        f"{arm} = {level}": (arm, level)
+        for arm in found.question.arms
+        if arm in menus.few
+        for level in (Values(menus.frame[arm], as_levels=True).levels or {}).values()
+    }
+    arm = arms.get(menus.one(places[1], "Only where", [*arms], None))
+    shifted = space.on_request(
+        "Find the tipping point",
+        "tipping",
+        (key, name, arm),
+        lambda progress: tipping_point(found, name, arm, progress=progress),
+    )
+    if not shifted:
+        return None
+    terms = [*found.written]
+    term = places[2].selectbox(
+        "Follow the term", terms, key=space.kept(f"term for {arm}", shifted.usual_term, terms)
+    )
+    say(shifted.sentence(term), "lead")
+    figure = charts.band(shifted.curve(term))
+    if found.question.has_null:
+        figure.add_hline(int(bool(found.question.ratio)), line_dash="dash", line_color=charts.GREY)
+        for point in shifted.points(term):
+            figure.add_vline(point, line_color=charts.ORANGE, annotation_text="changes here")
+    unit = found.question.ratio or found.question.unit
+    charts.draw(figure, "tipping", 340, f"Shift of the imputed {name}", unit)
+    _blocks([tipping_table(shifted, term)])
+    return shifted, term
+
+
+def _downloads(
+    menus: Menus, found: Analysis, sample: Sample, tipping: tuple[Tipping, str] | None
+) -> None:
+    run, estimates = menus.run, found.table()
+    form = run.table.dataset.suffix if run.table.dataset else "csv"
+
+    def report(form: str) -> bytes:
+        return export(run.name, document(found, sample, tipping, run.table.labels), form, estimates)
+
+    for label, content, name in (
+        *((label, partial(report, own), f"report.{own}") for own, label in REPORTS.items()),
+        ("Estimates as CSV", Table(estimates).export(estimates).content, "estimates.csv"),
+        (
+            f"The {len(found.tables)} completed tables",
+            lambda: run.table.export(found.tables, form).content,
+            f"completed.{form}",
+        ),
+    ):
+        name = f"{file_stem(run.name)}_{name}"
+        st.download_button(label, content, name, on_click="ignore", icon=":material/download:")

@@ -77,7 +77,8 @@ def cautions(found: "Analysis") -> list[str]:
     if (panel or question.stacks_visits) and not (question.cluster or question.group):
         notes.append(
             "The rows belong together in time or in units, but this analysis takes them as"
-            " independent, so its intervals may be too narrow. Name a cluster, or fit a mixed model."
+            " independent, so its intervals may be too narrow. Name a cluster, or fit a mixed"
+            " model."
         )
     if model and found.is_pooled:
         modelled = {model.structure.long_name(c.name): c for c in model.schema.elements}

@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError, require_choice
+from moarm_core.tabular.analysis.models.repeated import families
 from moarm_core.tabular.analysis.models.values import Values
 from moarm_core.tabular.analysis.study import Study, categories_of, measurements_of
 from moarm_core.tabular.columns.panels.panel import column_of
+from moarm_core.tabular.columns.values import as_numbers
 
 FEW_VALUES, MOST_SHOWN, SKEWED = 5, 20, 1.0
 FORMS = ("auto", "mean", "median")
@@ -49,6 +51,7 @@ def variables(study: Study, names: Iterable[str] | None, form: str = "auto") -> 
     """Without `names`, all that can be summed up: no identifier, date or long list of levels."""
     categories, found = categories_of(study.imputer), []
     own = [name for name in measurements_of(study.imputer) if name in study.names]
+    measures = {name: family for family in families(own).values() for name in family}
     for name in dict.fromkeys(own if names is None else names):
         series = column_of(study.frame, name)
         whole = column_of(study.tables[0], name) if study.tables else series
@@ -61,7 +64,11 @@ def variables(study: Study, names: Iterable[str] | None, form: str = "auto") -> 
         known = values.of(study.frame).replace([np.inf, -np.inf], np.nan)
         if values.is_date or (names is None and len(values.levels or ()) > MOST_SHOWN):
             continue
-        usual = "median" if abs(known.skew()) > SKEWED else "mean"
+        alike = [column_of(study.frame, own) for own in measures.get(name, [name])]
+        skew = np.median(
+            [pd.Series(as_numbers(own)).skew() for own in alike]
+        )  # one form for all visits
+        usual = "median" if abs(skew) > SKEWED else "mean"
         chosen = "levels" if values.levels else usual if form == "auto" else form
         spread = min(
             filter(None, [known.std(), known.quantile([0.25, 0.75]).diff().iloc[1]]), default=1

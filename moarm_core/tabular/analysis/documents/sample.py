@@ -72,7 +72,7 @@ class Sample:
 
     def _rows(self, variable: Variable, parts: list[Part]) -> list[list[str]]:
         name, found = variable.values.name, [variable.figures(*part) for part in parts]
-        label, decimals = self.labels.get(name, name), decimals_for(variable.spread)
+        label, decimals = self.labels.get(name, name), decimals_for(variable.spread / 3)
         if levels := [*(variable.values.levels or {}).values()]:
             rows = [
                 [INDENT + level, *(_share(counts[code], counts.sum()) for counts in found)]

@@ -107,6 +107,7 @@ def _word_table(file: Any, grid: Grid) -> None:
         for at, (cell, text) in enumerate(zip(row.cells, line, strict=True)):
             paragraph = cell.paragraphs[0]
             paragraph._p.style = style  # by its name, each cell would search all styles
+            text = text.replace(" (N = ", "\n(N = ") if place == 0 else text
             paragraph.add_run(_xml(text)).bold = place == 0
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT if at else WD_ALIGN_PARAGRAPH.LEFT
             paragraph.paragraph_format.keep_with_next = len(lines) <= 45 or place == 0 or is_last
