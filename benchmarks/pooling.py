@@ -63,20 +63,28 @@ def completions(method: str, frames: list[pd.DataFrame], m: int) -> Iterator[lis
     elif method == "complete":
         yield from (Imputer(random_state=n).fit(f).complete(f, m) for n, f in enumerate(frames))
     else:
-        with tempfile.TemporaryDirectory() as folder:
-            paths = [Path(folder, f"{n}.csv") for n in range(len(frames))]
-            for frame, path in zip(frames, paths, strict=True):
-                frame.to_csv(path, index=False)
-            script = Path(__file__).with_suffix(".R")
-            subprocess.run(["Rscript", script, folder, method.split()[1], str(m)], check=True)
-            for path in paths:
-                yield [table for _, table in pd.read_csv(f"{path}.out").groupby(".imp")]
+        yield from by_mice(frames, Path(__file__).with_suffix(".R"), method.split()[1], m)
+
+
+def by_mice(frames: list[pd.DataFrame], script: Path, *options: Any) -> Iterator[Any]:
+    """For each frame, its completed tables."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder, f"{n}.csv") for n in range(len(frames))]
+        for frame, path in zip(frames, paths, strict=True):
+            frame.to_csv(path, index=False)
+        subprocess.run(["Rscript", script, folder, *map(str, options)], check=True)
+        for path in paths:
+            yield [table for _, table in pd.read_csv(f"{path}.out").groupby(".imp")]
 
 
 def measure(design: str, method: str, repeats: int, m: int) -> dict[str, Any]:
     frames = [simulate(design, seed)[1] for seed in range(repeats)]
     found = pd.concat(analyse(tables, design) for tables in completions(method, frames, m))
-    truth = found.index.map({"mean of a": 0.0} | DESIGNS[design][2]).to_numpy()
+    return coverage(found, {"mean of a": 0.0} | DESIGNS[design][2])
+
+
+def coverage(found: pd.DataFrame, truths: dict[str, float]) -> dict[str, Any]:
+    truth = found.index.map(truths).to_numpy()
     figures = {
         "bias": found["estimate"] - truth,
         "coverage": (found["low"] <= truth) & (truth <= found["high"]),

@@ -1,8 +1,6 @@
 """Do `analyse`'s 95% intervals hold the truth in Cox, mixed and clustered designs? Beside mice."""
 
 import argparse
-import subprocess
-import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import product
@@ -13,11 +11,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from benchmarks.pooling import by_mice, coverage
 from benchmarks.records import RESULTS, Records
 from moarm_core import analyse
 from moarm_core.errors import collect_warnings
+from moarm_core.tabular.analysis.estimates import combined
+from moarm_core.tabular.analysis.models.specification import Specification
 
-METHODS = ("analyse", "mice")
+METHODS = ("analyse", "mice", "complete rows")
 Random = np.random.Generator
 
 
@@ -74,31 +75,26 @@ DESIGNS = {
 }
 
 
-def by_mice(frames: list[pd.DataFrame], m: int) -> Iterator[list[pd.DataFrame]]:
-    with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, f"{n}.csv") for n in range(len(frames))]
-        for frame, path in zip(frames, paths, strict=True):
-            frame.to_csv(path, index=False)
-        subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), folder, str(m)], check=True)
-        for path in paths:
-            yield [table for _, table in pd.read_csv(f"{path}.out").groupby(".imp")]
+def results(
+    design: Design, method: str, frames: list[pd.DataFrame], m: int
+) -> Iterator[pd.DataFrame]:
+    for data in (
+        by_mice(frames, Path(__file__).with_suffix(".R"), m) if method == "mice" else frames
+    ):
+        if method == "complete rows":
+            question = Specification(design.formula, cluster=design.cluster).question(data)
+            yield combined(question, question.fits(data))
+        else:
+            with collect_warnings():
+                terms = analyse(data, design.formula, cluster=design.cluster, m=m).terms
+            yield terms
 
 
 def measure(name: str, method: str, repeats: int, m: int, first_seed: int) -> dict[str, Any]:
     design, seeds = DESIGNS[name], range(first_seed, first_seed + repeats)
     frames = [design.simulate(np.random.default_rng(seed)) for seed in seeds]
-    with collect_warnings():
-        found = pd.concat(
-            analyse(data, design.formula, cluster=design.cluster, m=m).terms.loc[[*design.truth]]
-            for data in (by_mice(frames, m) if method == "mice" else frames)
-        )
-    truth = found.index.map(design.truth).to_numpy()
-    figures = {
-        "bias": found["estimate"] - truth,
-        "coverage": (found["low"] <= truth) & (truth <= found["high"]),
-        "width": found["high"] - found["low"],
-    }
-    return {"terms": pd.DataFrame(figures).groupby("term", sort=False).mean().to_dict("index")}
+    found = pd.concat(terms.loc[[*design.truth]] for terms in results(design, method, frames, m))
+    return coverage(found, design.truth)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -107,7 +103,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     add("--methods", nargs="+", choices=METHODS, default=METHODS)
     add("--repeats", type=int, default=100)
-    add("-m", type=int, default=10, help="completed tables")
+    add("-m", type=int, default=5, help="completed tables")
     add("--first-seed", type=int, default=0, help="tune on other seeds than those reported")
     add("--out", type=Path, default=RESULTS / "studies.jsonl")
     chosen = parser.parse_args(arguments)

@@ -42,7 +42,6 @@ SECTIONS = {
     "series": meaning.series,
     "real series": meaning.real_series,
     "series scale": meaning.series_scale,
-    "pooling": estimates.pooling,
     "pooling time": estimates.pooling_time,
     "suspects": estimates.suspects,
     "clean tables": estimates.clean_tables,

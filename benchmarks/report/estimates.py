@@ -1,20 +1,24 @@
 """The sections on pooled intervals, and on wrong cells."""
 
-from benchmarks import pooling as study
+from functools import partial
+from typing import Any
+
+from benchmarks import pooling
 from benchmarks.records import RESULTS, Records
 from benchmarks.report.markup import markdown, results
 from benchmarks.suspects import METHODS
 
 
-def pooling() -> str:
-    cases = [row for row in Records(RESULTS / "pooling.jsonl").rows if "terms" in row]
+def _coverage(script: Any) -> str:
+    name = script.__name__.rpartition(".")[2]
+    cases = [row for row in Records(RESULTS / f"{name}.jsonl").rows if "terms" in row]
     terms, rows = {(case["design"], case["method"]): case["terms"] for case in cases}, []
-    for design in study.DESIGNS:
-        for place, term in enumerate(terms[design, study.METHODS[0]]):
-            figures = (terms[design, method][term] for method in study.METHODS)
+    for design in script.DESIGNS:
+        for place, term in enumerate(terms[design, script.METHODS[0]]):
+            figures = (terms[design, method][term] for method in script.METHODS)
             cells = ("{coverage:.1%} ({bias:+.3f}, {width:.2f})".format(**f) for f in figures)
             rows.append([design * (place == 0), term, *cells])
-    return markdown(["Design", "Coverage (bias, width)", *study.METHODS], rows)
+    return markdown(["Design", "Coverage (bias, width)", *script.METHODS], rows)
 
 
 def pooling_time() -> str:
@@ -46,3 +50,6 @@ def clean_tables() -> str:
         for _, row in found.iterrows()
     ]
     return markdown(["Rows", "Listed", "In 1,000 cells", "Seconds", "Seconds to fill"], rows)
+
+
+SECTIONS = {"pooling": partial(_coverage, pooling)}

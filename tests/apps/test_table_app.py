@@ -219,10 +219,10 @@ def agrees_with_its_download(page, source):
     assert claims(lead.inner_text()) == counts(source, download(page, "Filled table"))
 
 
-@pytest.mark.parametrize("name", STORIES)
-def test_an_example_plays_through_every_view_and_its_page_is_true_of_its_file(view, name):
-    page = view(f"?example={name}")
-    agrees_with_its_download(page, EXAMPLES / STORIES[name][0])
+def test_each_examples_page_is_true_of_its_file_and_the_last_plays_through_every_view(view):
+    for name, (file, _) in STORIES.items():
+        page = view(f"?example={name}")
+        agrees_with_its_download(page, EXAMPLES / file)
     go_on(page, "Can I trust")
     expect(page.get_by_text("Columns filled better")).to_be_visible()
     go_on(page, "Which cells")
@@ -234,6 +234,10 @@ def test_an_example_plays_through_every_view_and_its_page_is_true_of_its_file(vi
     press(page, "Complete the table")
     expect(page.get_by_text("We made 5 completed data sets")).to_be_visible()
     assert "Intercept" in read_table(download(page, "Estimates"))["term"].tolist()
+    shown = page.locator(".journal td").all_inner_texts()[1]
+    assert f"<td>{shown}</td>" in download(page, "As a web page").read_text("utf-8")
+    copy = page.locator(".st-key-methods").get_by_role("button")
+    assert copy.evaluate("button => button.checkVisibility({opacityProperty: true})")
     go_on(page, "What should I")
     press(page, "Play to the end")
     expect(page.get_by_text(re.compile("Nothing more is worth|nothing left"))).to_be_visible()

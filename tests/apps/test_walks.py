@@ -3,6 +3,7 @@
 import random
 import sys
 from html import unescape
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -115,7 +116,7 @@ def test_a_ticked_cell_that_gets_no_fill_is_empty_and_is_reported(visit, survey)
     visit.widget("select_slider", "Completed").set_value(5)
     visit.show()
     visit.press("Complete the table")
-    assert "We set 1 recorded value to missing" in visit.text
+    assert "We set 1 recorded value to missing" in visit.app.code[0].value
     visit.show("fill")
     assert 37 not in visit.filled["per_day"].tolist()
     run = visit.space.run
@@ -178,6 +179,41 @@ def test_choices_outlast_their_view_and_a_target_in_a_rule_can_be_measured(visit
     visit.show("measure")
     assert visit.widget("number_input", "Budget").value == 7
     assert any("of the budget" in caption.value for caption in visit.app.caption)
+
+
+def test_the_menus_state_every_kind_of_analysis(brief, monkeypatch):
+    frame = pd.read_csv(Path(__file__).parents[1] / "estimates" / "trial.csv")[:96]
+    frame = frame.assign(y=frame["y"].mask(frame.index % 4 == 1), number=frame.index + 1)
+    frame = frame[["number", "arm", "x", "y", "time", "status", "w"]]
+    visit = Visit(monkeypatch, frame.rename(columns={"x": "score 1", "y": "score 2"}))
+    visit.press("Fit and fill")
+
+    def choose(kind, label, value):
+        visit.widget(kind, label).set_value(value)
+        visit.show()
+
+    visit.show("estimate")
+    assert "number" not in visit.widget("multiselect", "Predictors").options
+    choose("select_slider", "Completed", 5)
+    choose("selectbox", "What", "Means or shares")
+    choose("selectbox", "Outcome", "score 2")
+    visit.press("Complete the table")
+    assert "all rows" in visit.text
+    choose("selectbox", "What", "Repeated measures (mixed model)")
+    choose("multiselect", "Predictors", ["arm"])
+    choose("selectbox", "Reference level", "b")
+    assert "score ~ visit + arm + (1 | id)" in visit.text
+    assert "arm = a (vs b)" in read_table(visit.files["Estimates as CSV"])["term"].tolist()
+    choose("selectbox", "What", "Time to an event (Cox)")
+    choose("selectbox", "Time", "time")
+    choose("selectbox", "Event column", "status")
+    choose("multiselect", "Predictors", ["arm", "score 2"])
+    choose("selectbox", "Sampling weights", "w")
+    visit.press("Complete the table")
+    visit.press("Find the tipping point")
+    report = visit.files["As a web page"]().decode()
+    for said in ("Hazard ratio", "Nelson–Aalen", "weighted by w", "We shifted the 24 imputed"):
+        assert said in report
 
 
 def step(visit, chance):

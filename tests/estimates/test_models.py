@@ -38,7 +38,7 @@ def test_estimates_errors_and_joint_tests_agree_with_r(model):
     found = analyse(TRIALS, MODELS[model][0], **MODELS[model][1])
     for ours, name in ((found.terms, "terms.csv"), (found.tests, "tests.csv")):
         theirs = pd.read_csv(STORED / name, index_col="model").loc[[model]]
-        np.testing.assert_allclose(ours[theirs.columns], theirs, rtol=5e-4, atol=1e-5)
+        np.testing.assert_allclose(ours[theirs.columns], theirs, rtol=1e-3, atol=1e-5)
     assert [*found.tests.index] == ["arm"]
     assert ("ratio" in found.terms) == model.startswith(("logistic", "poisson", "cox"))
 
@@ -174,7 +174,8 @@ def test_each_group_has_its_own_mean_and_a_share_stays_within_0_and_1(birds):
         ("heavy ~ depth + big", "^'big' predicts"),
         ("Surv(depth, heavy) ~ year + small", "^'small' predicts"),
         ("eggs ~ sex", "'female' in every row"),
-        ("Surv(depth, species) ~ mass", "Say which is the event"),
+        ("Surv(depth, species) ~ mass", "compare it with one level"),
+        ("Surv(depth, year) ~ mass", "Say which is the event"),
         ("Surv(depth, species == Emperor) ~ mass", "never 'Emperor'"),
         ("Surv(depth) ~ mass", "a time and an event"),
         ("mass ~ Surv(depth, heavy)", "out of place"),

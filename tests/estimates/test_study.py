@@ -20,6 +20,7 @@ from moarm_core.tabular.analysis.documents.blocks import INDENT, p_value
 from moarm_core.tabular.analysis.documents.results import results, sample_of
 from moarm_core.tabular.analysis.methods import TABLE_COUNTS, tables_needed
 from moarm_core.tabular.analysis.models.regression import HAZARD
+from moarm_core.tabular.analysis.sensitivity import Sensitivity
 from moarm_core.tabular.analysis.tipping import tipping_point
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -210,3 +211,12 @@ def test_the_weight_of_an_spss_file_is_offered(moarm, trial):
     said = moarm(*asked, "--weights", "w")
     assert "add --weights" not in said
     assert "mean of y, all rows" in said and "mean of x, all rows" in said
+
+
+@pytest.mark.parametrize("slope", [-4, 4])
+def test_no_end_bar_of_the_sensitivity_histogram_hides_a_tail(brief, slope):
+    amounts = np.random.default_rng(0).standard_t(3, 400)
+    frame = pd.DataFrame({"x": np.sin(np.arange(400)), "y": amounts}).assign(y=lambda f: f.y[::2])
+    shares = Sensitivity(Imputer().fit(frame), frame, "y").distribution(slope)
+    assert shares.index.max() > 0.9 * frame["y"].max()
+    assert shares.sum(axis=1).iloc[[0, -1]].max() < 0.02

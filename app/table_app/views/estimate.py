@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
@@ -75,8 +76,7 @@ def show() -> None:
         _blocks(space.remember("missing data", key, sample.missing_data))
     with tabs[3]:
         tipping = _tipping(menus, found, key)
-    with downloads:
-        _downloads(menus, found, sample, tipping)
+    _downloads(downloads, menus, found, sample, tipping)
 
 
 def _blocks(blocks: Sequence[Block]) -> None:
@@ -104,7 +104,7 @@ def _estimates(found: Analysis, labels: dict[str, str]) -> None:
     if question.has_null:
         figure.add_vline(int(bool(question.ratio)), line_dash="dash", line_color=charts.GREY)
     if question.ratio:
-        figure.update_xaxes(type="log", dtick="D2", minorloglabels="complete")
+        figure.update_xaxes(type="log", minorloglabels="complete")
     charts.draw(figure, "estimates", 120 + 40 * len(terms), x=question.ratio or question.unit)
     st.subheader("For a methods section", anchor=False)
     with st.container(key="methods"):
@@ -153,7 +153,7 @@ def _tipping(menus: Menus, found: Analysis, key: object) -> tuple[Tipping, str] 
 
 
 def _downloads(
-    menus: Menus, found: Analysis, sample: Sample, tipping: tuple[Tipping, str] | None
+    place: Any, menus: Menus, found: Analysis, sample: Sample, tipping: tuple[Tipping, str] | None
 ) -> None:
     run, estimates = menus.run, found.table()
     form = run.table.dataset.suffix if run.table.dataset else "csv"
@@ -171,4 +171,4 @@ def _downloads(
         ),
     ):
         name = f"{file_stem(run.name)}_{name}"
-        st.download_button(label, content, name, on_click="ignore", icon=":material/download:")
+        place.download_button(label, content, name, on_click="ignore", icon=":material/download:")

@@ -67,7 +67,9 @@ def cautions(found: "Analysis") -> list[str]:
             " the intervals are too narrow. For sandwich errors, name a column that identifies each"
             " row as the cluster."
         )
-    if isinstance(question, Regression) and (coded := question.formula.assumed):
+    if isinstance(question, Regression) and (
+        coded := [n for n in question.formula.assumed if n in question.names]
+    ):
         notes.append(
             f"The numbers of {listed(coded)} are taken as categories. For one slope, write"
             f" I({spell_name(coded[0])})."

@@ -1,5 +1,6 @@
 """A tipping-point analysis: how far the imputed values must be off to change the conclusion."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -29,10 +30,18 @@ class Tipping:
 
     @property
     def usual_term(self) -> str:
-        """The last that names the arm, so an interaction's last visit; or else the column's."""
-        names = [name for name in self.analysis.terms.index if name != "Intercept"] or ["Intercept"]
-        of_arm = [name for name in names if self.arm and self.arm[0] in name]
-        return [*of_arm[::-1], *(name for name in names if self.column in name), *names][0]
+        """The last that names the arm, so an interaction's last visit; or the column's own."""
+        terms, question = self.analysis.written, self.analysis.question
+
+        def naming(name: str) -> list[str]:
+            return [
+                term for term in terms if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", term)
+            ]
+
+        arms = [name for name in question.arms if name in question.names]
+        found = naming(self.arm[0])[::-1] if self.arm else []
+        found += [term for name in (self.column, *arms) for term in naming(name)]
+        return [*found, *terms[::-1]][0]
 
     @property
     def what(self) -> str:

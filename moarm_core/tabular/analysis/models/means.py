@@ -62,7 +62,7 @@ class Means(Question):
         share, spread = row["estimate"], row["estimate"] * (1 - row["estimate"])
         if row["se"] > 1e-12 and rows > 1:
             rows = spread / row["se"] ** 2 * rows / (rows - 1)
-        pull = stats.t.ppf(0.975, row["df"]) ** 2 / rows
+        pull = stats.t.ppf(0.975, row["df"] if rows > 1 else np.inf) ** 2 / rows
         middle, reach = share + pull / 2, np.sqrt(pull * spread + pull**2 / 4)
         low, high = (np.array([middle - reach, middle + reach]) / (1 + pull)).clip(0, 1)
         return terms.assign(low=low, high=high)

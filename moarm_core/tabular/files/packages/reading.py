@@ -66,7 +66,9 @@ def _weight(content: bytes, about: Any) -> str | None:
     for name in about.column_names:
         if slot == place:
             return str(name)
-        slot += -(-about.variable_storage_width[name] // 8)
+        width = about.variable_storage_width[name]
+        width += 4 * ((width - 1) // 252) * (width > 255)  # a long text is stored in segments
+        slot += -(-width // 8)
     return None
 
 
