@@ -91,7 +91,7 @@ class Split:
         names = [
             name
             for name, column in truth.items()
-            if column.value_counts(normalize=True).max() < 0.1
+            if column.value_counts(normalize=True).max() < 0.1 and name in low
         ]
         if not names:
             return {}

@@ -1,6 +1,8 @@
 """Where to compute, and in what precision."""
 
 import os
+import platform
+import shutil
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,6 +22,12 @@ def choose_device(name: str | torch.device = "auto") -> torch.device:
             raise InputError(f"The device {name!r} is not available. Use 'auto' or 'cpu'.")
         return torch.device(name)
     found = torch.accelerator.current_accelerator(check_available=True)
+    is_without_cuda = platform.system() == "Windows" and torch.version.cuda is None
+    if found is None and is_without_cuda and shutil.which("nvidia-smi"):
+        warn(
+            "This machine's NVIDIA card is not used, since on Windows pip installs a torch without"
+            " CUDA. Install the CUDA build from pytorch.org, or choose the device 'cpu'."
+        )
     # MPS can crash the process when two threads use it, as the apps' do.
     if found is None or found.type == "mps":
         return torch.device("cpu")

@@ -100,7 +100,8 @@ class Trainer:
         if nn.utils.clip_grad_norm_(self.weights, 1.0, foreach=loss.is_cpu or None).isfinite():
             for optimiser in self.optimisers:
                 optimiser.step(self.rate, self.recipe.weight_decay)
-        self.network.zero_grad()
+        for weight in self.weights:
+            weight.grad = None
         self.step += 1
         # The average is short at first, so that a short run is not left with its first weights.
         decay = min(self.recipe.ema, self.step / (self.step + 9))

@@ -55,6 +55,7 @@ class Category:
     kind: str = CATEGORY
     coded: bool = False  # the levels are numbers in rising order, which were found to be labels
     codes: list[float] = field(default_factory=list)  # as of a number
+    ordered: bool = False  # the levels are the steps of a scale, in their order
     margin: ClassVar[float] = 0.5
     grid: ClassVar[None] = None
     is_plain: ClassVar[bool] = False
@@ -70,7 +71,9 @@ class Category:
     @property
     def note(self) -> str:
         note = "its numbers act as labels, so a fill is the likeliest one, not an average"
-        return "; ".join([note] * self.coded + _codes_note(self.codes))
+        order = "its values are taken as steps in this order, or its reverse: "
+        order += " < ".join(map(str, self.levels * self.ordered))
+        return "; ".join([note] * self.coded + [order] * self.ordered + _codes_note(self.codes))
 
     def support(self, rounded: bool = True) -> Support:
         return Support.among(np.arange(len(self.levels)))

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import stats
 
 FEWEST_VALUES, LEAST_SKEW, MOST_ZEROS = 25, 1.5, 0.8
 KNEE = 0.01  # the share of values other than 0 that lie where the scale is straight
@@ -76,6 +75,9 @@ def suits_log(raw: np.ndarray) -> bool:
     """Whether values are amounts: many different ones, with a long tail away from 0."""
     if len(np.unique(raw)) <= FEWEST_VALUES or (raw == 0).mean() > MOST_ZEROS:
         return False
-    skew = stats.skew(Affine.fit(raw).forward(raw)) * np.sign(raw.mean())
-    bent = stats.skew(Asinh.fit(raw).forward(raw)) * np.sign(raw.mean())
-    return bool(skew > LEAST_SKEW and bent < 0.8 * skew)
+
+    def skew(form: type[Transform]) -> float:
+        z = form.fit(raw).forward(raw)
+        return float(np.mean(z * z * z) * np.sign(raw.mean()))
+
+    return skew(Affine) > LEAST_SKEW and skew(Asinh) < 0.8 * skew(Affine)

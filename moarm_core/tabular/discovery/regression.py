@@ -1,5 +1,7 @@
 """The regressions by which a table is searched for relations."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 
@@ -41,3 +43,26 @@ def best_pair(inputs: np.ndarray, wanted: np.ndarray) -> tuple[list[int], float]
     is_sound = (count >= 12) & (determinant > 1e-9 * own * own.T) & ~np.isnan(left)
     left = np.where(is_sound, left, np.inf)
     return [*divmod(int(left.argmin()), len(left))], float(left.min())
+
+
+def closest(wanted: Sequence[np.ndarray], inputs: np.ndarray, count: int) -> np.ndarray:
+    """(columns, count): for each column, the inputs that any of its `wanted` views follows best.
+
+    A search among these alone takes no longer for each column, however wide the table.
+    """
+    width = inputs.shape[1]
+    if width <= count:
+        return np.broadcast_to(np.arange(width), (width, width))
+
+    def centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        known = np.isfinite(values := values[:1000])
+        values = np.where(known, values, 0)
+        values = (values - values.sum(0) / known.sum(0).clip(1)) * known
+        return (values / (np.abs(values).max(0) + 1e-300)).astype("f"), known.astype("f")
+
+    x, has_x = centred(inputs)
+    shares = [
+        (y.T @ x) ** 2 / (((y * y).T @ has_x) * (has_y.T @ (x * x)) + 1e-30)
+        for y, has_y in map(centred, wanted)
+    ]
+    return np.sort(np.argpartition(-np.max(shares, 0), count, axis=1)[:, :count], 1)

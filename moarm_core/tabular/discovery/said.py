@@ -9,7 +9,7 @@ import pandas as pd
 
 from moarm_core.errors import InputError, listed, require_choice, unknown_column
 from moarm_core.tabular.columns.censoring import limits_in
-from moarm_core.tabular.columns.column import KINDS, Category, Column, Numeric, Passed
+from moarm_core.tabular.columns.column import CATEGORY, KINDS, Category, Column, Numeric, Passed
 from moarm_core.tabular.columns.kinds import fit_column
 from moarm_core.tabular.columns.panels.panel import Panel, column_of
 from moarm_core.tabular.columns.panels.pivot import Pivot
@@ -18,10 +18,12 @@ from moarm_core.tabular.columns.values import gaps_of, plain
 from moarm_core.tabular.constraints.rule import Rule
 from moarm_core.tabular.discovery.identifiers import without_identifiers
 from moarm_core.tabular.discovery.labels import with_labels
+from moarm_core.tabular.discovery.ordinals import in_order, with_orders
 from moarm_core.tabular.discovery.panels.scales import on_own_scale
 from moarm_core.tabular.discovery.panels.trial import FEW_UNITS
 
 OF_TEST = "it describes the test"
+AN_ORDER = "low < middle < high"  # stands for any order, in the list of kinds
 
 
 @dataclass
@@ -43,7 +45,13 @@ class Said:
 
         def column(position: int, wraps: bool = True) -> Column:
             name, series = plain(names[position]), frame.iloc[:, position]
-            own = fit_column(name, series, self.kinds.get(str(name)), self.find_log, wraps)
+            kind = self.kinds.get(str(name))
+            steps = _steps(kind)
+            own = fit_column(name, series, CATEGORY if steps else kind, self.find_log, wraps)
+            if kind is None and getattr(series.dtype, "ordered", False):
+                steps = list(series.cat.categories)
+            if isinstance(own, Category) and steps:
+                own = in_order(own, steps)
             if isinstance(own, Numeric) and own.is_plain:
                 own.make_room(limits_in(frame, position).values())
             return own
@@ -114,11 +122,16 @@ class Said:
                     *panel.names,
                 ):
                     columns[at] = on_own_scale(column, frame, at, places)
-        schema = Schema(columns)
+        schema = Schema(with_orders(columns, frame, self.kinds))
         numbers = {*self.ordered, *self.kinds, *map(str, keys.times)}
         if isinstance(ordinal := frame.attrs.get("ordinal"), list):  # as its file declared
             numbers |= set(map(str, ordinal))
         return Schema(with_labels(schema, frame, numbers) if find_labels else schema.columns, panel)
+
+
+def _steps(kind: Any) -> list[str]:
+    """Of a kind such as "never < sometimes < often"."""
+    return kind.split(" < ") if isinstance(kind, str) and " < " in kind else []
 
 
 def chosen_kinds(frame: pd.DataFrame, kinds: Mapping[Any, str] | None) -> dict[str, str]:
@@ -126,7 +139,8 @@ def chosen_kinds(frame: pd.DataFrame, kinds: Mapping[Any, str] | None) -> dict[s
         raise InputError("kinds must map column names to kinds, such as {'zip': 'category'}.")
     chosen = {str(name): kind for name, kind in (kinds or {}).items()}
     for name, kind in chosen.items():
-        require_choice(f"The kind of {name!r}", kind, KINDS)
+        if not _steps(kind):
+            require_choice(f"The kind of {name!r}", kind, (*KINDS, AN_ORDER))
         if name not in map(str, frame.columns):
             raise unknown_column(name, frame.columns)
     return chosen

@@ -20,6 +20,7 @@ from moarm_core.tabular.discovery.pairs import Pair, close_pairs
 from moarm_core.tabular.discovery.panels.choice import Choice
 from moarm_core.tabular.discovery.said import Said, chosen_kinds, require_panel
 from moarm_core.tabular.discovery.search import found_rules, given_rules, settled_cells
+from moarm_core.tabular.discovery.sharp_groups import SharpGroups, sharp_groups
 
 
 @dataclass
@@ -30,6 +31,7 @@ class Structure:
     pairs: list[Pair] = field(default_factory=list)
     blanks: list[list[float]] = field(default_factory=list)  # as `_blank_chances` gives them
     pivot: Pivot | None = None  # of a table in long format, whose wide form the schema describes
+    groups: list[SharpGroups] = field(default_factory=list)
 
     @property
     def names(self) -> list[Any]:
@@ -56,14 +58,21 @@ class Structure:
 
     @cached_property
     def ranks(self) -> np.ndarray:
-        """When each element is drawn. A tick that is only drawn must not speak for the others."""
+        """When each element is drawn: groups first, and ticks last, lest they speak for others."""
         is_last, ranks = self.answers.copy(), self.book.ranks
         is_last[self.book.elements] = False
-        return np.where(is_last, ranks.max(initial=0) + 1, ranks)
+        ranks = np.where(is_last, ranks.max(initial=0) + 1, ranks)
+        ranks[[g.category for g in self.groups if ranks[g.category] == 0]] = -1
+        return ranks
 
     def config(self) -> dict[str, Any]:
         rules = [rule.config() for rule in self.rules]
-        rest = {"left": self.left, "pairs": self.pairs, "blanks": self.blanks}
+        rest = {
+            "left": self.left,
+            "pairs": self.pairs,
+            "blanks": self.blanks,
+            "groups": self.groups,
+        }
         pivot = self.pivot and self.pivot.config()
         return self.schema.config() | {"rules": rules, "pivot": pivot} | rest
 
@@ -73,7 +82,10 @@ class Structure:
         rules = [Rule.from_config(rule, schema) for rule in config["rules"]]
         pairs = [Pair(*pair) for pair in config["pairs"]]
         left, pivot = [Left(*left) for left in config["left"]], config["pivot"]
-        return cls(schema, rules, left, pairs, config["blanks"], pivot and Pivot.from_config(pivot))
+        groups = [SharpGroups(*own) for own in config.get("groups", ())]
+        return cls(
+            schema, rules, left, pairs, config["blanks"], pivot and Pivot.from_config(pivot), groups
+        )
 
 
 def understand(
@@ -117,6 +129,7 @@ def understand(
     for rule in structure.rules:
         rule.weigh(rows.raw, skipped, rows.places)
     structure.pairs = close_pairs(schema, structure.book, rows.raw)
+    structure.groups = sharp_groups(schema, structure.book, rows.raw)
     structure.blanks = _blank_chances(structure.book, rows.answers)
     return structure
 

@@ -67,8 +67,15 @@ class Conditional:
         )
 
     def point(self, kind: str) -> np.ndarray:
-        """The "mean" or the "median" of each number, and the mode of each category."""
-        modes = [group.mode for group in self.cells.categories]
+        """The "mean" or the "median" of numbers, the median of steps, and the mode of labels."""
+        first, modes = self.cells.numbers.width, []
+        for group in self.cells.categories:
+            is_ordered = [getattr(c, "ordered", False) for c in self.columns[first:][: group.width]]
+            modes.append(group.mode)
+            if any(is_ordered):
+                medians = group.quantiles(torch.full((1, 1, 1), 0.5))[0]
+                modes[-1] = medians.where(torch.tensor(is_ordered), modes[-1])
+            first += group.width
         if kind == "median":
             medians = self.cells.numbers.quantiles(torch.full((1, 1, 1), 0.5))[0]
             return self._nearest(self._decoded(torch.cat([medians, *modes], 1)))

@@ -51,6 +51,13 @@ class Filling:
 
     def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
         values = self._projected(self.rows, draws, progress)
+        # The mean of places in several groups lies in none, so a group is settled first.
+        gaps, settled = np.isnan(self.rows.raw), np.zeros(values.shape, dtype=bool)
+        for number, category, *_ in self.model.structure.groups:
+            settled[:, category] |= gaps[:, category] & gaps[:, number]
+        if (again := settled.any(1)).any():
+            rows = self.rows.holding(np.where(settled, values, self.rows.raw))
+            values[again] = self._projected(rows[again], draws, progress)
         if np.isnan(self.rows.raw[:, self.model.book.per_unit + self.model.book.rising]).any():
             agreed = self._agreed(values)
             moved = np.flatnonzero((np.abs(agreed.raw - values) > 0).any(1))

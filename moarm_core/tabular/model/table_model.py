@@ -15,6 +15,7 @@ from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.conditional import Conditional, in_z
 from moarm_core.tabular.model.gaps.blanks import given_blanks
+from moarm_core.tabular.model.networks.calibration import Calibration
 from moarm_core.tabular.model.networks.context import Context, Surroundings, residuals
 from moarm_core.tabular.model.networks.network import Ensemble, Size, TableNetwork
 from moarm_core.tabular.model.networks.paper_network import PaperNetwork
@@ -143,8 +144,7 @@ class TableModel(nn.Module):
     def widen(self, factor: float) -> None:
         if self.size:
             self.size = replace(self.size, widening=round(self.size.widening * factor, 3))
-            for member in self.network.members:
-                member.size = self.size  # type: ignore[assignment]
+            self.network.widen(factor)
 
     @property
     def device(self) -> torch.device:
@@ -169,6 +169,8 @@ class TableModel(nn.Module):
             raise ValueError("more layers than weights")
         structure = Structure.from_config(config)
         model = cls(structure, size, config["members"], config["mechanism"], config["seed"])
+        if (loadings := tensors.get("network.calibration.loadings")) is not None:
+            model.network.calibration = Calibration(model.schema, loadings.shape[1])
         model.load_state_dict(tensors)
         model.rows, model.gaps, model.reading = config["rows"], config["gaps"], config["reading"]
         return model.eval()

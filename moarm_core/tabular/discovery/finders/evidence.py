@@ -14,6 +14,7 @@ from moarm_core.tabular.constraints.rule import Rule
 from moarm_core.tabular.constraints.tokens import spell_name
 
 FEWEST_ROWS = 12
+SEARCH_SHARE = 0.4  # of a time limit, after which the searches through pairs of numbers stop
 LEAST_EVIDENCE, RARE_EVIDENCE = 25, 10  # nats against a rule's holding by chance
 
 

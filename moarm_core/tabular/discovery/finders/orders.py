@@ -7,9 +7,10 @@ from itertools import islice
 import numpy as np
 from scipy.stats import spearmanr
 
+from moarm_core.method.time_limit import in_time
 from moarm_core.tabular.columns.column import DATE, WHOLE, Numeric
 from moarm_core.tabular.constraints.arithmetic import Relation
-from moarm_core.tabular.discovery.finders.evidence import Evidence
+from moarm_core.tabular.discovery.finders.evidence import SEARCH_SHARE, Evidence
 
 MOST_ORDERS = 100
 LEAST_BY_CHANCE = 15  # rows that would break the order, if the two columns were unrelated
@@ -30,9 +31,14 @@ def _orders(table: Evidence) -> Iterator[str]:
         for e in elements
         if not np.isnan(whole[:, e]).all()
     }
-    for small, values in zip(elements, sample, strict=True):
-        over, under = (values > sample).sum(1), (values < sample).sum(1)
-        for index in np.flatnonzero((over <= 0.03 * under) & (under > 0)).tolist():
+    lows = np.array([tails[e][0] if e in tails else np.inf for e in elements])
+    is_whole, first = np.array([numbers[e].kind == WHOLE for e in elements]), sample[:, :64].copy()
+    for at, (small, values) in in_time(enumerate(zip(elements, sample, strict=True)), SEARCH_SHARE):
+        # A few rows rule out most pairs, and so do ranges that don't meet.
+        meets = (tails.get(small, [0, -np.inf])[1] > lows) | (is_whole & is_whole[at])
+        near = np.flatnonzero(meets & ((first[at] > first).sum(1) < 9))
+        over, under = (values > sample[near]).sum(1), (values < sample[near]).sum(1)
+        for index in near[(over <= 0.03 * under) & (under > 0)].tolist():
             large = elements[index]
             pair = numbers[small], numbers[large]
             if (pair[0].kind == DATE) != (pair[1].kind == DATE):

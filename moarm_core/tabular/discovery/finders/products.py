@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logit
 
+from moarm_core.method.time_limit import in_time
 from moarm_core.tabular.columns.column import DATE
 from moarm_core.tabular.constraints.forms.equation import (
     MISTYPED,
@@ -20,8 +21,8 @@ from moarm_core.tabular.constraints.forms.equation import (
     rounding_of,
 )
 from moarm_core.tabular.constraints.tokens import spell_number
-from moarm_core.tabular.discovery.finders.evidence import FEWEST_ROWS, Evidence
-from moarm_core.tabular.discovery.regression import best_pair, trimmed_fit
+from moarm_core.tabular.discovery.finders.evidence import FEWEST_ROWS, SEARCH_SHARE, Evidence
+from moarm_core.tabular.discovery.regression import best_pair, closest, trimmed_fit
 
 SAMPLE_ROWS, MOST_PARTNERS = 400, 40
 EXPONENTS = np.outer([1, -1], [0, 1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2, 3]).flatten()
@@ -82,6 +83,7 @@ class _Search:
         self.halves = np.array([*map(rounding_of, self.columns, self.raw.T)])
         self.logs, self.blurs = self._view(SHAPES[0], slice(None))
         self.tame = np.array([*map(_trimmed, self.logs.T)]).T
+        self.near = closest([self.raw, self.tame], self.tame, 2 * MOST_PARTNERS) if numbers else []
 
     @np.errstate(all="ignore")
     def _view(self, shape: Shape, at: int | slice) -> tuple[np.ndarray, np.ndarray]:
@@ -93,7 +95,7 @@ class _Search:
 
     def candidates(self) -> set[Candidate]:
         found = set()
-        for target, column in enumerate(self.columns):
+        for target, column in in_time(enumerate(self.columns), SEARCH_SHARE):
             least, most = column.observed
             for shape in (shape for shape in SHAPES if shape.low <= least and most <= shape.high):
                 logs, blurs = self._view(shape, target)
@@ -112,20 +114,21 @@ class _Search:
         """
         if len(rows) < FEWEST_ROWS or len(self.columns) < 2:
             return set()
-        logs, wanted = self.tame[rows], wanted - wanted.mean()
+        near = self.near[target]
+        logs, wanted = self.tame[np.ix_(rows, near)], wanted - wanted.mean()
         known = ~np.isnan(logs)
         centred = np.nan_to_num(logs - np.nansum(logs, 0) / known.sum(0).clip(1))
         alike = wanted @ centred / np.sqrt((centred**2).sum(0) * (wanted**2 @ known) + 1e-30)
         alike *= known.sum(0) >= FEWEST_ROWS
         order = np.argsort(-np.abs(alike), kind="stable")
-        order = order[order != target][:MOST_PARTNERS]
+        order = order[near[order] != target][:MOST_PARTNERS]
         found: set[tuple[int, ...]] = {(order[0],)} if abs(alike[order[0]]) > 0.7 else set()
         for first in [order[:0], *order[: 3 * (most > 2 and len(order) > 2), None]]:
             rest = order[~np.isin(order, first)]
             pair, left = best_pair(logs[:, rest], wanted - logs[:, first] @ np.sign(alike[first]))
             if left < 0.5:
                 found.add((*first, *rest[pair]))
-        return found
+        return {(*near[[*inputs]],) for inputs in found}
 
     def _fitted(
         self,

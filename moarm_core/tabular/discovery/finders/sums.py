@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from moarm_core.method.time_limit import in_time
 from moarm_core.tabular.columns.column import DATE, Numeric
 from moarm_core.tabular.constraints.forms.equation import SHORT_NOISE
 from moarm_core.tabular.constraints.forms.one_of import value_for_on
 from moarm_core.tabular.constraints.tokens import spell_name, spell_number
-from moarm_core.tabular.discovery.finders.evidence import FEWEST_ROWS, Evidence
-from moarm_core.tabular.discovery.regression import trimmed_fit
+from moarm_core.tabular.discovery.finders.evidence import FEWEST_ROWS, SEARCH_SHARE, Evidence
+from moarm_core.tabular.discovery.regression import closest, trimmed_fit
 
-MOST_TERMS = 14
+MOST_TERMS, MOST_PARTNERS = 14, 150
 
 
 def find_sums(table: Evidence) -> Iterator[str]:
@@ -19,7 +20,8 @@ def find_sums(table: Evidence) -> Iterator[str]:
     if len(numbers) < 2:
         return
     search, basis = _Search(table, numbers), np.empty((0, len(table.columns)))
-    found = {frozenset(t): t for target in range(len(numbers)) if (t := search.terms(target))}
+    targets = in_time(range(len(numbers)), SEARCH_SHARE)
+    found = {frozenset(t): t for target in targets if (t := search.terms(target))}
     for terms in sorted(found.values(), key=len):
         signs = np.zeros(len(table.columns))
         signs[[search.elements[index] for index in terms]] = list(terms.values())
@@ -40,24 +42,26 @@ class _Search:
         self.steps = np.array([column.step for column in columns]) / units
         z = (self.values - [column.mean / column.unit for column in columns]) / self.scales
         self.known = np.abs(z) < 30
-        self.z = np.where(self.known, z, 0)
-        self.squares, self.present = (self.z**2).astype(np.float32), self.known.astype(np.float32)
+        self.z = np.asfortranarray(np.where(self.known, z, 0))
+        self.squares, self.present = (part.astype("f", "F") for part in (self.z**2, self.known))
+        self.near = closest([z], z, MOST_PARTNERS)
 
     def terms(self, target: int) -> dict[int, float] | None:
         """Signs by index, whose sum is the same in most rows."""
         support: list[int] = []
         rows = self.known[:, target]
         residual = self.z[:, target]
+        near = self.near[target]
+        z, squares, present = (part[:, near] for part in (self.z, self.squares, self.present))
         for _ in range(MOST_TERMS):
             sums = np.stack([rows, residual**2]).astype(np.float32)
-            counts, variation = sums @ self.present
-            share = (residual @ self.z) ** 2 / ((sums[0] @ self.squares) * variation + 1e-30)
-            share[[target, *support]] = 0
-            share[counts < FEWEST_ROWS + len(support)] = 0
-            best = int((share * counts / (counts + 20)).argmax())
-            if share[best] < 0.02 or share[best] * counts[best] < 6:
+            counts, variation = sums @ present
+            share = (residual @ z) ** 2 / ((sums[0] @ squares) * variation + 1e-30)
+            share[np.isin(near, [target, *support]) | (counts < FEWEST_ROWS + len(support))] = 0
+            at = (share * counts / (counts + 20)).argmax()
+            if share[at] < 0.02 or share[at] * counts[at] < 6:
                 return None
-            support.append(best)
+            support.append(best := int(near[at]))
             rows = rows & self.known[:, best]
             residual = np.zeros(len(rows))
             slopes, residual[rows] = trimmed_fit(self.z[:, support][rows], self.z[rows, target])

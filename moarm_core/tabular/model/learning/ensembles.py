@@ -1,8 +1,4 @@
-"""Bootstrap ensembles and cross-fitting: networks trained side by side, each on its own weights.
-
-They are one network whose layers hold a stack of weights, which is several times quicker than
-training them in turn.
-"""
+"""Bootstrap ensembles and cross-fitting: networks trained side by side, each on its own weights."""
 
 from collections.abc import Iterator
 from copy import deepcopy
@@ -10,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from moarm_core.method.layers import Dense, Products
+from moarm_core.method.hardware import PASS_ROWS
+from moarm_core.method.layers import Products
 from moarm_core.method.trainer import Trainer
 from moarm_core.progress import OnProgress, Progress
 from moarm_core.tabular.columns.schema import Rows
@@ -21,11 +18,14 @@ from moarm_core.tabular.model.learning import presets
 from moarm_core.tabular.model.learning.fitting import rows_alike, training_cells
 from moarm_core.tabular.model.learning.loss import Training, table_loss
 from moarm_core.tabular.model.learning.panel_training import PanelTraining
+from moarm_core.tabular.model.networks.calibration import Calibration
+from moarm_core.tabular.model.networks.factors import fit_factors
 from moarm_core.tabular.model.networks.linear import fit_normals
 from moarm_core.tabular.model.networks.network import Ensemble, TableNetwork
+from moarm_core.tabular.model.networks.stack import one_of, stacked
 from moarm_core.tabular.model.table_model import TableModel
 
-MOST_STACKED = 20
+MOST_STACKED, ROWS_A_COLUMN = 20, 10
 
 
 def bootstrapped(
@@ -63,9 +63,18 @@ def bootstrapped(
 
         weights = torch.empty(len(batch), units.max() + 1).exponential_(generator=generator)
         networks = [starts[index % len(starts)] for index in batch]
-        yield from _trained(
-            model, networks, weights[:, units], cells, panel, plan, generator, report
-        )
+        weights = weights[:, units]
+        trained = _trained(model, networks, weights, cells, panel, plan, generator, report)
+        members = [Ensemble([network]).eval() for network in trained]
+        if fitted.network.calibration:
+            # A linear model flattens interactions, so it joins only where rows are too few.
+            if len(cells.values) < ROWS_A_COLUMN * len(schema.elements):
+                for member, own in zip(members, weights, strict=True):
+                    member.calibration = _refitted(fitted, cells, own, generator)
+            _spread_like(fitted, members, cells)
+        for member in members:
+            model.network = member
+            yield model
 
 
 def cross_fitted(
@@ -77,12 +86,49 @@ def cross_fitted(
     cells = training_cells(fitted.structure, rows, model.seed)
     plan, model.mask_model = presets.plan_for_folds(*cells.values.shape), None
     assert plan.size
+    if fitted.size:
+        own = {name: getattr(fitted.size, name) for name in ("widening", "factored")}
+        plan = replace(plan, size=replace(plan.size, **own))
+    assert plan.size
     fresh = TableNetwork(model.structure, plan.size, generator)
     fresh.adapt(schema, cells.values, cells.observed, generator)
     networks, weights = [fresh.to(model.device)] * len(shown), shown[:, cells.kept] + 1e-9
-    return [
-        *map(deepcopy, _trained(model, networks, weights, cells, None, plan, generator, progress))
-    ]
+    folds = []
+    for network, own in zip(
+        _trained(model, networks, weights, cells, None, plan, generator, progress),
+        weights,
+        strict=True,
+    ):
+        model.network = Ensemble([network], _refitted(fitted, cells, own, generator)).eval()
+        folds.append(deepcopy(model))
+    return folds
+
+
+def _refitted(
+    fitted: TableModel, cells: Training, weights: Tensor, generator: torch.Generator
+) -> Calibration | None:
+    """The model's calibration, with a linear model of the rows under these weights."""
+    calibration = deepcopy(fitted.network.calibration)
+    if calibration and calibration.loadings.shape[1]:
+        inputs = calibration.cpu().inputs(cells.values, cells.observed)
+        calibration.adopt(fit_factors(*inputs, generator, weights))
+    return calibration and calibration.to(fitted.device)
+
+
+@torch.no_grad()
+def _spread_like(fitted: TableModel, members: list[Ensemble], cells: Training) -> None:
+    """Widen members that have learned their rows by heart, until their draws spread as far as the
+    fitted model's, which was tried on held-out rows."""
+    gaps = (cells.asked & ~cells.observed)[:, : len(fitted.slopes)]
+    rows = gaps.any(1).nonzero()[:PASS_ROWS, 0]
+    if not len(rows):
+        return
+    inputs = [part[rows].to(fitted.device) for part in (cells.values, cells.observed)]
+    goal, *drawn = (network(*inputs).numbers for network in (fitted.network, *members))
+    variances = torch.stack([own.std.square() + (own.mean - goal.mean).square() for own in drawn])
+    share = (variances.mean(0) / goal.std.square()).cpu()[gaps[rows]].median()
+    for member in members:
+        member.widen(float(share.rsqrt().clamp(1, 3)))
 
 
 def _trained(
@@ -94,10 +140,9 @@ def _trained(
     plan: presets.Plan,
     generator: torch.Generator,
     progress: OnProgress,
-) -> Iterator[TableModel]:
-    """Yields `model` with each of the networks in it in turn."""
+) -> list[TableNetwork]:
     assert plan.size
-    stack, numbers = _stacked(networks), np.s_[:, : len(model.slopes)]
+    stack, numbers = stacked(networks), np.s_[:, : len(model.slopes)]
     # These are hardly shrunk, and have a mean of their own: either would flatten the slopes.
     values, observed, width = cells.values[numbers], cells.observed[numbers], len(model.slopes)
     shrinkage = 0.001 + (width / (width + observed.sum(0).clamp_min(1))) ** 2
@@ -113,26 +158,4 @@ def _trained(
     with torch.enable_grad():
         loss = table_loss(stack, model, cells, panel, plan, generator, weights)
         Trainer(stack, loss, plan.recipe, stack.hidden_matrices()).run(progress)
-    for index in range(len(networks)):
-        model.network = Ensemble([_one_of(stack, index)]).eval()
-        yield model
-
-
-def _layers(network: nn.Module) -> list[Dense]:
-    return [layer for layer in network.modules() if isinstance(layer, Dense)]
-
-
-def _stacked(networks: list[TableNetwork]) -> TableNetwork:
-    stack = deepcopy(networks[0])
-    for layer, *own in zip(*map(_layers, [stack, *networks]), strict=True):
-        layer.weight = nn.Parameter(torch.stack([one.weight.detach() for one in own]))
-        layer.bias = nn.Parameter(torch.stack([one.bias.detach() for one in own]))
-    return stack
-
-
-def _one_of(stack: TableNetwork, index: int) -> TableNetwork:
-    stacked = [part for layer in _layers(stack) for part in (layer.weight, layer.bias)]
-    network = deepcopy(stack, {id(part): nn.Parameter(part.detach()[index]) for part in stacked})
-    assert stack.centre is not None
-    network.centre, network.covariance = stack.centre[index], stack.covariance[index]
-    return network
+    return [one_of(stack, index) for index in range(len(networks))]

@@ -1,18 +1,19 @@
 """From a frame to a fitted model."""
 
 import json
-import time
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from moarm_core.errors import InputError, collect_warnings, counted, listed, warn
 from moarm_core.method.hardware import choose_device
 from moarm_core.method.likelihoods import gaussian, truncate
 from moarm_core.method.noise import Noise
+from moarm_core.method.time_limit import TimeLimit, time_limit
 from moarm_core.method.trainer import Trainer
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import Passed
@@ -26,15 +27,19 @@ from moarm_core.tabular.model.conditional import in_z
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.gaps.outcome import Outcome
 from moarm_core.tabular.model.gaps.verdicts import Verdicts
+from moarm_core.tabular.model.learning.held_out import calibrate, held_out_rows
 from moarm_core.tabular.model.learning.loss import Training, table_loss
 from moarm_core.tabular.model.learning.panel_training import LONG, PanelTraining
 from moarm_core.tabular.model.learning.presets import plan_for
 from moarm_core.tabular.model.learning.slopes import learn_slopes
+from moarm_core.tabular.model.networks.linear import MOST_DENSE
 from moarm_core.tabular.model.networks.network import TableNetwork
+from moarm_core.tabular.model.networks.stack import one_of, stacked
 from moarm_core.tabular.model.settings import Settings, as_seed
 from moarm_core.tabular.model.table_model import TableModel
 
 FEW_ROWS = 30
+TRAINING_SHARE = 0.9  # of a time limit, by which training ends; calibration takes the rest
 
 
 def fit_model(
@@ -42,17 +47,23 @@ def fit_model(
 ) -> tuple[TableModel, bool]:
     """The model, and whether the clock cut its training short."""
     choose_device(settings.device)  # fails before the work, and not after the search for rules
-    structure = settings.understand(frame)
-    stated = Door(structure.pivot, settings.choices.spelled_out(frame)).wide
-    rows = structure.schema.read(stated)
-    verdicts = Verdicts(structure, settings.choices, stated, rows)
-    structure.schema.warn_of_unusable(stated, rows)
-    notices.broken_rules(structure, rows, stated)
-    if settings.not_applicable == "fill":
-        (skipped, reason), wanted = verdicts.of(rows.raw), verdicts.asked_for()
-        notices.filled_anyway(structure.schema, wanted & skipped, wanted & (reason >= 0))
-    notices.guesses(structure)
-    model, cut_short = train(structure, rows, settings, progress)
+    with time_limit(settings.max_seconds) as limit:
+        structure = settings.understand(frame)
+        if limit.cut_short:
+            warn(
+                "There was no time to try all columns for sums, formulas and orders. Allow more"
+                " time, or give the rules that you know."
+            )
+        stated = Door(structure.pivot, settings.choices.spelled_out(frame)).wide
+        rows = structure.schema.read(stated)
+        verdicts = Verdicts(structure, settings.choices, stated, rows)
+        structure.schema.warn_of_unusable(stated, rows)
+        notices.broken_rules(structure, rows, stated)
+        if settings.not_applicable == "fill":
+            (skipped, reason), wanted = verdicts.of(rows.raw), verdicts.asked_for()
+            notices.filled_anyway(structure.schema, wanted & skipped, wanted & (reason >= 0))
+        notices.guesses(structure)
+        model, cut_short = train(structure, rows, settings, progress)
     with collect_warnings():
         # Where a deciding answer is a gap too, its fill settles whether others apply.
         book, filled = structure.book, None
@@ -80,6 +91,8 @@ class Learner:
         plan = plan_for(settings.preset, len(values), values.shape[1], rows_alike(rows))
         if schema.has_context and len(rows) > LONG:  # it has two things to learn
             plan = replace(plan, recipe=replace(plan.recipe, steps=round(1.3 * plan.recipe.steps)))
+        if plan.size and len(schema.numbers) > MOST_DENSE and not schema.has_context:
+            plan = replace(plan, size=replace(plan.size, factored=True))
         generator = torch.Generator().manual_seed(seed)
         model = TableModel(structure, plan.size, plan.members, settings.mechanism, seed, generator)
         model.rows = len(rows)
@@ -97,37 +110,67 @@ class Learner:
         self.model, self.cells = model.to(device), cells.to(device)
         self.plan, self.panel, self.generator = plan, panel, generator
 
-    def trainer(self, member: nn.Module) -> Trainer:
+    def trainer(self, member: nn.Module, held: Tensor | None = None) -> Trainer:
+        """With (n, rows) that are `held` out, of a stack of n."""
         learners = nn.ModuleList([member, *filter(None, [self.model.mask_model])])
-        loss = table_loss(member, self.model, self.cells, self.panel, self.plan, self.generator)
+        shown = None if held is None else (~held).float()
+        loss = table_loss(
+            member, self.model, self.cells, self.panel, self.plan, self.generator, shown
+        )
         matrices = member.hidden_matrices() if isinstance(member, TableNetwork) else []
         return Trainer(learners, loss, self.plan.recipe, matrices)
+
+    def with_probes(self, member: TableNetwork, held: Tensor) -> TableNetwork:
+        """A stack of a new network, and of copies whose first guess lacks their `held` rows."""
+        probes = [deepcopy(member) for _ in held[1:]]
+        for probe, out in zip(probes, held[1:], strict=True):
+            probe.fit_guess(self.cells.values[~out], self.cells.observed[~out], self.generator)
+        stack = stacked([member, *probes])
+        for block in stack.blocks:
+            block.generator = self.generator  # type: ignore[assignment]
+        return stack
+
+    def learn(self, units: np.ndarray, limit: TimeLimit, progress: OnProgress) -> None:
+        """Train each network, and calibrate them on held-out rows."""
+        model, members, held = self.model, self.plan.members, None
+        if model.size and not self.panel:
+            held = held_out_rows(units[self.cells.kept.cpu().numpy()], self.generator)
+        tried: list[nn.Module] = [model.network]
+        for index, member in enumerate(model.network.members):
+
+            def report(update: Progress, index: int = index) -> None:
+                progress(update._replace(done=(index + update.done) / members))
+
+            own = held if held is None or not index else held[:1]
+            if has_probes := own is not None and len(own) > 1:
+                member = self.with_probes(member, own)
+            trainer, left = self.trainer(member, own), limit.left(TRAINING_SHARE)
+            trainer.run(report, left and left / (members - index))
+            trainer.network.load_state_dict(trainer.final_weights())
+            limit.cut_short |= trainer.cut_short
+            if has_probes:
+                model.network.members[0], *tried = (one_of(member, n) for n in range(len(own)))
+        model.eval()
+        if self.panel:
+            self.panel.calibrate()
+        elif held is not None and held.any():
+            found = calibrate(model.schema, tried, held[-len(tried) :], self.cells, self.generator)
+            model.network.calibration = found.to(model.device)
 
 
 @torch.enable_grad()
 def train(
     structure: Structure, rows: Rows, settings: Settings, progress: OnProgress = silent
 ) -> tuple[TableModel, bool]:
-    deadline = settings.max_seconds and time.monotonic() + settings.max_seconds
-    learner, cut_short = Learner(structure, rows, settings), False
-    model, members = learner.model, learner.plan.members
-    for index, member in enumerate(model.network.members):
-
-        def report(update: Progress, index: int = index) -> None:
-            progress(update._replace(done=(index + update.done) / members))
-
-        trainer = learner.trainer(member)
-        trainer.run(report, deadline and (deadline - time.monotonic()) / (members - index))
-        trainer.network.load_state_dict(trainer.final_weights())
-        cut_short |= trainer.cut_short
-    model.eval()
-    if learner.panel:
-        learner.panel.calibrate()
+    with time_limit(settings.max_seconds) as limit:
+        learner = Learner(structure, rows, settings)
+        learner.learn(rows.units, limit, progress)
+    model = learner.model
     if model.mechanism == "self-masking":
         model.slopes.copy_(
             learn_slopes(model, rows.raw[learner.cells.kept.cpu().numpy()], progress)
         )
-    return model, cut_short
+    return model, limit.cut_short
 
 
 def rows_alike(rows: Rows) -> float:

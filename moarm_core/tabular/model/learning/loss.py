@@ -70,9 +70,9 @@ def table_loss(
         """Stochastic EM: censored cells, from what the rest of their rows now suggest."""
         censored = censoring.isfinite().any(0)
         seen = observed[rows] & ~F.pad(censored, (0, values.shape[1] - censored.shape[1]))
-        drawn = truncate(network(values[rows], seen).numbers, *censoring).sample(
-            new_noise(len(rows))
-        )
+        predicted = network(values[rows].repeat(stacked, 1), seen.repeat(stacked, 1)).numbers
+        of_first = predicted.map(lambda part: part[:, : len(rows)])
+        drawn = truncate(of_first, *censoring).sample(new_noise(len(rows)))
         numbers = rows, slice(censored.shape[1])
         values[numbers] = torch.where(censored, drawn, values[numbers])
 
@@ -86,7 +86,7 @@ def table_loss(
     def loss(done: float) -> Tensor:
         rows = draw_rows(plan.recipe.batch).to(values.device)
         if censoring is not None and done > 0.2:
-            some = rows[: len(rows) // 4].unique()
+            some = rows[: plan.recipe.batch // 4].unique()
             draw_again(some, censoring[:, some])
         batch, seen = values[rows], observed[rows]
         shown, hidden = follow_ups.hide(seen, generator)
@@ -100,7 +100,7 @@ def table_loss(
             context = context | (shown & answers & is_shown)
         describe: Callable[[Tensor, Tensor], Cells] = network
         if panel:
-            others = panel.context(network, rows, context, done if weights is None else 1.0)
+            others = panel.context(network, rows, context, 1.0 if plan.continues else done)
             describe = partial(network, context=others)
         targets = predict_targets(whole_rows(describe), batch, shown, context)
         if plan.even:
@@ -123,7 +123,7 @@ def table_loss(
         if mask_model is not None:
             rows = rows.view(stacked, -1)[:, : max(16, MASK_ROWS // stacked)].flatten()
             batch, seen, counts = values[rows], observed[rows], asked[rows]
-            noise, alpha = new_noise(len(rows)), done if weights is None else 1.0
+            noise, alpha = new_noise(len(rows)), 1.0 if plan.continues else done
             fit = mask_term(
                 mask_model, network(batch, seen), batch, seen, noise, MASK_DRAWS, alpha, counts
             )

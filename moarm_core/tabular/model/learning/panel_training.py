@@ -75,7 +75,7 @@ class PanelTraining:
         network is surer of the first than it has any right to be of the second.
         """
         model, rows = self.model, self.held.any(1).nonzero()[:, 0]
-        if self.held.sum() < 30:
+        if self.held.sum() < 10:
             return
         values, known, count = self.values[rows], self.observed[rows], len(model.slopes)
         context = self.around.of(rows.numpy())
@@ -86,4 +86,4 @@ class PanelTraining:
         )
         # A spike holds its own value wherever in it that falls.
         distance = np.abs(ndtri(torch.full_like(below, 0.5).clamp(below, up_to).numpy()))
-        model.widen(float(np.clip(np.quantile(distance.clip(max=6), 0.9) / ndtri(0.95), 1, 2)))
+        model.widen(float(np.clip(np.quantile(distance.clip(max=6), 0.9) / ndtri(0.95), 1, 3)))

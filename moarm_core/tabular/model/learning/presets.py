@@ -26,7 +26,6 @@ EFFORTS = {
     "default": Effort(80, 3, 600, (1, 1, 1)),
     "best": Effort(128, 3, 1400, (6, 6, 2), dropout=0.1, weight_decay=0.05),
 }
-WIDENING = np.log([100, 200, 1000]), (1.36, 1.17, 1)  # by rows: 90% intervals then hold on new ones
 PRESETS = (*EFFORTS, "paper")
 
 
@@ -39,6 +38,7 @@ class Plan:
     category_weight: float = 1.0
     lean: float = 0.0  # toward large contexts: a row to fill shows more than a row in training
     pattern_matched: bool = False  # masks are like the table's own gaps
+    continues: bool = False  # the network is fitted already, and needs no easing in
     even: bool = False  # every target weighs the same, which is less noisy than the paper's bound
 
 
@@ -72,16 +72,16 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
         components=3,
         pieces=round(for_rows(0, 4, 8)),
         dropout=round(for_rows(0.3, 0.15, effort.dropout), 2),
-        widening=round(float(np.interp(math.log(rows / alike), *WIDENING)), 2),
         piece_gain=round(for_rows(1, 1, 0.5), 2),
     )
     # With few columns there are few conditionals to learn, and all of them are asked for.
     most = max(min(400, effort.steps), effort.steps * min(1, 0.2 + columns / 12))
     steps, lean = round(for_rows(150, 400, most, rows)), np.interp(columns, [4, 10], [0, 1.6])
+    # A wide row has more targets, so fewer rows give as steady a step.
+    batches = np.clip(np.array([1500, 6000, 46_000]) / columns, [32, 64, 512], [96, 256, 1024])
     recipe = Recipe(
         steps,
-        # A wide row has more targets, so fewer rows give as steady a step.
-        batch=64 * round(for_rows(2, 4, 16 * min(1, max(0.5, 45 / columns)), rows)),
+        batch=32 * round(for_rows(*batches, rows) / 32),
         rate=for_rows(0.01, 0.01, 0.015),
         weight_decay=for_rows(0.5, 0.35, effort.weight_decay),
         warmup=25 if is_large else steps // 10,
@@ -114,7 +114,7 @@ def plan_for_bootstrap(rows: int, columns: int, alike: float = 1) -> Plan:
 
     recipe = Recipe(160, 32 * round(for_rows(2, 6)), for_rows(0.008, 0.002), muon=False, warmup=5)
     size = replace(size, dropout=round(for_rows(0.2, 0), 2), widening=for_rows(0.9, 1))
-    return Plan(size, recipe, pattern_matched=True)
+    return Plan(size, recipe, pattern_matched=True, continues=True)
 
 
 def plan_for_folds(rows: int, columns: int) -> Plan:

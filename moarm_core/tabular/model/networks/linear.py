@@ -7,7 +7,24 @@ lines from, and a large one spends its steps on what is not straight.
 import torch
 from torch import Tensor
 
+from moarm_core.tabular.model.networks.factors import MOST_FACTORS, fit_factors
+
 ITERATIONS = 8
+MOST_DENSE = 160  # columns; a wider table's covariance is held as factors
+
+
+def identity(width: int, factored: bool) -> Tensor:
+    """A factored covariance has a row of loadings for each factor, then the noise's variances."""
+    if factored:
+        return torch.cat([torch.zeros(MOST_FACTORS, width), torch.ones(1, width)])
+    return torch.eye(width)
+
+
+def _times(rows: Tensor, covariance: Tensor) -> Tensor:
+    if covariance.shape[-2] == covariance.shape[-1]:
+        return rows @ covariance
+    loadings, noise = covariance.split([covariance.shape[-2] - 1, 1], -2)
+    return (rows @ loadings.mT @ loadings).addcmul(rows, noise)
 
 
 def soft_clip(z: Tensor) -> Tensor:
@@ -28,7 +45,7 @@ def conditional_mean(covariance: Tensor, values: Tensor, known: Tensor) -> Tenso
     size = residual.square().sum(-1, keepdim=True)
     mean = torch.zeros_like(values)
     for _ in range(min(ITERATIONS, values.shape[-1])):
-        spread = direction @ covariance
+        spread = _times(direction, covariance)
         stride = size / ((direction * spread).sum(-1, keepdim=True) + 1e-12)
         mean = mean.addcmul(stride, spread)
         residual = residual.addcmul(stride, spread * mask, value=-1)
@@ -37,15 +54,15 @@ def conditional_mean(covariance: Tensor, values: Tensor, known: Tensor) -> Tenso
     return mean
 
 
-def fit_covariance(values: Tensor, observed: Tensor, generator: torch.Generator) -> Tensor:
+def fit_covariance(
+    values: Tensor, observed: Tensor, generator: torch.Generator, factored: bool = False
+) -> Tensor:
     """About 0, of standardised columns, and shrunk toward independence where rows are few."""
-    (count, width), identity = values.shape, torch.eye(values.shape[1])
+    (count, width), start = values.shape, identity(values.shape[1], factored)
     shrinkage = 0.002 + width / (width + 2 * count)
     weights, each_step = torch.ones(1, count), torch.full((width,), shrinkage / 4)
-    (mean,), (covariance,) = fit_normals(
-        values, observed, weights, identity, each_step, 20, generator
-    )
-    return torch.lerp(covariance + mean.outer(mean), identity, shrinkage)
+    (mean,), (covariance,) = fit_normals(values, observed, weights, start, each_step, 20, generator)
+    return covariance if factored else torch.lerp(covariance + mean.outer(mean), start, shrinkage)
 
 
 def fit_normals(
@@ -59,10 +76,17 @@ def fit_normals(
 ) -> tuple[Tensor, Tensor]:
     """A mean and a covariance for each of (n, rows) weights, by stochastic EM from `start`.
 
-    At each step, a column's correlations lose its share of `shrinkage`.
+    At each step, a column's correlations lose its share of `shrinkage`. A factored covariance
+    is shrunk in its own way.
     """
     count, width = len(weights), values.shape[1]
-    identity, size = torch.eye(width), max(1024, min(len(values), max(4096, 8192 // count)))
+    if len(start) < width:
+        fits = [fit_factors(values, observed, generator, own) for own in weights]
+        packed = start.new_zeros(count, *start.shape)
+        for rows, (_, loadings, noise) in zip(packed, fits, strict=True):
+            rows[: loadings.shape[1]], rows[-1] = loadings.T, noise + 2e-3
+        return torch.stack([fit.centre for fit in fits]), packed
+    size = max(1024, min(len(values), max(4096, 8192 // count)))
     # Evenly spaced draws follow the weights more closely than independent ones.
     marks = (torch.arange(size) + torch.rand(count, 1, generator=generator)) / size
     cumulative = weights.cumsum(1) / weights.sum(1, keepdim=True)
@@ -78,7 +102,7 @@ def fit_normals(
         filled = torch.where(observed, values, drawn)
         centre = filled.mean(1, keepdim=True)
         moments = (filled - centre).mT @ (filled - centre) / size
-        moments = moments * (kept * kept[:, None]).fill_diagonal_(1) + 1e-3 * identity
+        moments = moments * (kept * kept[:, None]).fill_diagonal_(1) + 1e-3 * torch.eye(width)
         share = 1 / max(1, step + 5 - steps)  # the last steps are averaged
         mean, covariance = mean.lerp(centre, share), covariance.lerp(moments, share)
     return mean[:, 0], covariance

@@ -1,6 +1,7 @@
 """The default network for tables: a residual MLP with a mixture for each number."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from itertools import accumulate, groupby
 
 import numpy as np
@@ -14,7 +15,14 @@ from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, Gauss
 from moarm_core.method.model import conceal
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.discovery.structure import Structure
-from moarm_core.tabular.model.networks.linear import conditional_mean, fit_covariance, soft_clip
+from moarm_core.tabular.model.networks.calibration import Calibration
+from moarm_core.tabular.model.networks.group_means import GroupMeans
+from moarm_core.tabular.model.networks.linear import (
+    conditional_mean,
+    fit_covariance,
+    identity,
+    soft_clip,
+)
 from moarm_core.tabular.model.networks.paired_differences import PairedDifferences
 from moarm_core.tabular.model.networks.panel_head import PanelHead
 
@@ -26,8 +34,9 @@ class Size:
     components: int
     pieces: int  # of the code over a number's quantiles
     dropout: float = 0.0
-    widening: float = 1.0  # of scales after training: a network is too sure of the rows it has seen
+    widening: float = 1.0  # of scales after training, for a network that has no `Calibration`
     piece_gain: float = 1.0  # the lower, the slower the network is to learn rows by heart
+    factored: bool = False  # whether its covariance is held as factors, as a wide table's is
     weighs: bool = True  # whether its panel head weighs the row against the forecast
 
 
@@ -54,14 +63,14 @@ class TableNetwork(nn.Module):
         self.outputs = [3 * self.components * self.count, *(a * b for a, b in self.groups)]
         inputs = self.count * (size.pieces + 2) + sum(levels) + len(schema.elements) + 1
         self.pairs = PairedDifferences(schema, pairs) if pairs else None
+        self.group_means = GroupMeans(structure.groups) if structure.groups else None
         self.panel_head = (
             PanelHead(schema, size.width, size.weighs, generator) if schema.has_context else None
         )
         self.wrapping = np.flatnonzero(schema.periods).tolist()
         self.register_buffer("periods", torch.from_numpy(schema.periods), persistent=False)
-        inputs += (
-            2 * len(self.wrapping) + len(pairs) + (self.panel_head.inputs if self.panel_head else 0)
-        )
+        inputs += 2 * len(self.wrapping) + len(pairs) + len(structure.groups)
+        inputs += self.panel_head.inputs if self.panel_head else 0
         self.first = Dense(inputs, size.width, generator)
         self.blocks = nn.Sequential(
             *(Residual(size.width, size.dropout, generator) for _ in range(size.depth))
@@ -70,7 +79,7 @@ class TableNetwork(nn.Module):
         self.products: Products | None = None  # only a bootstrapped network has them
         self.trust = nn.Parameter(torch.ones(self.components, 1, self.count))
         self.register_buffer("offsets", torch.tensor([0, *accumulate(levels)]), persistent=False)
-        self.register_buffer("covariance", torch.eye(self.count))
+        self.register_buffer("covariance", identity(self.count, size.factored))
         self.register_buffer("centre", None)
         self.register_buffer("edges", torch.empty(size.pieces + 1, self.count))
         for name in ("start", "floor", "free"):
@@ -100,13 +109,16 @@ class TableNetwork(nn.Module):
             self.start[:, 0, index] = torch.tensor([*(start / 2), *spikes])
             self.floor[:, 0, index] = torch.tensor([floor] * free + [SPIKE_SCALE] * len(spikes))
             self.free[:, 0, index] = torch.arange(self.components) < free
-        numbers = slice(self.count)
-        self.covariance.copy_(fit_covariance(values[:, numbers], observed[:, numbers], generator))
+        self.fit_guess(values, observed, generator)
         if self.panel_head and context is not None:  # that of the first rows
-            some = slice(len(context)), numbers
+            some = slice(len(context)), slice(self.count)
             self.panel_head.row_precision = torch.linalg.inv(self.covariance).diagonal().log()
             surprises = self.panel_head.surprises(values[some], context)
             self.panel_head.covariance.copy_(fit_covariance(surprises, observed[some], generator))
+
+    def fit_guess(self, values: Tensor, observed: Tensor, generator: torch.Generator) -> None:
+        numbers = (part[:, : self.count].cpu() for part in (values, observed))
+        self.covariance.copy_(fit_covariance(*numbers, generator, self.size.factored))
 
     def hidden_matrices(self) -> list[Tensor]:
         return [
@@ -150,8 +162,15 @@ class TableNetwork(nn.Module):
                     group.scatter_add(0, at[None], gain[None])
                     for group, at, gain in zip(by_level, *pieces, strict=True)
                 ]
-        if self.pairs:
-            anchored, base, unit, floor = self.pairs.anchors(z, given)
+        anchors = []
+        if self.group_means:
+            anchors.append(self.group_means.anchors(values, known, self.count))
+            firsts = accumulate((n for _, n in self.groups), initial=self.count)
+            by_level = [
+                self.group_means.informed(group, next(firsts), values, known) for group in by_level
+            ]
+        anchors += [self.pairs.anchors(z, given)] if self.pairs else []
+        for anchored, base, unit, floor in anchors:
             anchored = anchored & self.free.bool()
             means = torch.where(anchored, base + unit * (self.start + shift), means)
             scales = torch.where(anchored, floor + unit * widening * spread, scales)
@@ -184,6 +203,8 @@ class TableNetwork(nn.Module):
             parts += [wave(angles) * given[:, self.wrapping] for wave in (torch.sin, torch.cos)]
         if self.pairs:
             parts.append(soft_clip(self.pairs.differences(filled, given)))
+        if self.group_means:
+            parts.append(soft_clip(self.group_means.distances(values, known)))
         return torch.cat(parts, 1)
 
 
@@ -196,11 +217,23 @@ def _parameters_first(raw: Tensor, count: int) -> Tensor:
 class Ensemble(nn.Module):
     """The even mixture of several networks' predictions."""
 
-    def __init__(self, members: list[nn.Module]) -> None:
+    def __init__(self, members: list[nn.Module], calibration: Calibration | None = None) -> None:
         super().__init__()
-        self.members = nn.ModuleList(members)
+        self.members, self.calibration = nn.ModuleList(members), calibration
 
     def forward(self, values: Tensor, known: Tensor, context: Tensor | None = None) -> Cells:
+        own = self._mixed(values, known, context)
+        return self.calibration(own, values, known) if self.calibration else own
+
+    def widen(self, factor: float) -> None:
+        if self.calibration:
+            self.calibration.trust[2:, : self.calibration.count] += math.log(factor)
+            return
+        for member in self.members:
+            if isinstance(member, TableNetwork):
+                member.size = replace(member.size, widening=round(member.size.widening * factor, 3))
+
+    def _mixed(self, values: Tensor, known: Tensor, context: Tensor | None) -> Cells:
         rows: list[Cells] = [member(values, known, context) for member in self.members]
         if len(rows) == 1:
             return rows[0]
