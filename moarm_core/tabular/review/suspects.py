@@ -118,15 +118,22 @@ class Review:
         )
 
     def _add_broken_rules(self) -> None:
-        """Each breach is laid on one cell: one that is suspect anyway, or else the least likely."""
+        """Each breach is laid on one cell: one that is suspect anyway, or else the least likely.
+
+        A cell that meets another equation is vouched for.
+        """
+        odds, places = torch.zeros_like(self.scores), self.given.places
+        for part in (part for rule in self.model.structure.rules for part in rule.constraints):
+            if any(relation.sign == "=" for relation in part.relations):
+                is_kept = part.tested(self.raw, places) & ~part.broken(self.raw, places)
+                odds[:, [*part.elements]] -= 2000 * torch.from_numpy(is_kept)[:, None]
         for rule in self.model.structure.rules:
             for part in rule.constraints:
                 elements = torch.tensor(part.elements)
-                rows = torch.from_numpy(np.flatnonzero(part.broken(self.raw, self.given.places)))
+                rows = torch.from_numpy(np.flatnonzero(part.broken(self.raw, places)))
                 cells = rows[:, None], elements
-                blamed = elements[
-                    (self.scores[cells].clamp(-99, 99) + 999 * self.is_suspect[cells]).argmax(1)
-                ]
+                own = self.scores[cells].clamp(-99, 99) + 999 * self.is_suspect[cells]
+                blamed = elements[(own + odds[cells]).argmax(1)]
                 self.scores[rows, blamed] = (
                     self.scores[rows, blamed].clamp_min(0) + 2 * ~self.is_suspect[rows, blamed]
                 )

@@ -22,7 +22,8 @@ from moarm_core.tabular.model.networks.calibration import Calibration
 from moarm_core.tabular.model.networks.factors import fit_factors
 from moarm_core.tabular.model.networks.linear import fit_normals
 from moarm_core.tabular.model.networks.network import Ensemble, TableNetwork
-from moarm_core.tabular.model.networks.stack import one_of, stacked
+from moarm_core.tabular.model.networks.stack import one_of
+from moarm_core.tabular.model.networks.stack import stacked as _stacked
 from moarm_core.tabular.model.table_model import TableModel
 
 MOST_STACKED, ROWS_A_COLUMN = 20, 10
@@ -142,12 +143,12 @@ def _trained(
     progress: OnProgress,
 ) -> list[TableNetwork]:
     assert plan.size
-    stack, numbers = stacked(networks), np.s_[:, : len(model.slopes)]
+    stack, numbers = _stacked(networks), np.s_[:, : len(model.slopes)]
     # These are hardly shrunk, and have a mean of their own: either would flatten the slopes.
     values, observed, width = cells.values[numbers], cells.observed[numbers], len(model.slopes)
     shrinkage = 0.001 + (width / (width + observed.sum(0).clamp_min(1))) ** 2
     normals = fit_normals(
-        values, observed, weights, stack.covariance.cpu(), shrinkage, 12, generator
+        values, observed, weights, networks[0].covariance.cpu(), shrinkage, 12, generator
     )
     stack.centre, stack.covariance = (part.to(model.device) for part in normals)
     for block in stack.blocks:

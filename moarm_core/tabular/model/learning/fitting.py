@@ -126,6 +126,7 @@ class Learner:
         for probe, out in zip(probes, held[1:], strict=True):
             probe.fit_guess(self.cells.values[~out], self.cells.observed[~out], self.generator)
         stack = stacked([member, *probes])
+        stack.covariance = torch.stack([network.covariance for network in (member, *probes)])
         for block in stack.blocks:
             block.generator = self.generator  # type: ignore[assignment]
         return stack

@@ -21,7 +21,6 @@ def stacked(networks: list[TableNetwork]) -> TableNetwork:
     for layer, *own in zip(*map(_layers, [stack, *networks]), strict=True):
         layer.weight = nn.Parameter(torch.stack([one.weight.detach() for one in own]))
         layer.bias = nn.Parameter(torch.stack([one.bias.detach() for one in own]))
-    stack.covariance = torch.stack([network.covariance for network in networks])
     return stack
 
 
