@@ -1,10 +1,10 @@
 """The commands that go from a table with gaps to a paper's tables."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
@@ -23,7 +23,7 @@ from moarm_core.errors import InputError, collect_warnings
 from moarm_core.storage import write_bytes
 
 if TYPE_CHECKING:
-    from moarm_core import Table
+    from moarm_core import Imputer, Table
     from moarm_core.tabular.analysis.documents.blocks import Block
     from moarm_core.tabular.analysis.estimates import Analysis
     from moarm_core.tabular.analysis.models.specification import Specification
@@ -161,12 +161,14 @@ def analyse(
     question = asked.question(
         given := stated(imputer, table.frame)
     )  # a slip is told before the fit
-    for name, level in filter(None, [arm, model_of.by and (model_of.by, None)]):
-        Values(column_of(given, name), True, level)
+    if arm:
+        Values(column_of(given, arm[0]), first=arm[1])
+    if model_of.by and model_of.formula:
+        Values(column_of(given, model_of.by), as_levels=True)
     with collect_warnings() as warnings, progress_bar() as progress:
         study = Study.fitted(question, imputer, table.frame, progress, bool(said.group))
         question = asked.question(study.frame, categories_of(study.imputer))
-        _warn_of_treatment(study, question.arms)
+        _warn_at_once(study.treatment_warning(question))
         study = study.completed(m, progress)
         found = estimate(question, study.tables, study)
         if shifting.tipping:
@@ -190,7 +192,7 @@ def analyse(
     elif output:
         _write(output, source, document(found, None, tipping, table.labels), found)
     if report:
-        sample = sample_of(found, model_of.by, table.labels)
+        sample = sample_of(found, model_of.by, table)
         _write(report, source, document(found, sample, tipping, table.labels), found)
     say_written(lines, escaped, [output, report])
 
@@ -231,22 +233,22 @@ def describe(
     require_describable(table.frame, column or [], by, numbers)
     with collect_warnings() as warnings, progress_bar() as progress:
         study = Study.fitted(None, learning.chosen(said), table.frame, progress)
-        _warn_of_treatment(study, [by] if by else [])
+        _warn_at_once(study.treatment_warning(by) if by else [])
         study = study.completed(m, progress)
         lines = _summary(table, study, warnings, verbose)
     if table.weight:
         lines.append(f"Warning: The file is weighted by {table.weight!r}; these figures are not.")
-    sample = Sample(study, column, by, numbers, table.labels)
+    sample = Sample(study, column, by, numbers, table)
     lines += _as_text([*sample.table_one(), *sample.missing_data(pictures=False)])
     if output:
-        methods = " ".join(missing_data(study, [*sample.verdicts]))
+        methods = " ".join(missing_data(study, [*sample.verdicts], sample.is_imputed))
         _write(output, source, document(None, sample, methods=methods))
     say_written(lines, 0, [output])
 
 
-def _warn_of_treatment(study: "Study", arms: list[str]) -> None:
-    """At once, while there is time to stop."""
-    for line in study.treatment_warning(arms):
+def _warn_at_once(of_treatment: list[str]) -> None:
+    """While there is time to stop."""
+    for line in of_treatment:
         print(f"Warning: {line[:-1]}, with --leave COLUMN.", flush=True)
 
 
@@ -266,7 +268,7 @@ def _write(
 def _summary(table: "Table", study: "Study", warnings: list[str], verbose: bool) -> list[str]:
     table = replace(table, frame=table.frame.assign(**study.frame[[*study.auxiliaries]]))
     room = None if verbose else MOST_LINES
-    return summary(table, study.imputer, study.tables[0], warnings, room=room)
+    return summary(table, cast("Imputer", study.imputer), study.tables[0], warnings, room=room)
 
 
 def _as_text(blocks: Sequence["Block"]) -> list[str]:
@@ -313,4 +315,4 @@ def _estimates(found: "Analysis") -> list[str]:
     return [f"The {question.title}, {heading}:", *aligned(rows), *tests, sizes(found)]
 
 
-COMMANDS = [analyse, describe]
+COMMANDS: list[Callable[..., None]] = [analyse, describe]

@@ -50,7 +50,7 @@ def analyse(
         question = asked.question(stated(imputer, frame := as_frame(data)))
         study = Study.fitted(question, imputer, frame, progress)
         question = asked.question(study.frame, categories_of(study.imputer))
-        for message in study.treatment_warning(question.arms):
+        for message in study.treatment_warning(question):
             warn(message)
         study = study.completed(m, progress)
         found = estimate(question, study.tables, study)

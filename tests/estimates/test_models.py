@@ -114,6 +114,11 @@ def test_a_coded_category_gets_contrasts_but_in_arithmetic():
     assert len(fit("y ~ I(status)", TRIALS[0], ["status"]).estimates) == 2
 
 
+def test_a_random_term_may_stand_anywhere_and_cox_needs_no_intercept():
+    assert "Intercept" not in fit("y ~ arm + (1 | id) - 1", TRIALS[0]).estimates
+    assert len(fit("Surv(time, ill) ~ arm - 1", TRIALS[0]).estimates) == 2
+
+
 def test_a_level_that_the_outcome_does_not_apply_to_is_left_out(birds):
     frame = birds.assign(mass=birds["mass"].mask(birds["species"] == "Adelie"))
     names = fit("mass ~ species", frame).estimates.index

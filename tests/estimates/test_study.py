@@ -63,9 +63,12 @@ def test_whole_clusters_are_resampled_however_few(brief, trial, monkeypatch):
 
 def test_the_paragraph_says_what_was_done_and_nothing_else(brief, trial, monkeypatch):
     left = analyse(trial, "time ~ x", m=2, imputer=Imputer(leave=["x"], not_applicable="keep"))
-    assert "No value of these variables was imputed" in left.methods
+    assert "No imputed value was used" in left.methods
     assert not {"imputation", "pooled", "Rubin's"} & {*left.methods.split()}
     assert left.terms["df"].iloc[0] == trial["x"].count() - 2
+    both = trial.assign(y=trial["time"].where(trial["x"].notna()))
+    keeping = Imputer(leave=["x"], fill=["y"], not_applicable="keep")
+    assert not analyse(both, "y ~ x", m=2, imputer=keeping).is_pooled  # its fills are all left out
     monkeypatch.setattr(completing, "FEWEST_ROWS", 100)
     drawn = analyse(trial, "time ~ x", m=2, imputer=Imputer()).methods
     assert "one fitted network" in drawn
@@ -200,12 +203,13 @@ def test_describe_counts_what_the_file_holds(moarm, penguins):
 def test_the_weight_of_an_spss_file_is_offered(moarm, trial):
     frame = trial[["arm", "x", "w", "y"]].assign(arm=trial["arm"] * 20)
     frame.insert(0, "essay", "n" * 600)
-    pyreadstat.write_sav(frame, "t.sav")
+    pyreadstat.write_sav(frame, "t.sav", variable_value_labels={"w": {0.5: "light"}})
     assert Table.read("t.sav").weight is None
     content = bytearray(Path("t.sav").read_bytes())
     slots = struct.unpack_from("<i", content, 68)[0]
     struct.pack_into("<i", content, 76, slots - 1)
     Path("t.sav").write_bytes(content)
+    assert "  light  " in moarm("describe", "t.sav", "--column", "w", "-m", 2)
     asked = "analyse", "t.sav", "--mean", "y", "--mean", "x", "-m", 2
     assert "add --weights w" in moarm(*asked)
     said = moarm(*asked, "--weights", "w")

@@ -45,7 +45,7 @@ def show() -> None:
     question = asked.question(frame, categories_of(run.imputer))
     count = st.select_slider("Completed tables", TABLE_COUNTS, key=space.kept("m", 20), width=400)
     as_fitted = space.remember("study", id(run), lambda: Study(run.imputer, frame))
-    say_all(as_fitted.treatment_warning(question.arms), "warning")
+    say_all(as_fitted.treatment_warning(question), "warning")
 
     def work(progress: OnProgress) -> tuple[Study, list[str]]:
         keep_group = run.request.arguments.get("group", "auto") != "auto"
@@ -70,7 +70,7 @@ def show() -> None:
         arms = [name for name in question.arms if name in menus.few]
         others = [name for name in menus.few if name not in arms]
         by = menus.one(st, "A column for each level of", arms + others, None, width=400)
-        sample = space.remember("sample", (key, by), lambda: sample_of(found, by, run.table.labels))
+        sample = space.remember("sample", (key, by), lambda: sample_of(found, by, run.table))
         _blocks(space.remember("table 1", (key, by), sample.table_one))
     with tabs[2]:
         _blocks(space.remember("missing data", key, sample.missing_data))

@@ -1,5 +1,6 @@
 """The menus that state an analysis."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -97,7 +98,7 @@ class Menus:
             )
             key = self.space.kept("typed family", None)
             family = places[1].selectbox(
-                "Model", FAMILIES, None, FAMILIES.get, key=key, placeholder="By the outcome"
+                "Model", FAMILIES, None, FAMILIES.__getitem__, key=key, placeholder="By the outcome"
             )
             if not text.strip():
                 raise InputError("Type a formula, and press Enter.")
@@ -223,14 +224,14 @@ class Menus:
         return [*(Values(self.frame[name], as_levels=True).levels or {}).values()]
 
     def _design(self, kind: str, used: list[Any]) -> dict[str, Any]:
-        places, reference = st.columns(3), {}
+        places, reference = st.columns(3), dict[str, str]()
         for at, name in enumerate(n for n in dict.fromkeys(used) if n in self.categories):
             levels = self._levels(name)
             # A label would render Markdown, so the name is in each choice.
             level = places[at % 3].selectbox(
                 "Reference level",
                 levels,
-                format_func=lambda level, name=name: f"{name} = {level}",
+                format_func=partial("{} = {}".format, name),
                 key=self.space.kept(f"reference of {name}", levels[0], levels),
             )
             reference |= {name: level} if level != levels[0] else {}

@@ -12,7 +12,6 @@ from moarm_core.tabular.analysis.models.formula import Factor
 from moarm_core.tabular.analysis.models.question import Fit, Question
 from moarm_core.tabular.analysis.pooling import joint_test, pool, t_tests
 from moarm_core.tabular.analysis.study import Study
-from moarm_core.tabular.model.gaps.outcome import FILLED
 
 ENDS = ["estimate", "low", "high"]
 RATIOS = ["ratio", "ratio_low", "ratio_high"]
@@ -49,7 +48,7 @@ def estimate(
     question: Question, tables: Sequence[pd.DataFrame], study: Study | None = None
 ) -> Analysis:
     unfilled = methods.unfilled(question, study) if study else []
-    is_pooled = not study or bool((study.verdicts(question.names) == FILLED).any(axis=None))
+    is_pooled = not study or bool(study.fills(question).any(axis=None))
     try:
         parts, partial = fitted(question, tables if is_pooled else tables[:1])
     except InputError as error:

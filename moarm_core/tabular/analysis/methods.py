@@ -103,7 +103,7 @@ def cautions(found: "Analysis") -> list[str]:
 
 def paragraph(found: "Analysis") -> str:
     question, study = found.question, found.study
-    sentences = missing_data(study, question.names) if study else []
+    sentences = missing_data(study, question.names, found.is_pooled) if study else []
     if not study:
         sentences.append(f"We analysed {counted(len(found.tables), 'completed data set')}.")
     sentences += [question.repeated.sentence] * bool(question.repeated.measures)
@@ -117,7 +117,7 @@ def paragraph(found: "Analysis") -> str:
     return " ".join(sentences)
 
 
-def missing_data(study: Study, names: list[str]) -> list[str]:
+def missing_data(study: Study, names: list[str], is_imputed: bool) -> list[str]:
     """How many rows lack one of these variables, and what was done about it."""
     verdicts, sentences = study.verdicts(names), []
     if study.emptied:
@@ -138,8 +138,8 @@ def missing_data(study: Study, names: list[str]) -> list[str]:
         f"{opening}, {f'{gaps.sum():,} ({gaps.mean():.0%})' if gaps.any() else 'none'} lacked a"
         " value of the variables analysed."
     )
-    if not (study.verdicts(names) == FILLED).any(axis=None):
-        return sentences + ["No value of these variables was imputed."] * bool(gaps.any())
+    if not is_imputed:
+        return sentences + ["No imputed value was used."] * bool(gaps.any())
     if (left := verdicts > FILLED).any(axis=None):
         sentences.append(
             f"In {left.any(axis=1).sum():,} of them, {_either(left.columns[left.any()])} was left"

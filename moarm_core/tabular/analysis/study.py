@@ -87,8 +87,18 @@ class Study:
         cells = cells.loc[:, ~cells.columns.duplicated()]
         return cells[[name for name in names if name in cells]]
 
-    def treatment_warning(self, arms: Collection[str]) -> list[str]:
-        counts = (self.verdicts(arms) == FILLED).sum()
+    def fills(self, question: Question) -> pd.DataFrame:
+        """The cells that it reads and that are filled, but not in rows that it must leave out."""
+        is_kept = (self.verdicts(question.required) <= FILLED).all(axis=1)
+        fills = (self.verdicts(question.names) == FILLED).mul(is_kept, axis=0)
+        return fills.reindex(columns=question.names, fill_value=False)
+
+    def treatment_warning(self, question: Question | str) -> list[str]:
+        """For the arms of a question, or for one column."""
+        if isinstance(question, str):
+            counts = (self.verdicts([question]) == FILLED).sum()
+        else:
+            counts = self.fills(question).filter(question.arms).sum()
         filled = [f"{name!r} in {counted(n, 'row')}" for name, n in counts[counts > 0].items()]
         return [
             f"The analysis compares groups that are filled in: {', '.join(filled)}. If one is the"

@@ -14,7 +14,6 @@ from moarm_core.tabular.analysis.estimates import ENDS, RATIOS, Analysis, combin
 from moarm_core.tabular.analysis.models.values import Values
 from moarm_core.tabular.columns.panels.panel import column_of
 from moarm_core.tabular.columns.values import as_numbers
-from moarm_core.tabular.model.gaps.outcome import FILLED
 
 STEPS = 4  # to each side
 
@@ -87,9 +86,9 @@ def shiftable(analysis: Analysis) -> list[str]:
     """The numbers in the model that have imputed values."""
     study, question, names = analysis.study, analysis.question, []
     if study:
-        long = question.repeated.long(study.frame)
+        long, fills = question.repeated.long(study.frame), study.fills(question)
         for name in dict.fromkeys([*question.used, *question.names]):
-            is_filled = (study.verdicts(question.repeated.sources([name])) == FILLED).any(axis=None)
+            is_filled = fills[question.repeated.sources([name])].any(axis=None)
             series = column_of(long, name)
             is_number = is_filled and name not in question.arms and Values(series).is_number
             names += [name] * bool(is_number and series.nunique() > 2)
@@ -119,14 +118,17 @@ def tipping_point(
         code = arms.code(arm[1])
         rows = [arms.of(table).to_numpy() == code for table in study.tables]
         arm = arms.name, arms.level(code)
-    filled = (study.verdicts(sources) == FILLED).to_numpy()
+    filled = study.fills(question)[sources].to_numpy()
     if not (cells := round(np.mean([filled[own].sum() for own in rows]))):
         raise InputError(f"No value of {column!r} is imputed in that arm. Choose another.")
     if shifts is None:
         known = np.concatenate([as_numbers(column_of(study.frame, name)) for name in sources])
         quartiles = np.subtract(*np.nanquantile(known, [0.75, 0.25])) / 1.35 or np.inf
-        shifts = _round_step(min(np.nanstd(known), quartiles) / 2) * np.arange(-STEPS, STEPS + 1.0)
-    if not np.isfinite(shifts := sorted({*np.round(shifts, 12).tolist(), 0.0})).all():
+        step = _round_step(min(np.nanstd(known), quartiles) / 2)
+        shifts = [step * count for count in range(-STEPS, STEPS + 1)]
+    if not np.isfinite(
+        shifts := sorted({0.0, *(round(float(shift), 12) for shift in shifts)})
+    ).all():
         raise InputError("Each shift must be a finite number.")
     found = {0.0: analysis.terms}
     for done, shift in enumerate(shifts):

@@ -60,6 +60,11 @@ class Contents:
         return {name: label for name, label in labels.items() if label}
 
     @property
+    def value_labels(self) -> dict[str, dict[Any, str]]:
+        """What it says that their numbers stand for."""
+        return self.dataset.about.variable_value_labels if self.dataset else {}
+
+    @property
     def weight(self) -> str | None:
         """The column by which the file says that its rows are weighted."""
         return self.dataset.weight if self.dataset else None

@@ -1,7 +1,7 @@
 """A variable's usual figures in some rows: what a cell of a Table 1 holds."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from moarm_core.tabular.analysis.models.repeated import families
 from moarm_core.tabular.analysis.models.values import Values
 from moarm_core.tabular.analysis.study import Study, categories_of, measurements_of
 from moarm_core.tabular.columns.panels.panel import column_of
-from moarm_core.tabular.columns.values import as_numbers
+from moarm_core.tabular.columns.values import as_numbers, level_key
 
 FEW_VALUES, MOST_SHOWN, SKEWED = 5, 20, 1.0
 FORMS = ("auto", "mean", "median")
@@ -47,35 +47,45 @@ def require_describable(frame: pd.DataFrame, names: list[str], by: str | None, f
         Values(column_of(frame, by), as_levels=True)
 
 
-def variables(study: Study, names: Iterable[str] | None, form: str = "auto") -> list[Variable]:
-    """Without `names`, all that can be summed up: no identifier, date or long list of levels."""
+def variables(
+    study: Study, names: Iterable[str] | None, form: str, codes: Mapping[str, Mapping[Any, str]]
+) -> list[Variable]:
+    """Without `names`, all that can be summed up: no identifier, date or long list of levels.
+
+    `codes` are a file's labels for the numbers of its columns.
+    """
     categories, found = categories_of(study.imputer), []
     own = [name for name in measurements_of(study.imputer) if name in study.names]
-    measures = {name: family for family in families(own).values() for name in family}
+    visits = {name: family for family in families(own).values() for name in family}
     for name in dict.fromkeys(own if names is None else names):
-        series = column_of(study.frame, name)
-        whole = column_of(study.tables[0], name) if study.tables else series
-        try:  # a fill may be a value that was never seen, so the levels are the completed table's
-            values = Values(whole, name in categories or whole.nunique() <= FEW_VALUES)
+        # A fill may be a value that was never seen, so the levels are a completed table's.
+        series, labels = column_of(study.tables[0], name), codes.get(name, {})
+        is_few = series.nunique() <= FEW_VALUES or series.dropna().isin([*labels]).all()
+        try:
+            values = Values(series, name in categories or is_few)
         except InputError:
             if names is None:
                 continue
             raise
-        known = values.of(study.frame).replace([np.inf, -np.inf], np.nan)
         if values.is_date or (names is None and len(values.levels or ()) > MOST_SHOWN):
             continue
-        alike = [column_of(study.frame, own) for own in measures.get(name, [name])]
-        skew = np.median(
-            [pd.Series(as_numbers(own)).skew() for own in alike]
-        )  # one form for all visits
-        usual = "median" if abs(skew) > SKEWED else "mean"
-        chosen = "levels" if values.levels else usual if form == "auto" else form
-        spread = min(
-            filter(None, [known.std(), known.quantile([0.25, 0.75]).diff().iloc[1]]), default=1
-        )
-        is_nominal = len(values.levels or ()) > 2 and (name in categories or not values.is_number)
-        found.append(Variable(values, chosen, spread, is_nominal))
+        if values.levels:
+            words = {level_key(code): label for code, label in labels.items() if values.is_number}
+            values.levels = {key: words.get(key, level) for key, level in values.levels.items()}
+            is_nominal = len(values.levels) > 2 and (name in categories or not values.is_number)
+            found.append(Variable(values, "levels", 1, is_nominal))
+            continue
+        # All visits of one measure get the same form.
+        skews = [_numbers(study, other).skew() for other in visits.get(name, [name])]
+        usual, known = "median" if abs(np.median(skews)) > SKEWED else "mean", _numbers(study, name)
+        spread = min(known.std(), np.ptp(known.quantile([0.25, 0.75])) or np.inf)
+        found.append(Variable(values, usual if form == "auto" else form, spread, False))
     return found
+
+
+def _numbers(study: Study, name: str) -> pd.Series:
+    values = as_numbers(column_of(study.frame, name))
+    return pd.Series(values[np.isfinite(values)])
 
 
 def arms(

@@ -21,6 +21,7 @@ from moarm_core.tabular.analysis.documents.blocks import (
 from moarm_core.tabular.analysis.documents.sample import Sample
 from moarm_core.tabular.analysis.estimates import ENDS, RATIOS, Analysis
 from moarm_core.tabular.analysis.tipping import Tipping
+from moarm_core.tabular.files.contents import Contents
 
 
 def results(found: Analysis, labels: Mapping[str, str] | None = None) -> Grid:
@@ -145,12 +146,10 @@ def document(
     return blocks
 
 
-def sample_of(
-    found: Analysis, by: str | None = None, labels: Mapping[str, str] | None = None
-) -> Sample:
+def sample_of(found: Analysis, by: str | None = None, file: Contents | None = None) -> Sample:
     """Of the variables that an analysis reads."""
     assert found.study
     question = found.question
     keys = {question.group, question.cluster, question.weights}
     names = [name for name in question.names if name not in keys]
-    return Sample(found.study, names, by, labels=labels)
+    return Sample(found.study, names, by, file=file)

@@ -1,6 +1,6 @@
 """The sample and its gaps: Table 1, the patterns, and observed beside imputed values."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from moarm_core.tabular.analysis.documents.blocks import (
     p_statement,
 )
 from moarm_core.tabular.analysis.study import Study
+from moarm_core.tabular.files.contents import Contents
 from moarm_core.tabular.model.gaps.outcome import FILLED, KNOWN, LEFT, NOT_APPLICABLE
 
 MOST_PATTERNS, MOST_NAMED = 10, 12
@@ -34,11 +35,11 @@ class Sample:
         names: Sequence[str] | None = None,
         by: str | None = None,
         form: str = "auto",
-        labels: Mapping[str, str] | None = None,
+        file: Contents | None = None,
     ) -> None:
-        """`labels` are what a file calls its columns."""
-        self.study, self.by, self.labels = study, by, labels or {}
-        self.variables = variables(study, names, form)
+        """The `file` may have labels for its columns and their values."""
+        self.study, self.by, self.labels = study, by, file.labels if file else {}
+        self.variables = variables(study, names, form, file.value_labels if file else {})
         own = [variable.values.name for variable in self.variables]
         self.verdicts = study.verdicts(own).reindex(columns=own, fill_value=KNOWN)
         self.gaps = self.verdicts.isin([FILLED, LEFT])

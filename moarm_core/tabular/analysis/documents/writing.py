@@ -137,7 +137,8 @@ def _workbook(blocks: Sequence[Block], figures: pd.DataFrame | None) -> bytes:
         book.remove(book.active)
     else:
         book = openpyxl.load_workbook(io.BytesIO(Table(figures).export(figures, "xlsx").content))
-    first, rule, notes, pictures = len(book.sheetnames), Side("thin"), [], []
+    first, rule = len(book.sheetnames), Side("thin")
+    notes, pictures = list[Any](), list[Any]()
 
     def put(sheet: Any, row: int, column: int, text: str, **style: Any) -> None:
         cell = sheet.cell(row, column, _xml(text))

@@ -75,7 +75,7 @@ class Formula:
         self.assumed = list[str]()  # the numbers that get contrasts, though nobody said so
         self._left, self._random = self._outcome(sides[0], counts), ""
         self.outcomes = [*self.columns]
-        self._right = self._fixed(sides[1])
+        self._right = self._fixed(sides[1]) + " + 1" * bool(self.status)
         self.predictors = self.columns[len(self.outcomes) :]
         del self._frame
 
@@ -109,17 +109,20 @@ class Formula:
 
     def _fixed(self, side: Node) -> str:
         """Takes a term such as (1 | id) out."""
-        for place, item in enumerate(side.items):
-            if item.kind == "group" and not item.text and len(parts := item.split("|")) > 1:
+        kept = []
+        for summand in side.split("+"):
+            first, rest = summand.split("-")[0].items, summand.items[1:]
+            if len(first) == 1 and not first[0].text and len(parts := first[0].split("|")) > 1:
                 if self.group or parts[2:] or not (group := parts[1].column):
                     raise InputError(
                         "A mixed model takes one term such as (1 | id) or (1 + visit | id), with"
                         " one column after the |."
                     )
                 self.group, self._random = group.text, self._safe(parts[0])
-                side.items[place] = Node("sign", "|")
-        kept = [part for part in side.split("+") if str(part) != "(|)"]
-        return " + ".join(map(self._safe, kept)) if kept else "1"
+                kept += [self._safe(Node("group", "", rest))] * bool(rest)
+            else:
+                kept.append(self._safe(summand))
+        return " + ".join(kept).replace("+ -", "-") if kept else "1"  # patsy ignores "+ -1"
 
     def _safe(self, group: Node, arithmetic: bool = False) -> str:
         parts: list[str] = []

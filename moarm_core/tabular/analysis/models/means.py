@@ -41,6 +41,11 @@ class Means(Question):
     def stacks_visits(self) -> bool:
         return super().stacks_visits and self.arms != [VISIT]
 
+    @property
+    def required(self) -> list[str]:
+        apart = [values.name for values in self.columns if self.columns[1:]]
+        return [name for name in super().required if name not in apart]
+
     def _fits(self, frame: pd.DataFrame, others: dict[str, pd.Series]) -> list[Fit]:
         fits = []
         for values in self.columns:

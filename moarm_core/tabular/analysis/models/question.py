@@ -49,6 +49,12 @@ class Question:
         design = filter(None, [self.group, self.cluster, self.weights])
         return self.repeated.sources([*self.used, *design])
 
+    @property
+    def required(self) -> list[str]:
+        """Those without which a row is of no use."""
+        visits = self.repeated.sources(self.repeated.measures)
+        return [name for name in self.names if name not in visits]
+
     def fits(self, frame: pd.DataFrame) -> list[Fit]:
         frame, others = self.repeated.long(frame), {}
         if self.cluster:
