@@ -1,7 +1,7 @@
 """The commands that go from a table with gaps to a paper's tables."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
@@ -315,4 +315,4 @@ def _estimates(found: "Analysis") -> list[str]:
     return [f"The {question.title}, {heading}:", *aligned(rows), *tests, sizes(found)]
 
 
-COMMANDS: list[Callable[..., None]] = [analyse, describe]
+COMMANDS = analyse, describe

@@ -9,9 +9,9 @@ import streamlit as st
 from moarm_core import InputError
 from moarm_core.tabular.analysis.models.repeated import UNIT, VISIT, families
 from moarm_core.tabular.analysis.models.specification import Specification
+from moarm_core.tabular.analysis.models.syntax import quoted
 from moarm_core.tabular.analysis.models.values import MOST_LEVELS, Values
 from moarm_core.tabular.analysis.study import categories_of, measurements_of
-from moarm_core.tabular.constraints.tokens import spell_name
 from table_app.runs import Run
 from table_app.words import say
 from table_app.workspace import Workspace
@@ -142,12 +142,12 @@ class Menus:
             level = event.selectbox("Its value for the event", levels, key=key)
             quote = "'" if '"' in level else '"' * (not self.columns[name].is_number)
             outcome, own = (
-                f"Surv({spell_name(time)}, {spell_name(name)} == {quote}{level}{quote})",
+                f"Surv({quoted(time)}, {quoted(name)} == {quote}{level}{quote})",
                 [time, name],
             )
         elif kind == MIXED:
             outcome, own, unit = self._repeated(places)
-            random = [f"(1 | {spell_name(unit)})"]
+            random = [f"(1 | {quoted(unit)})"]
         else:
             name = self.one(places[1], "Outcome", self._outcomes())
             choices = (
@@ -157,7 +157,7 @@ class Menus:
             )
             key = self.space.kept(f"family for {name}", choices[0], choices)
             family = places[2].selectbox("Model", choices, format_func=FAMILIES.get, key=key)
-            outcome, own = spell_name(name), [name]
+            outcome, own = quoted(name), [name]
         visit = [VISIT] * bool(self.repeated)
         others = [name for name in self.columns if name not in own]
         first_few = [
@@ -189,7 +189,7 @@ class Menus:
             and not self.frame[n].dropna().isin([0, 1]).all()
         ]
         calls = dict.fromkeys(logs, "log({})") | dict.fromkeys(coded, "C({})")
-        terms = {name: calls.get(name, "{}").format(spell_name(name)) for name in chosen}
+        terms = {name: calls.get(name, "{}").format(quoted(name)) for name in chosen}
         parts = [*terms.values()]
         if pair[1:]:
             parts = [
@@ -214,11 +214,11 @@ class Menus:
             unit = self.one(
                 places[2], "Whose rows belong together", [n for n in units if n != names[0]]
             )
-            return spell_name(names[0]), [*names, unit], unit
+            return quoted(names[0]), [*names, unit], unit
         stem = next((stem for stem, own in found.items() if {*own} & {*names}), "outcome")
         self.repeated = {stem: [name for name in self.numbers if name in names]}
         places[2].caption("Each of these columns becomes a “visit”, in the table's order.")
-        return spell_name(stem), names, UNIT
+        return quoted(stem), names, UNIT
 
     def _levels(self, name: str) -> list[str]:
         return [*(Values(self.frame[name], as_levels=True).levels or {}).values()]

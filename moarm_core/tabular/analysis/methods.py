@@ -10,9 +10,9 @@ from moarm_core.errors import counted, listed
 from moarm_core.tabular.analysis.completing import Draws
 from moarm_core.tabular.analysis.models.question import Question
 from moarm_core.tabular.analysis.models.regression import Regression
+from moarm_core.tabular.analysis.models.syntax import quoted
 from moarm_core.tabular.analysis.study import Study
 from moarm_core.tabular.columns.values import shown
-from moarm_core.tabular.constraints.tokens import spell_name
 from moarm_core.tabular.model.gaps.outcome import FILLED, KNOWN, NOT_APPLICABLE
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def cautions(found: "Analysis") -> list[str]:
     ):
         notes.append(
             f"The numbers of {listed(coded)} are taken as categories. For one slope, write"
-            f" I({spell_name(coded[0])})."
+            f" I({quoted(coded[0])})."
         )
     model = found.study.imputer.model_ if found.study else None
     panel = model.structure.panel if model else None

@@ -61,6 +61,11 @@ class Node:
         return text + f"**{self.power}" * bool(self.power)
 
 
+def quoted(name: str) -> str:
+    """A column's name as a formula takes it."""
+    return name if re.fullmatch(r"[^\W\d][\w.]*", name) else f"`{name.replace('`', '``')}`"
+
+
 def parse(text: str) -> Node:
     open_groups, at = [Node("group", "")], 0
     while at < len(text):
