@@ -47,7 +47,8 @@ def drawn_by_mice(method: str, frame: pd.DataFrame, seed: int) -> list[pd.DataFr
         names = [f"x{position}" for position in range(frame.shape[1])]
         frame.to_csv(Path(folder, "holed.csv"), header=names, index=False)
         script = Path(__file__).with_suffix(".R")
-        subprocess.run(["Rscript", script, folder, method, str(DRAWS), str(seed)], check=True)
+        draws = DRAWS if len(names) <= 50 else 1  # there, one takes a minute
+        subprocess.run(["Rscript", script, folder, method, str(draws), str(seed)], check=True)
         drawn = pd.read_csv(Path(folder, "drawn.csv")).set_axis(frame.columns, axis=1)
     return [drawn[first : first + len(frame)] for first in range(0, len(drawn), len(frame))]
 

@@ -17,7 +17,7 @@ from moarm_core.tabular.model.learning.loss import Training
 from moarm_core.tabular.model.networks.calibration import Calibration, Trust, blend_numbers
 from moarm_core.tabular.model.networks.factors import Factors, fit_factors
 
-FOLDS, MOST_PROBES, ENOUGH_ROWS, LARGE = 5, 3, 50, 4000
+FOLDS, MOST_PROBES, ENOUGH_ROWS, LARGE = 5, 2, 40, 4000
 LEVEL = 0.9  # of the intervals that are made to hold
 # The prior of each figure of `Trust`: its centre, and its spread for a table and for one column.
 CENTRE, OF_TABLE, OF_COLUMN = (0.0, 1.0, 0.0, 0.0), (2, 1, 0.5, 0.5), (1, 0.2, 0.15, 0.15)

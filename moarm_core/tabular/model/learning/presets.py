@@ -30,6 +30,27 @@ PRESETS = (*EFFORTS, "paper")
 
 
 @dataclass(frozen=True)
+class ForSmall:
+    """Every preset's recipe for a small table. A pair is for 200 rows and for 1,000."""
+
+    steps: tuple[int, int]
+    batch: tuple[int, int]
+    pieces: tuple[int, int]
+    more_components: tuple[int, int]  # than three
+    dropout: tuple[float, float]
+    weight_decay: tuple[float, float]
+    rate: float
+    momentum: float
+    lean: float
+
+
+FREE = ForSmall((120, 400), (96, 160), (8, 16), (1, 2), (0.1, 0.05), (0.2, 0.1), 0.015, 0.85, 1)
+HELD_BACK = ForSmall(
+    (150, 400), (128, 256), (0, 4), (0, 0), (0.3, 0.15), (0.5, 0.35), 0.01, 0.95, 0
+)
+
+
+@dataclass(frozen=True)
 class Plan:
     size: Size | None  # None for the paper's network
     recipe: Recipe
@@ -56,8 +77,10 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
             ema=0.999,
         )
         return Plan(None, recipe)
-    # The sizes for small tables were tuned apart, with the plain loss and a longer warm-up.
     effort, is_large = EFFORTS[preset], rows / alike > 1000
+    # Calibration makes up for a network that has learned its rows by heart, so it may learn fine
+    # detail. A panel's has no linear model to fall back on, and is held back more.
+    own, narrow = (FREE, min(1, 20 / columns)) if alike == 1 else (HELD_BACK, 1)
 
     def for_rows(small: float, medium: float, large: float, count: float = rows / alike) -> float:
         """From 200, 1,000 and 8,000 rows: few rows need a small network that is held back."""
@@ -69,25 +92,27 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
     size = Size(
         width=grain * round(width / grain),
         depth=round(for_rows(2, 2, effort.depth)),
-        components=3,
-        pieces=round(for_rows(0, 4, 8)),
-        dropout=round(for_rows(0.3, 0.15, effort.dropout), 2),
+        components=3 + round(narrow * for_rows(*own.more_components, 0)),
+        pieces=round(for_rows(*(narrow * pieces for pieces in own.pieces), 8)),
+        dropout=round(for_rows(*own.dropout, effort.dropout), 2),
         piece_gain=round(for_rows(1, 1, 0.5), 2),
     )
     # With few columns there are few conditionals to learn, and all of them are asked for.
     most = max(min(400, effort.steps), effort.steps * min(1, 0.2 + columns / 12))
-    steps, lean = round(for_rows(150, 400, most, rows)), np.interp(columns, [4, 10], [0, 1.6])
+    steps = round(for_rows(*own.steps, most, rows))
+    lean = float(np.interp(columns, [4, 10], [0, 1.6]))
     # A wide row has more targets, so fewer rows give as steady a step.
-    batches = np.clip(np.array([1500, 6000, 46_000]) / columns, [32, 64, 512], [96, 256, 1024])
+    batches = [max(32, narrow * batch) for batch in own.batch]
+    batch = for_rows(*batches, 1024 * min(1, max(0.5, 45 / columns)), rows)
     recipe = Recipe(
         steps,
-        batch=32 * round(for_rows(*batches, rows) / 32),
-        rate=for_rows(0.01, 0.01, 0.015),
-        weight_decay=for_rows(0.5, 0.35, effort.weight_decay),
+        batch=32 * round(batch / 32),
+        rate=for_rows(own.rate, own.rate, 0.015),
+        weight_decay=for_rows(*own.weight_decay, effort.weight_decay),
         warmup=25 if is_large else steps // 10,
         cooldown=for_rows(1, 1, 0.6),
-        momentum=for_rows(0.95, 0.95, 0.85),
-        whiten=is_large,
+        momentum=for_rows(own.momentum, own.momentum, 0.85),
+        whiten=is_large or own is FREE,
     )
     return Plan(
         size,
@@ -95,8 +120,8 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
         members=round(for_rows(*effort.members)),
         mean_weight=for_rows(2, 2, 4),
         category_weight=for_rows(1, 2, 6),
-        lean=for_rows(0, 0, float(lean)),
-        even=is_large,
+        lean=for_rows(min(lean, own.lean), min(lean, own.lean), lean),
+        even=is_large or own is FREE,
     )
 
 
