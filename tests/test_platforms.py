@@ -9,8 +9,10 @@ import pytest
 import torch
 
 import run
+from benchmarks import device
 from moarm_core import Imputer, InputError, make_gaps
 from moarm_core.commands import apps
+from moarm_core.errors import collect_warnings
 from moarm_core.method import hardware
 
 
@@ -39,6 +41,26 @@ def test_auto_falls_back_from_a_card_that_torch_cannot_run_on(monkeypatch):
         assert hardware.choose_device().type == "cpu"
     with pytest.raises(InputError, match="not available"):
         hardware.choose_device("cuda")
+
+
+def test_an_unused_nvidia_card_is_pointed_out_on_windows(monkeypatch):
+    pretend(monkeypatch, None, works=True)
+    monkeypatch.setattr(platform, "system", lambda: "Windows")
+    monkeypatch.setattr(torch.version, "cuda", None)
+    monkeypatch.setattr(hardware.shutil, "which", lambda name: name)
+    with collect_warnings() as said:
+        hardware.choose_device("cpu")
+        assert not said
+        assert hardware.choose_device().type == "cpu"
+    assert "without CUDA" in said[0]
+
+
+def test_the_device_command_reports_each_task_and_fails_if_one_does(brief, monkeypatch, capsys):
+    monkeypatch.setattr(Imputer, "complete", lambda *_: 1 / 0)
+    with pytest.raises(SystemExit, match="failed"):
+        device.main(["cpu", "--rows", "100", "--no-faces"])
+    failed = [line for line in capsys.readouterr().out.splitlines() if "FAILED" in line]
+    assert ["completed tables" in line and "ZeroDivision" in line for line in failed] == [True]
 
 
 def test_the_apps_device_reaches_what_they_load(monkeypatch):

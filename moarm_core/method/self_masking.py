@@ -12,6 +12,7 @@ from moarm_core.method.likelihoods import GaussianMixture, log_sum_exp
 
 STEEPEST = 4.0
 CHANCE = 8.0  # gaps that are unrelated to the value exceed this χ² statistic once in 200 times
+NEARLY = 0.015  # nats a row, which a network's own error can decide
 OWN_SHARE = (0.5, 0.8)  # of all that explains a mask: a slope counts not at all, and in full
 
 
@@ -28,13 +29,21 @@ def tilt(mixture: GaussianMixture, slopes: Tensor, low: Tensor, high: Tensor) ->
 
 
 def fit_slope(
-    mixture: GaussianMixture, missing: Tensor, low: Tensor, high: Tensor, others: Tensor
+    mixture: GaussianMixture,
+    missing: Tensor,
+    low: Tensor,
+    high: Tensor,
+    others: Tensor,
+    side: float = 0,
 ) -> tuple[float, float]:
     """The slope of one column, from its (B, 1) predictions given the rest of each row.
 
     The odds of a gap are exp(b) · E[exp(a·x)], so this is a logistic fit to the (B,) mask. The
     slope shrinks to zero as its likelihood ratio against a = 0 falls to what chance gives.
     Second comes its share of the evidence, beside what the row's (B, k) `others` add to it.
+
+    If the rest of a row tells a number's size but not its sign, a slope of either sign can fit.
+    A peak of the likelihood on the given `side` of 0 is then taken, if it is nearly as high.
     """
     if min(missing.sum(), (~missing).sum()) < 5:
         return 0.0, 0.0
@@ -54,6 +63,9 @@ def fit_slope(
     evidence = 2 * float(fit[best] - fit[len(slopes) // 2])
     if evidence <= CHANCE:
         return 0.0, 0.0
+    is_peak = F.pad((fit[1:-1] > fit[:-2]) & (fit[1:-1] > fit[2:]), (1, 1))
+    is_peak &= (slopes * side > 0.5) & (fit > fit[best] - NEARLY * len(missing))
+    best = fit.where(is_peak, -torch.inf).argmax() if is_peak.any() else best
     share = evidence / (evidence + _left_to_explain(logits[best], missing, others))
     return float(slopes[best]) * (1 - CHANCE / evidence), share
 

@@ -46,6 +46,16 @@ def test_a_slope_is_recovered_from_the_mask(slope):
     assert share == bool(slope)
 
 
+def test_the_side_settles_a_slope_that_fits_with_either_sign():
+    """The row tells only how far from 0 the value lies."""
+    generator = torch.Generator().manual_seed(0)
+    scales = 0.2 + torch.rand(8000, 1, generator=generator)
+    missing = torch.rand(8000, generator=generator) < (2 * scales[:, 0] ** 2 - 2).sigmoid()
+    for side in (-1, 1):
+        found, _ = fit_slope(gaussian(0 * scales, scales), missing, *FAR, scales, side)
+        assert found == pytest.approx(2 * side, abs=0.2)
+
+
 def test_gaps_that_another_column_explains_better_give_no_slope():
     generator = torch.Generator().manual_seed(0)
     others = torch.randn(4000, 2, generator=generator)

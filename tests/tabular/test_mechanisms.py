@@ -78,6 +78,14 @@ def test_fills_samples_and_intervals_agree_and_are_saved(fitted, mechanism):
     assert ends == pytest.approx(drawn.quantile([0.05, 0.95]).tolist(), abs=0.15)
 
 
+def test_a_gap_tells_of_the_gaps_that_go_with_it(fitted):
+    imputer = Imputer.load(fitted["self-masking"].to_bytes())
+    row, fills = rows_with({"noise": 0.0}), []
+    for slope in (-1, 0, 1):
+        fills.append(imputer.set_slopes({"a": 1, "b": slope}).transform(row)["a"][0])
+    assert (np.diff(fills) * np.sign(TRUTH["a"].corr(TRUTH["b"]))).min() > 0.03
+
+
 def test_slopes_can_be_set(fitted):
     imputer = Imputer.load(fitted["self-masking"].to_bytes())
     assert_frame_equal(

@@ -80,4 +80,6 @@ def suits_log(raw: np.ndarray) -> bool:
         z = form.fit(raw).forward(raw)
         return float(np.mean(z * z * z) * np.sign(raw.mean()))
 
-    return skew(Affine) > LEAST_SKEW and skew(Asinh) < 0.8 * skew(Affine)
+    # The logarithm splits a column of both signs into two humps, which only a long tail repays.
+    is_signed = min((raw < 0).mean(), (raw > 0).mean()) > 0.2
+    return skew(Affine) > LEAST_SKEW * (1 + is_signed) and skew(Asinh) < 0.8 * skew(Affine)

@@ -21,6 +21,8 @@ from moarm_core.tabular.model.networks.network import Ensemble, Size, TableNetwo
 from moarm_core.tabular.model.networks.paper_network import PaperNetwork
 
 SURE = 0.3  # standard deviations: a row that settles a number this closely may lead it far out
+# Of another gap's slope. The chance of a gap levels off, and the network has seen that cell hidden.
+OF_OTHER_GAPS = 0.3
 
 
 class TableModel(nn.Module):
@@ -95,10 +97,20 @@ class TableModel(nn.Module):
             cells = Cells(cells.numbers.where(is_censored, informed.numbers), informed.categories)
         if missing:
             if (slopes := (self.slopes if slopes is None else slopes).cpu()).any():
-                tilted = tilt(cells.numbers, slopes * ~is_censored, *self.observed)
+                slopes = self._with_other_gaps(rows, slopes * ~is_censored)
+                tilted = tilt(cells.numbers, slopes, *self.observed)
                 cells = Cells(tilted, cells.categories)
             cells = given_blanks(self.structure, cells, rows)
         return Conditional.truncating(columns, supports, cells, np.isnan(rows.raw))
+
+    def _with_other_gaps(self, rows: Rows, slopes: Tensor) -> Tensor:
+        """Where high values go missing, a gap says that the gaps which go with it are high too."""
+        if not self.network.calibration or slopes.any(0).sum() < 2:
+            return slopes
+        is_gap = (np.isnan(rows.raw) & self.book.applies(rows.raw))[:, : slopes.shape[1]]
+        weights = slopes * torch.from_numpy(is_gap)
+        pull = self.network.calibration.pull(*self.encode(rows.raw), weights)
+        return slopes + (OF_OTHER_GAPS * pull).clamp(-slopes.abs(), slopes.abs())
 
     def _without_wild_guesses(self, rows: Rows) -> Cells:
         """A guess leaves the range that was seen only where the rest of its row is sure of that.

@@ -110,7 +110,7 @@ def _refitted(
 ) -> Calibration | None:
     """The model's calibration, with a linear model of the rows under these weights."""
     calibration = deepcopy(fitted.network.calibration)
-    if calibration and calibration.loadings.shape[1]:
+    if calibration and calibration.has_linear:
         inputs = calibration.cpu().inputs(cells.values, cells.observed)
         calibration.adopt(fit_factors(*inputs, generator, weights))
     return calibration and calibration.to(fitted.device)

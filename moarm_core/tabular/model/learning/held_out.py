@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from moarm_core.method.likelihoods import SPIKE_SCALE, Cells, GaussianMixture
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.model.learning.loss import Training
-from moarm_core.tabular.model.networks.calibration import Calibration, Trust, blend_numbers
+from moarm_core.tabular.model.networks.calibration import NEVER, Calibration, Trust, blend_numbers
 from moarm_core.tabular.model.networks.factors import Factors, fit_factors
 
 FOLDS, MOST_PROBES, ENOUGH_ROWS, LARGE = 5, 2, 40, 4000
@@ -94,16 +94,19 @@ def calibrate(
         counts = codes.long().bincount(minlength=len(column.levels)) + 0.5
         calibration.usual[: len(counts), index] = (counts / counts.sum()).log()
     tried, fitted = trial(calibration, networks, held, cells, generator)
-    calibration.trust = fit_trust(calibration, schema, tried)
     is_large = len(values) > LARGE
+    calibration.trust = fit_trust(calibration, schema, tried, is_large)
     inputs = calibration.inputs(values, observed)
     calibration.adopt(fitted[0] if is_large else fit_factors(*inputs, generator))
     return calibration
 
 
 @torch.enable_grad()
-def fit_trust(calibration: Calibration, schema: Schema, tried: Trial) -> Tensor:
-    """The likeliest, where each column is drawn toward what suits all columns of its sort."""
+def fit_trust(calibration: Calibration, schema: Schema, tried: Trial, is_large: bool) -> Tensor:
+    """The likeliest, where each column is drawn toward what suits all columns of its sort.
+
+    Filling a large table takes long enough that the linear model must earn a good share to stay.
+    """
     count, width = calibration.count, len(schema.elements)
     rows, columns = tried.weights[:, :count].nonzero().T
     own = tried.own.numbers.map(lambda part: part[:, None, rows, columns])
@@ -122,7 +125,7 @@ def fit_trust(calibration: Calibration, schema: Schema, tried: Trial) -> Tensor:
     def trust_of(free: Tensor) -> Tensor:
         common, each = (free.view(-1, 2 + width) * spreads).split([2, width], 1)
         trust = start + common[:, sorts] + each
-        return torch.cat([trust[:1].where(is_linear, -30), trust[1:]])
+        return torch.cat([trust[:1].where(is_linear, NEVER), trust[1:]])
 
     def cost(at: np.ndarray) -> tuple[float, np.ndarray]:
         free = torch.from_numpy(at).float().requires_grad_()
@@ -150,6 +153,14 @@ def fit_trust(calibration: Calibration, schema: Schema, tried: Trial) -> Tensor:
     )
     trust = trust_of(torch.from_numpy(best.x).float() / 3)
     numbers = blend_numbers(own, mean, std, Trust(*trust[:, columns]))
+    shares = torch.zeros(count).index_add(0, columns, numbers.weights.probs[-1, 0] * weights)
+    if (
+        is_large
+        and not any(c.ordered for c in schema.categories)
+        and (shares < 0.25 * tried.weights[:, :count].sum(0)).all()
+    ):
+        trust[0] = NEVER
+        numbers = blend_numbers(own, mean, std, Trust(*trust[:, columns]))
     trust[2:, :count] += math.log(widening(numbers, truth, 3**0.5 * blur, weights))
     return trust
 

@@ -23,13 +23,21 @@ def learn_slopes(
     (values, observed), asked = model.schema.encode(raw), model.book.applies(raw)
     inputs, owners = model.schema.design_matrix(values, observed)
     slopes, shares = torch.zeros(2, count)
-    for index in only or range(count):
+
+    def fit(index: int, side: float = 0) -> None:
         if (rows := asked[:, index]).any() and not model.schema.periods[index]:
             others = observed[rows]
             others[:, index] = False
             predicted = model.predict(values[rows], others).numbers.element(index)
             (low, high), gaps = model.observed[:, index], ~observed[rows, index]
             rest = torch.from_numpy(inputs[rows][:, owners != index])
-            slopes[index], shares[index] = fit_slope(predicted, gaps, low, high, rest)
+            slopes[index], shares[index] = fit_slope(predicted, gaps, low, high, rest, side)
+
+    for index in only or range(count):
+        fit(index)
         progress(Progress("Learning why values are missing", (index + 1) / count))
+    signs = slopes.sign()
+    if signs.sum().abs() >= max(2, signs.abs().sum() / 2):  # three in four lean the same way
+        for index in (signs * signs.sum() < 0).nonzero()[:, 0].tolist():
+            fit(index, float(signs.sum().sign()))
     return trusted(slopes, shares)

@@ -21,6 +21,7 @@ from moarm_core.method.likelihoods import (
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.model.networks.factors import Factors
 
+NEVER = -30.0  # as log-odds
 MOST_DUMMIES = 12  # a category with more levels stays out of the linear model
 
 
@@ -63,7 +64,6 @@ class Calibration(nn.Module):
     trust: Tensor
 
     def __init__(self, schema: Schema, factors: int) -> None:
-        """With no `factors`, the linear model earned no weight and is not computed."""
         super().__init__()
         self.count = len(schema.numbers)
         most = max((len(column.levels) for column in schema.categories), default=1)
@@ -97,11 +97,23 @@ class Calibration(nn.Module):
             torch.cat([known[numbers], known[:, self.owners]], 1),
         )
 
+    @property
+    def factors(self) -> Factors:
+        return Factors(self.centre, self.loadings, self.noise)
+
     def adopt(self, factors: Factors) -> None:
         self.centre, self.loadings, self.noise = factors
 
+    @property
+    def has_linear(self) -> bool:
+        """Whether the linear model has any weight. Large tables mostly do without its cost."""
+        return bool((self.trust[0] > NEVER).any())
+
     def forward(self, own: Cells, values: Tensor, known: Tensor) -> Cells:
-        linear = self.linear(Factors(self.centre, self.loadings, self.noise), values, known)
+        if self.has_linear:
+            linear = self.linear(self.factors, values, known)
+        else:
+            linear = torch.stack([own.mean, torch.ones_like(values)])
         numbers = np.s_[..., : self.count]
         return Cells(
             blend_numbers(own.numbers, *linear[numbers], Trust(*self.trust[numbers])),
@@ -110,13 +122,15 @@ class Calibration(nn.Module):
 
     def linear(self, factors: Factors, values: Tensor, known: Tensor) -> Tensor:
         """(2, B, L) means and deviations: of a number, or of a ranked level."""
-        inputs, given = self.inputs(values, known)
-        if factors.loadings.shape[1]:
-            moments = torch.stack(factors.conditional(inputs, given))
-        else:
-            moments = torch.stack([0 * factors.centre, 1 + 0 * factors.noise])[:, None]
+        moments = torch.stack(factors.conditional(*self.inputs(values, known)))
         at = [self.ranked.get(e, e * (e < self.count)) for e in range(values.shape[1])]
-        return moments[..., at].expand(2, *values.shape)
+        return moments[..., at]
+
+    def pull(self, values: Tensor, known: Tensor, weights: Tensor) -> Tensor:
+        """As `Factors.pull`, of (B, numbers) weights on the CPU."""
+        inputs = self.inputs(values.to(self.trust.device), known.to(self.trust.device))
+        pulls = self.factors.pull(*inputs, F.pad(weights, (0, len(self.owners))))
+        return pulls[:, : self.count]
 
     def categories(self, own: Cells, linear: Tensor, trust: Tensor) -> list[Categorical]:
         widths, blended = [part.width for part in own.parts], []

@@ -22,12 +22,24 @@ class Factors(NamedTuple):
 
     def conditional(self, values: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and the standard deviation of each of the (B, columns) unknown cells."""
-        centre, loadings, noise = own = Factors._make(part.cpu().double() for part in self)
+        own, scores, _, variance = self._given(values, known)
+        mean = own.centre + scores @ own.loadings.T
+        return mean.float().to(values.device), variance.sqrt().float().to(values.device)
+
+    def pull(self, values: Tensor, known: Tensor, weights: Tensor) -> Tensor:
+        """How steeply the weighted sum of a row's other unknown cells grows with each one."""
+        (_, loadings, noise), _, covariance, variance = self._given(values, known)
+        weights = weights.double()
+        with_sum = (covariance @ (weights @ loadings)[..., None])[..., 0] @ loadings.T
+        return ((with_sum - weights * (variance - noise)) / variance).float()
+
+    def _given(self, values: Tensor, known: Tensor) -> tuple["Factors", Tensor, Tensor, Tensor]:
+        """This in double precision, the mean and covariance of each z, and each cell's variance."""
+        own = Factors._make(part.cpu().double() for part in self)
         root, scores = own._posterior(values.cpu().double(), known.cpu())
         covariance = torch.cholesky_inverse(root)
-        mean = centre + (covariance @ scores)[..., 0] @ loadings.T
-        variance = noise + (covariance.flatten(1) @ _outer(loadings).T).clamp_min(0)
-        return mean.float().to(values.device), variance.sqrt().float().to(values.device)
+        variance = own.noise + (covariance.flatten(1) @ _outer(own.loadings).T).clamp_min(0)
+        return own, (covariance @ scores)[..., 0], covariance, variance
 
     def _posterior(self, values: Tensor, known: Tensor) -> tuple[Tensor, Tensor]:
         """Of each row's z: the Cholesky factor of its precision, and the precision × its mean."""
