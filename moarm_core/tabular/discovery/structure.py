@@ -62,7 +62,7 @@ class Structure:
         is_last, ranks = self.answers.copy(), self.book.ranks
         is_last[self.book.elements] = False
         ranks = np.where(is_last, ranks.max(initial=0) + 1, ranks)
-        ranks[[g.category for g in self.groups if ranks[g.category] == 0]] = -1
+        ranks[[g.category for g in self.groups if ranks[g.category] == ranks.min()]] -= 1
         return ranks
 
     def config(self) -> dict[str, Any]:
