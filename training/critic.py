@@ -13,7 +13,7 @@ Features = Callable[[Tensor], list[Tensor]]  # of (B, 3, H, W) in [-1, 1], from 
 GAIN = 8.0  # on the critic's weights, so that it learns this much faster than the finisher
 
 
-def resnet_features(device: torch.device) -> Features:
+def resnet_features(device: torch.device, zoom: float = 2.0) -> Features:
     """The grain, then the stem and three stages of ResNet-18. The benchmark judges by another."""
     from transformers import AutoModel
 
@@ -27,7 +27,7 @@ def resnet_features(device: torch.device) -> Features:
     centre, scale = usual[..., None, None]
 
     def features(images: Tensor) -> list[Tensor]:
-        enlarged = F.interpolate(((images + 1) / 2 - centre) / scale, None, 2.0, "bilinear")
+        enlarged = F.interpolate(((images + 1) / 2 - centre) / scale, None, zoom, "bilinear")
         maps = [resnet.embedder(enlarged.contiguous(memory_format=torch.channels_last))]
         for stage in resnet.encoder.stages[:3]:
             maps.append(stage(maps[-1]))

@@ -85,11 +85,7 @@ class Run:
         return alike + PIXELS * errors.mean() + ADVERSARY * fooling + telling
 
     def keep(self, entry: Entry) -> Entry:
-        weights = {
-            name.removeprefix("finisher."): weight
-            for name, weight in self.trainer.final_weights().items()
-            if name.startswith("finisher.")
-        }
+        weights = self.folder.weights("finisher")
         content = pack_network(self.finisher.shape, weights, entry, "finisher")
         write_bytes(self.folder.path / "finisher.moarm", content)
         return {}

@@ -31,6 +31,11 @@ class RunFolder:
         """Of all the training that these weights have had."""
         return int(self.record["earlier steps"]) + self.trainer.step
 
+    def weights(self, part: str) -> dict[str, Tensor]:
+        """The final ones of one network, where several learn together."""
+        named = self.trainer.final_weights().items()
+        return {n.removeprefix(f"{part}."): w for n, w in named if n.startswith(f"{part}.")}
+
     def resume(self) -> bool:
         def restore(record: Entry, state: dict[str, Tensor]) -> None:
             if record["architecture"] != self.record["architecture"]:

@@ -38,10 +38,13 @@ def inpaint(
     ] = None,
     model: Annotated[Path | None, Option(help="[default: the bundled one]")] = None,
     device: Device = "auto",
+    sharpen: Annotated[
+        bool, Option(help="Add detail and grain to the 64 × 64 fill, to match the photo's.")
+    ] = True,
 ) -> None:
     """Fill the masked part of a face."""
     from moarm_core import Inpainter, read_face
-    from moarm_core.faces.presenting import encode_image, image_format
+    from moarm_core.faces.presenting import image_format
 
     require_choice("--fill", fill, ("sample", "average", "mean"))
     form = image_format(output)
@@ -51,6 +54,7 @@ def inpaint(
     if not found.hole.any():
         raise InputError(
             "Nothing is masked. Give --mask a picture that is painted white where to fill."
+            + (" A transparent background is no mask." if found.alpha is not None else "")
         )
     if not found.missing.any():
         raise InputError(
@@ -75,12 +79,7 @@ def inpaint(
                 progress=progress,
                 **options,
             ).average
-    write_bytes(output, encode_image(found.paste(pixels), form))
+    write_bytes(output, found.encode(found.paste(pixels, sharpen), form))
     if found.notice:
-        print(found.notice, "Choose with --face." if found.found else "")
-    if found.hole_outside > 0.05:
-        print(
-            f"{found.hole_outside:.0%} of the mask is outside the face's square, and was only"
-            " smoothed over."
-        )
+        print(found.notice, "Choose with --face." if len(found.found) > 1 else "")
     print(f"Wrote {output}")

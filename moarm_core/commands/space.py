@@ -12,7 +12,7 @@ from moarm_core.storage import shipped
 
 # ZeroGPU allows only some versions; see huggingface.co/docs/hub/spaces-zerogpu.
 PYTHON, TORCH = "3.12.12", "2.11.0"
-PACKAGES = ("numpy", "pillow", "pillow-heif", "plotly", "safetensors", "scikit-image")
+PACKAGES = ("numpy", "pillow", "pillow-heif", "plotly", "safetensors", "scikit-image", "scipy")
 FRONT_MATTER = """---
 title: MO-ARM faces
 emoji: 🧩
@@ -42,7 +42,7 @@ def space(
         shutil.copytree(Path(__file__).parents[1], folder / "moarm_core", ignore=unused)
         shutil.copytree(shipped("app", "face_app"), folder / "face_app", ignore=unused)
         (folder / "checkpoints").mkdir()
-        for name in ("faces", "finisher", "aligner"):
+        for name in ("faces", "finisher", "sharpener", "aligner"):
             shutil.copy(shipped("checkpoints", f"{name}.moarm"), folder / "checkpoints")
         shutil.copy(shipped("app", "inpaint.py"), folder / "app.py")
         pins = [f"torch=={TORCH}", *(f"{name}=={version(name)}" for name in PACKAGES), "spaces"]
@@ -50,6 +50,7 @@ def space(
         # The Hub rejects a push with binary files outside LFS. A new Space has rules of its own.
         with (folder / ".gitattributes").open("a", newline="\n") as attributes:
             attributes.write("\n*.moarm filter=lfs diff=lfs merge=lfs -text\n")
+        shutil.copy(shipped("checkpoints", "sharpener.md"), folder)
         card = shipped("checkpoints", "faces.md").read_text("utf-8")
         (folder / "README.md").write_text(
             FRONT_MATTER.format(gradio=version("gradio"), python=PYTHON) + card, "utf-8"

@@ -23,7 +23,8 @@ from moarm_core.storage import shipped
 
 VIEW_SIZE = 40
 VIEW_SHARE = 0.8  # the aligner looks at this much of the crop's width
-SEARCH_SIDE = 640
+SEARCH_SIDE, FINE_SIDE = 640, 1280
+WINDOW = 24  # the cascade's least box
 TILTS = (0, -30, 30)
 LEAST_ODDS = 5.5  # log-odds; real faces score 6 to 10, and look-alikes up to 5
 
@@ -71,45 +72,65 @@ def _aligner() -> Aligner:
 
 
 def find_faces(photo: Image.Image) -> list[Placement]:
-    """Largest first."""
-    shrink = min(1.0, SEARCH_SIDE / max(photo.size))
-    size = max(1, round(photo.width * shrink)), max(1, round(photo.height * shrink))
-    grey = photo.convert("L").resize(size, Image.Resampling.LANCZOS)
+    """Largest first. If none is upright, the photo may lie on its side or its head."""
+    shrink = min(1.0, FINE_SIDE / max(photo.size))
+    grey = _shrunk(photo.convert("L"), shrink)
+    faces = _confirmed(grey, _proposals(grey, 0, TILTS) + _small_faces(grey))
+    faces = faces or _confirmed(
+        grey, [start for turn in (90, 180, 270) for start in _proposals(grey, turn, TILTS[:1])]
+    )
+    return sorted((face.scaled(1 / shrink) for face in faces), key=lambda face: -face.side)
+
+
+def _shrunk(grey: Image.Image, shrink: float) -> Image.Image:
+    size = max(1, round(grey.width * shrink)), max(1, round(grey.height * shrink))
+    return grey.resize(size, Image.Resampling.LANCZOS)
+
+
+def _confirmed(grey: Image.Image, starts: list[Placement]) -> list[Placement]:
     faces: list[Placement] = []
-    for _, face in sorted(
-        (_align(grey, start) for start in _proposals(grey)), key=lambda pair: -pair[0]
-    ):
+    for _, face in sorted((_align(grey, start) for start in starts), key=lambda pair: -pair[0]):
         if face and all(
             abs(face.centre - other.centre) > 0.35 * max(face.side, other.side) for other in faces
         ):
             faces.append(face)
-    return sorted(
-        (Placement(f.centre / shrink, f.axis / shrink) for f in faces), key=lambda face: -face.side
-    )
+    return faces
 
 
-def _proposals(grey: Image.Image) -> list[Placement]:
-    middle, short = complex(*grey.size) / 2, min(grey.size)
-    if short < 24:
+def _proposals(grey: Image.Image, degrees: int, tilts: tuple[int, ...]) -> list[Placement]:
+    """For faces that are turned by about `degrees`."""
+    shrink = min(1.0, SEARCH_SIDE / max(grey.size))
+    small, turn = _shrunk(grey, shrink), cmath.exp(1j * math.radians(degrees))
+    middle, short = complex(*small.size) / 2, min(small.size)
+    if short < WINDOW:
         return []
     # The cascade misses a face that fills the picture, or whose eyes are covered.
     starts = [
-        Placement(middle + 1j * rise * short, share * short)
+        Placement(middle + 1j * rise * short * turn, share * short * turn)
         for share in (1.0, 0.7, 0.5)
         for rise in (0, -0.15)
     ]
-    cascade = Cascade(data.lbp_frontal_face_cascade_filename())
-    for degrees in TILTS:
-        turned = grey.rotate(degrees, Image.Resampling.BILINEAR, expand=True)
-        turn = cmath.exp(1j * math.radians(degrees))
-        for box in cascade.detect_multi_scale(
-            np.asarray(turned), 1.2, 1.5, (24, 24), (short, short), 1
-        ):
-            centre = (
-                complex(box["c"] + box["width"] / 2, box["r"] + box["height"] / 2)
-                - complex(*turned.size) / 2
-            )
-            starts.append(Placement(middle + centre * turn, 1.45 * box["width"] * turn))
+    starts += [start for tilt in tilts for start in _detected(small, degrees + tilt, short)]
+    return [start.scaled(1 / shrink) for start in starts]
+
+
+def _small_faces(grey: Image.Image) -> list[Placement]:
+    """Those of a group, which the shrunken picture leaves too small for the cascade."""
+    zoom = max(grey.size) / SEARCH_SIDE
+    return _detected(grey, 0, round(1.3 * zoom * WINDOW)) if zoom > 1 else []
+
+
+def _detected(grey: Image.Image, degrees: int, largest: int) -> list[Placement]:
+    turned = grey.rotate(degrees, Image.Resampling.BILINEAR, expand=True)
+    turn, middle = cmath.exp(1j * math.radians(degrees)), complex(*grey.size) / 2
+    boxes = Cascade(data.lbp_frontal_face_cascade_filename()).detect_multi_scale(
+        np.asarray(turned), 1.2, 1.5, (WINDOW, WINDOW), (largest, largest), 1
+    )
+    starts = []
+    for box in boxes:
+        centre = complex(box["c"] + box["width"] / 2, box["r"] + box["height"] / 2)
+        centre -= complex(*turned.size) / 2
+        starts.append(Placement(middle + centre * turn, 1.45 * box["width"] * turn))
     return starts
 
 

@@ -1,11 +1,12 @@
 """Photo and mask files."""
 
 import io
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pillow_heif
-from PIL import Image, ImageOps
+from PIL import Image, ImageCms, ImageOps
 
 from moarm_core.errors import InputError
 from moarm_core.storage import Location, Source, limit, read_bytes
@@ -25,7 +26,7 @@ Picture = Source | Image.Image | np.ndarray
 
 
 def open_image(source: Picture) -> Image.Image:
-    """Upright, in RGBA with 8 bits a channel."""
+    """Upright, in RGBA with 8 bits a channel, and with its colour profile if that is for RGB."""
     most = limit("MOARM_MAX_MEGAPIXELS", 64)
     too_large = InputError(
         f"The picture has more than {most} megapixels. Shrink it, or set MOARM_MAX_MEGAPIXELS"
@@ -52,7 +53,7 @@ def open_image(source: Picture) -> Image.Image:
                 else 1
             )
             image = Image.fromarray((levels * (255 / top)).round().clip(0, 255).astype(np.uint8))
-        return image.convert("RGBA")
+        return _in_rgba(image)
     except (InputError, MemoryError):
         raise
     except Image.DecompressionBombError:
@@ -61,6 +62,20 @@ def open_image(source: Picture) -> Image.Image:
         raise InputError(
             "This is not a picture that can be opened. Use a JPEG, PNG, WebP or HEIC file."
         ) from error
+
+
+def _in_rgba(image: Image.Image) -> Image.Image:
+    profile = image.info.get("icc_profile") or b""
+    if profile and image.mode == "CMYK":
+        with suppress(ImageCms.PyCMSError):  # a broken profile is as good as none
+            usual = ImageCms.createProfile("sRGB")
+            image = (
+                ImageCms.profileToProfile(image, io.BytesIO(profile), usual, outputMode="RGB")
+                or image
+            )
+    image = image.convert("RGBA")
+    image.info = {"icc_profile": profile} if profile[16:20] == b"RGB " else {}
+    return image
 
 
 def read_mask(source: Picture, size: tuple[int, int]) -> np.ndarray:
@@ -82,6 +97,10 @@ def image_format(path: Location) -> str:
     return WRITE[Path(path).suffix.lower()]
 
 
-def encode_image(pixels: np.ndarray, form: str = "PNG") -> bytes:
-    Image.fromarray(pixels).save(file := io.BytesIO(), form, quality=95, lossless=True)
+def encode_image(pixels: np.ndarray, form: str = "PNG", profile: bytes | None = None) -> bytes:
+    image, file = Image.fromarray(pixels), io.BytesIO()
+    if form == "JPEG" and image.mode == "RGBA":  # which it can't hold
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image).convert("RGB")
+    exact = {"lossless": True, "exact": True}
+    image.save(file, form, quality=95, compress_level=1, icc_profile=profile, **exact)
     return file.getvalue()

@@ -116,11 +116,14 @@ class UNet(nn.Module):
             patch = self.shape.patch
             features = [_pixels(fine, y // patch, x // patch)]
             features.append(_pixels(coarse, y // (2 * patch), x // (2 * patch)))
-            hidden = self.from_features(torch.cat(features, -1)) + self.from_window(window)
-            hidden = hidden + self.within_patch(y % patch * patch + x % patch).to(hidden.dtype)
+            within = self.within_patch(y % patch * patch + x % patch)
+            rows = [part.flatten(0, 1) for part in (torch.cat(features, -1), window, within)]
+            seen, window, within = rows if self.training else map(_padded, rows)
+            hidden = self.from_features(seen) + self.from_window(window)
+            hidden = hidden + within.to(hidden.dtype)
             gate, signal = self.head(F.silu(hidden)).chunk(2, -1)
             hidden = hidden + F.silu(gate) * signal
-        raw = torch.addmm(self.out.bias[:, None], self.out.weight, hidden.float().flatten(0, 1).T)
+        raw = torch.addmm(self.out.bias[:, None], self.out.weight, hidden[: at.numel()].float().T)
         return self._likelihood(raw.unflatten(1, at.shape), guess)
 
     def features(self, given: Tensor, share: Tensor) -> tuple[Tensor, Tensor]:
@@ -152,6 +155,12 @@ class UNet(nn.Module):
             (log_scales + widths).clamp(-7, 2),
             together + 0.5 * coupling,
         )
+
+
+def _padded(rows: Tensor) -> Tensor:
+    """To one of a few lengths. oneDNN keeps a kernel for each shape, which would fill a server."""
+    unit = 2 ** max(len(rows).bit_length() - 2, 6)
+    return F.pad(rows, (0, 0, 0, -len(rows) % unit))
 
 
 def _with_contrast(given: Tensor) -> Tensor:

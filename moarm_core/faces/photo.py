@@ -4,30 +4,28 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import torch
 from PIL import Image
+from scipy import ndimage
 
 from moarm_core.errors import InputError, counted, require_count
+from moarm_core.faces.arrays import smoothed, to_array, to_bytes, to_tensor
 from moarm_core.faces.finder import find_faces
-from moarm_core.faces.images import Picture, open_image, read_mask
+from moarm_core.faces.images import Picture, encode_image, open_image, read_mask
+from moarm_core.faces.pasting.patch import Patch
+from moarm_core.faces.pasting.sharpener import Sharpener, bundled_sharpener, enlarge
 from moarm_core.faces.placement import Placement
-from moarm_core.faces.pyramid import pyramid_fill
+from moarm_core.faces.transparency import background
 
 SIDE = 64
+BACKDROP = 235  # the grey that the model sees behind a cut-out
+Box = tuple[int, int, int, int]  # left, top, right, bottom
 
 
-def _smoothed(pixels: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(H, W, 3) floats, with what is not known filled smoothly from around it."""
-    image = torch.from_numpy(pixels.astype(np.float32)).permute(2, 0, 1)[None]
-    return (
-        pyramid_fill(image, torch.from_numpy(known.astype(np.float32))[None, None])[0]
-        .permute(1, 2, 0)
-        .numpy()
-    )
-
-
-def _bytes(pixels: np.ndarray) -> np.ndarray:
-    return pixels.round().clip(0, 255).astype(np.uint8)
+def _around(box: Box, margin: int, placement: Placement) -> tuple[tuple[slice, slice], Placement]:
+    """The index of a widened box, and the square's place in what that cuts out."""
+    left, top = max(box[0] - margin, 0), max(box[1] - margin, 0)
+    moved = replace(placement, centre=placement.centre - complex(left, top))
+    return np.s_[top : box[3] + margin, left : box[2] + margin], moved
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +34,31 @@ class Face:
     hole: np.ndarray  # (H, W) bool: what is to be filled
     found: tuple[Placement, ...]  # every face of the photo, largest first
     placement: Placement
+    alpha: np.ndarray | None = None  # (H, W) uint8, if the photo is a cut-out
+    profile: bytes | None = None  # the ICC profile that says which colours its numbers mean
 
     @property
     def notice(self) -> str | None:
-        """What the user should know about how the crop was chosen."""
+        """What the user should know about how the photo was read."""
+        notes = []
         if not self.found:
-            return "No face was found, so the centre of the picture is used. Expect poor fills."
-        if len(self.found) > 1:
-            return (
-                f"Found {len(self.found)} faces; this is number"
-                f" {self.found.index(self.placement) + 1}, counted from the largest."
+            notes.append(
+                "No face was found, so the centre of the picture is used. Expect poor fills."
             )
-        return None
+        if len(self.found) > 1:
+            notes.append(
+                f"Found {len(self.found)} faces; this is number"
+                f" {self.found.index(self.placement) + 1}, counted from the largest. If one is"
+                " missing, crop the photo to it."
+            )
+        if self.alpha is not None:
+            notes.append("The transparent background is not filled.")
+        if self.hole_outside > 0.05:
+            notes.append(
+                f"{self.hole_outside:.0%} of the mask is outside the face's square, and is only"
+                " smoothed over."
+            )
+        return " ".join(notes) or None
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -61,11 +72,11 @@ class Face:
 
     def crop(self, size: int) -> np.ndarray:
         """The hole, and whatever lies past the photo's edge, is smoothed over."""
-        shown = Image.fromarray(self.photo * ~self.hole[..., None]).convert("RGBA")
-        shown.putalpha(Image.fromarray(~self.hole).convert("L"))
-        pixels = np.asarray(self.placement.cut(shown, self.placement.full_detail(size)))
-        whole = _bytes(_smoothed(pixels[..., :3], pixels[..., 3] > 250))
-        return np.array(Image.fromarray(whole).resize((size, size), Image.Resampling.LANCZOS))
+        photo, _, placement = self._nearby
+        pixels = np.asarray(placement.cut(photo, placement.full_detail(size)))
+        inside, pixels = pixels[..., 3] > 250, pixels[..., :3]
+        whole = Image.fromarray(pixels if inside.all() else to_bytes(smoothed(pixels, inside)))
+        return np.array(whole.resize((size, size), Image.Resampling.LANCZOS))
 
     def choose(self, number: int) -> "Face":
         """Another face of the same photo, counted from 1 for the largest."""
@@ -89,41 +100,83 @@ class Face:
         )
         return replace(self, hole=self.hole | np.asarray(spread))
 
-    @property
+    @cached_property
     def hole_outside(self) -> float:
         """The share of the hole that lies outside the crop, where the model can't fill."""
-        inside = self._cover.mean() * self.placement.side**2
-        return max(0.0, 1 - inside / self.hole.sum()) if self.hole.any() else 0.0
+        y, x = self.hole.nonzero()
+        at = (x + 0.5 + 1j * (y + 0.5) - self.placement.centre) / self.placement.axis
+        return float((np.maximum(abs(at.real), abs(at.imag)) > 0.5).mean()) if len(at) else 0.0
 
-    def paste(self, fill: np.ndarray) -> np.ndarray:
-        """The photo with a (64, 64, 3) result in its hole. Every other pixel stays as it is."""
+    def paste(self, fill: np.ndarray, sharpen: bool | Sharpener = True) -> np.ndarray:
+        """The photo with a (64, 64, 3) result in its hole. Every other pixel stays as it is.
+
+        With `sharpen`, a network that is no part of the model adds finer detail, and the hole gets
+        the photo's grain. Without, the fill is only enlarged.
+        """
         if np.shape(fill) != (SIDE, SIDE, 3):
             raise InputError(f"Expected one ({SIDE}, {SIDE}, 3) image, such as result.samples[0].")
-        result = self.photo.copy()
+        result, side = self.photo.copy(), self.placement.side
         box = Image.fromarray(self.hole).getbbox()
         if box is None:
             return result
-        margin, (height, width) = 2 + round(self.placement.side / SIDE), self.hole.shape
-        box = (
-            max(box[0] - margin, 0),
-            max(box[1] - margin, 0),
-            min(box[2] + margin, width),
-            min(box[3] + margin, height),
+        region, placement = _around(box, 2 + round(5 * side / SIDE), self.placement)
+        hole = self.hole[region]
+        known = ~hole if self.alpha is None else ~hole & (self.alpha[region] > 250)
+        patch = Patch(self.photo[region], hole, known, placement)
+        # A fill that is off in colour even far from the hole is first moved onto the photo's.
+        far, fill = (
+            ~ndimage.binary_dilation(self.missing, iterations=3),
+            np.asarray(fill, "float32"),
         )
-        region = np.s_[box[1] : box[3], box[0] : box[2]]
-        photo, hole = result[region], self.hole[region]
-        large = np.asarray(
-            self.placement.spread(
-                Image.fromarray(np.uint8(fill)).convert("RGBA"), box, Image.Resampling.BICUBIC
-            )
-        )
-        covered, guess = large[..., 3] > 250, large[..., :3].astype(np.float32)
-        # The photo's difference from the enlarged crop, carried into the hole, hides the seam.
-        blended = guess + _smoothed(photo - guess, covered & ~hole)
-        photo[hole] = _bytes(_smoothed(np.where(hole[..., None], blended, photo), covered | ~hole))[
-            hole
-        ]
+        fill = fill + smoothed(self.image - fill, far)
+        if sharpen and side > 1.1 * SIDE:
+            network = sharpen if isinstance(sharpen, Sharpener) else bundled_sharpener()
+            filled = patch.grained(patch.blended(self._sharpened(fill, network)), SIDE)
+            filled = patch.held(filled, fill, self._cover > 0.98)
+        else:
+            filled = patch.blended(fill)
+        result[region][hole] = to_bytes(filled[hole])
         return result
+
+    def encode(self, pixels: np.ndarray, form: str = "PNG") -> bytes:
+        """The file of a pasted photo, with the original's colour profile and transparency."""
+        if self.alpha is not None:
+            pixels = np.dstack([pixels, np.where(self.hole, np.uint8(255), self.alpha)])
+        return encode_image(pixels, form, self.profile)
+
+    def _sharpened(self, fill: np.ndarray, sharpener: Sharpener) -> np.ndarray:
+        """`fill` at 128 pixels a side, or at 256 for a face that is nearer to that."""
+        photo, known = map(to_tensor, self._surroundings)
+        large = enlarge(sharpener, to_tensor(fill) / 127.5 - 1, photo / 127.5 - 1, known)
+        return 127.5 * (to_array(large) + 1)
+
+    @cached_property
+    def _surroundings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The square at the size of a sharpened fill, and which of its pixels are known."""
+        size = 4 * SIDE if self.placement.side > 3 * SIDE else 2 * SIDE
+        _, known, placement = self._nearby
+        share = placement.cut(known, size, Image.Resampling.BOX)
+        return self.crop(size), np.array(share) > 250
+
+    @cached_property
+    def _nearby(self) -> tuple[Image.Image, Image.Image, Placement]:
+        """The photo around the square, white where it is known, and the square's place in those.
+
+        The hole is smoothed over before any resampling, which would ring at its edge.
+        """
+        centre, axis = self.placement.centre, self.placement.axis
+        x, y = round(centre.real), round(centre.imag)
+        reach = 4 + round((abs(axis.real) + abs(axis.imag)) / 2)
+        region, placement = _around((x, y, x, y), reach, self.placement)
+        photo, hole = self.photo[region].copy(), self.hole[region]
+        if self.alpha is not None:
+            opacity = self.alpha[region][..., None] / np.float32(255)
+            photo = to_bytes(BACKDROP + (photo - np.float32(BACKDROP)) * opacity)
+        if box := Image.fromarray(hole).getbbox():
+            part, _ = _around(box, 8, placement)
+            photo[part] = to_bytes(smoothed(photo[part], ~hole[part]))
+        known = Image.fromarray(~hole).convert("L")
+        return Image.fromarray(photo).convert("RGBA"), known, placement
 
     @cached_property
     def _cover(self) -> np.ndarray:
@@ -135,16 +188,18 @@ class Face:
 def read_face(source: Picture, face: int = 1) -> Face:
     """Open a photo and align its largest face, or the `face`-th largest.
 
-    A transparent hole in the photo becomes the face's `missing`. A 64 × 64 picture is taken as a
-    crop that is aligned already.
+    A transparent hole in the photo becomes the face's `missing`, but a cut-out's background does
+    not. A 64 × 64 picture is taken as a crop that is aligned already.
     """
     image = open_image(source)
-    pixels = np.asarray(image)
-    photo, hole = pixels[..., :3].copy(), pixels[..., 3] < 128
+    pixels, profile = np.asarray(image), image.info.get("icc_profile")
+    photo, hole, alpha = pixels[..., :3].copy(), pixels[..., 3] < 128, None
     centre = Placement(complex(*image.size) / 2, min(image.size))
     if image.size == (SIDE, SIDE):
-        found = [centre]
-    else:
-        searched = Image.fromarray(np.where(hole[..., None], np.uint8(128), photo))
-        found = find_faces(searched)
-    return Face(photo, hole, tuple(found), centre).choose(face)
+        return Face(photo, hole, (centre,), centre, None, profile).choose(face)
+    found = find_faces(Image.fromarray(np.where(hole[..., None], np.uint8(128), photo)))
+    if hole.any() and (around := background(hole, found or [centre])).any():
+        hole &= ~around
+        # The soft rim of a hole would show as a ring around its fill.
+        alpha = np.where(ndimage.maximum_filter(hole, 5), np.uint8(255), pixels[..., 3])
+    return Face(photo, hole, tuple(found), centre, alpha, profile).choose(face)

@@ -1,6 +1,7 @@
 """Where a face is in a photo: a square, moved, scaled and turned."""
 
 import cmath
+import math
 from dataclasses import dataclass
 
 from PIL import Image
@@ -20,6 +21,10 @@ class Placement:
     def full_detail(self, size: int) -> int:
         """The least multiple of `size` at which no pixel of the photo is lost."""
         return size * max(1, round(self.side / size + 0.499))
+
+    def scaled(self, factor: float) -> "Placement":
+        """In the photo at `factor` times its size."""
+        return Placement(self.centre * factor, self.axis * factor)
 
     def corrected(self, shift: complex, log_turn: complex) -> "Placement":
         """Moved by `shift` widths, and scaled and turned by exp(`log_turn`)."""
@@ -47,6 +52,14 @@ class Placement:
         step = square.width / self.axis
         corner = (complex(*box[:2]) - self.centre) * step + square.width * (0.5 + 0.5j)
         return _affine(square, (box[2] - box[0], box[3] - box[1]), corner, step, resample)
+
+    def lay(self, square: Image.Image, box: tuple[int, int, int, int]) -> Image.Image:
+        """`spread` for a picture: smooth, and transparent where the square does not reach."""
+        # A transform alone would skip pixels when it shrinks, and leave steps when it enlarges.
+        side = min(math.ceil(self.side), square.width)
+        for size in (side, 3 * side):
+            square = square.resize((size, size), Image.Resampling.LANCZOS)
+        return self.spread(square.convert("RGBA"), box, Image.Resampling.BILINEAR)
 
 
 def _affine(

@@ -1,6 +1,6 @@
 """What the apps and commands need of faces, besides the public names."""
 
-from moarm_core.faces.images import encode_image, image_format
+from moarm_core.faces.images import encode_image, image_format, read_mask
 from moarm_core.faces.inpainter import Inpainting, require_request
 from moarm_core.faces.masks import REGIONS, region_mask, scattered_mask
 from moarm_core.faces.photo import SIDE, Face
@@ -14,6 +14,7 @@ __all__ = [
     "Inpainting",
     "encode_image",
     "image_format",
+    "read_mask",
     "region_mask",
     "require_request",
     "scattered_mask",

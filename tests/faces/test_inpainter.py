@@ -7,7 +7,7 @@ from skimage.restoration import inpaint_biharmonic
 from benchmarks.faces import paired_distance
 from moarm_core import Inpainter, InputError
 from moarm_core.faces.masks import region_mask, scattered_mask
-from moarm_core.faces.network import Activation, load_network, to_values
+from moarm_core.faces.network import Activation, Architecture, UNet, load_network, to_values
 from moarm_core.faces.orders import ORDERS, spread_priority
 from moarm_core.method.noise import Noise
 from moarm_core.storage import shipped
@@ -103,3 +103,15 @@ def test_the_paired_distance_is_that_of_the_mean_difference():
     originals, noise = torch.randn(2, 4000, 8, generator=torch.Generator().manual_seed(0))
     assert paired_distance(9 * originals + noise, 9 * originals) == pytest.approx(0, abs=0.003)
     assert paired_distance(originals + noise + 0.5, originals) == pytest.approx(2, abs=0.15)
+
+
+def test_the_head_sees_few_shapes_whatever_the_mask():
+    """oneDNN keeps a kernel for each shape, so a server's memory would grow with each new mask."""
+    network, shapes = UNet(Architecture(8, widths=(8, 8), decoder_blocks=(1, 1))).eval(), set()
+    network.head.register_forward_pre_hook(lambda _, inputs: shapes.add(inputs[0].shape))
+    values, known = torch.rand(8, 64, 3), torch.arange(64).expand(8, -1) % 2 == 0
+    whole = network(values, known).mean
+    for count in range(1, 65):
+        at = torch.arange(count).expand(8, -1)
+        torch.testing.assert_close(network(values, known, at).mean, whole[:, :count])
+    assert len(shapes) <= 6

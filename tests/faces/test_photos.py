@@ -3,12 +3,13 @@
 import cmath
 import contextlib
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from PIL import Image
+from PIL import Image, ImageCms
 from skimage import data
 
 from moarm_core import InputError, read_face
@@ -89,6 +90,39 @@ def test_a_transparent_hole_is_the_mask_and_white_or_black_is_not(face):
     assert not read_face(saved(Image.fromarray(pixels))).hole.any()
 
 
+@pytest.mark.parametrize("degrees", [90, 180, 270])
+def test_a_turned_photo_with_no_tag_gives_an_upright_face(face, degrees):
+    turned = read_face(PHOTO.rotate(degrees, expand=True))
+    assert np.abs(turned.image - face.image.astype(float)).mean() < 8
+
+
+def test_a_cut_out_has_holes_only_on_its_face(face):
+    pixels = np.array(PHOTO.convert("RGBA"))
+    pixels[:, :60, 3] = pixels[250:260, 150:160, 3] = 0
+    pixels[:, 60, 3] = 200
+    assert not read_face(pixels).hole.any()
+    pixels[mouth_mask(), 3] = 0
+    cut = read_face(pixels)
+    assert (cut.hole == mouth_mask()).all()
+    written = np.asarray(Image.open(io.BytesIO(cut.encode(cut.paste(face.image)))))
+    assert (written == pixels)[~mouth_mask()].all()
+    assert (written[mouth_mask(), 3] == 255).all()
+    assert Image.open(io.BytesIO(cut.encode(cut.photo, "JPEG"))).getpixel((9, 9)) == (255,) * 3
+
+
+def test_a_hole_that_reaches_the_edge_through_the_face_is_no_background():
+    pixels = np.array(PHOTO.convert("RGBA"))
+    pixels[138:, 120:190, 3] = 0
+    assert (read_face(pixels).hole == (pixels[..., 3] == 0)).all()
+
+
+@pytest.mark.parametrize("form", ["PNG", "JPEG", "WEBP", "TIFF"])
+def test_the_colour_profile_is_kept(form):
+    profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+    face = read_face(saved(PHOTO.resize((64, 64)), form, icc_profile=profile))
+    assert Image.open(io.BytesIO(face.encode(face.photo, form))).info["icc_profile"] == profile
+
+
 def test_a_mask_is_thresholded_and_resized():
     mask = Image.fromarray(mouth_mask()).convert("L")
     layer = Image.merge("LA", [Image.new("L", mask.size), mask])
@@ -108,6 +142,13 @@ def test_a_paste_changes_only_the_hole_and_leaves_no_seam(face):
     assert (brighter == face.photo)[~mouth_mask()].all()
     assert np.abs(faithful - face.photo.astype(float))[mouth_mask()].mean() < 8
     assert np.abs(brighter - faithful.astype(float))[mouth_mask()].mean() < 5
+
+
+def test_a_hole_leaves_no_bright_rim_in_the_crop():
+    flat = read_face(Image.new("RGB", (150, 150), (200, 160, 140)))
+    flat = replace(flat, placement=flat.placement.corrected(0, -0.2 + 0.1j))
+    masked = flat.with_crop_mask(np.pad(np.ones((20, 20), dtype=bool), 22))
+    assert (masked.crop(128) == (200, 160, 140)).all()
 
 
 def test_a_hole_that_leaves_the_crop_is_filled_all_over(face):
@@ -166,3 +207,18 @@ def test_the_command_fills_the_mask_and_nothing_else(tmp_path, monkeypatch):
     changed = (np.asarray(Image.open("out.png")) != np.asarray(PHOTO)).any(-1)
     assert not changed[~mouth_mask()].any()
     assert changed[mouth_mask()].mean() > 0.95
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(
+            [
+                "inpaint",
+                "photo.png",
+                "--mask",
+                "mask.png",
+                "-o",
+                "plain.png",
+                "--steps",
+                "8",
+                "--no-sharpen",
+            ]
+        )
+    assert (np.asarray(Image.open("plain.png")) != np.asarray(Image.open("out.png"))).any()

@@ -1,0 +1,32 @@
+"""What a photo's transparent pixels mean: a hole to fill, or the background of a cut-out."""
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from moarm_core.faces.placement import Placement
+
+FEATURES = np.pad(np.ones((30, 24), dtype=bool), ((26, 8), (20, 20)))  # from the eyes to the mouth
+
+
+def background(clear: np.ndarray, faces: list[Placement]) -> np.ndarray:
+    """The parts of (H, W) `clear` that lie around the subject, and not on a face.
+
+    A photo is a cut-out if such a part takes up a corner or much of its edge. Then the gaps
+    between an arm and the body, or in the hair, are background too.
+    """
+    parts, count = ndimage.label(clear, np.ones((3, 3)))
+    edge = np.concatenate([parts[0], parts[-1], parts[:, 0], parts[:, -1]])
+    on_edge = np.bincount(edge, minlength=count + 1) / len(edge)
+    outer = on_edge > 0.1
+    corners = parts[[0, 0, -1, -1], [0, -1, 0, -1]]
+    outer[corners] |= on_edge[corners] > 0.005
+    on_face = np.zeros(count + 1, dtype=bool)
+    on_face[0] = True
+    for face in faces:
+        seen = face.cut(Image.fromarray(parts), len(FEATURES), Image.Resampling.NEAREST)
+        covered = np.bincount(np.asarray(seen)[FEATURES], minlength=count + 1) / FEATURES.sum()
+        # The background may graze a face that is turned.
+        on_face |= covered > 0.15 * outer
+    around: np.ndarray = (~on_face & (outer & ~on_face).any())[parts]
+    return around
