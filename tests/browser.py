@@ -1,21 +1,24 @@
 """A headless Chromium that visits an app."""
 
 import shutil
-from contextlib import contextmanager
+import socket
+import socketserver
+import threading
+from contextlib import contextmanager, suppress
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-# Only painting needs WebGL, and emulating it makes every page several times slower.
-WEBGL = ["--use-angle=swiftshader", "--enable-unsafe-swiftshader"]
 FLAGS = [
+    "--disable-gpu",  # emulating one makes every page several times slower
+    "--disable-software-rasterizer",
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
 ]
 
 
 @contextmanager
-def chromium(webgl=False):
+def chromium():
     path = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
@@ -23,8 +26,7 @@ def chromium(webgl=False):
         pytest.skip("there is no Chromium on PATH")
     expect.set_options(timeout=90_000)
     with sync_playwright() as playwright:
-        drawing = WEBGL if webgl else ["--disable-gpu", "--disable-software-rasterizer"]
-        yield playwright.chromium.launch(executable_path=path, args=FLAGS + drawing)
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
 
 @contextmanager
@@ -39,3 +41,49 @@ def visit(browser, address, **options):
         assert [
             url for url in requests if url.startswith("http") and "//localhost:" not in url
         ] == []
+
+
+class Line(socketserver.ThreadingTCPServer):
+    """Passes connections on to a server on this machine, except while it is cut."""
+
+    daemon_threads = True
+
+    def __init__(self, port):
+        super().__init__(("127.0.0.1", 0), None)
+        self.port, self.open, self.whole = port, set(), True
+        self.address = f"http://localhost:{self.server_address[1]}"
+
+    def finish_request(self, near, _):
+        if self.whole:
+            with socket.create_connection(("127.0.0.1", self.port)) as far:
+                self.open.add(near)
+                threading.Thread(target=self._copy, args=(far, near), daemon=True).start()
+                self._copy(near, far)
+
+    @staticmethod
+    def _copy(source, target):
+        with suppress(OSError):
+            target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while chunk := source.recv(65536):
+                target.sendall(chunk)
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+    @contextmanager
+    def cut(self):
+        self.whole = False
+        for connection in list(self.open):
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
+        try:
+            yield
+        finally:
+            self.whole = True
+
+
+@contextmanager
+def flaky_line(address):
+    with Line(int(address.rpartition(":")[2])) as line:
+        threading.Thread(target=line.serve_forever, daemon=True).start()
+        yield line
+        line.shutdown()

@@ -1,21 +1,23 @@
 """Results, enlarged enough to see."""
 
-from collections.abc import Callable
-from typing import Any
+import base64
+import math
 
 import numpy as np
 import plotly.graph_objects as go
 from PIL import Image
 from plotly.colors import hex_to_rgb, sequential
 
+from moarm_core.faces.presenting import REGIONS, SIDE, read_mask, region_mask, scattered_mask
+
 CANVAS = 512
 PAINT = "#E69F00"
 LARGEST_SPREAD = 40  # levels of 255, at which the map is brightest
-Serve = Callable[[np.ndarray, str], Any]  # from pixels and a name to what a component takes
-
-
-def as_they_are(pixels: np.ndarray, name: str) -> np.ndarray:
-    return pixels
+MASKS = {
+    "Nothing": np.zeros((SIDE, SIDE), dtype=bool),
+    **{name.capitalize(): region_mask(name) for name in REGIONS},
+    **{f"{percent}% at random": scattered_mask(percent / 100) for percent in (50, 80, 90, 95, 98)},
+}
 
 
 def enlarged(pixels: np.ndarray, side: int = 256) -> np.ndarray:
@@ -34,32 +36,21 @@ def spread_map(std: np.ndarray) -> np.ndarray:
     )
 
 
-def canvas(background: np.ndarray, missing: np.ndarray, serve: Serve) -> Any:
-    """The editor's value, with a mask as paint that can be added to or erased."""
-    layer = enlarged(
-        missing[..., None] * np.array([*hex_to_rgb(PAINT), 255], dtype=np.uint8), CANVAS
-    )
-    composite = np.where(layer[..., 3:] > 0, layer[..., :3], background)
-    return {
-        "background": serve(background, "face"),
-        "layers": [serve(layer, "mask")] if missing.any() else [],
-        "composite": serve(composite, "painted"),
-    }
+def layer(missing: np.ndarray) -> np.ndarray:
+    """A mask as paint on a transparent canvas."""
+    return enlarged(missing[..., None] * np.array([*hex_to_rgb(PAINT), 255], np.uint8), CANVAS)
 
 
-def painted(editor: dict | None) -> np.ndarray:
-    """(CANVAS, CANVAS) bool. The editor's layers hold the paint, and there may be none."""
-    mask = np.zeros((CANVAS, CANVAS), dtype=bool)
-    for layer in (editor or {}).get("layers") or []:
-        mask |= enlarged(np.ascontiguousarray(layer[..., 3]), CANVAS) >= 128
-    return mask
+def painted(address: str) -> np.ndarray:
+    """(CANVAS, CANVAS) bool, from the data URL of the canvas's paint."""
+    return read_mask(base64.b64decode(address.partition(",")[2]), (CANVAS, CANVAS))
 
 
 def schedule_plot(sizes: tuple[int, ...]) -> go.Figure:
     figure = go.Figure(go.Bar(x=list(range(1, len(sizes) + 1)), y=sizes, marker_color="#2B8CCB"))
     return figure.update_layout(
-        xaxis_title="Step",
-        yaxis_title="Pixels drawn",
+        xaxis={"title": "Step", "dtick": math.ceil(len(sizes) / 20)},
+        yaxis={"title": "Pixels drawn", "dtick": math.ceil(max(sizes) / 5)},
         height=220,
         margin={"l": 0, "r": 0, "t": 8, "b": 0},
         template="simple_white",

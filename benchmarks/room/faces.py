@@ -5,7 +5,7 @@ import io
 import json
 import secrets
 import tempfile
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -32,28 +32,47 @@ class Tab:
         self.http, self.session = http, secrets.token_hex(6)
         self.functions = {event["api_name"]: event["id"] for event in config["dependencies"]}
         self.queued = False
-        self.event: dict[str, Any] = {}
+        self.parts = {part["id"]: part["props"].get("elem_id") for part in config["components"]}
+        self.outputs = config["dependencies"][self.functions["show"]]["outputs"]
+        self.page: dict[str, Any] = {"link": {}}  # the value of each part, by its name
+        self.changed = asyncio.Event()
 
     async def post(self, route: str, **content: Any) -> Any:
         return (await self.http.post(f"/gradio_api/{route}", **content)).raise_for_status().json()
 
-    async def call(self, function: str, *values: Any, until: str = "process_completed") -> Any:
-        self.event = {"session_hash": self.session, "fn_index": self.functions[function]}
-        self.event |= await self.post("queue/join", json=self.event | {"data": values})
+    async def call(self, function: str, *values: Any) -> Any:
+        """Through Gradio's queue, as the endpoints of the first release are."""
+        event = {"session_hash": self.session, "fn_index": self.functions[function]}
+        await self.post("queue/join", json=event | {"data": values})
         stream = f"/gradio_api/queue/data?session_hash={self.session}"
         async with self.http.stream("GET", stream) as response:
             async for line in response.aiter_lines():
                 message = json.loads(line.removeprefix("data:") or "{}")
-                self.queued |= function == "fill" and bool(message.get("rank"))
                 if message.get("success") is False:
                     raise RuntimeError(f"{function} failed: {message}")
-                if message.get("msg") == until:
+                if message.get("msg") == "process_completed":
                     return message["output"]["data"]
         raise RuntimeError(f"{function} gave no answer.")
 
-    async def call_unqueued(self, function: str, *values: Any) -> None:
+    async def act(self, function: str, *values: Any, **event_data: Any) -> Any:
         event = {"session_hash": self.session, "fn_index": self.functions[function]}
-        await self.post("run/predict", json=event | {"data": values})
+        content = event | {"data": values, "event_data": event_data}
+        return (await self.post("run/predict", json=content))["data"]
+
+    async def watch(self, until: Callable[[dict[str, Any]], Any]) -> None:
+        """Asks to be shown the visit whenever it has changed, as the page does."""
+        while True:
+            self.changed.clear()
+            updates = await self.act("show", self.page["link"])
+            for output, update in zip(self.outputs, updates, strict=True):
+                if "value" in update:
+                    self.page[self.parts[output]] = update["value"]
+            self.queued |= "Waiting for a turn" in self.page["status"]
+            if self.page["link"]["refusal"]:
+                raise RuntimeError(self.page["link"]["refusal"])
+            if until(self.page):
+                return
+            await self.changed.wait()
 
     async def upload(self, name: str, content: bytes) -> dict[str, Any]:
         (path,) = await self.post("upload", files={"files": (name, content)})
@@ -67,12 +86,21 @@ class Tab:
 
 
 @asynccontextmanager
-async def open_tab(address: str) -> AsyncIterator[Tab]:
+async def open_tab(address: str, stream: str = "visit") -> AsyncIterator[Tab]:
     async with httpx.AsyncClient(base_url=address, timeout=None, trust_env=False) as http:
         tab = Tab(http, (await http.get("/config")).json())
-        async with http.stream("GET", f"/gradio_api/heartbeat/{tab.session}"):
-            await tab.call_unqueued("arrive")
-            yield tab
+
+        async def listen(response: httpx.Response) -> None:
+            async for _ in response.aiter_lines():
+                tab.changed.set()
+
+        async with http.stream("GET", f"/{stream}/{tab.session}") as response:
+            listening = asyncio.create_task(listen(response))
+            try:
+                yield tab
+            finally:
+                listening.cancel()
+                await http.post(f"/visit/{tab.session}/leave")
 
 
 def photo_of(visitor: int, side: int) -> bytes:
@@ -106,43 +134,47 @@ class Room:
     async def warm_up(self, server: Server) -> None:
         self.examples = self._files()
         async with open_tab(server.address) as tab:
-            await tab.call("choose_mask", "Eyes")
+            await self._click(tab)
+
+    async def _click(self, tab: Tab, mask: str = "Nothing") -> None:
+        await tab.act("mask", 0, *self._settings(), name=mask)
+        await tab.watch(lambda page: page["editor"]["ready"] == mask)
+
+    def _settings(self, long: bool = False) -> tuple[Any, ...]:
+        return (2 * self.samples, 128, 0, 1, LONG_WAY) if long else (self.samples, STEPS, 0, 1, WAY)
 
     async def browse(self, server: Server) -> None:
         async with open_tab(server.address) as tab:
             while True:
                 with self.figures.timing("a click of someone who browses"):
-                    await tab.call("choose_mask", "Eyes")
+                    await self._click(tab)
                 await asyncio.sleep(1)
 
     async def visit(self, server: Server, visitor: int) -> None:
         async with open_tab(server.address) as tab:
+            await self._click(tab)
             with self.figures.timing("an upload"):
-                await tab.call(
-                    "open_photo", await tab.upload("me.jpg", self.photos[visitor]), "Mouth"
-                )
-            (editor,) = await tab.call("choose_mask", "Mouth")
-            copy = await tab.upload("background.png", await tab.download(editor["background"]))
-            await tab.call_unqueued("take_paint", editor | {"background": copy})
+                photo = await tab.upload("me.jpg", self.photos[visitor])
+                await tab.act("upload", 0, photo, *self._settings())
+                await tab.watch(lambda page: "Paint over" in page["status"])
             if visitor % 10 in (1, 2):
-                await tab.call(
-                    "fill", 2 * self.samples, 128, 0, 1, LONG_WAY, until="process_generating"
-                )
+                await tab.act("mask", 1, *self._settings(long=True), name="Mouth")
+                await tab.watch(lambda page: "Waiting" not in page["status"])
                 if visitor % 10 == 1:
-                    await tab.post("cancel", json=tab.event)
+                    await tab.act("stop", 2)
                 self.figures.counts["gave up"] += 1
             else:
                 with self.figures.timing("from the button to the result"):
-                    _, _, _, average, *_ = await tab.call("fill", self.samples, STEPS, 0, 1, WAY)
-                    (pasted,) = await tab.call("paste", "Average")
-                _, photo = pasted["value"]
+                    await tab.act("mask", 1, *self._settings(), name="Mouth")
+                    await tab.watch(lambda page: page["photo"])
+                average, (_, photo) = tab.page["average"], tab.page["photo"]
                 self.results[visitor] = await tab.picture(average), await tab.picture(photo)
                 self.figures.counts["served"] += 1
             self.figures.counts["saw the queue"] += tab.queued
 
     async def inspect(self, server: Server) -> None:
         """Once everyone has left."""
-        await asyncio.sleep(2)
+        await asyncio.sleep(3)
         counts, inpainter = self.figures.counts, Inpainter.load()
         counts["files kept"] = len(self._files() - self.examples)
         for visitor, (average, photo) in self.results.items():

@@ -1,21 +1,34 @@
+"""The face app in a browser, served as a Space. Most tests take turns on one page."""
+
+import asyncio
+import base64
 import io
+import os
 import re
+import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from browser import chromium, visit
-from PIL import Image
+from browser import chromium, flaky_line, visit
+from PIL import Image, ImageCms
 from playwright.sync_api import expect
 from skimage import data
 
+from benchmarks.room.faces import open_tab
 from benchmarks.servers import serve
 from moarm_core import InputError, read_face
 from moarm_core.commands.space import space
 
-# Stands in for the package that only a Space has. It also keeps the checkout out of reach.
+# Stands in for the package that only a Space has. It also keeps the checkout out of reach, logs
+# each state of a fill, and makes a fill slow: it rests at its first preview while `hold` exists.
 SPACES = """
-import sys
+import sys, time
 from pathlib import Path
 assert "torch" not in sys.modules
 import moarm_core
@@ -25,120 +38,415 @@ def GPU(duration):
     def decorate(function):
         def in_a_worker(*arguments, **options):
             try:
-                yield from function(*arguments, **options)
+                for result in function(*arguments, **options):
+                    with open("states", "a") as log:
+                        print(result.done, file=log)
+                    yield result
+                    while Path("hold").exists():
+                        time.sleep(0.05)
             except Exception as error:
                 raise RuntimeError("ZeroGPU worker error") from error
         return in_a_worker
     return decorate
 """
+PHOTO = data.astronaut()[:300, 400:70:-1]
+OTHER = data.astronaut()[:260, 100:360] // np.uint8([1, 1, 2])
+the_face = cache(lambda: read_face(PHOTO))
+MOUTH, EYES = "286 pixels", "408 pixels"
 
 
-def picture(page, name):
-    source = page.locator(f"#{name} img").last.get_attribute("src")
-    return np.asarray(Image.open(io.BytesIO(page.request.get(source).body())).convert("RGB"))
+def until(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
 
 
-def changing_the_photo(page, control):
-    before = page.locator("#photo img").last.get_attribute("src")
-    control.click()
-    expect(page.locator("#photo img").last).not_to_have_attribute("src", before)
+def png(pixels, **options):
+    Image.fromarray(pixels).save(file := io.BytesIO(), "PNG", compress_level=1, **options)
+    return file.getvalue()
+
+
+class App:
+    """What a visitor does and sees."""
+
+    def __init__(self, page):
+        self.page, self.status = page, page.locator("#status")
+        self.refusal, self.canvas = page.locator("#refusal"), page.locator("#editor canvas")
+        page.get_by_text("Sampler, steps and seed").click()
+        page.get_by_label("number input for Samples").fill("2")
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).first.click()
+
+    def send(self, content):
+        file = {"name": "photo.png", "mimeType": "image/png", "buffer": content}
+        self.page.locator("input[type=file]").first.set_input_files(file)
+
+    def source(self, part="photo"):
+        script = "part => [...document.querySelectorAll(`#${part} img`)].at(-1)?.src"
+        return self.page.evaluate(script, part)
+
+    def after(self, action, *arguments):
+        """Does something, and waits for another picture to download."""
+        before = self.source()
+        action(*arguments)
+        until(lambda: self.source() not in (before, None))
+
+    def choose(self, mask):
+        before = self.source("editor")
+        self.press(mask)
+        until(lambda: self.source("editor") != before)
+        expect(self.page.locator("#masks [aria-pressed=true]")).to_have_text(mask)
+
+    def picture(self, part):
+        content = self.page.request.get(self.source(part)).body()
+        return np.asarray(Image.open(io.BytesIO(content)).convert("RGB"))
+
+    def download(self):
+        with self.page.expect_download() as download:
+            self.page.get_by_text("Download the photo").click()
+        return Image.open(io.BytesIO(download.value.path().read_bytes()))
+
+    def paint(self):
+        """(512, 512) bool: what is orange on the canvas."""
+        address = self.canvas.evaluate("canvas => canvas.toDataURL()")
+        return np.asarray(Image.open(io.BytesIO(base64.b64decode(address[22:]))))[..., 3] > 127
+
+    def hidden(self):
+        """(64, 64) bool: what the model was not given."""
+        return (self.picture("seen")[::4, ::4] == 128).all(-1)
+
+    def drag(self, *points):
+        self.canvas.scroll_into_view_if_needed()
+        box, mouse = self.canvas.bounding_box(), self.page.mouse
+        for index, (x, y) in enumerate(points):
+            mouse.move(box["x"] + x * box["width"] / 64, box["y"] + y * box["height"] / 64)
+            if not index:
+                mouse.down()
+        mouse.up()
+
+    def holds_the_chosen_sample(self):
+        """The download is nearer to the marked sample than to any other."""
+        face = the_face()
+        got = replace(face, photo=np.asarray(self.download())).image
+        distances, hidden = {}, self.hidden()
+        for button in self.page.locator("#samples button").all():
+            content = self.page.request.get(button.locator("img").evaluate("i => i.src")).body()
+            sample = np.asarray(Image.open(io.BytesIO(content)), dtype=float)[::4, ::4]
+            distances[np.abs(sample - got)[hidden].mean()] = button.get_attribute("aria-pressed")
+        return min(distances) < 3 and distances[min(distances)] == "true"
 
 
 @pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("cache")
-
-
-def pictures_in(folder):
-    return set(folder.rglob("*.png"))
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory, cache):
-    folder = tmp_path_factory.mktemp("space")
+def site(tmp_path_factory):
+    folder, temporary = tmp_path_factory.mktemp("space"), tmp_path_factory.mktemp("cache")
     space(folder)
     (folder / "spaces.py").write_text(SPACES)
     with (
-        chromium(webgl=True) as browser,
-        serve("app.py", cwd=folder, GRADIO_TEMP_DIR=str(cache)) as server,
+        chromium() as browser,
+        serve("app.py", cwd=folder, GRADIO_TEMP_DIR=str(temporary)) as server,
     ):
         assert (folder / "decorated").exists()
-        yield browser, server.address
+        yield SimpleNamespace(
+            browser=browser,
+            address=server.address,
+            hold=folder / "hold",
+            finished=lambda: (folder / "states").read_text().split().count("1.0"),
+            files=lambda: {
+                f"{at}{os.sep}{n}" for at, _, names in os.walk(temporary) for n in names
+            },
+        )
 
 
-def test_the_page_fits_a_laptop_and_a_phone(site):
-    with visit(*site, viewport={"width": 1366, "height": 768}) as page:
-        expect(page.locator("#editor canvas").first).to_be_visible()
-        for control in (page.locator("#masks"), page.get_by_role("button", name="Fill it in")):
-            expect(control).to_be_in_viewport(ratio=1)
-        expect(page.locator("#samples img").nth(7)).to_be_in_viewport(ratio=0.99)
-        page.set_viewport_size({"width": 390, "height": 800})
-        page.wait_for_timeout(500)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 390
+@pytest.fixture(scope="module")
+def shared(site):
+    with flaky_line(site.address) as line, visit(site.browser, line.address) as page:
+        app = App(page)
+        app.line, app.has_the_photo = line, False
+        yield app
 
 
-def test_a_stroke_fills_only_its_pixels_and_no_picture_outlasts_the_visit(site, cache, tmp_path):
-    examples = pictures_in(cache)
-    photo = data.astronaut()[:300, 400:70:-1]
-    Image.fromarray(photo).save(tmp_path / "photo.png")
-    (tmp_path / "note.png").write_text("no picture")
-    with visit(*site) as page:
-        expect(page.locator("#samples img")).to_have_count(8)
-        page.get_by_text("Sampler, steps and seed").click()
-        page.wait_for_timeout(1500)  # the sliders get ready without a sign
-        page.get_by_label("number input for Samples").fill("2")
-        page.get_by_label("number input for Steps").fill("6")
-        for name, answer in (
-            ("note.png", "not a picture"),
-            ("photo.png", "286 pixels. The model drew 18 of them in 6 passes"),
-        ):
-            with page.expect_file_chooser() as chooser:
-                page.get_by_role("button", name="Upload a photo").click()
-            chooser.value.set_files(tmp_path / name)
-            expect(page.locator("#status")).to_contain_text(answer)
-        expect(page.locator("#photo img").last).to_have_attribute("src", re.compile("filled"))
-        assert picture(page, "photo").shape == photo.shape
-        page.get_by_text("Nothing", exact=True).click()
-        page.wait_for_timeout(1500)
-        page.get_by_role("button", name="Fill it in").click()
-        expect(page.locator("#status")).to_contain_text("Nothing is masked")
-        page.get_by_text("Every pixel, spread out").click()
-        expect(page.get_by_label("number input for Steps")).to_have_value("20")
-        page.locator("#editor").scroll_into_view_if_needed()
-        page.locator("#editor").get_by_label("Brush", exact=True).click()
-        box = page.locator("#editor canvas").first.bounding_box()
-        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-        page.mouse.move(x - 40, y + 60)
-        page.mouse.down()
-        page.mouse.move(x + 60, y + 60, steps=12)
-        page.mouse.up()
-        changing_the_photo(page, page.get_by_role("button", name="Fill it in"))
-        expect(page.locator("#status")).to_contain_text(re.compile(r"\d+ pixels in 20 passes"))
-        expect(page.locator("#samples img")).to_have_count(2)
-        stroke = (picture(page, "seen")[::4, ::4] == 128).all(-1)
-        rows, columns = stroke.nonzero()
-        assert rows.min() > 34
-        assert columns.min() < 30 < 38 < columns.max()
-        assert np.ptp(columns) > 2 * np.ptp(rows)
-        face = read_face(photo)
-        changed = (picture(page, "average")[::4, ::4] != face.image).any(-1)
-        assert not changed[~stroke].any()
-        assert changed[stroke].mean() > 0.9
-        pasted = (picture(page, "photo") != photo).any(-1)
-        assert pasted.any()
-        assert not pasted[~face.with_crop_mask(stroke).hole].any()
-        divider = page.locator("#photo").get_by_test_id("slider").bounding_box()
-        frame = page.locator("#photo img").first.bounding_box()
-        share = (divider["x"] + divider["width"] / 2 - frame["x"]) / frame["width"]
-        assert share < pasted.any(0).argmax() / pasted.shape[1] < 0.5  # the fill is on show
-        changing_the_photo(page, page.locator("#samples img").last)
-        expect(page.get_by_label("In the photo")).to_have_value("Sample 2")
-        assert "background.png" in {path.name for path in pictures_in(cache) - examples}
-    for _ in range(300):
-        if not (kept := pictures_in(cache) - examples):
-            break
-        time.sleep(0.2)
-    assert not kept
+@pytest.fixture
+def app(shared, site):
+    """With PHOTO on the canvas, and its mouth filled."""
+    if not shared.has_the_photo:
+        shared.choose("Nothing")
+        before = shared.source("editor")
+        shared.send(png(PHOTO))
+        until(lambda: shared.source("editor") != before)
+        shared.has_the_photo = True
+    shared.after(shared.press, "Mouth")
+    until(lambda: shared.paint().sum() == 286 * 64)
+    yield shared
+    site.hold.unlink(missing_ok=True)
+
+
+def slow_fill(app, site, start="Fill it in"):
+    site.hold.touch()
+    app.press(start)
+    expect(app.status).to_contain_text("Drawing pixels: 30%")
+
+
+def test_a_stroke_fills_only_its_pixels(app):
+    app.choose("Nothing")
+    app.press("Fill it in")
+    expect(app.refusal).to_contain_text("Nothing is masked")
+    app.drag((22, 44), (42, 44))
+    app.after(app.press, "Fill it in")
+    expect(app.refusal).to_be_hidden()
+    stroke, face = app.hidden(), the_face()
+    assert (stroke == app.paint().reshape(64, 8, 64, 8).any((1, 3))).all()
+    assert stroke[44, 22:42].all()
+    changed = (app.picture("average")[::4, ::4] != face.image).any(-1)
+    assert not changed[~stroke].any()
+    assert changed[stroke].mean() > 0.9
+    sharp = np.asarray(app.download())
+    assert (sharp == app.picture("photo")).all()
+    pasted, painted = (sharp != PHOTO).any(-1), face.with_crop_mask(app.paint()).hole
+    assert pasted[painted].mean() > 0.9
+    assert not pasted[~painted].any()
+    divider = app.page.locator("#photo").get_by_test_id("slider").bounding_box()
+    frame = app.page.locator("#photo img").first.bounding_box()
+    share = (divider["x"] + divider["width"] / 2 - frame["x"]) / frame["width"]
+    assert share < pasted.any(0).argmax() / pasted.shape[1] < 0.5  # the fill is on show
+    app.after(app.page.get_by_label("Sharpen the fill").uncheck)
+    assert (np.asarray(app.download()) != sharp).any(-1)[painted].mean() > 0.5
+    app.after(app.page.get_by_label("Sharpen the fill").check)
+
+
+def test_an_erased_mask_is_gone_and_a_second_click_restores_it(app):
+    app.press("Erase")
+    app.drag((20, 43), (44, 43), (44, 47), (20, 47), (20, 51), (44, 51), (44, 54), (20, 54))
+    app.press("Brush")
+    assert not app.paint().any()
+    app.press("Fill it in")
+    expect(app.refusal).to_contain_text("Nothing is masked")
+    app.choose("Mouth")
+    until(lambda: app.paint().sum() == 286 * 64)
+
+
+def test_clearing_takes_the_paint_and_leaves_the_face(app):
+    face = app.source("editor")
+    app.drag((10, 10), (20, 10))
+    paint = app.paint()
+    app.press("Clear")
+    assert not app.paint().any()
+    assert app.source("editor") == face
+    assert app.page.locator("#editor img").evaluate("image => image.naturalWidth") == 512
+    app.press("Undo")
+    assert (app.paint() == paint).all()
+
+
+def test_undo_stops_at_the_photo_that_is_filled_and_a_photo_is_sent_once(app):
+    app.has_the_photo, requests = False, []
+    app.drag((10, 10), (20, 10))
+    app.page.on("request", note := lambda request: requests.append(request))
+    app.after(app.send, png(OTHER))
+    app.drag((10, 20), (20, 20))
+    app.press("Undo")
+    expect(app.page.locator("#editor").get_by_text("Undo")).to_be_disabled()
+    assert app.paint().sum() == 286 * 64
+    app.after(app.press, "Fill it in")
+    app.page.remove_listener("request", note)
+    assert (app.picture("editor") == read_face(OTHER).crop(512)).all()
+    assert (np.asarray(app.download())[:100] == OTHER[:100]).all()
+    posts = [request.url for request in requests if request.method == "POST"]
+    assert len([url for url in posts if "/upload" in url]) == 1
+    assert len(posts) <= 14  # the upload, two actions, and each state that was shown
+
+
+def test_a_cut_out_keeps_its_background_and_its_colour_profile(app):
+    app.has_the_photo = False
+    profile = bytearray(ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes())
+    profile[80:84] = b"mine"  # its maker, so that it is no profile that the app could know
+    y, x = np.indices(PHOTO.shape[:2])
+    cut = np.dstack([PHOTO, np.uint8(255) * ((abs(x - 175) < 85) & (y > 15))])
+    app.after(app.send, png(cut, icc_profile=bytes(profile)))
+    expect(app.status).to_contain_text(f"The transparent background is not filled. {MOUTH}")
+    got = app.download()
+    assert got.info["icc_profile"] == profile
+    rows, _ = (np.asarray(got) != cut).any(-1).nonzero()
+    assert 120 < rows.min() < rows.max() < 170
+
+
+def test_after_a_cancel_the_samples_and_the_download_are_one_fill(app, site):
+    before = app.source()
+    slow_fill(app, site, "Eyes")
+    expect(app.page.get_by_text("Download the photo")).to_be_disabled()
+    app.press("Cancel")
+    expect(app.status).to_contain_text("Stopped")
+    assert app.source() == before
+    app.after(app.page.get_by_alt_text("Sample 2").click)
+    expect(app.page.get_by_label("In the photo")).to_have_value("Sample 2")
+    assert app.hidden().sum() == 286
+    assert app.holds_the_chosen_sample()
+    app.page.get_by_label("In the photo").click()
+    app.after(app.page.get_by_role("option", name="Average").click)
+    expect(app.page.locator("#samples [aria-pressed=true]")).to_have_count(0)
+
+
+@pytest.mark.parametrize("overtaken", [False, True])
+def test_a_cancel_at_once_stops_the_fill(app, site, overtaken):
+    finished, held = site.finished(), []
+    site.hold.touch()
+    if overtaken:
+        app.page.route("**/run/predict*", lambda route: held.append(route), times=1)
+    app.press("Fill it in")
+    until(lambda: app.source("editor") and len(held) == overtaken)
+    with app.page.expect_response("**/run/predict*"):
+        app.press("Cancel")
+    for route in held:
+        route.continue_()
+    expect(app.status).to_contain_text("Stopped")
+    site.hold.unlink()
+    app.after(app.press, "Eyes")
+    assert site.finished() == finished + 1
+
+
+def test_another_mask_during_a_slow_fill_is_filled_next(app, site):
+    slow_fill(app, site)
+    app.press("Eyes")
+    expect(app.status).to_contain_text("Waiting for a turn, with 1 ahead")
+    site.hold.unlink()
+    expect(app.status).to_contain_text(EYES)
+
+
+def test_every_face_of_a_group_can_be_chosen_even_during_a_slow_fill(app, site):
+    app.has_the_photo, group = False, np.full((700, 4000, 3), 140, dtype=np.uint8)
+    small = np.asarray(Image.fromarray(PHOTO[:220, 80:280]).resize((216, 238)))  # a face of 185
+    for number in range(5):
+        group[31 * number + 200 :, 773 * number + 300 :][:238, :216] = small
+    site.hold.touch()
+    app.send(png(group))
+    expect(app.page.locator("#faces input")).to_have_count(5)
+    expect(app.status).to_contain_text("Drawing pixels")
+    app.page.locator("#faces").get_by_text("5", exact=True).click()
+    expect(app.status).to_contain_text("Waiting for a turn")
+    site.hold.unlink()
+    expect(app.status).to_contain_text(re.compile(f"this is number 5.*{MOUTH}"))
+
+
+def test_a_refusal_stays_and_names_its_cause(app, site):
+    slow_fill(app, site)
+    app.send(b"no picture")
+    expect(app.refusal).to_contain_text("not a picture")
+    site.hold.unlink()
+    expect(app.status).to_contain_text(MOUTH)
+    expect(app.refusal).to_be_visible()
+    app.page.get_by_label("Seed", exact=True).fill("-1")
+    app.press("Fill it in")
+    expect(app.refusal).to_contain_text("The seed must be a whole number of at least 0, not -1")
+    expect(app.status).to_contain_text(MOUTH)
+    app.page.get_by_label("Seed", exact=True).fill("0")
+
+
+def test_typed_steps_stay_and_their_passes_are_explained(app):
+    steps = app.page.get_by_label("number input for Steps")
+    app.page.get_by_text("Every pixel, in the paper's random order").click()
+    expect(steps).to_have_value("64")
+    steps.fill("1")
+    app.page.get_by_text("Every pixel, spread out").click()
+    app.press("Fill it in")
+    expect(app.status).to_contain_text(f"{MOUTH} in 1 pass of the network")
+    expect(app.page.locator("#plot .xtick").filter(has_text=re.compile("."))).to_have_text(["1"])
+    app.page.get_by_text("A sketch, then finish it").click()
+    steps.fill("100")
+    app.press("Fill it in")
+    expect(app.status).to_contain_text(re.compile("18 passes.*100 steps were not needed"))
+    steps.fill("10")
+
+
+def test_an_old_result_still_downloads(app, site):
+    photo, (kept, *_) = app.picture("photo"), (f for f in site.files() if "filled" in f)
+    own = Path(kept.partition("visits")[0], "tmp-stalled")
+    own.touch()
+    for path in site.files():
+        os.utime(path, (time.time() - 7200,) * 2)
+    until(lambda: not own.exists())  # so a sweep has seen how old they all are
+    assert (np.asarray(app.download()) == photo).all()
+    config = app.page.request.get(f"{site.address}/config").json()
+    assert not config.get("delete_cache")
+
+
+def test_a_lost_connection_is_told_and_the_visit_goes_on(app, site):
+    slow_fill(app, site, "Eyes")
+    with app.line.cut():
+        expect(app.page.locator("#lost")).to_be_visible()
+        finished = site.finished()
+        site.hold.unlink()
+        app.press("Box")
+        until(lambda: site.finished() > finished)
+    expect(app.page.locator("#lost")).to_be_hidden()
+    expect(app.status).to_contain_text("576 pixels")
+    expect(app.page.locator("#masks [aria-pressed=true]")).to_have_text("Box")
+    assert app.holds_the_chosen_sample()
+
+
+def test_a_visit_that_was_let_go_says_so(app):
+    app.has_the_photo = False
+    with app.page.expect_request("**/run/predict*") as request:
+        app.press("Cancel")
+    session = request.value.post_data_json["session_hash"]
+    app.page.request.post(f"{app.line.address}/visit/{session}/leave")
+    expect(app.refusal).to_contain_text("let go of your photo")
+    until(lambda: app.source() and app.picture("photo").shape == (512, 512, 3))
+
+
+def test_the_page_fits_a_laptop_and_a_phone(app):
+    page = app.page
+    page.set_viewport_size({"width": 1366, "height": 768})
+    page.evaluate("scrollTo(0, 0)")
+    for control in (page.locator("#masks"), page.get_by_role("button", name="Fill it in")):
+        expect(control).to_be_in_viewport(ratio=1)
+    expect(page.locator("#samples img").last).to_be_in_viewport(ratio=0.99)
+    page.set_viewport_size({"width": 390, "height": 800})
+    until(lambda: page.evaluate("document.documentElement.scrollWidth") <= 390)
+    for button in page.locator("#editor button").all():
+        assert min(map(button.bounding_box().get, ("width", "height"))) >= 44
+    app.press("Clear")
+    app.press("Fill it in")
+    expect(app.refusal).to_be_in_viewport(ratio=1)
+    page.set_viewport_size({"width": 1280, "height": 1400})
+
+
+def test_nothing_of_a_photo_stays_once_its_visitor_has_left(app, site):
+    """The last to use the page. An upload that breaks off is part of what is left."""
+    app.after(app.send, png(OTHER))
+    head = b'--b\r\nContent-Disposition: form-data; name="files"; filename="me.png"\r\n\r\n'
+    before, own = site.files(), app.source().partition("file=")[2]
+    with socket.create_connection(("localhost", int(site.address.rpartition(":")[2]))) as upload:
+        upload.sendall(
+            b"POST /gradio_api/upload HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999\r\n"
+            b"Content-Type: multipart/form-data; boundary=b\r\n\r\n" + head + png(OTHER)
+        )
+        until(lambda: site.files() - before)
+    assert own in before
+    app.page.goto("about:blank")
+    until(lambda: len({path.partition("visits")[2][:65] for path in site.files()}) == 1)
+    assert own not in site.files()
+
+
+def test_the_released_endpoints_still_answer(site):
+    async def script():
+        async with open_tab(site.address, stream="gradio_api/heartbeat") as tab:
+            await tab.act("arrive")
+            editor, *_ = await tab.call(
+                "open_photo", await tab.upload("me.png", png(PHOTO)), "Eyes"
+            )
+            (editor,) = await tab.call("choose_mask", "Mouth")
+            await tab.act("take_paint", editor)
+            way = "A sketch, then finish it"
+            status, _, samples, *_ = await tab.call(
+                "fill", 1, *await tab.act("steps_for", way), 0, 1, way
+            )
+            (pasted,) = await tab.call("paste", "Average")
+            return status, samples, await tab.picture(pasted["value"][1])
+
+    with ThreadPoolExecutor(1) as thread:  # Playwright has this one's event loop
+        status, samples, photo = thread.submit(asyncio.run, script()).result()
+    assert (MOUTH in status, len(samples)) == (True, 1)
+    assert 0.95 < (photo == PHOTO).all(-1).mean() < 1
 
 
 def test_a_space_has_what_the_hub_asks_for(tmp_path):
@@ -152,7 +460,7 @@ def test_a_space_has_what_the_hub_asks_for(tmp_path):
         re.DOTALL,
     )
     models = {path.stem for path in tmp_path.rglob("*.moarm")}
-    assert models == {"faces", "finisher", "aligner"}
+    assert models == {"faces", "finisher", "sharpener", "aligner"}
     assert "torch==" in (tmp_path / "requirements.txt").read_text()
     assert max(path.stat().st_size for path in tmp_path.rglob("*")) < 10_000_000
     with pytest.raises(InputError, match="not empty"):

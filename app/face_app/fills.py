@@ -1,0 +1,122 @@
+"""A fill: what is asked for, how it is drawn, and the pictures of it."""
+
+import io
+import sys
+import zipfile
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from face_app import pictures
+from face_app.pictures import CANVAS, enlarged
+from face_app.storage import Album
+from moarm_core import Inpainter
+from moarm_core.faces.presenting import SIDE, TEMPERATURE, Face, Inpainting, require_request
+
+WAYS = {  # the order of the pixels, and whether a sketch is finished
+    "A sketch, then finish it": ("spread", True),
+    "Every pixel, spread out": ("spread", False),
+    "Every pixel, in the paper's random order": ("random", False),
+}
+FIRST = "Sample 1"
+INPAINTER = Inpainter.load()  # ZeroGPU wants the model on its device before any request
+
+
+def _watch(*arguments: Any, **options: Any) -> Iterator[Inpainting]:
+    yield from INPAINTER.watch(*arguments, **options, previews=2)
+
+
+_on_gpu = sys.modules["spaces"].GPU(duration=20)(_watch) if "spaces" in sys.modules else None
+
+
+@dataclass(frozen=True)
+class Settings:
+    samples: int = 8
+    steps: int | None = None
+    seed: int | None = 0
+    temperature: float = TEMPERATURE
+    way: str = next(iter(WAYS))
+
+
+@dataclass(frozen=True, eq=False)
+class Order:
+    """All that a fill needs, taken at the click: the canvas may change while it waits."""
+
+    face: Face
+    paint: np.ndarray  # (CANVAS, CANVAS) bool
+    settings: Settings
+
+    def __post_init__(self) -> None:
+        # From inside its GPU function, ZeroGPU would show only the error's class.
+        require_request(self.missing, *self._numbers, self.settings.temperature)
+
+    @property
+    def _numbers(self) -> tuple[int, int | None, int]:
+        return self.settings.samples, self.settings.steps, self.settings.seed or 0
+
+    @cached_property
+    def missing(self) -> np.ndarray:
+        touched = self.paint.reshape(SIDE, CANVAS // SIDE, SIDE, -1).any(3).any(1)
+        return np.asarray(touched | self.face.missing)
+
+    @cached_property
+    def masked(self) -> Face:
+        return self.face.with_crop_mask(self.paint)
+
+    def watch(self, at_each_step: Callable[[Any], None]) -> Iterator[Inpainting]:
+        order, finish = WAYS[self.settings.way]
+        arguments = self.face.image, self.missing, *self._numbers
+        options = {"temperature": self.settings.temperature, "order": order, "finish": finish}
+        if _on_gpu:  # in another process, which can't call back
+            return iter(_on_gpu(*arguments, **options))
+        return _watch(*arguments, **options, progress=at_each_step)
+
+
+@dataclass(frozen=True, eq=False)
+class Fill:
+    """A result, or a preview of one. Its pictures are made once, and go when it does."""
+
+    order: Order
+    result: Inpainting
+    album: Album
+    _pasted: dict[tuple[str, bool], str] = field(default_factory=dict)
+
+    @cached_property
+    def choices(self) -> dict[str, np.ndarray]:
+        samples = {f"Sample {n}": sample for n, sample in enumerate(self.result.samples, 1)}
+        return samples | {"Average": self.result.average, "One-pass mean": self.result.mean}
+
+    @cached_property
+    def files(self) -> dict[str, str]:
+        """Of each choice, and of what the model was given and is unsure of."""
+        face = self.order.face
+        shown = {name: enlarged(pixels) for name, pixels in self.choices.items()}
+        shown["Given"] = pictures.with_mask(face.image, self.order.missing)
+        files = {name: self.album.picture(p, name, face.profile) for name, p in shown.items()}
+        spread = pictures.spread_map(self.result.std)
+        return files | {"Uncertainty": self.album.picture(spread, "Uncertainty")}
+
+    @property
+    def samples(self) -> dict[str, str]:
+        return {name: self.files[name] for name in list(self.choices)[:-2]}
+
+    @cached_property
+    def archive(self) -> str:
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+            for number, path in enumerate(self.samples.values(), 1):
+                archive.write(path, f"sample-{number}.png")
+        return self.album.add(content.getvalue(), "samples.zip")
+
+    @cached_property
+    def before(self) -> str:
+        return self.album.add(self.order.face.encode(self.order.face.photo), "before.png")
+
+    def pasted(self, choice: str, sharpen: bool) -> str:
+        if (choice, sharpen) not in self._pasted:
+            face = self.order.masked
+            content = face.encode(face.paste(self.choices[choice], sharpen))
+            self._pasted[choice, sharpen] = self.album.add(content, "filled.png")
+        return self._pasted[choice, sharpen]

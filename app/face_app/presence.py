@@ -1,0 +1,87 @@
+"""Who is here. A page holds one stream open, which tells it when its visit has changed."""
+
+import asyncio
+import threading
+import time
+from collections.abc import AsyncIterator
+
+from starlette.requests import Request
+from starlette.responses import Response, StreamingResponse
+from starlette.routing import Route
+
+from face_app import storage, views
+from face_app.visits import Visit, example_folder
+
+PATIENCE = 60.0  # seconds that a visit outlasts its stream, for the page to connect again
+UPLOAD_SECONDS = 30.0  # by then, a whole upload has been read, and a stalled one is given up
+VISITS: dict[str, Visit] = {}
+_streams: list[str] = []  # the session of each
+_deadlines: dict[str, float] = {}
+_lock = threading.RLock()
+
+
+def visit_of(session: str | None) -> Visit:
+    with _lock:
+        session = session or ""
+        _deadlines[session] = time.monotonic() + PATIENCE
+        if session not in VISITS:
+            VISITS[session] = Visit()
+        return VISITS[session]
+
+
+def tidy() -> None:
+    """End the visits whose time is up, and delete every file that none of the others needs."""
+    with _lock:
+        for session, deadline in list(_deadlines.items()):
+            if session not in _streams and deadline <= time.monotonic():
+                _end(session)
+        held = {example_folder(), *(visit.folder for visit in VISITS.values())}
+        storage.sweep(held, UPLOAD_SECONDS if VISITS else 0)
+
+
+def keep_tidy() -> None:
+    while True:
+        time.sleep(1)
+        tidy()
+
+
+def _end(session: str) -> None:
+    with _lock:
+        _deadlines.pop(session, None)
+        if visit := VISITS.pop(session, None):
+            visit.end()
+
+
+def stream(request: Request, patience: float) -> Response:
+    session = request.path_params["session"]
+
+    async def changes() -> AsyncIterator[str]:
+        with _lock:
+            visit, told, quiet = visit_of(session), None, 0
+            _streams.append(session)
+        try:
+            yield "retry: 1000\n\n"
+            while VISITS.get(session) is visit and not request.app.stop_event.is_set():
+                if told != (stamp := views.stamp(visit.state)):
+                    yield f"data: {(told := stamp)}\n\n"
+                elif (quiet := quiet + 1) % 150 == 0:
+                    yield ":\n\n"  # or a proxy would close it
+                await asyncio.sleep(0.1)
+        finally:
+            with _lock:
+                _streams.remove(session)
+                _deadlines[session] = time.monotonic() + patience
+
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(changes(), media_type="text/event-stream", headers=headers)
+
+
+def _leave(request: Request) -> Response:
+    _end(request.path_params["session"])
+    return Response(status_code=204)
+
+
+ROUTES = [
+    Route("/visit/{session}", lambda request: stream(request, PATIENCE)),
+    Route("/visit/{session}/leave", _leave, methods=["POST"]),
+]

@@ -1,0 +1,111 @@
+"""All that the page shows, as a function of a visit's state."""
+
+from typing import Any
+
+from face_app import pictures
+from face_app.fills import Fill
+from face_app.storage import address
+from face_app.visits import FILLS, PHOTOS, State
+from moarm_core.errors import counted
+
+SUMMARIES = {
+    "seen": "Given",
+    "average": "Average",
+    "mean": "One-pass mean",
+    "spread": "Uncertainty",
+}
+PAINT_FIRST = "Paint over a part and press **Fill it in**, or pick a ready mask."
+
+
+def passes(fill: Fill) -> str:
+    pixels, blocks = int(fill.order.missing.sum()), fill.result.blocks
+    many, taken = counted(pixels, "pixel"), f"{len(blocks)} pass{'es' * (len(blocks) > 1)}"
+    if fill.result.finished:
+        words = (
+            f"**{many}.** The model drew {sum(blocks)} of them in **{taken}**, and a second"
+            " network painted the rest: cleaner, but not an exact draw."
+        )
+    elif pixels < 2 * len(blocks):
+        words = f"**{many}** in **{taken}** of the network."
+    else:
+        words = (
+            f"**{many}** in **{taken}** of the network: one pixel at a time, the exact draw, would"
+            f" take {pixels / len(blocks):.0f} times as many."
+        )
+    if (asked := fill.order.settings.steps or 0) > len(blocks):
+        words += f" A step draws at least one pixel, so {asked} steps were not needed."
+    return words
+
+
+def status(state: State) -> str:
+    for job, line in ((state.opening, PHOTOS), (state.filling, FILLS)):
+        if job and not job.begun and (ahead := line.ahead_of(job)):
+            return f"Waiting for a turn, with {ahead} ahead of you."
+        if job and (preview := job.preview):
+            return f"Drawing pixels: {preview.result.done:.0%} of the steps"
+        if job:
+            return "Looking for faces." if line is PHOTOS else "Filling it in."
+    notice = (state.fill.order.masked if state.fill else state.canvas.face).notice or ""
+    if state.stopped:
+        last = " Below is the last fill that was finished." if state.fill else ""
+        return f"Stopped.{last} Press **Fill it in** to start again."
+    return f"{notice} {passes(state.fill) if state.fill else PAINT_FIRST}".strip()
+
+
+def stamp(state: State) -> int:
+    """Changes whenever the view does."""
+    return hash((state, status(state)))
+
+
+def before_and_after(fill: Fill, choice: str, sharpen: bool) -> dict[str, Any]:
+    """The divider starts left of the hole: in the middle, it could hide the whole fill."""
+    columns = fill.order.masked.hole.any(0)
+    return {
+        "value": (fill.before, fill.pasted(choice, sharpen)),
+        "slider_position": max(5.0, 100 * float(columns.argmax()) / columns.size - 6),
+    }
+
+
+def view(state: State) -> dict[str, dict[str, Any]]:
+    """The properties of each part of the page.
+
+    While a fill is drawn there is nothing to download, so that no two fills are ever on show.
+    """
+    canvas, face = state.canvas, state.canvas.face
+    whole = None if state.filling else state.fill
+    shown = state.filling.preview if state.filling else whole
+    photo = before_and_after(whole, state.choice, state.sharpen) if whole else {"value": None}
+    samples = [
+        {"name": name, "address": address(path), "chosen": bool(whole) and name == state.choice}
+        for name, path in (shown.samples if shown else {}).items()
+    ]
+    layers = {name: address(path) for name, path in canvas.layers.items()}
+    return {
+        "editor": {"value": {"name": canvas.name, "ready": canvas.mask, **layers}},
+        "faces": {
+            "choices": list(range(1, len(face.found) + 1)),
+            "value": face.found.index(face.placement) + 1 if face.found else None,
+            "visible": len(face.found) > 1,
+        },
+        "status": {"value": status(state)},
+        "samples": {"value": {"samples": samples, "archive": whole and address(whole.archive)}},
+        **{part: {"value": shown and shown.files[name]} for part, name in SUMMARIES.items()},
+        "photo": photo,
+        "download": {
+            "value": whole and whole.pasted(state.choice, state.sharpen),
+            "interactive": bool(whole),
+        },
+        "choice": {
+            "choices": list(whole.choices if whole else ()),
+            "value": whole and state.choice,
+        },
+        "sharpen": {"value": state.sharpen},
+        "plot": {"value": shown and shown.result.blocks},
+    }
+
+
+def drawn(part: str, properties: dict[str, Any]) -> dict[str, Any]:
+    """A figure is slow to make, so the view holds its numbers until it is sent."""
+    if part == "plot" and properties["value"]:
+        return {"value": pictures.schedule_plot(properties["value"])}
+    return properties
