@@ -14,7 +14,7 @@ from moarm_core import Imputer
 from moarm_core.errors import collect_warnings
 
 SHAPES = [f"{rows}x{columns}" for rows in (30, 100, 400, 2000) for columns in (5, 20, 100, 300)]
-CELLS, MOST_MASKS = 500, 12  # masks are pooled until they have hidden this many cells
+CELLS, ROWS, MOST_MASKS = 500, 120, 12  # masks are pooled until they have this many gaps and rows
 
 
 def made_up(rows: int, columns: int, seed: int) -> pd.DataFrame:
@@ -27,7 +27,8 @@ def made_up(rows: int, columns: int, seed: int) -> pd.DataFrame:
 
 def measure(table: Callable[[int], pd.DataFrame], cells: int) -> dict[str, float]:
     """`table` gives one for each mask."""
-    masks, shares = min(MOST_MASKS, ceil(cells / RATE / table(0).size)), []
+    rows, columns = table(0).shape
+    masks, shares = min(MOST_MASKS, ceil(max(cells / RATE / columns, ROWS) / rows)), []
     for mask in range(masks):
         split = holed(table(mask), mask)
         with collect_warnings():

@@ -40,7 +40,7 @@ def of_staged(
     return without_times(curve(method, split, effort, scale))
 
 
-def measure(split: Split, scale: pd.Series, preset: str) -> dict[str, Any]:
+def measure(split: Split, scale: pd.Series, preset: str, with_mnar: bool = True) -> dict[str, Any]:
     results: dict[str, Any] = {}
     with collect_warnings():
         imputer = Imputer(preset, "self-masking", round_values=False).fit(split.train)
@@ -49,6 +49,8 @@ def measure(split: Split, scale: pd.Series, preset: str) -> dict[str, Any]:
         results["ignorable"] = split.score(
             imputer.set_slopes(0 * imputer.slopes_).transform(split.test), scale
         )
+        if not with_mnar:
+            return results
         imputer = Imputer(preset, "mnar", round_values=False).fit(split.train)
         results["mnar"] = split.score(imputer.transform(split.test), scale)
         results["mnar"]["effective draws"] = imputer.effective_sample_size(
@@ -72,6 +74,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--gaps", nargs="*", choices=GAPS, default=list(GAPS))
     parser.add_argument("--preset", default="default")
     parser.add_argument("--beside", nargs="+", choices=STAGED, default=[])
+    parser.add_argument("--no-mnar", action="store_true", help="which takes most of the time")
     parser.add_argument("--test-rows", type=int, default=TEST_ROWS)
     parser.add_argument(
         "--timed", nargs="*", default=[], help="tables on which to time each mechanism's fit"
@@ -80,7 +83,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     records = Records(chosen.out)
     for gaps, table in product(chosen.gaps, chosen.tables):
         key = {"table": table, "gaps": gaps}
-        cases = [({"preset": chosen.preset}, partial(measure, preset=chosen.preset))]
+        ours = partial(measure, preset=chosen.preset, with_mnar=not chosen.no_mnar)
+        cases = [({"preset": chosen.preset}, ours)]
         cases += [({"method": name}, partial(of_staged, method=name)) for name in chosen.beside]
         for which, run in cases:
             if not records.has(key | which):

@@ -9,6 +9,8 @@ from known import gaussian_frame
 
 from benchmarks import (
     acquisition,
+    coverage,
+    draws,
     imputation,
     missingness,
     plateaus,
@@ -121,6 +123,13 @@ def test_the_benchmarks_of_series_and_pooling_run(tmp_path, brief):
     found = pooling.measure("curved", "complete", 1, 2)["terms"]
     assert list(found) == ["mean of a", "intercept", "a", "b", "c", "a²", "b·c"]
     assert pooling.measure("straight", "complete rows", 10, 2)["terms"]["mean of a"]["bias"] < -0.1
+
+
+def test_the_benchmarks_of_draws_and_coverage_run(run_benchmark):
+    ours, linear = run_benchmark(draws, "--masks", "0", "--methods", "default", "mice")
+    assert 0 < ours["energy"] < linear["energy"]
+    *_, real, made_up = run_benchmark(coverage, "--shapes", "200x4", "--cells", "100")
+    assert [real["coverage"], made_up["coverage"]] == pytest.approx([0.9, 0.9], abs=0.1)
 
 
 def test_the_scale_benchmark_runs(tmp_path):

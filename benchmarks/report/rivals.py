@@ -130,6 +130,7 @@ def paper() -> str:
 def self_masking() -> str:
     found = results("missingness").query("table in @TABLES").loc[lambda r: r["gaps"] == HIGH_VALUES]
     ours = found.dropna(subset="preset").set_index("table").loc[list(TABLES)]
+    ours.update(results("self_masking").query("gaps == @HIGH_VALUES").set_index("table"))
     lines = [
         [f"`{ours['preset'].iloc[0]}`, {name}", *ours[f"{name}.rmse"].map("{:.3f}".format)]
         for name in ("ignorable", "mnar", "self-masking")
@@ -145,3 +146,15 @@ def soundness() -> str:
         for _, row in found.iterrows()
     ]
     return markdown(["RMSE", "Table", "Gaps", "Mean fill", "Here", "Published"], rows)
+
+
+def gain_and_cost() -> str:
+    found = results("self_masking")
+    found["ratio"] = found["self-masking.rmse"] / found["ignorable.rmse"]
+    ratios = found.pivot(index="gaps", columns="table", values="ratio")
+    ratios["mean"] = ratios.mean(axis=1)
+    rows = [[gaps, *own.map("{:.3f}".format)] for gaps, own in ratios.iterrows()]
+    return markdown(["RMSE of self-masking over ignorable", *ratios], rows)
+
+
+SECTIONS = {"self-masking": gain_and_cost}

@@ -18,6 +18,7 @@ from moarm_core.tabular.model.networks.calibration import NEVER, Calibration, Tr
 from moarm_core.tabular.model.networks.factors import Factors, fit_factors
 
 FOLDS, MOST_PROBES, ENOUGH_ROWS, LARGE = 5, 2, 40, 4000
+LEAST_GAIN = 0.04  # nats a cell
 LEVEL = 0.9  # of the intervals that are made to hold
 # The prior of each figure of `Trust`: its centre, and its spread for a table and for one column.
 CENTRE, OF_TABLE, OF_COLUMN = (0.0, 1.0, 0.0, 0.0), (2, 1, 0.5, 0.5), (1, 0.2, 0.15, 0.15)
@@ -105,7 +106,8 @@ def calibrate(
 def fit_trust(calibration: Calibration, schema: Schema, tried: Trial, is_large: bool) -> Tensor:
     """The likeliest, where each column is drawn toward what suits all columns of its sort.
 
-    Filling a large table takes long enough that the linear model must earn a good share to stay.
+    A large table's network is seldom far off, and is left as it is unless the gain is clear: a few
+    hundred rows would add their own noise, and the linear model would slow every fill.
     """
     count, width = calibration.count, len(schema.elements)
     rows, columns = tried.weights[:, :count].nonzero().T
@@ -127,40 +129,33 @@ def fit_trust(calibration: Calibration, schema: Schema, tried: Trial, is_large: 
         trust = start + common[:, sorts] + each
         return torch.cat([trust[:1].where(is_linear, NEVER), trust[1:]])
 
-    def cost(at: np.ndarray) -> tuple[float, np.ndarray]:
-        free = torch.from_numpy(at).float().requires_grad_()
-        trust = trust_of(free / 3)
+    def cost(trust: Tensor) -> Tensor:
         numbers = blend_numbers(own, mean, std, Trust(*trust.index_select(1, columns)))
         is_free = numbers.scales > 2 * SPIKE_SCALE
         blurred = replace(numbers, scales=numbers.scales.hypot(blur * is_free))
         # A wild cell costs no more than the floor, or it would widen all the others.
         fits = torch.logaddexp(blurred.log_prob(truth), -7 - usual.log())
         missed = F.huber_loss(numbers.mean / usual, truth / usual, reduction="none", delta=2.0)
-        total = ((missed - fits) * weights).sum() + (free / 3).square().sum() / 2
-        first = count
+        total, first = ((missed - fits) * weights).sum(), count
         for group in calibration.categories(tried.own, tried.linear, trust):
-            at_group, first = slice(first, first + group.width), first + group.width
-            fits = group.log_prob(tried.truth[:, at_group])
-            total = total - (fits * tried.weights[:, at_group]).sum()
+            at, first = slice(first, first + group.width), first + group.width
+            total = total - (group.log_prob(tried.truth[:, at]) * tried.weights[:, at]).sum()
+        return total
+
+    def with_prior(at: np.ndarray) -> tuple[float, np.ndarray]:
+        free = torch.from_numpy(at).float().requires_grad_()
+        total = cost(trust_of(free)) + free.square().sum() / 2
         return total.item(), torch.autograd.grad(total, free)[0].double().numpy()
 
+    options = {"maxfun": 25, "ftol": 1e-5}
     best = minimize(
-        cost,
-        np.zeros(spreads.numel()),
-        jac=True,
-        method="L-BFGS-B",
-        options={"maxfun": 25, "ftol": 1e-5},
+        with_prior, np.zeros(spreads.numel()), jac=True, method="L-BFGS-B", options=options
     )
-    trust = trust_of(torch.from_numpy(best.x).float() / 3)
+    as_it_is = torch.zeros_like(calibration.trust).index_fill(0, torch.tensor(0), NEVER)
+    if is_large and cost(as_it_is) - best.fun < LEAST_GAIN * tried.weights.sum():
+        return as_it_is
+    trust = trust_of(torch.from_numpy(best.x).float())
     numbers = blend_numbers(own, mean, std, Trust(*trust[:, columns]))
-    shares = torch.zeros(count).index_add(0, columns, numbers.weights.probs[-1, 0] * weights)
-    if (
-        is_large
-        and not any(c.ordered for c in schema.categories)
-        and (shares < 0.25 * tried.weights[:, :count].sum(0)).all()
-    ):
-        trust[0] = NEVER
-        numbers = blend_numbers(own, mean, std, Trust(*trust[:, columns]))
     trust[2:, :count] += math.log(widening(numbers, truth, 3**0.5 * blur, weights))
     return trust
 
