@@ -25,14 +25,17 @@ def made_up(rows: int, columns: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(values + 0.7 * random.normal(size=(rows, columns))).add_prefix("x")
 
 
-def measure(table: Callable[[int], pd.DataFrame], cells: int) -> dict[str, float]:
+def measure(
+    table: Callable[[int], pd.DataFrame], cells: int, find_rules: bool = True
+) -> dict[str, float]:
     """`table` gives one for each mask."""
     rows, columns = table(0).shape
     masks, shares = min(MOST_MASKS, ceil(max(cells / RATE / columns, ROWS) / rows)), []
     for mask in range(masks):
         split = holed(table(mask), mask)
         with collect_warnings():
-            ends = Imputer(random_state=mask).fit(split.train).interval(split.test)
+            imputer = Imputer(random_state=mask, find_rules=find_rules).fit(split.train)
+            ends = imputer.interval(split.test)
         shares.append(split.score_intervals(*ends)["coverage"])
     return {"masks": masks, "coverage": float(np.mean(shares))}
 
@@ -48,7 +51,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         records.add({"table": name}, partial(measure, lambda _, own=frame: own, chosen.cells))
     for shape in chosen.shapes:
         rows, columns = map(int, shape.split("x"))
-        run = partial(measure, partial(made_up, rows, columns), chosen.cells)
+        run = partial(measure, partial(made_up, rows, columns), chosen.cells, find_rules=False)
         records.add({"rows": rows, "columns": columns}, run)
 
 

@@ -35,13 +35,15 @@ def test_the_factor_model_against_the_dense_formulas():
 
 
 def test_the_widening_undoes_a_scale_that_is_too_small():
-    truth = torch.special.ndtri((torch.arange(500)[None] + 0.5) / 500)
+    truth = torch.special.ndtri((torch.arange(4000)[None] + 0.5) / 4000)
     too_sure = gaussian(0 * truth, torch.full_like(truth, 0.4))
-    assert widening(too_sure, truth, torch.zeros(500), torch.ones(500)) == pytest.approx(2.5, 0.02)
+    assert widening(too_sure, truth, torch.zeros(4000), torch.ones(4000)) == pytest.approx(
+        2.5, 0.02
+    )
 
 
 def test_a_unit_is_held_out_whole_and_a_small_tables_own_network_sees_every_row():
-    held = held_out_rows(np.arange(120) // 3, torch.Generator().manual_seed(0))
+    held = held_out_rows(np.arange(120) // 3, 1000, torch.Generator().manual_seed(0))
     assert held.sum(1).tolist() == [0, 24, 24]
     assert held.sum(0).max() == 1
     assert held.view(3, 40, 3).float().std(2).max() == 0

@@ -135,7 +135,8 @@ class Learner:
         """Train each network, and calibrate them on held-out rows."""
         model, members, held = self.model, self.plan.members, None
         if model.size and not self.panel:
-            held = held_out_rows(units[self.cells.kept.cpu().numpy()], self.generator)
+            units, known = units[self.cells.kept.cpu().numpy()], int(self.cells.observed.sum())
+            held = held_out_rows(units, known, self.generator)
         tried: list[nn.Module] = [model.network]
         for index, member in enumerate(model.network.members):
 
@@ -155,7 +156,9 @@ class Learner:
         if self.panel:
             self.panel.calibrate()
         elif held is not None and held.any():
-            found = calibrate(model.schema, tried, held[-len(tried) :], self.cells, self.generator)
+            found = calibrate(
+                model.structure, tried, held[-len(tried) :], self.cells, self.generator
+            )
             model.network.calibration = found.to(model.device)
 
 

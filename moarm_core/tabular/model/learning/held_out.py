@@ -13,11 +13,13 @@ from torch import Tensor, nn
 
 from moarm_core.method.likelihoods import SPIKE_SCALE, Cells, GaussianMixture
 from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.learning.loss import Training
 from moarm_core.tabular.model.networks.calibration import NEVER, Calibration, Trust, blend_numbers
 from moarm_core.tabular.model.networks.factors import Factors, fit_factors
 
-FOLDS, MOST_PROBES, ENOUGH_ROWS, LARGE = 5, 2, 40, 4000
+FOLDS, LARGE = 5, 4000
+ENOUGH_ROWS, ENOUGH_CELLS = 40, 150  # to hold out
 LEAST_GAIN = 0.04  # nats a cell
 LEVEL = 0.9  # of the intervals that are made to hold
 # The prior of each figure of `Trust`: its centre, and its spread for a table and for one column.
@@ -25,11 +27,11 @@ CENTRE, OF_TABLE, OF_COLUMN = (0.0, 1.0, 0.0, 0.0), (2, 1, 0.5, 0.5), (1, 0.2, 0
 CELLS = 40_000  # that the held-out rows are repeated up to, each time with other cells hidden
 
 
-def held_out_rows(units: np.ndarray, generator: torch.Generator) -> Tensor:
+def held_out_rows(units: np.ndarray, cells: int, generator: torch.Generator) -> Tensor:
     """(networks, rows): what each is not shown. The first is the one that is kept.
 
     A large table can spare a few rows. A small one can't, so further networks are trained beside
-    its own, each without a fifth of the rows.
+    its own, each without a fifth of the rows: more of them, the fewer the known `cells` are.
     """
     count = len(units)
     if len(np.unique(units)) < 4 * FOLDS:
@@ -37,7 +39,9 @@ def held_out_rows(units: np.ndarray, generator: torch.Generator) -> Tensor:
     place = torch.randperm(units.max() + 1, generator=generator)[units] / (units.max() + 1)
     if count > LARGE:
         return place[None] < 6 * ENOUGH_ROWS / count
-    probes = min(MOST_PROBES, math.ceil(ENOUGH_ROWS * FOLDS / count)) * (count >= 2 * FOLDS)
+    for_rows = min(2, math.ceil(ENOUGH_ROWS * FOLDS / max(count, 1)))
+    for_cells = min(FOLDS - 1, math.ceil(ENOUGH_CELLS * FOLDS / max(cells, 1)))
+    probes = max(for_rows, for_cells) * (count >= 2 * FOLDS)
     return (place * FOLDS).long() == torch.arange(-1, probes)[:, None]
 
 
@@ -56,9 +60,13 @@ def trial(
     networks: Sequence[nn.Module],
     held: Tensor,
     cells: Training,
+    answers: Tensor,
     generator: torch.Generator,
 ) -> tuple[Trial, list[Factors]]:
-    """Each of the `networks`, and a linear model like it, on its own of the `held` rows."""
+    """Each of the `networks`, and a linear model like it, on its own of the `held` rows.
+
+    The elements that are `answers` stay in sight: hiding a tick would say that it is not there.
+    """
     device, (values, observed, _, censoring, _) = cells.values.device, cells.to(torch.device("cpu"))
     inputs, given = calibration.inputs(values, observed)
     is_exact = observed.clone()
@@ -70,7 +78,7 @@ def trial(
         rows = out.nonzero()[:400, 0].repeat(repeats)
         # From nearly all of a row's cells, as a fill is given, to a little over half of them.
         rates = 0.05 + 0.4 * torch.rand(len(rows), 1, generator=generator)
-        hidden = torch.rand(values[rows].shape, generator=generator) < rates
+        hidden = (torch.rand(values[rows].shape, generator=generator) < rates) & ~answers
         shown, asked = observed[rows] & ~hidden, is_exact[rows] & hidden
         times = asked.unflatten(0, (repeats, -1)).sum(0).clamp_min(1).repeat(repeats, 1)
         fitted.append(fit_factors(inputs[~out], given[~out], generator))
@@ -83,18 +91,19 @@ def trial(
 
 
 def calibrate(
-    schema: Schema,
+    structure: Structure,
     networks: Sequence[nn.Module],
     held: Tensor,
     cells: Training,
     generator: torch.Generator,
 ) -> Calibration:
+    schema, answers = structure.schema, torch.from_numpy(structure.answers)
     calibration, (values, observed) = Calibration(schema, 0), (part.cpu() for part in cells[:2])
     for index, column in enumerate(schema.categories):
         codes = values[:, calibration.count + index][observed[:, calibration.count + index]]
         counts = codes.long().bincount(minlength=len(column.levels)) + 0.5
         calibration.usual[: len(counts), index] = (counts / counts.sum()).log()
-    tried, fitted = trial(calibration, networks, held, cells, generator)
+    tried, fitted = trial(calibration, networks, held, cells, answers, generator)
     is_large = len(values) > LARGE
     calibration.trust = fit_trust(calibration, schema, tried, is_large)
     inputs = calibration.inputs(values, observed)
@@ -177,10 +186,12 @@ def widening(numbers: GaussianMixture, truth: Tensor, half: Tensor, weights: Ten
     counts = weights * (numbers.cdfs(ends).diff(dim=0)[0, 0] < 0.3)
     if counts.sum() < 10:
         return 1.0
+    # The trust was fitted to these very cells, so a few of them hold that would not otherwise.
+    level = min(LEVEL + 4 / float(counts.sum()), 0.96)
     for _ in range(8):
         middle = (low + high) / 2
         scales = (numbers.scales * math.exp(middle)).where(is_free, numbers.scales)
         below, up_to = replace(numbers, scales=scales).cdfs(ends)[:, 0]
         inside = ((up_to > 0.05) & (below < 0.95)).float()
-        low, high = (middle, high) if counts @ (inside - LEVEL) < 0 else (low, middle)
+        low, high = (middle, high) if counts @ (inside - level) < 0 else (low, middle)
     return math.exp((low + high) / 2)
