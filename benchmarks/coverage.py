@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import ceil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,10 @@ def made_up(rows: int, columns: int, seed: int) -> pd.DataFrame:
     values = random.normal(size=(rows, 3)) @ random.normal(size=(3, columns))
     values[:, ::2] = 2 * np.tanh(values[:, ::2])
     return pd.DataFrame(values + 0.7 * random.normal(size=(rows, columns))).add_prefix("x")
+
+
+def _real(folder: Path, name: str, _: int) -> pd.DataFrame:
+    return load(folder, name)
 
 
 def measure(
@@ -47,8 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     chosen = parser.parse_args(arguments)
     records = Records(chosen.out)
     for name in chosen.tables:
-        frame = load(chosen.data, name)
-        records.add({"table": name}, partial(measure, lambda _, own=frame: own, chosen.cells))
+        run = partial(measure, partial(_real, chosen.data, name), chosen.cells)
+        records.add({"table": name}, run)
     for shape in chosen.shapes:
         rows, columns = map(int, shape.split("x"))
         run = partial(measure, partial(made_up, rows, columns), chosen.cells, find_rules=False)

@@ -35,15 +35,16 @@ def with_orders(
     columns: Sequence[Column], frame: pd.DataFrame, given: Collection[str]
 ) -> list[Column]:
     """Columns that share their answers are ordered together. Those of a `given` kind stay so."""
-    columns, steps = list(columns), {}
-    for at, column in enumerate(columns):
-        is_open = isinstance(column, Category) and not (column.coded or column.ordered)
-        if is_open and str(column.name) not in given and 3 <= len(column.levels) <= MOST_STEPS:
-            steps[at] = frozenset(map(level_key, column.levels))
-    scales, sharing = (
-        sorted(set(steps.values()), key=lambda s: (-len(s), sorted(s))),
-        defaultdict(list),
-    )
+    columns = list(columns)
+    labels = {
+        at: column
+        for at, column in enumerate(columns)
+        if isinstance(column, Category) and not (column.coded or column.ordered)
+        if str(column.name) not in given and 3 <= len(column.levels) <= MOST_STEPS
+    }
+    steps = {at: frozenset(map(level_key, column.levels)) for at, column in labels.items()}
+    scales = sorted(set(steps.values()), key=lambda scale: (-len(scale), sorted(scale)))
+    sharing = defaultdict(list)
     for at, own in steps.items():  # a rare answer may be absent from some questions
         sharing[next(scale for scale in scales if own <= scale)].append(at)
     some = np.random.default_rng(0).permutation(len(frame))[:SAMPLE_ROWS]
@@ -54,7 +55,7 @@ def with_orders(
         codes = np.array([keys.read(frame.iloc[some, at]) for at in positions[:MOST_QUESTIONS]])
         if (order := _order(codes, len(scale))) is not None:
             for at in positions:
-                columns[at] = in_order(columns[at], [keys.levels[step] for step in order])
+                columns[at] = in_order(labels[at], [keys.levels[step] for step in order])
     return columns
 
 

@@ -23,7 +23,8 @@ class SharpGroups(NamedTuple):
 
 def sharp_groups(schema: Schema, book: Rulebook, raw: np.ndarray) -> list[SharpGroups]:
     """For each number, the category that fixes it best, unless a rule or a unit's rows do."""
-    count, found = len(schema.numbers), {}
+    count = len(schema.numbers)
+    found: dict[int, tuple[float, SharpGroups]] = {}
     if schema.has_context or not count or not schema.categories:
         return []
     values, known = (t.numpy() for t in schema.encode(raw[:: -(-len(raw) // SAMPLE_ROWS)]))

@@ -83,7 +83,8 @@ class _Search:
         self.halves = np.array([*map(rounding_of, self.columns, self.raw.T)])
         self.logs, self.blurs = self._view(SHAPES[0], slice(None))
         self.tame = np.array([*map(_trimmed, self.logs.T)]).T
-        self.near = closest([self.raw, self.tame], self.tame, 2 * MOST_PARTNERS) if numbers else []
+        if numbers:
+            self.near = closest([self.raw, self.tame], self.tame, 2 * MOST_PARTNERS)
 
     @np.errstate(all="ignore")
     def _view(self, shape: Shape, at: int | slice) -> tuple[np.ndarray, np.ndarray]:

@@ -1,6 +1,7 @@
 """From a frame to a fitted model."""
 
 import json
+from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
 
@@ -137,21 +138,24 @@ class Learner:
         if model.size and not self.panel:
             units, known = units[self.cells.kept.cpu().numpy()], int(self.cells.observed.sum())
             held = held_out_rows(units, known, self.generator)
-        tried: list[nn.Module] = [model.network]
+        tried: Sequence[nn.Module] = [model.network]
         for index, member in enumerate(model.network.members):
 
             def report(update: Progress, index: int = index) -> None:
                 progress(update._replace(done=(index + update.done) / members))
 
-            own = held if held is None or not index else held[:1]
-            if has_probes := own is not None and len(own) > 1:
-                member = self.with_probes(member, own)
-            trainer, left = self.trainer(member, own), limit.left(TRAINING_SHARE)
+            stack = None
+            if not index and held is not None and len(held) > 1:
+                assert isinstance(member, TableNetwork)
+                stack = self.with_probes(member, held)
+            own = held if stack or held is None else held[:1]
+            trainer, left = self.trainer(stack or member, own), limit.left(TRAINING_SHARE)
             trainer.run(report, left and left / (members - index))
             trainer.network.load_state_dict(trainer.final_weights())
             limit.cut_short |= trainer.cut_short
-            if has_probes:
-                model.network.members[0], *tried = (one_of(member, n) for n in range(len(own)))
+            if stack:
+                networks = [one_of(stack, n) for n in range(len(stack.covariance))]
+                model.network.members[0], tried = networks[0], networks[1:]
         model.eval()
         if self.panel:
             self.panel.calibrate()

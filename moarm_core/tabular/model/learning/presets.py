@@ -93,7 +93,7 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
         width=grain * round(width / grain),
         depth=round(for_rows(2, 2, effort.depth)),
         components=3 + round(narrow * for_rows(*own.more_components, 0)),
-        pieces=round(for_rows(*(narrow * pieces for pieces in own.pieces), 8)),
+        pieces=round(for_rows(narrow * own.pieces[0], narrow * own.pieces[1], 8)),
         dropout=round(for_rows(*own.dropout, effort.dropout), 2),
         piece_gain=round(for_rows(1, 1, 0.5), 2),
     )
@@ -102,8 +102,8 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
     steps = round(for_rows(*own.steps, most, rows))
     lean = float(np.interp(columns, [4, 10], [0, 1.6]))
     # A wide row has more targets, so fewer rows give as steady a step.
-    batches = [max(32, narrow * batch) for batch in own.batch]
-    batch = for_rows(*batches, 1024 * min(1, max(0.5, 45 / columns)), rows)
+    small, medium = (max(32, narrow * batch) for batch in own.batch)
+    batch = for_rows(small, medium, 1024 * min(1, max(0.5, 45 / columns)), rows)
     recipe = Recipe(
         steps,
         batch=32 * round(batch / 32),

@@ -67,7 +67,8 @@ class Calibration(nn.Module):
         super().__init__()
         self.count = len(schema.numbers)
         most = max((len(column.levels) for column in schema.categories), default=1)
-        owners, coding, levels = [], [], torch.arange(most)
+        owners: list[int] = []
+        coding, levels = [], torch.arange(most)
         self.ranked: dict[int, int] = {}  # by element, where its rank is among the linear inputs
         for element, column in enumerate(schema.categories, self.count):
             own = [levels == level for level in range(1, len(column.levels))]
@@ -114,9 +115,9 @@ class Calibration(nn.Module):
             linear = self.linear(self.factors, values, known)
         else:
             linear = torch.stack([own.mean, torch.ones_like(values)])
-        numbers = np.s_[..., : self.count]
+        mean, std = linear[..., : self.count]
         return Cells(
-            blend_numbers(own.numbers, *linear[numbers], Trust(*self.trust[numbers])),
+            blend_numbers(own.numbers, mean, std, Trust(*self.trust[:, : self.count])),
             self.categories(own, linear, self.trust),
         )
 

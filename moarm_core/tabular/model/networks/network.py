@@ -117,8 +117,8 @@ class TableNetwork(nn.Module):
             self.panel_head.covariance.copy_(fit_covariance(surprises, observed[some], generator))
 
     def fit_guess(self, values: Tensor, observed: Tensor, generator: torch.Generator) -> None:
-        numbers = (part[:, : self.count].cpu() for part in (values, observed))
-        self.covariance.copy_(fit_covariance(*numbers, generator, self.size.factored))
+        z, known = (part[:, : self.count].cpu() for part in (values, observed))
+        self.covariance.copy_(fit_covariance(z, known, generator, self.size.factored))
 
     def hidden_matrices(self) -> list[Tensor]:
         return [
