@@ -126,10 +126,10 @@ def test_the_benchmarks_of_series_and_pooling_run(tmp_path, brief):
 
 
 def test_the_benchmarks_of_draws_and_coverage_run(run_benchmark):
-    ours, linear = run_benchmark(draws, "--masks", "0", "--methods", "default", "mice")
-    assert 0 < ours["energy"] < linear["energy"]
-    *_, real, made_up = run_benchmark(coverage, "--shapes", "200x4", "--cells", "100")
+    real, made_up = run_benchmark(coverage, "--shapes", "200x4", "--cells", "100")
     assert [real["coverage"], made_up["coverage"]] == pytest.approx([0.9, 0.9], abs=0.1)
+    *_, ours, linear = run_benchmark(draws, "--masks", "0", "--methods", "default", "mice")
+    assert 0 < ours["energy"] < linear["energy"]
 
 
 def test_the_scale_benchmark_runs(tmp_path):

@@ -42,7 +42,8 @@ def sharp_groups(schema: Schema, book: Rulebook, raw: np.ndarray) -> list[SharpG
                 own[number].clip(*own[number].quantile([0.05, 0.95])).std(),
             )
             is_ample = off.count() >= max(FEWEST_ROWS, 0.8 * own[number].count())
-            is_open = (number, category) not in tied and not schema.periods[number]
+            is_measured = not (schema.periods[number] or schema.numbers[number].is_counter)
+            is_open = is_measured and (number, category) not in tied
             least = found[number][0] if number in found else SHARP * total
             if is_ample and is_open and off.median() > 0 and spread < least:
                 squares = (off.clip(upper=10 * spread) ** 2).groupby(codes)
