@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from moarm_core.errors import InputError
+from moarm_core.errors import InputError, require_count
 
 Location = str | os.PathLike[str]
 Source = Location | bytes | IO[bytes]
@@ -43,6 +43,31 @@ def require_size(size: int, what: str) -> None:
         )
 
 
+def require_columns(count: int) -> None:
+    most = limit("MOARM_MAX_COLUMNS", 2000)
+    if count > most:
+        raise InputError(
+            f"The table has {count:,} columns, over the limit of {most:,}. "
+            "Keep the columns that matter, or set MOARM_MAX_COLUMNS higher."
+        )
+
+
+def require_draws(name: str, count: int, cells: int = 0, least: int = 1) -> None:
+    """Of draws, samples or completed tables, which are all held at once if they have `cells`."""
+    require_count(name, count, least)
+    if count > (most := limit("MOARM_MAX_DRAWS", 10_000)):
+        raise InputError(
+            f"{name} is {count:,}, over the limit of {most:,}. Ask for fewer, or set"
+            " MOARM_MAX_DRAWS higher."
+        )
+    if 8 * count * cells > (room := 4 * most_bytes()):
+        raise InputError(
+            f"{count:,} copies of this table take {8 * count * cells / MEGABYTE:,.0f} MB, over the"
+            f" limit of {room // MEGABYTE:,} MB. Ask for {room // (8 * cells):,} at most, or set"
+            " MOARM_MAX_FILE_MB higher."
+        )
+
+
 def read_bytes(source: Source) -> bytes:
     """The content of a path, of an open file, or of bytes themselves."""
     if isinstance(source, str | os.PathLike):
@@ -68,6 +93,8 @@ def _draft_of(path: Path) -> Iterator[Path]:
             raise InputError(f"{path} is a folder. Give the name of a file to write.")
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file. Give the name of a file to write.")
+        if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
+            raise InputError(f"{path} is read-only. Choose another name, or make it writable.")
         yield draft
     except OSError as error:
         raise InputError(
@@ -77,6 +104,18 @@ def _draft_of(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+@contextmanager
+def needing_room() -> Iterator[None]:
+    """For the libraries that write by way of temporary files."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Can't write a temporary file: {error.strerror}. Make room on the disk, or set TMPDIR"
+            " to a folder that has some."
+        ) from None
 
 
 def require_writable(path: Location) -> None:

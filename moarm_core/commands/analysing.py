@@ -20,7 +20,7 @@ from moarm_core.commands.terminal import (
     say_written,
 )
 from moarm_core.errors import InputError, collect_warnings
-from moarm_core.storage import write_bytes
+from moarm_core.storage import require_draws, write_bytes
 
 if TYPE_CHECKING:
     from moarm_core import Imputer, Table
@@ -147,6 +147,7 @@ def analyse(
     require_outputs([output, report], [source, learning.model, said.rules])
     _require_document(report)
     table = reading.open(source, learning.model)
+    require_draws("-m", m, table.frame.size)
     is_data = output and output.suffix.lower() not in DOCUMENTS and table.format_for(output)
     from moarm_core import Table
     from moarm_core.tabular.analysis.documents.results import document, sample_of, tipping_table
@@ -224,6 +225,7 @@ def describe(
     require_outputs([output], [source, learning.model, said.rules])
     _require_document(output)
     table = reading.open(source, learning.model)
+    require_draws("-m", m, table.frame.size)
     from moarm_core.tabular.analysis.descriptive.summaries import require_describable
     from moarm_core.tabular.analysis.documents.results import document
     from moarm_core.tabular.analysis.documents.sample import Sample

@@ -3,8 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from moarm_core.errors import InputError, require_count, warn
+from moarm_core.errors import InputError, warn
 from moarm_core.progress import OnProgress, silent
+from moarm_core.storage import require_draws
 from moarm_core.tabular.analysis.estimates import Analysis, estimate
 from moarm_core.tabular.analysis.models.specification import Specification
 from moarm_core.tabular.analysis.study import Study, categories_of
@@ -45,9 +46,10 @@ def analyse(
         raise InputError("reference and repeated are dicts, such as reference={'arm': 'placebo'}.")
     asked = Specification(formula, family, cluster, weights, reference or {}, repeated or {})
     if has_names(data):
-        require_count("m, the number of tables,", m, 2)
+        frame = as_frame(data)
+        require_draws("m, the number of tables,", m, frame.size, least=2)
         imputer = imputer or Imputer(not_applicable="keep", group="auto", time="auto")
-        question = asked.question(stated(imputer, frame := as_frame(data)))
+        question = asked.question(stated(imputer, frame))
         study = Study.fitted(question, imputer, frame, progress)
         question = asked.question(study.frame, categories_of(study.imputer))
         for message in study.treatment_warning(question):

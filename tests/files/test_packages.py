@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import struct
 
 import numpy as np
 import pandas as pd
@@ -180,3 +181,55 @@ def test_sas_letters_for_missing_leave_a_column_of_numbers(tmp_path):
     pay = table.dataset.variables[2]
     pay.stored = pay.stored.astype(object).fillna("A")  # as a .sas7bdat gives .A
     assert_frame_equal(read_table(table.export(table.frame, "xpt").content), table.frame)
+
+
+def written_by(write, frame, tmp_path, **options):
+    write(frame, path := tmp_path / "source", **options)
+    return path.read_bytes()
+
+
+def test_stata_gets_format_118_with_labels_that_it_can_hold(tmp_path):
+    frame = pd.DataFrame({"pay": [1.0, "a", np.nan]}, dtype=object)
+    labels = {"pay": {"a": "Refused", "b": "Not asked"}}
+    options = {"missing_user_values": {"pay": ["a", "b"]}, "variable_value_labels": labels}
+    table = Table.read(written_by(pyreadstat.write_dta, frame, tmp_path, **options))
+    content = table.export(table.frame, "dta").content
+    assert b"<release>118<" in content
+    assert Table.read(content).value_labels == labels
+    source = written_by(pyreadstat.write_sav, frame[:1], tmp_path, column_labels=["é" * 100])
+    with pytest.warns(UserWarning, match="cut short"):
+        content = (table := Table.read(source)).export(table.frame, "dta").content
+    assert Table.read(content).labels == {"pay": "é" * 40}
+
+
+def test_a_single_float_is_the_number_that_was_typed(tmp_path):
+    frame = pd.DataFrame({"x": np.float32([1.1, np.nan, 16_777_216, 2.5e-8])})
+    table = Table.read(written_by(pd.DataFrame.to_stata, frame, tmp_path, write_index=False))
+    assert table.frame["x"].dropna().tolist() == [1.1, 16_777_216, 2.5e-8]
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_spss_keeps_its_weight_and_its_widths(tmp_path, several):
+    frame = pd.DataFrame({"town": ["Oslo".ljust(300), "Bø"], "w": [0.5, 2], "x": [1, np.nan]})
+    content = bytearray(written_by(pyreadstat.write_sav, frame, tmp_path))
+    struct.pack_into("<i", content, 76, 39)
+    filled = (table := Table.read(bytes(content))).frame.fillna(3)
+    after = Table.read(table.export([filled] if several else filled, "sav").content)
+    assert (after.weight, after.dataset.about.variable_storage_width["town"]) == ("w", 300)
+    assert after.frame["town"][0] == "Oslo"
+
+
+@pytest.mark.parametrize("form", ["sav", "xpt"])
+def test_names_that_differ_only_in_case_are_told_apart(form):
+    frame = pd.DataFrame({"a": [1.0], "A": [2.0], "A_2": [3.0]})
+    with pytest.warns(UserWarning, match="'A' is written as 'A_3'"):
+        content = Table(frame).export(frame, form).content
+    assert read_table(content).to_dict("list") == {"a": [1], "A_3": [2], "A_2": [3]}
+
+
+def test_a_transport_file_is_of_version_5_where_that_can_hold_it():
+    frame = pd.DataFrame({"USUBJID": ["a"], "AVAL": [1.5]})
+    assert b"LIBRARY HEADER" in Table(frame).export(frame, "xpt").content
+    for other in (frame.assign(long_name=1), frame.assign(TEXT="x" * 201)):
+        with pytest.warns(UserWarning, match="version 8"):
+            assert read_table(Table(other).export(other, "xpt").content).shape == (1, 3)

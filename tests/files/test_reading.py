@@ -280,7 +280,6 @@ def test_sparse_rows_are_data():
         ('a,b\n1,2\n3,"open\n5,6\n', "Line 3 opens a quote"),
         ("", "empty"),
         ("a,b\n1,x\0y\n", "Line 2 holds a zero byte"),
-        ("a,b\nééé,ü\n".encode() + b"\x92,z\n", "Line 3 is not valid utf-8"),
         (" \n,,\n", "empty"),
         ("a,b\n", "no rows"),
         (b"%PDF-1.7\n1 0 obj", "PDF"),

@@ -1,13 +1,17 @@
 """Tables that are not pandas frames, and scikit-learn's choice of output."""
 
+import io
+from decimal import Decimal
+
 import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import sklearn
 from pandas.testing import assert_frame_equal
 
-from moarm_core import Imputer, InputError
+from moarm_core import Imputer, InputError, Table
 
 
 def rearranged(frame):
@@ -55,3 +59,29 @@ def test_a_model_without_names_matches_by_position(brief, penguins):
     numbers = penguins.select_dtypes("number")
     filled = Imputer().fit(numbers.to_numpy()).transform(pl.from_pandas(numbers))
     assert (filled.columns, filled.null_count().sum_horizontal()[0]) == (list(numbers), 0)
+
+
+def test_decimals_and_the_types_of_polars_come_back_as_they_were(brief, penguins):
+    depth, mass = (penguins[name][:80] for name in ("bill depth (mm)", "body mass (g)"))
+    prices = [None if pd.isna(x) else Decimal(f"{x:.2f}") for x in depth]
+    arrow = pa.table({"price": pa.array(prices, pa.decimal128(20, 2)), "mass": mass})
+    polars = pl.from_arrow(arrow).with_columns(
+        pl.col("mass").cast(pl.Int128),
+        key=pl.Series([2**100 + n for n in range(80)], dtype=pl.Int128),
+        sex=pl.from_pandas(penguins["sex"][:80]).cast(pl.Categorical),
+        size=pl.Series(["small", "big", None, "big"] * 20, dtype=pl.Enum(["small", "big"])),
+    )
+    imputer = Imputer().fit(polars)
+    filled = imputer.transform(polars)
+    assert (filled.schema, filled.null_count().sum_horizontal()[0]) == (polars.schema, 0)
+    assert filled["key"].equals(polars["key"])
+    imputer = Imputer().fit(arrow)
+    pq.write_table(arrow, file := io.BytesIO())
+    table = Table.read(file.getvalue())
+    written = pq.read_table(
+        io.BytesIO(table.export(imputer.transform(table.frame), "parquet").content)
+    )
+    typed = imputer.transform(arrow.to_pandas(types_mapper=pd.ArrowDtype))
+    for result in (imputer.transform(arrow), written, pa.table(typed)):
+        assert (result["price"].type, result["price"].null_count) == (arrow["price"].type, 0)
+        assert result["price"][1].as_py() == prices[1]

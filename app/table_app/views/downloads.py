@@ -13,7 +13,7 @@ from moarm_core.tabular.review.report import report
 from table_app.command import command
 from table_app.plot_data import interval_table
 from table_app.runs import Run
-from table_app.words import say
+from table_app.words import say, say_all
 from table_app.workspace import Workspace
 
 FORMATS = {
@@ -42,6 +42,7 @@ def show(space: Workspace, run: Run) -> None:
     with line.popover("Options"):
         text = "tsv" if run.name.lower().endswith(".tsv") else "csv"
         forms = [*([table.dataset.suffix] if table.dataset else []), text, "xlsx", "parquet"]
+        forms.sort(key=lambda form: not (table.sheets and form == "xlsx"))
         key = space.kept("format", forms[0], forms)
         form = st.radio("Format", forms, format_func=FORMATS.__getitem__, key=key)
         count = st.number_input("Completed tables", 1, 100, key=space.kept("tables", 5))
@@ -50,13 +51,14 @@ def show(space: Workspace, run: Run) -> None:
             key=space.kept("verbatim", False),
             help="In CSV, such text gets a ' before it, so that no spreadsheet runs it.",
         )
+
+    def filled() -> tuple[Any, list[str]]:
+        with collect_warnings() as warnings:
+            return table.export(run.filled, form, verbatim), warnings
+
     try:
         with st.spinner("Preparing the download"):
-            written = space.remember(
-                "download",
-                (id(run), form, verbatim),
-                lambda: table.export(run.filled, form, verbatim),
-            )
+            written, warnings = space.remember("download", (id(run), form, verbatim), filled)
     except InputError as error:
         say(str(error), "error")
         return
@@ -106,6 +108,7 @@ def show(space: Workspace, run: Run) -> None:
             icon=":material/download:",
         )
     _report(space, run, buttons, form)
+    say_all(warnings, "small")
     if written.escaped:
         st.caption(
             f"{counted(written.escaped, 'cell')} that a spreadsheet would run as a formula will"

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from moarm_core.errors import collect_warnings, counted, listed, require_count, warn
+from moarm_core.errors import collect_warnings, counted, listed, warn
 from moarm_core.progress import OnProgress
+from moarm_core.storage import require_draws
 from moarm_core.tabular.analysis.models.values import units_of
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.learning.ensembles import bootstrapped
@@ -30,7 +31,7 @@ def complete(
     cluster: str | None = None,
 ) -> list[pd.DataFrame]:
     """The rows of one `cluster` are resampled together."""
-    require_count("m, the number of tables,", count)
+    require_draws("m, the number of tables,", count, frame.size)
     filling = Filling(model, frame, settings)
     if not filling.gaps.any():
         return [frame.copy() for _ in range(count)]

@@ -17,7 +17,7 @@ from moarm_core.tabular.columns.values import gaps_of
 
 # What stands before, between or after the numbers of a limit.
 MARK = re.compile(r"(^(?:<=?|>=?|≤|≥) *|(?<=\d) *[-–] *(?=[1-9]|0[.,])|(?<=\d) *\+$)")
-_NUMBER = re.compile(r"-?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?")
+_NUMBER = re.compile(r"-?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,2})?")
 
 
 class Limit(NamedTuple):

@@ -10,7 +10,7 @@ from pandas.api import types
 HOUR, DAY = 3600, 86_400
 _CLOCK = re.compile(
     r"(?i)^\s*(\d{1,4})(?::([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?|\.([0-5]\d)\.([0-5]\d))"
-    r"\s*(?:([ap])m?)?\s*$"
+    r"(?:\s*([ap])m?)?\s*$"
 )
 
 

@@ -2,29 +2,41 @@
 
 from typing import Any
 
+import narwhals as nw
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from sklearn.utils import check_array
 
 from moarm_core.errors import InputError
+from moarm_core.storage import require_columns
 
 
 def is_lazy(X: Any) -> bool:
     return not isinstance(X, pd.DataFrame) and hasattr(X, "map_partitions")
 
 
-def _is_arrow(X: Any) -> bool:
-    return isinstance(X, pa.Table | pa.RecordBatch) or (
-        type(X).__module__.startswith("polars.") and type(X).__name__ == "DataFrame"
-    )
+def _as_narwhals(X: Any) -> Any:
+    """None for all but a polars frame or an Arrow table."""
+    native = pa.table(X) if isinstance(X, pa.RecordBatch) else X
+    is_known = nw.dependencies.is_polars_dataframe(native) or isinstance(native, pa.Table)
+    try:
+        return nw.from_native(native, eager_only=True) if is_known else None
+    except nw.exceptions.DuplicateError:
+        raise InputError("Two columns of this table have one name. Rename one.") from None
 
 
 def has_names(X: Any) -> bool:
-    return isinstance(X, pd.DataFrame) or _is_arrow(X)
+    return isinstance(X, pd.DataFrame) or _as_narwhals(X) is not None
 
 
 def as_frame(X: Any) -> pd.DataFrame:
+    frame = _as_frame(X)
+    require_columns(frame.shape[1])
+    return frame
+
+
+def _as_frame(X: Any) -> pd.DataFrame:
     if is_lazy(X):
         raise InputError(
             "Only transform takes a Dask frame. Pass a sample of it:"
@@ -32,8 +44,8 @@ def as_frame(X: Any) -> pd.DataFrame:
         )
     if isinstance(X, pd.DataFrame):
         return X
-    if _is_arrow(X):
-        return _as_arrow(X).to_pandas(types_mapper=_exact_dtype, ignore_metadata=True)
+    if (given := _as_narwhals(X)) is not None:
+        return pd.DataFrame({column.name: _as_series(column) for column in given.iter_columns()})
     if isinstance(X, np.ma.MaskedArray):
         X = pd.DataFrame(X.data).mask(np.ma.getmaskarray(X)).to_numpy() if X.ndim == 2 else X.data
     try:
@@ -45,39 +57,42 @@ def as_frame(X: Any) -> pd.DataFrame:
     return pd.DataFrame(array, dtype=object if array.dtype == object else None)
 
 
-def _as_arrow(X: Any) -> pa.Table:
-    return X.to_arrow() if hasattr(X, "to_arrow") else pa.table(X)
-
-
-def _exact_dtype(kind: pa.DataType) -> pd.ArrowDtype | None:
-    """Left to itself, pandas turns whole numbers with gaps into floats, and loses digits."""
-    return pd.ArrowDtype(kind) if pa.types.is_integer(kind) or pa.types.is_boolean(kind) else None
+def _as_series(column: Any) -> pd.Series:
+    kind = column.dtype
+    if kind in (nw.Int128, nw.UInt128):  # Arrow has neither
+        return pd.Series(column.to_list(), dtype=object)
+    if kind.is_integer() or kind == nw.Boolean:  # with gaps they'd become floats, and lose digits
+        return pd.Series(pd.arrays.ArrowExtensionArray(column.to_arrow()))
+    if kind in (nw.Categorical, nw.Enum) and column.implementation.is_polars():
+        texts = column.cast(nw.String).to_pandas()  # their own form needs a recent pyarrow
+        return texts.astype(pd.CategoricalDtype(getattr(kind, "categories", None)))
+    return column.to_arrow().to_pandas()
 
 
 def like(X: Any, frame: pd.DataFrame) -> Any:
     """`frame` in the container that `X` came in."""
     if isinstance(X, pd.DataFrame):
         return frame
-    if not _is_arrow(X):
+    if (given := _as_narwhals(X)) is None:
         return frame.to_numpy(copy=True)
     # Under a model that was fitted without names, the columns are numbered.
-    if hasattr(X, "to_arrow"):
-        filled = as_polars(frame.rename(columns=dict(enumerate(X.columns))))
-        return filled.with_columns(_cast(filled[name], X.schema[name]) for name in filled.columns)
-    frame = frame.rename(columns=dict(enumerate(X.schema.names)))
-    types = dict(zip(X.schema.names, X.schema.types, strict=True))
-    columns = [_cast(pa.array(s, from_pandas=True), types[name]) for name, s in frame.items()]
-    return type(X).from_arrays(columns, names=list(frame.columns))
+    frame = frame.rename(columns=dict(enumerate(given.columns)))
+    columns = {name: _column_like(given[name], series) for name, series in frame.items()}
+    return type(X).from_pydict(columns) if hasattr(X, "from_pydict") else type(X)(columns)
+
+
+def _column_like(column: Any, series: pd.Series) -> Any:
+    native = column.to_native()
+    if column.dtype in (nw.Int128, nw.UInt128):
+        return type(native)([None if pd.isna(v) else int(v) for v in series], dtype=native.dtype)
+    values, kind = pa.array(series, from_pandas=True), getattr(native, "type", None)
+    if kind is None:
+        values, kind = type(native)(values), native.dtype
+    try:
+        return values.cast(kind)
+    except Exception:  # each library has its own errors for a type that can't hold the fills
+        return values
 
 
 def as_polars(frame: pd.DataFrame) -> Any:
-    import polars
-
-    return polars.from_pandas(frame.infer_objects())
-
-
-def _cast(column: Any, kind: Any) -> Any:
-    try:
-        return column.cast(kind)
-    except Exception:  # each library has its own errors for a type that can't hold the fills
-        return column
+    return nw.from_native(frame.infer_objects(), eager_only=True).to_polars()

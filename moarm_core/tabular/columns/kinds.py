@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError
+from moarm_core.storage import limit
 from moarm_core.tabular.columns.censoring import are_censored, as_limit
 from moarm_core.tabular.columns.clocks import DAY, HOUR, clock_seconds, clock_spelling, is_timedelta
 from moarm_core.tabular.columns.column import (
@@ -67,6 +68,11 @@ def fit_column(
         if kind in (NUMBER, WHOLE) and wraps and _are_degrees(as_numbers(known)):
             kind = ANGLE
     if kind == CATEGORY:
+        if (levels := known.nunique()) > (most := limit("MOARM_MAX_LEVELS", 5000)):
+            raise InputError(
+                f"As a category, {name!r} has {levels:,} levels, over the limit of {most:,}. Group"
+                " them, pass it through, or set MOARM_MAX_LEVELS higher."
+            )
         return Category.fit(name, known)
     spelling = date_spelling(known) if kind == DATE else None
     raw = read_as(kind, known, spelling)
@@ -159,7 +165,7 @@ def _infer(name: str, known: pd.Series) -> tuple[str, str]:
         raw = raw[np.isfinite(raw)]
         if not len(raw) or not _is_whole(raw):
             return NUMBER, ""
-        too_long = known.dtype.kind in "iu" and np.abs(raw).max() > 2**53
+        too_long = known.dtype.kind != "f" and held == "number" and np.abs(raw).max() > 2**53
         if too_long or (_IDENTIFIER.search(name) and known.nunique() > 0.5 * len(known)):
             return PASSED, "it looks like an identifier"
         return WHOLE, ""

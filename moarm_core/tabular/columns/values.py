@@ -3,6 +3,7 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Hashable
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -97,6 +98,16 @@ def dates_like(series: pd.Series, seconds: np.ndarray, spelling: str | None) -> 
     return spell_dates(dates, spelling) if spelling and content(series) != "date" else dates
 
 
+def _decimal_scale(series: pd.Series) -> int | None:
+    """How many decimals a column of exact decimals has."""
+    if (scale := getattr(getattr(series.dtype, "pyarrow_dtype", None), "scale", None)) is not None:
+        return max(int(scale), 0)
+    if series.dtype != object or types.infer_dtype(series) != "decimal":
+        return None
+    exponents = (value.as_tuple().exponent for value in series.dropna() if value.is_finite())
+    return max(-min(exponents, default=0), 0)
+
+
 def numbers_like(series: pd.Series, numbers: np.ndarray) -> pd.Series:
     """Numbers that fit the dtype of `series`."""
     dtype = getattr(series.dtype, "numpy_dtype", series.dtype)
@@ -108,6 +119,14 @@ def numbers_like(series: pd.Series, numbers: np.ndarray) -> pd.Series:
         return pd.Series(np.clip(numbers, np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype))
     if series.dtype.kind == "b":
         return pd.Series(numbers >= 0.5)
+    if (scale := _decimal_scale(series)) is not None:
+        return pd.Series([Decimal(f"{number:.{scale}f}") for number in numbers], dtype=object)
+    if (
+        series.dtype == object
+        and types.infer_dtype(series) == "integer"
+        and not (numbers % 1).any()
+    ):
+        return pd.Series([*map(int, numbers)], dtype=object)
     # Objects that are all limits such as "<5" don't show that numbers are held as text.
     if content(series) == "text" and (
         series.dtype != object or np.isfinite(as_numbers(series)).any()

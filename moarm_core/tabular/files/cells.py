@@ -1,6 +1,7 @@
 """From one column of text to numbers, dates or text, with its gaps marked."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -34,6 +35,7 @@ from moarm_core.tabular.files.numbers import (
     decimal_votes,
     has_codes,
     is_number,
+    mark_by_size,
     matches,
     parse_numbers,
     two_way_number,
@@ -62,6 +64,8 @@ GAP_WORDS = frozenset(
 _DASHES = frozenset({".", "..", "...", "-", "--", "---", "–", "—", "missing", ":"})
 _USUAL_GAPS = ("NA", "N/A", "NaN", "null", "?")
 _MOST_WORDS = 5
+_PARTIAL_DATE = r"^((19|20)\d\d([-/.]\d\d?)?|(\d\d?[-/.]|[A-Za-z]{3,9}[- ])(19|20)\d\d)$"
+_OFFSET = r":\d\d(\.\d+)? ?[-+](0[1-9]|1\d|00:?[1-9])"
 _CLOCK = r"^([01]?\d|2[0-3])[.:][0-5]\d[.:][0-5]\d$"
 
 
@@ -87,6 +91,7 @@ class Parsed:
     limits: dict[int, str] = field(default_factory=dict)  # by row, spelled like "<0.5"
     words: list[MissingCode] = field(default_factory=list)  # that are no usual mark for missing
     date_order: str | None = None
+    has_offsets: bool = False  # of times, from UTC
 
 
 def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
@@ -167,6 +172,10 @@ class _Column:
         self.decimal = rules.decimal
         if self.votes and not rules.decimal_is_set:
             self.decimal = self.votes.most_common(1)[0][0]
+        elif not (self.votes or rules.decimal_is_sure or rules.decimal_is_set):
+            some = self.cells[:2000]
+            if mark := mark_by_size(some.filter(is_number(some))):
+                self.decimal, self.votes = mark, Counter([mark])
         self.numbers = np.full(len(self.cells), np.nan)
         if is_number(self.sample).any() or len(self.cells) < 200:
             self.numbers = parse_numbers(self.cells, self.decimal)
@@ -246,6 +255,10 @@ class _Column:
     def as_numbers(self) -> Parsed | None:
         if np.isnan(self.numbers).all():
             return None
+        is_long = np.abs(self.numbers) >= 1e15
+        if is_long.any() and np.nanmedian(np.abs(self.numbers)[self.codes]) < 1e9:
+            # Among amounts, a card's number is a slip, which a float couldn't give back either.
+            self.numbers[is_long & matches(self.cells, r"^-?\d{16,}$")] = np.nan
         limits, markers = self._limits(), self.gap
         is_limit = np.isin(np.arange(len(self.cells)), list(limits))
         self.gap = markers | is_limit
@@ -283,8 +296,13 @@ class _Column:
 
     def as_dates(self) -> Parsed | None:
         likely = self.sample.filter(matches(self.sample, DATE_START))
-        may_be = any(map(may_be_date, likely[:3].to_pylist()))  # "room 12" starts as "May 12" does
-        gap = self._strays(matches(self.cells, DATE_START)) if may_be else None
+        if not any(map(may_be_date, likely[:3].to_pylist())):  # "room 12" starts as "May 12" does
+            return None
+        fits, is_partial = (matches(self.cells, like) for like in (DATE_START, _PARTIAL_DATE))
+        # Among full dates, one that lacks its day is kept as it is written.
+        is_partial &= self.counts[is_partial].sum() <= self.counts[fits & ~is_partial].sum()
+        markers, self.gap = self.gap, self.gap | is_partial
+        gap, self.gap = self._strays(fits), markers
         if gap is None:
             return None
         texts = self.cells.filter(~gap).to_pylist()
@@ -318,6 +336,9 @@ class _Column:
             self._markers(gap),
             spell,
         )
+        parsed.has_offsets = bool(matches(self.cells, _OFFSET).any())
+        if parsed.has_offsets:
+            self.notes.append(f"Column {self.name!r}: times with an offset are read in UTC.")
         order = parsed.date_order = date_order(spelling)
         if len({date_order(s) for s in spellings}) > 1 and not self.rules.date_order_is_set:
             self.doubts.append(

@@ -12,7 +12,7 @@ from moarm_core.tabular.files.delimited import Text
 from moarm_core.tabular.files.grid import Grid
 from moarm_core.tabular.files.layout import Layout
 from moarm_core.tabular.files.packages.variables import Dataset
-from moarm_core.tabular.files.workbooks import Sheet
+from moarm_core.tabular.files.workbooks.reading import Sheet
 
 
 @dataclass
@@ -23,6 +23,8 @@ class Origin:
     grid: Grid
     layout: Layout
     spellers: list[Callable[[pd.Series], list[str]]]
+    labels: dict[str, str] = field(default_factory=dict)  # from a row of wordings
+    in_utc: list[str] = field(default_factory=list)  # the columns whose times had other offsets
 
 
 @dataclass
@@ -56,7 +58,8 @@ class Contents:
     @property
     def labels(self) -> dict[str, str]:
         """What the file says that its columns hold."""
-        labels = self.dataset.about.column_names_to_labels if self.dataset else {}
+        labels = self.origin.labels if self.origin else {}
+        labels = self.dataset.about.column_names_to_labels if self.dataset else labels
         return {name: label for name, label in labels.items() if label}
 
     @property

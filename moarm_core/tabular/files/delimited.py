@@ -14,7 +14,9 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from moarm_core.errors import InputError
-from moarm_core.tabular.files.grid import Grid, bytes_of, may_be_padded, require_columns
+from moarm_core.storage import require_columns
+from moarm_core.tabular.files.escapes import unescaped
+from moarm_core.tabular.files.grid import Grid, bytes_of, may_be_padded
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _QUOTED = r'"[^"]*+(?:""[^"]*+)*+"'
@@ -89,7 +91,7 @@ class Text:
             lengths[list(odd)] = [len(cells) for cells in odd.values()]
             columns = _with_rows(columns, odd)
         trimmed = [pc.utf8_trim_whitespace(c) if may_be_padded(c) else c for c in columns]
-        return Grid(trimmed, lengths)
+        return Grid([*map(unescaped, trimmed)], lengths)
 
     def _parse(self, width: int) -> tuple[list[pa.Array], dict[int, list[str]]]:
         """The rows of the usual width as columns, and the other rows by their position."""
@@ -106,10 +108,11 @@ class Text:
             body = re.sub(field, r"\1", body)
         names = [str(index) for index in range(width)]
         content = (body if body.endswith(("\n", "\r")) else body + "\n").encode()
+        block = min(len(content) + 1, 2**30)  # no cell may span two
         try:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(content),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**22),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=block),
                 pyarrow.csv.ParseOptions(
                     delimiter=self.separator,
                     newlines_in_values='"' in body,

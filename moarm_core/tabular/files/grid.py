@@ -5,9 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from moarm_core.errors import InputError
-from moarm_core.storage import limit
-
 
 @dataclass
 class Grid:
@@ -61,12 +58,3 @@ def with_gaps(cells: pa.Array, gap: np.ndarray) -> pa.Array:
 
 def is_used(cells: pa.Array) -> np.ndarray:
     return np.diff(_offsets(cells)) > 0
-
-
-def require_columns(count: int) -> None:
-    most = limit("MOARM_MAX_COLUMNS", 2000)
-    if count > most:
-        raise InputError(
-            f"The table has {count:,} columns, over the limit of {most:,}. "
-            "Keep the columns that matter, or set MOARM_MAX_COLUMNS higher."
-        )

@@ -32,6 +32,7 @@ class Layout:
     rows: np.ndarray
     columns: list[int]
     notes: list[str] = field(default_factory=list)
+    wordings: int | None = None  # a row under the header that says what each column asks
 
     def cells(self, grid: Grid, column: int) -> pa.Array:
         """The table's part of one of the grid's columns."""
@@ -61,12 +62,13 @@ def find_layout(
     _require_even_rows(grid, used, rows, bool(header), line_of)
     if empty_rows or len(columns) == 1:  # with one column, an empty row is a gap
         rows = np.arange(rows[0], height if empty_rows and not len(below) else rows[-1] + 1)
-    units = rows[1 : 1 + bool(header and len(rows) > 3 and _gives_units(grid, rows[1:]))]
+    units = rows[1 : 1 + _rows_under_header(grid, rows)] if header else rows[:0]
     layout = Layout(int(rows[0]) if header else None, rows[bool(header) + len(units) :], columns)
     if not len(layout.rows):
         raise InputError(
             "The table has a header but no rows. Add data, or say that it has no header."
         )
+    layout.wordings = next((int(row) for row in units if _is_worded(grid.row(row))), None)
     layout.notes.append(
         f"Header: row {start + 1}." if header else "Header: none, so the columns are numbered."
     )
@@ -109,13 +111,46 @@ def _heads_data(grid: Grid, rows: np.ndarray) -> bool:
     return words >= max(2, numeric / 2)
 
 
-def _gives_units(grid: Grid, rows: np.ndarray) -> bool:
+def _rows_under_header(grid: Grid, rows: np.ndarray) -> int:
+    """How many give units, wordings or codes, as in a survey's export."""
+    names = grid.row(rows[0])
+    for count in (2, 1):
+        each = [np.concatenate([[row], rows[1 + count :]]) for row in rows[1 : 1 + count]]
+        if len(rows) > 2 + count and all(
+            _heads_data(grid, own)
+            or _heads_answers(grid, own)
+            or (place == 0 and _gives_units(grid, own, names))
+            for place, own in enumerate(each)
+        ):
+            return count
+    return 0
+
+
+def _is_worded(cells: list[str]) -> bool:
+    worded = [cell for cell in cells if re.search(r"\w +\w|\w\?$", cell)]
+    return sum(cell[0] not in "{([" for cell in worded) > sum(map(bool, cells)) / 3
+
+
+def _heads_answers(grid: Grid, rows: np.ndarray) -> bool:
+    """Whether the first of these rows is text that fits none of the columns that show a pattern."""
+    patterned = 0
+    for cells in (column.take(rows[:300]) for column in grid.columns[:50]):
+        top, below = cells[0].as_py(), cells[1:].filter(~_is_gap(cells[1:]))
+        if _is_data(cells[:1])[0] or top in below.to_pylist():
+            return False
+        patterned += bool(top) and (
+            _is_data(below).sum() > 0.8 * len(below) or len(below) >= 3 * len(below.unique()) > 0
+        )
+    tops = [cell for cell in grid.row(rows[0]) if cell]
+    is_coded = all(cell.startswith("{") for cell in tops)
+    return patterned >= (1 if is_coded else 3) and (is_coded or _is_worded(tops))
+
+
+def _gives_units(grid: Grid, rows: np.ndarray, names: list[str]) -> bool:
     """Whether the first of these rows holds only units, symbols and blanks."""
-    if _heads_data(grid, rows):
-        return True
     found = False
-    for column, cell in zip(grid.columns, grid.row(rows[0]), strict=True):
-        if cell.lower() in GAP_WORDS | {"."}:
+    for column, cell, name in zip(grid.columns, grid.row(rows[0]), names, strict=True):
+        if cell.lower() in GAP_WORDS | {"."} or cell == name:  # a name may be merged down
             continue
         below = column.take(rows[1:500])
         recurs, below = cell in below.to_pylist(), below.filter(~_is_gap(below))

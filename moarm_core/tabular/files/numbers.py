@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 _SPACES = " \u00a0\u202f\u2009"
 _UNIT = "(?:[$€£¥₹]|R\\$|US\\$|CHF|EUR|USD|GBP)"
-_PLAIN = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?$"
+_PLAIN = r"^[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?$"
 # Leading zeros and more digits than a float holds: such a cell is a code, not an amount.
 _CODE = r"^(0\d+|\+\d{8,}|-?\d{16,})$"
 
@@ -55,6 +55,19 @@ def two_way_number(cells: pa.Array) -> str | None:
     """A cell like 1,234, which is a thousand times larger under one mark than under the other."""
     found = cells.filter(matches(cells, r"^\D{0,5}[1-9]\d{0,2}[.,]\d{3}\D{0,4}$"))
     return found[0].as_py() if len(found) else None
+
+
+def mark_by_size(cells: pa.Array) -> str | None:
+    """The decimal mark under which cells like 1.175 are of a size with whole ones such as 306."""
+    if not (example := two_way_number(cells)):
+        return None
+    own, whole = "," if "," in example else ".", matches(cells, r"^[^.,]*$")
+    sizes = [np.abs(parse_numbers(cells.filter(part), own)) for part in (whole, ~whole)]
+    if not (sizes[0] > 0).any() or not sizes[0].max() < 1000:
+        return None
+    # Counts that pass 1,000 come near it from below, and decimals would not all be far smaller.
+    is_grouped = sizes[0].max() >= 100 and np.median(sizes[1]) < np.median(sizes[0]) / 10
+    return {".": ",", ",": "."}[own] if is_grouped else None
 
 
 def has_codes(cells: pa.Array) -> bool:

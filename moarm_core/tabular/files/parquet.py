@@ -8,9 +8,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from moarm_core.errors import InputError
-from moarm_core.storage import require_size
+from moarm_core.storage import require_columns, require_size
 from moarm_core.tabular.columns.values import content
-from moarm_core.tabular.files.grid import require_columns
 
 PARQUET_START = b"PAR1"
 
@@ -43,6 +42,8 @@ def read_parquet(data: bytes) -> pd.DataFrame:
             # pandas would turn whole numbers with gaps into floats, and lose digits.
             if pa.types.is_integer(field.type) and column.null_count and field.name in frame:
                 frame[field.name] = pd.array(column.to_pandas(integer_object_nulls=True))
+            elif pa.types.is_decimal(field.type) and field.name in frame:  # to keep its precision
+                frame[field.name] = pd.arrays.ArrowExtensionArray(column)
         return frame
     except (InputError, MemoryError):
         raise

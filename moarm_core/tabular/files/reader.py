@@ -8,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 
-from moarm_core.errors import InputError, listed
+from moarm_core.errors import InputError, counted, listed
 from moarm_core.storage import Source, read_bytes
 from moarm_core.tabular.columns.censoring import note_limits
 from moarm_core.tabular.columns.missing_codes import note_codes
@@ -30,7 +30,7 @@ from moarm_core.tabular.files.packages.reading import open_dataset
 from moarm_core.tabular.files.packages.variables import Dataset
 from moarm_core.tabular.files.parquet import PARQUET_START, read_parquet
 from moarm_core.tabular.files.sentinels import suspects
-from moarm_core.tabular.files.workbooks import XLS_START, XLSX_START, Sheet
+from moarm_core.tabular.files.workbooks.reading import XLS_START, XLSX_START, Sheet
 
 
 def read_into(table: Contents, source: Source, options: Options) -> None:
@@ -92,13 +92,20 @@ def _open_file(table: Contents, content: bytes, options: Options) -> Text | Shee
         table.notes.append(
             f"Sheet: {chosen.name!r}" + (f"; the others are {listed(others)}." if others else ".")
         )
+        if chosen.merged:
+            table.notes.append(f"Gave {counted(chosen.merged, 'merged cell')} the value above.")
+        if chosen.unworked:
+            table.doubts.append(
+                f"The sheet has {counted(chosen.unworked, 'formula')} with no saved value, which"
+                " count as gaps. Open it in a spreadsheet program, and save it again."
+            )
         return chosen
-    decoded, encoding, guessed = decode(content, options.encoding)
+    decoded, encoding = decode(content, options.encoding)
     text = Text.sniff(decoded, encoding, options.separator)
     table.notes.append(
         f"Encoding: {encoding}. Separator: {SEPARATORS.get(text.separator, text.separator)}."
     )
-    if guessed:
+    if not (options.encoding or encoding.startswith("utf")):
         table.doubts.append(
             f"The file is not UTF-8, so {encoding} was assumed. Set the encoding if letters look"
             " wrong."
@@ -164,6 +171,10 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
     settled["decimal"] = rules.decimal if isinstance(file, Text) and rules.decimal == "," else None
     note_reading(table.frame, options.carried(names) | settled)
     table.origin = Origin(file, grid, layout, [column.spell for column in columns])
+    table.origin.in_utc = [name for name, c in zip(names, columns, strict=True) if c.has_offsets]
+    if layout.wordings is not None:
+        wordings = grid.row(layout.wordings)
+        table.origin.labels = {n: wordings[c] for n, c in zip(names, layout.columns, strict=True)}
     if isinstance(file, Text):
         table.notes.append(f"Decimal mark: {rules.decimal!r}.")
     table.notes += layout.notes

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError, require_choice, warn
-from moarm_core.storage import Location, Source, write_bytes
+from moarm_core.storage import Location, Source, needing_room, write_bytes
 from moarm_core.tabular.files import writer
 from moarm_core.tabular.files.contents import Contents
 from moarm_core.tabular.files.options import Header, Markers, Options, parse_markers
@@ -48,10 +48,11 @@ class Table(Contents):
         emptied = {(row, at): self.frame.iat[row, at] for row, at in np.argwhere(where).tolist()}
         return replace(self, frame=frame, emptied=self.emptied | emptied)
 
-    def format_for(self, path: Location, several: bool = False) -> str:
-        """The format that a file's name asks for, if this table can be written in it."""
+    def format_for(self, path: Location, several: int = 0) -> str:
+        """The format that a file's name asks for, if it can hold this table, or `several` of it."""
         form = _format_of(path)
-        writer.require_writable_as(self, form, several)
+        with needing_room():
+            writer.require_writable_as(self, form, several)
         return form
 
     def export(self, filled: Filled, form: str = "csv", verbatim: bool = False) -> writer.Written:
@@ -66,9 +67,11 @@ class Table(Contents):
                     "A filled table must have the rows and columns of the table's frame, in their"
                     " order. Pass what the Imputer made of that frame."
                 )
-        if isinstance(filled, pd.DataFrame):
-            return writer.write_filled(self, filled, form, verbatim)
-        return writer.write_samples(self, filled, form, verbatim)
+        writer.warn_of_offsets(self, form)
+        with needing_room():
+            if isinstance(filled, pd.DataFrame):
+                return writer.write_filled(self, filled, form, verbatim)
+            return writer.write_samples(self, filled, form, verbatim)
 
     def write(self, filled: Filled, path: Location, verbatim: bool = False) -> int:
         """As `export`, to a file. Returns how many cells were escaped as formulas."""

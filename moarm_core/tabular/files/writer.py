@@ -9,15 +9,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from moarm_core.errors import InputError
+from moarm_core.errors import InputError, collect_warnings, listed, warn
+from moarm_core.storage import require_draws
 from moarm_core.tabular.columns.missing_codes import WRITTEN, codes_in
 from moarm_core.tabular.columns.values import gaps_in, gaps_of
 from moarm_core.tabular.files.contents import Contents, Origin
 from moarm_core.tabular.files.delimited import Text
-from moarm_core.tabular.files.numbers import is_number, matches
+from moarm_core.tabular.files.escapes import would_run
 from moarm_core.tabular.files.packages.writing import INDEX_NAMES, PACKAGES, write_dataset
 from moarm_core.tabular.files.parquet import write_parquet
-from moarm_core.tabular.files.workbooks import XLSX_START, Sheet, new_workbook
+from moarm_core.tabular.files.workbooks.cells import typed_like
+from moarm_core.tabular.files.workbooks.editing import replaced
+from moarm_core.tabular.files.workbooks.reading import XLSX_START, Sheet
+from moarm_core.tabular.files.workbooks.writing import new_workbook, require_sheet_rows
 
 FORMATS = {".csv": "csv", ".tsv": "tsv", ".txt": "csv", ".xlsx": "xlsx", ".parquet": "parquet"}
 FORMATS |= {f".{form}": form for form in PACKAGES}
@@ -48,16 +52,30 @@ def write_filled(
         and form == "xlsx"
         and origin.file.content.startswith(XLSX_START)
     ):
-        return Written(origin.file.replaced(_fills(table, origin, filled, spelled=False)))
+        fills = _fills(table, origin, filled, spelled=False)
+        return Written(replaced(origin.file, fills, origin.layout.rows.tolist()))
     return write_stacked(table, [filled], form, verbatim)
 
 
-def require_writable_as(table: Contents, form: str, several: bool) -> None:
-    """Fail now, and not after the training."""
+def require_writable_as(table: Contents, form: str, several: int) -> None:
+    """Fail now, and not after the training. `several` counts the completed tables, if any."""
     if several:
+        require_draws("The number of tables", int(several), table.frame.size)
         require_long_format(table, form)
+    if form == "xlsx":
+        require_sheet_rows(1 + (several + 1) * len(table.frame))
     if form in PACKAGES:
-        write_dataset(table, [table.frame], form, several=False)
+        with collect_warnings():  # they come again
+            write_dataset(table, [table.frame], form, several=False)
+
+
+def warn_of_offsets(table: Contents, form: str) -> None:
+    origin = table.origin
+    if origin and origin.in_utc and form not in ("csv", "tsv", "xlsx"):
+        warn(
+            f"The times in {listed(origin.in_utc)} are written in UTC, without their offsets. To"
+            " keep them as they are, write CSV or XLSX."
+        )
 
 
 def require_long_format(table: Contents, form: str) -> None:
@@ -91,6 +109,8 @@ def write_stacked(
     index: pd.DataFrame | None = None,
 ) -> Written:
     """Versions of the table, one below another, after the columns of `index`."""
+    if form == "xlsx" and table.origin and isinstance(table.origin.file, Sheet) and index is None:
+        warn("This workbook holds the table alone, and any formulas in it became their values.")
     if form == "parquet":
         is_renumbered = table.added is not None and table.frame.index.names == [None]
         stacked = pd.concat(versions, ignore_index=index is not None or is_renumbered)
@@ -132,7 +152,7 @@ def write_stacked(
             column[1:][where] = "NA"
     escaped = 0
     for column in [] if verbatim else columns:
-        runs = _would_run(pa.array(column, pa.string()))
+        runs = would_run(pa.array(column, pa.string()))
         column[runs] = "'" + column[runs]
         escaped += int(runs.sum())
     return Written(_dialect(table, form).written(zip(*columns, strict=True)), escaped)
@@ -145,14 +165,6 @@ def _dialect(table: Contents, form: str) -> Text:
     return Text(separator="\t" if form == "tsv" else ",")
 
 
-def _would_run(cells: pa.Array) -> np.ndarray:
-    """Text that a spreadsheet takes for a formula. A sign before a mere number is none."""
-    runs = matches(cells, r"^\s*([=@]|[-+].)")
-    harmless = cells.filter(runs)
-    runs[runs] = ~(is_number(harmless) | matches(harmless, r"(?i)^([-+]inf(inity)?|-nan|[-+]+)$"))
-    return runs
-
-
 def _cells(series: pd.Series, spelled: bool) -> np.ndarray:
     cells = (series.astype(str) if spelled else series).to_numpy(dtype=object, copy=True)
     cells[series.isna().to_numpy()] = "" if spelled else None
@@ -161,8 +173,15 @@ def _cells(series: pd.Series, spelled: bool) -> np.ndarray:
 
 def _column(table: Contents, position: int, version: pd.DataFrame, spelled: bool) -> np.ndarray:
     series, origin = version.iloc[:, position], table.origin
-    if not spelled or origin is None or position == len(origin.layout.columns):
+    if origin is None or position == len(origin.layout.columns):
         return _cells(series, spelled)
+    if not spelled and str(series.name) not in origin.in_utc:  # a workbook's times have no offset
+        cells = _cells(series, spelled)
+        if isinstance(origin.file, Sheet) and series.dtype.kind == "O":
+            at, rows = origin.layout.columns[position], origin.file.rows
+            typed = typed_like(rows[row][at] for row in origin.layout.rows if rows[row][at:])
+            cells[:] = [*map(typed, cells)]
+        return cells
     own = origin.layout.cells(origin.grid, origin.layout.columns[position])
     cells = table.among_added(own.to_numpy(zero_copy_only=False), "")
     gap, still = gaps_of(table.frame.iloc[:, position]), gaps_of(series)
@@ -187,7 +206,8 @@ def _fills(
             cells[row][column] = "" if spelled else None
         if where.any():
             fills = filled.iloc[where, position]
-            values = origin.spellers[position](fills) if spelled else fills
+            is_text = spelled or str(fills.name) in origin.in_utc
+            values = origin.spellers[position](fills) if is_text else fills
             for row, value in zip(origin.layout.rows[where].tolist(), values, strict=True):
                 cells[row][column] = value
     return cells
@@ -200,7 +220,7 @@ def _in_place(
     escaped = 0
     if not verbatim:
         for column, own in enumerate(origin.grid.columns):
-            for row in np.flatnonzero(_would_run(own)).tolist():
+            for row in np.flatnonzero(would_run(own)).tolist():
                 cells[row].setdefault(column, own[row].as_py())
         signed = [
             (r, c)
@@ -208,7 +228,7 @@ def _in_place(
             for c, cell in row.items()
             if re.match("[-+=@]", cell)
         ]
-        runs = _would_run(pa.array([cells[r][c] for r, c in signed], pa.string()))
+        runs = would_run(pa.array([cells[r][c] for r, c in signed], pa.string()))
         for row, column in np.array(signed).reshape(-1, 2)[runs].tolist():
             cells[row][column] = "'" + cells[row][column]
         escaped = int(runs.sum())

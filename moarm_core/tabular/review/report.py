@@ -77,7 +77,7 @@ def report(
         suspects=readable(suspects[:MOST_SUSPECTS], frame).to_dict("records"),
         suspect_count=len(suspects),
         command=command,
-    ).encode()
+    ).encode(errors="replace")  # a file's name may be in no encoding
 
 
 def _strip(verdicts: np.ndarray) -> str:

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
+from moarm_core.storage import needing_room
 from moarm_core.tabular.analysis.documents.blocks import Block, Grid, Heading, Paragraph, Picture
 from moarm_core.tabular.analysis.documents.figures import WIDTH
 
@@ -20,8 +21,9 @@ def export(
 ) -> bytes:
     """A workbook also holds the unrounded `figures`, on its first sheet."""
     if form == "xlsx":
-        return _workbook(blocks, figures)
-    return _word(title, blocks) if form == "docx" else page(blocks, title).encode()
+        with needing_room():
+            return _workbook(blocks, figures)
+    return _word(title, blocks) if form == "docx" else page(blocks, title).encode(errors="replace")
 
 
 def _captioned(blocks: Sequence[Block], numbered: bool = True) -> Iterator[tuple[Block, str]]:

@@ -12,9 +12,16 @@ from typing import Any
 import pandas as pd
 
 from moarm_core.errors import InputError
-from moarm_core.storage import MEGABYTE, most_bytes, require_size
-from moarm_core.tabular.files.grid import require_columns
-from moarm_core.tabular.files.packages.variables import SAS, SPSS, STATA, Dataset, Variable
+from moarm_core.storage import MEGABYTE, most_bytes, require_columns, require_size
+from moarm_core.tabular.files.packages.variables import (
+    SAS,
+    SPSS,
+    STATA,
+    WEIGHT_AT,
+    Dataset,
+    Variable,
+    spss_slots,
+)
 
 # How a file begins, its package, its reader, and the format that it is written back in.
 _KINDS = [
@@ -60,16 +67,9 @@ def open_dataset(content: bytes, encoding: str | None) -> Dataset | None:
 
 
 def _weight(content: bytes, about: Any) -> str | None:
-    """pyreadstat doesn't tell it. The header has its place among a row's 8-byte slots, from 1."""
-    order = "<" if content[64] else ">"
-    (place,), slot = struct.unpack_from(f"{order}i", content, 76), 1
-    for name in about.column_names:
-        if slot == place:
-            return str(name)
-        width = about.variable_storage_width[name]
-        width += 4 * ((width - 1) // 252) * (width > 255)  # a long text is stored in segments
-        slot += -(-width // 8)
-    return None
+    (slot,) = struct.unpack_from("<i" if content[64] else ">i", content, WEIGHT_AT)
+    slots = spss_slots(about.variable_storage_width[name] for name in about.column_names)[:-1]
+    return str(about.column_names[slots.index(slot)]) if slot in slots else None
 
 
 def _read(content: bytes, reader: str, encoding: str | None) -> tuple[pd.DataFrame, Any]:
@@ -101,7 +101,10 @@ def _read(content: bytes, reader: str, encoding: str | None) -> tuple[pd.DataFra
 
 
 def _try_elsewhere(content: bytes, reader: str) -> None:
-    """Some damaged files crash the parser, which must not take an app's server with it."""
+    """Some damaged files crash the parser, which must not take an app's server with it.
+
+    multiprocessing would run the caller's script again, which few analysts guard against.
+    """
     command = [sys.executable, "-P", "-c", _TRIAL, reader, json.dumps([*map(str, sys.path)])]
     if subprocess.run(command, input=content, capture_output=True).returncode not in (0, 1):
         raise ValueError("it crashes the reader")

@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from moarm_core.tabular.columns.missing_codes import MissingCode
 from moarm_core.tabular.columns.values import as_seconds, from_seconds, gaps_of, level_key, shown
 
 SPSS, STATA, SAS = "SPSS", "Stata", "SAS"
+WEIGHT_AT = 76  # the place in an SPSS header of the weight's slot, which pyreadstat passes over
 MOST_UNLABELLED = 25  # SPSS calls many a number nominal by default
 _DAY, _1582, _1960 = 86_400, -12_219_379_200, -315_619_200
 # The formats that mean a date, with its origin and unit in seconds.
@@ -35,6 +37,7 @@ class Variable:
     labels: dict[Any, str]
     ranges: list[dict[str, Any]]  # of the codes for missing
     calendar: tuple[float, float] | None
+    is_single: bool  # stored as a 32-bit float
     codes: dict[Any, Any] = field(default_factory=dict)  # of a category's levels
 
     @classmethod
@@ -52,6 +55,7 @@ class Variable:
             about.variable_value_labels.get(name, {}),
             about.missing_ranges.get(name, []),
             next(calendars, None),
+            about.readstat_variable_types[name] == "float",
         )
 
     def plain(self, kept: Collection[str]) -> pd.Series:
@@ -61,6 +65,10 @@ class Variable:
             values = values.mask(gaps_of(values))
         else:  # Stata's .a and SAS's .A come as letters
             values = pd.to_numeric(values, errors="coerce")
+            if self.is_single:  # its shortest spelling is what was typed: 1.1, and not 1.10000002
+                values = values.where(
+                    values % 1 == 0, values.astype("float32").astype(str).astype(float)
+                )
         own = [*kept] if self.is_text else pd.to_numeric(pd.Series([*kept]), errors="coerce")
         for span in self.ranges:
             within = (
@@ -125,6 +133,12 @@ class Variable:
                 )
             return stored
         return values
+
+
+def spss_slots(widths: Iterable[int]) -> list[int]:
+    """Where each variable starts among a row's 8-byte slots, from 1. A long text has segments."""
+    stored = (width + 4 * ((width - 1) // 252) * (width > 255) for width in widths)
+    return [*accumulate((-(-width // 8) for width in stored), initial=1)]
 
 
 @dataclass

@@ -1,22 +1,31 @@
 """Writing such a file, with all that its source declared."""
 
+import errno
+import os
+import re
+import struct
 import tempfile
+from collections import Counter
 from collections.abc import Sequence
+from copy import deepcopy
+from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError
+from moarm_core.errors import InputError, listed, warn
 from moarm_core.tabular.columns.values import content
 from moarm_core.tabular.files.contents import Contents
 from moarm_core.tabular.files.packages.reading import READSTAT
-from moarm_core.tabular.files.packages.variables import SAS, SPSS, STATA
+from moarm_core.tabular.files.packages.variables import SAS, SPSS, STATA, WEIGHT_AT, spss_slots
 
 PACKAGES = {"sav": SPSS, "zsav": SPSS, "dta": STATA, "xpt": SAS}
 # The columns by which each package knows completed tables: the table's number, and the row's.
 INDEX_NAMES = {SPSS: ["Imputation_"], STATA: ["_mj", "_mi"], SAS: ["_Imputation_"]}
+MOST_LABEL = {SPSS: 255, STATA: 80, SAS: 256}  # bytes
 
 
 def write_dataset(
@@ -38,7 +47,7 @@ def write_dataset(
         stored = pd.concat(
             [pd.DataFrame(dict(zip(INDEX_NAMES[package], index, strict=False))), stored], axis=1
         )
-    options = _declarations(table, package)
+    options = deepcopy(_declarations(table, package))
     if several and package == SPSS:
         (name,) = INDEX_NAMES[SPSS]
         for option, value in (
@@ -48,22 +57,65 @@ def write_dataset(
             ("variable_format", "F4.0"),
         ):
             options[option] = options.get(option, {}) | {name: value}
+    stored = _within_limits(stored, options, package)
     if package == SPSS:
         options["compress" if form == "zsav" else "row_compress"] = True
     write: Any = {
         SPSS: pyreadstat.write_sav,
-        STATA: pyreadstat.write_dta,
+        STATA: partial(pyreadstat.write_dta, version=14),  # format 118; 119 is for Stata/MP alone
         SAS: pyreadstat.write_xport,
     }[package]
     with tempfile.TemporaryDirectory() as folder, READSTAT:  # it writes only to a path
         try:
             write(stored, path := Path(folder, "table"), **options)
         except (pyreadstat.PyreadstatError, pyreadstat.ReadstatError, OverflowError) as error:
+            if re.search("(?i)unable to write|could not open", str(error)):
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from None
             raise InputError(
                 f"{package} can't hold this table: {error}. Write .csv, .xlsx or .parquet, or"
                 " rename the columns with only letters, digits and _."
             ) from None
-        return path.read_bytes()
+        written = bytearray(path.read_bytes())
+        if package == SPSS and table.weight in stored:
+            about = pyreadstat.read_sav(path, metadataonly=True)[1]
+            slots = spss_slots(about.variable_storage_width[name] for name in stored)
+            struct.pack_into("=i", written, WEIGHT_AT, slots[[*stored].index(table.weight)])
+    if table.weight and package != SPSS:
+        warn(f"A file of {package} can't declare a weight. Name {table.weight!r} in each analysis.")
+    return bytes(written)
+
+
+def _within_limits(stored: pd.DataFrame, options: dict[str, Any], package: str) -> pd.DataFrame:
+    """With names and labels that the package takes. The `options` are changed to match."""
+    most, labels = MOST_LABEL[package], options.get("column_labels", {})
+    if cut := [name for name, label in labels.items() if len(label.encode()) > most]:
+        warn(f"{package} takes {most} bytes of a label, so those of {listed(cut)} are cut short.")
+        labels |= {name: labels[name].encode()[:most].decode(errors="ignore") for name in cut}
+    names: dict[str, str] = {}
+    taken = Counter(name.casefold() for name in stored)
+    for name in stored if package != STATA else ():  # the others take `a` for `A`
+        if taken[name.casefold()] > 1 and name.casefold() in map(str.casefold, names):
+            free = (f"{name}_{n}" for n in count(2) if not taken[f"{name}_{n}".casefold()])
+            taken[(new := next(free)).casefold()] += 1
+            warn(f"{package} ignores case in names, so {name!r} is written as {new!r}.")
+            for own in (own for own in options.values() if isinstance(own, dict) and name in own):
+                own[new] = own.pop(name)
+            names[name] = new
+        elif taken[name.casefold()] > 1:
+            names[name] = name
+    stored = stored.rename(columns=names)
+    if package == SAS:
+        words = stored.select_dtypes(exclude=["number", "datetime"])
+        texts = (text for _, own in words.items() for text in own.dropna().unique())
+        parts = {8: [*stored, options.get("table_name") or ""], 40: labels.values(), 200: texts}
+        fits = all(len(str(text).encode()) <= most for most, own in parts.items() for text in own)
+        options["file_format_version"] = 5 if fits else 8
+        if not fits:
+            warn(
+                "The .xpt file is of version 8. For version 5, which regulators ask for, keep names"
+                " to 8 characters, labels to 40 and texts to 200."
+            )
+    return stored
 
 
 def _stored(table: Contents, version: pd.DataFrame, package: str) -> pd.DataFrame:
@@ -80,7 +132,11 @@ def _stored(table: Contents, version: pd.DataFrame, package: str) -> pd.DataFram
             )
             cells[where] = variable.store(series[where]).to_numpy(dtype=object)
             series = pd.Series(cells, dtype=object)
-            if not variable.is_text:  # a column that mixes ints and floats would become text
+            if variable.is_text and package == SPSS:  # its width is that of its longest text
+                first = "" if pd.isna(cells[0]) else str(cells[0])
+                room = dataset.about.variable_storage_width[str(name)] - len(first.encode())
+                series[0] = first + " " * room
+            elif not variable.is_text:  # a column that mixes ints and floats would become text
                 series = series.map(
                     lambda cell: (
                         cell if isinstance(cell, str) else np.nan if pd.isna(cell) else float(cell)
@@ -99,7 +155,7 @@ def _stored(table: Contents, version: pd.DataFrame, package: str) -> pd.DataFram
 
 def _declarations(table: Contents, package: str) -> dict[str, Any]:
     if not table.dataset:
-        return {}
+        return {"column_labels": table.labels}
     about, is_own = table.dataset.about, table.dataset.package == package
     options = {"file_label": about.file_label or "", "column_labels": table.labels}
     if package != SAS:
@@ -118,10 +174,20 @@ def _declarations(table: Contents, package: str) -> dict[str, Any]:
                 "variable_measure": about.variable_measure,
                 "variable_display_width": about.variable_display_width,
             },
-            STATA: {"missing_user_values": about.missing_user_values},
+            STATA: {"missing_user_values": _letters(about)},
             SAS: {"table_name": about.table_name},
         }[package]
     return options
+
+
+def _letters(about: Any) -> dict[str, list[str]]:
+    """Stata's codes for missing, such as .b: those that occur, and those that are only labelled."""
+    letters = {
+        name: {*about.missing_user_values.get(name, ())}
+        | {code for code in about.variable_value_labels.get(name, ()) if isinstance(code, str)}
+        for name in about.column_names
+    }
+    return {name: sorted(own) for name, own in letters.items() if own}
 
 
 def _whole_codes(labels: dict[Any, str]) -> dict[int, str]:
