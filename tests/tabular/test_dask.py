@@ -1,4 +1,5 @@
 import pytest
+import sklearn
 from pandas.testing import assert_frame_equal
 
 from moarm_core import Imputer, InputError
@@ -34,3 +35,11 @@ def test_partitions_are_filled_on_the_imputers_device(penguins, penguin_imputer,
     lazy = dd.from_pandas(penguins, npartitions=2)
     penguin_imputer.set_params(device="cuda:1").transform(lazy).compute(scheduler="sync")
     assert asked == ["cuda:1"] * 2
+
+
+def test_a_dask_frame_stays_one_whatever_the_output_is_set_to(penguins, penguin_imputer):
+    lazy = dd.from_pandas(penguins[penguins.columns[::-1]], npartitions=2)
+    with sklearn.config_context(transform_output="pandas"):
+        filled = penguin_imputer.transform(lazy)
+        expected = penguin_imputer.transform(lazy.compute(scheduler="sync"))
+        assert_frame_equal(filled.compute(scheduler="sync"), expected)

@@ -35,7 +35,7 @@ def clock_spelling(known: pd.Series) -> str:
     if is_timedelta(known):
         return "{hours}:{minutes:02}:{seconds:02}"
     texts = [str(value).strip() for value in known.unique()[:500]]
-    first, half = texts[0], re.search(r"(?i)(\s*)([ap]m?)$", texts[0])
+    first, half = texts[0], re.search(r"(?i)(\s?)([ap]m?)$", texts[0])
     mark = ":" if ":" in first else "."
     padding = ":02" * (not any(re.match(r"\d\D", text) for text in texts))
     spelling = f"{{{'twelve' if half else 'hours'}{padding}}}{mark}{{minutes:02}}"

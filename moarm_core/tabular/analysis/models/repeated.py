@@ -83,5 +83,5 @@ def _visits(names: list[str]) -> list[Any]:
         numbers = pd.to_numeric([own[1] for own in parts]).tolist()
         if len({*numbers}) == len(names):
             return numbers
-    stem = re.sub(r"[^\W_]*$", "", commonprefix(names))  # noqa: RUF071, these are no paths
+    stem = re.sub(r"(?<![^\W_])[^\W_]*$", "", commonprefix(names))  # noqa: RUF071, these are no paths
     return [name.removeprefix(stem) or name for name in names]
