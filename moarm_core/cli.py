@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import sys
 import warnings
 from typing import Annotated
@@ -53,6 +54,7 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not read
+    sys.stderr = sys.stderr or io.StringIO()  # it is None if the caller closed it
     if hasattr(sys.stdout, "reconfigure"):  # a console may lack the letters of a column's name
         sys.stdout.reconfigure(errors="backslashreplace")
     TYPED.set(sys.argv[1:] if arguments is None else [*map(str, arguments)])

@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
+from lxml.etree import SerialisationError
+
 from moarm_core.errors import InputError, require_count
 
 Location = str | os.PathLike[str]
@@ -111,10 +113,10 @@ def needing_room() -> Iterator[None]:
     """For the libraries that write by way of temporary files."""
     try:
         yield
-    except OSError as error:
+    except (OSError, SerialisationError) as error:
         raise InputError(
-            f"Can't write a temporary file: {error.strerror}. Make room on the disk, or set TMPDIR"
-            " to a folder that has some."
+            f"Can't write a temporary file ({error}). Make room on the disk, or set TMPDIR to a"
+            " folder that has some."
         ) from None
 
 

@@ -101,7 +101,7 @@ def test_a_full_disk_is_called_that(form):
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
 def test_a_name_in_no_encoding_and_a_closed_error_stream_lose_no_result(moarm, monkeypatch):
     name = os.fsdecode(b"caf\xe9.csv")
-    pd.read_csv("in.csv")[:60].to_csv(name, index=False)
+    pd.read_csv("in.csv").iloc[:40, :4].to_csv(name, index=False)
     monkeypatch.setattr(sys, "stderr", None)
     moarm("impute", name, "-o", "o.csv", "--report", "r.html")
     moarm("describe", name, "-m", 2, "-o", "d.docx")

@@ -20,7 +20,7 @@ from moarm_core.commands.terminal import (
     say_written,
 )
 from moarm_core.errors import InputError, collect_warnings
-from moarm_core.storage import write_bytes
+from moarm_core.storage import require_draws, write_bytes
 
 
 @with_option_groups
@@ -70,7 +70,8 @@ def impute(
     outputs = [output, save_model, save_rules, report]
     require_outputs(outputs, [source, learning.model, said.rules])
     table = reading.open(source, learning.model)
-    table.format_for(output, several=bool(samples))
+    table.format_for(output, several=samples or 0)
+    require_draws("--draws", draws or 1)
     from moarm_core.tabular.review.summary import Meaning
 
     with collect_warnings() as warnings, progress_bar() as progress:

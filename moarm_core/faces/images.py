@@ -57,7 +57,11 @@ def open_image(source: Picture) -> Image.Image:
     except (InputError, MemoryError):
         raise
     except Image.DecompressionBombError:
-        raise too_large from None
+        if most <= (its_own := 2 * (Image.MAX_IMAGE_PIXELS or 0) // 1_000_000):
+            raise too_large from None
+        raise InputError(
+            f"The picture has more than {its_own} megapixels, which Pillow won't open. Shrink it."
+        ) from None
     except Exception as error:  # the decoders fail in many ways on a broken file
         raise InputError(
             "This is not a picture that can be opened. Use a JPEG, PNG, WebP or HEIC file."

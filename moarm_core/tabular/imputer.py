@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from moarm_core.errors import InputError, collect_warnings, require_count, require_number, warn
+from moarm_core.errors import InputError, collect_warnings, require_number, warn
 from moarm_core.method.hardware import choose_device
 from moarm_core.method.missingness import effective_sample_size
 from moarm_core.progress import OnProgress, silent
-from moarm_core.storage import Location, Source, write_bytes
+from moarm_core.storage import Location, Source, require_draws, write_bytes
 from moarm_core.tabular import legacy
 from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.information import information
@@ -118,6 +118,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         A Dask frame is filled lazily, partition by partition.
         """
         model = self._model
+        chosen = getattr(self, "_sklearn_output_config", {})
+        output = chosen.get("transform", get_config()["transform_output"])
         if is_lazy(X):
             if model.structure.panel:
                 raise InputError(
@@ -126,10 +128,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 )
             # Filling no rows checks the columns now, and tells Dask the dtypes.
             empty = self._filling(X._meta).best(draws)
-            return X.map_partitions(_fill_part, self.to_bytes(), self.device, draws, meta=empty)
+            lazy = X.map_partitions(_fill_part, self.to_bytes(), self.device, draws, meta=empty)
+            return lazy if output == "default" else lazy[model.structure.names]
         filled = self._filling(X).best(draws, progress)
-        chosen = getattr(self, "_sklearn_output_config", {})
-        output = chosen.get("transform", get_config()["transform_output"])
         if output == "default":
             return like(X, filled)
         # scikit-learn names the result by position, after the columns that were fitted.
@@ -271,7 +272,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def effective_sample_size(self, X: Any, draws: int = 100) -> pd.Series:
         """How many of a row's `draws` count once they are weighted: all, unless under "mnar"."""
-        require_count("draws", draws)
+        require_draws("draws", draws)
         filling = self._filling(X)
         batches = weighted_draws(self._model, filling.rows, None, draws, self.round_values)
         sizes = [
@@ -354,6 +355,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 )
             frame = frame.set_axis(names, axis=1)
         return self._settings.choices.spelled_out(frame)
+
+
+# `transform` follows `set_output` itself, and scikit-learn's wrapper would spoil a Dask frame.
+Imputer.transform = Imputer.transform.__wrapped__  # type: ignore[attr-defined, method-assign]
 
 
 def _fill_part(part: pd.DataFrame, model: bytes, device: str, draws: int | None) -> pd.DataFrame:

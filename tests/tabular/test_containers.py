@@ -84,4 +84,4 @@ def test_decimals_and_the_types_of_polars_come_back_as_they_were(brief, penguins
     typed = imputer.transform(arrow.to_pandas(types_mapper=pd.ArrowDtype))
     for result in (imputer.transform(arrow), written, pa.table(typed)):
         assert (result["price"].type, result["price"].null_count) == (arrow["price"].type, 0)
-        assert result["price"][1].as_py() == prices[1]
+        assert result["price"].filter(arrow["price"].is_valid()) == arrow["price"].drop_null()

@@ -86,8 +86,12 @@ def constraints_of(rules: Iterable[Rule]) -> list[Constraint]:
 
 
 def _parse(text: Any, schema: Schema) -> list[Constraint]:
-    if not isinstance(text, str) or len(text) > MOST_CHARACTERS:
+    if not isinstance(text, str):
         raise InputError(f"A rule is a short line of text, not {str(text)[:60]!r}. {EXAMPLES}")
+    if len(text) > MOST_CHARACTERS:
+        raise InputError(
+            f"The rule {text[:60]!r} is over the limit of {MOST_CHARACTERS:,} characters. Split it."
+        )
     try:
         tokens = Tokens(text, schema)
         parts = next(parts for form in FORMS if (parts := form.parse(tokens)))

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import require_count, require_number
+from moarm_core.errors import require_number
 from moarm_core.method.hardware import in_passes
 from moarm_core.progress import OnProgress, Progress, silent
+from moarm_core.storage import require_draws
 from moarm_core.tabular.columns.column import DATE, Category, Numeric
 from moarm_core.tabular.columns.panels.neighbours import sorted_within_runs
 from moarm_core.tabular.columns.panels.panel import unit_values
@@ -93,7 +94,7 @@ class Filling:
 
     def samples(self, count: int, seed: int, model: TableModel | None = None) -> list[pd.DataFrame]:
         """From another `model` of the same columns, if one is given."""
-        require_count("The number of samples", count)
+        require_draws("The number of samples", count, self.frame.size)
         drawn = sample(model or self.model, self.given, count, seed, self.rounded)
         return [self._written(values, self.wanted(values)) for values in drawn]
 
@@ -148,7 +149,7 @@ class Filling:
                     ),
                 )
             return
-        require_count("draws", draws := WEIGHTED_DRAWS if draws is None else draws)
+        require_draws("draws", draws := WEIGHTED_DRAWS if draws is None else draws)
         rows = rows[incomplete]
         for part, drawn, weights in weighted_draws(model, rows, None, draws, self.rounded):
             yield incomplete[part], as_conditional(model, rows[part], drawn, weights, self.rounded)

@@ -1,8 +1,6 @@
 """Writing such a file, with all that its source declared."""
 
-import errno
-import os
-import re
+import io
 import struct
 import tempfile
 from collections import Counter
@@ -69,20 +67,26 @@ def write_dataset(
         try:
             write(stored, path := Path(folder, "table"), **options)
         except (pyreadstat.PyreadstatError, pyreadstat.ReadstatError, OverflowError) as error:
-            if re.search("(?i)unable to write|could not open", str(error)):
-                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from None
+            _require_room(path)
             raise InputError(
                 f"{package} can't hold this table: {error}. Write .csv, .xlsx or .parquet, or"
                 " rename the columns with only letters, digits and _."
             ) from None
         written = bytearray(path.read_bytes())
+        _require_room(path)
         if package == SPSS and table.weight in stored:
-            about = pyreadstat.read_sav(path, metadataonly=True)[1]
+            about = pyreadstat.read_sav(io.BytesIO(written), metadataonly=True)[1]
             slots = spss_slots(about.variable_storage_width[name] for name in stored)
             struct.pack_into("=i", written, WEIGHT_AT, slots[[*stored].index(table.weight)])
     if table.weight and package != SPSS:
         warn(f"A file of {package} can't declare a weight. Name {table.weight!r} in each analysis.")
     return bytes(written)
+
+
+def _require_room(path: Path) -> None:
+    """On a full disk pyreadstat blames the table, or says nothing and leaves the file cut off."""
+    with path.open("ab") as file:
+        file.write(bytes(8192))
 
 
 def _within_limits(stored: pd.DataFrame, options: dict[str, Any], package: str) -> pd.DataFrame:
