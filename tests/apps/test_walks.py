@@ -16,7 +16,7 @@ from table_app.runs import Saved
 from table_app.uploads import Upload
 from table_app.workspace import EXAMPLES, Workspace
 
-from moarm_core import Imputer, read_table
+from moarm_core import Imputer, Table, read_table
 
 VIEWS = ["fill", "fill", "fill", "suspects", "suspects", "trust", "estimate", "measure", "why"]
 
@@ -179,6 +179,16 @@ def test_choices_outlast_their_view_and_a_target_in_a_rule_can_be_measured(visit
     visit.show("measure")
     assert visit.widget("number_input", "Budget").value == 7
     assert any("of the budget" in caption.value for caption in visit.app.caption)
+
+
+def test_a_workbook_comes_back_as_one(brief, monkeypatch, survey):
+    visit = Visit(monkeypatch, survey)
+    content = Table(survey).export(survey, "xlsx").content
+    visit.space.open(Upload("t.xlsx", content, "x"))
+    visit.source = content
+    visit.show()
+    visit.press("Fit and fill")
+    assert Table.read(visit.files["Filled table"]).sheets == ["Filled"]
 
 
 def test_the_menus_state_every_kind_of_analysis(brief, monkeypatch):

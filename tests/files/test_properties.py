@@ -68,7 +68,9 @@ def test_a_table_survives_any_dialect(rows, dialect, decimal, spelling, encoding
     assert table.frame.fillna({"word": ""}).equals(expected.fillna({"word": ""}))
     assert write_filled(table, table.frame, "csv").content == content
     filled = table.frame.ffill()
-    assert Table.read(write_filled(table, filled, "csv").content, encoding=encoding).frame.equals(filled)
+    assert Table.read(write_filled(table, filled, "csv").content, encoding=encoding).frame.equals(
+        filled
+    )
 
 
 def mutations(content):

@@ -35,14 +35,17 @@ class Options:
         if self.date_order is not None:
             require_choice("The date order", self.date_order, ("day-first", "month-first"))
 
+    def _words(self, names: list[str]) -> dict[str, dict[str, list[Any]]]:
+        return {
+            "missing": by_column(self.missing, names),
+            "keep": kept_by_column(self.keep, names, ()),
+        }
+
     def for_columns(self, names: list[str]) -> "Options":
         """With the markers and the kept words of the earlier file too."""
         if not self.like:
             return self
-        own = {
-            "missing": by_column(self.missing, names),
-            "keep": kept_by_column(self.keep, names, ()),
-        }
+        own = self._words(names)
         missing, keep = (
             {
                 name: [*words, *self.like.get(option, {}).get(name, [])]
@@ -54,10 +57,7 @@ class Options:
 
     def carried(self, names: list[str]) -> dict[str, Any]:
         """What another file of this kind needs to be read alike, as JSON can hold it."""
-        own = {
-            "missing": by_column(self.missing, names),
-            "keep": kept_by_column(self.keep, names, ()),
-        }
+        own = self._words(names)
         return {"header": False if self.header is False else None} | {
             option: {name: [*map(str, words)] for name, words in by_name.items() if words} or None
             for option, by_name in own.items()

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
+from moarm_core.commands.analysing.options import Model, Shifting
 from moarm_core.commands.assumptions import Said, pairs
 from moarm_core.commands.learning import Learning
 from moarm_core.commands.reading import Input, Reading, with_option_groups
@@ -31,92 +32,6 @@ if TYPE_CHECKING:
 
 DOCUMENTS = (".docx", ".html", ".xlsx")
 Count = Annotated[int, Option("-m", "--m", "--samples", min=2, help="How many completed tables.")]
-
-
-@dataclass
-class Model:
-    formula: Annotated[
-        str | None,
-        Option(
-            help="Such as 'y ~ a + log(b)', 'Surv(time, status == 2) ~ a' or 'y ~ a + (1 | id)'."
-        ),
-    ] = None
-    family: Annotated[
-        str | None,
-        Option(help="linear, logistic or poisson. [default: logistic if y has two values]"),
-    ] = None
-    linear: Annotated[bool, Option("--linear", help="The same as --family linear.")] = False
-    mean: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN", help="Estimate its mean, in place of a formula. Repeatable."),
-    ] = None
-    by: Annotated[
-        str | None,
-        Option(metavar="COLUMN", help="The groups for --mean, and for --report's Table 1."),
-    ] = None
-    reference: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN=LEVEL", help="What the other levels are compared with. Repeatable."),
-    ] = None
-    cluster: Annotated[
-        str | None, Option(metavar="COLUMN", help="Rows that share it may be dependent.")
-    ] = None
-    weights: Annotated[str | None, Option(metavar="COLUMN", help="Sampling weights.")] = None
-    repeated: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=A,B,C", help="Columns to analyse long, by visit and id. Repeatable."),
-    ] = None
-
-    def check(self, has_report: bool) -> None:
-        if (self.formula is None) == (self.mean is None) or (
-            self.by and self.formula and not has_report
-        ):
-            raise InputError(
-                "Give either --formula 'y ~ a + b', or --mean COLUMN and maybe --by GROUP. With a"
-                " formula, --by is for the Table 1 of --report."
-            )
-        if (self.family and self.mean) or (self.linear and self.family not in (None, "linear")):
-            raise InputError("--family goes with --formula, and without --linear. Leave one out.")
-
-    def specification(self) -> "Specification":
-        from moarm_core.tabular.analysis.models.specification import Specification
-
-        measures = pairs(self.repeated, "--repeated", "NAME=A,B,C, such as bdi=bdi.2m,bdi.4m") or {}
-        return Specification(
-            self.formula,
-            "linear" if self.linear else self.family,
-            self.cluster,
-            self.weights,
-            pairs(self.reference, "--reference", "COLUMN=LEVEL, such as arm=placebo") or {},
-            {name: [own.strip() for own in listed.split(",")] for name, listed in measures.items()},
-            self.mean or (),
-            self.by,
-        )
-
-
-@dataclass
-class Shifting:
-    tipping: Annotated[
-        str | None,
-        Option(metavar="COLUMN", help="Shift its imputed values, to find where the result tips."),
-    ] = None
-    tipping_in: Annotated[
-        str | None, Option(metavar="COLUMN=LEVEL", help="Shift them only in this arm.")
-    ] = None
-    tipping_term: Annotated[str | None, Option(metavar="TERM", help="The term to follow.")] = None
-    shift: Annotated[
-        list[float] | None,
-        Option(help="In the column's own units. Repeatable. [default: to 2 SD each way]"),
-    ] = None
-
-    def arm(self) -> tuple[str, str] | None:
-        if not self.tipping and (self.tipping_in or self.tipping_term or self.shift):
-            raise InputError(
-                "Name the column whose imputed values to shift, with --tipping COLUMN."
-            )
-        usage = "COLUMN=LEVEL, such as arm=active"
-        found = pairs([self.tipping_in] if self.tipping_in else [], "--tipping-in", usage)
-        return found.popitem() if found else None
 
 
 @with_option_groups
@@ -150,6 +65,7 @@ def analyse(
     require_draws("-m", m, table.frame.size)
     is_data = output and output.suffix.lower() not in DOCUMENTS and table.format_for(output)
     from moarm_core import Table
+    from moarm_core.commands.analysing.printing import as_text, estimates
     from moarm_core.tabular.analysis.documents.results import document, sample_of, tipping_table
     from moarm_core.tabular.analysis.estimates import estimate
     from moarm_core.tabular.analysis.models.values import Values
@@ -181,10 +97,10 @@ def analyse(
             f"The file is weighted by {table.weight!r}, and this analysis is not. To use that, add"
             f" --weights {table.weight}."
         )
-    lines += ["", *(f"Warning: {line}" for line in found.unfilled), *_estimates(found)]
+    lines += ["", *(f"Warning: {line}" for line in found.unfilled), *estimates(found)]
     lines += [f"Warning: {note}" for note in found.notes]
     if tipping:
-        lines += _as_text([tipping_table(*tipping)])
+        lines += as_text([tipping_table(*tipping)])
         lines += textwrap.wrap(tipping[0].sentence(tipping[1]), 100)
     lines += ["", *textwrap.wrap(f"For a methods section: {found.methods}", 100)]
     figures, escaped = found.table(), 0
@@ -226,6 +142,7 @@ def describe(
     _require_document(output)
     table = reading.open(source, learning.model)
     require_draws("-m", m, table.frame.size)
+    from moarm_core.commands.analysing.printing import as_text
     from moarm_core.tabular.analysis.descriptive.summaries import require_describable
     from moarm_core.tabular.analysis.documents.results import document
     from moarm_core.tabular.analysis.documents.sample import Sample
@@ -241,7 +158,7 @@ def describe(
     if table.weight:
         lines.append(f"Warning: The file is weighted by {table.weight!r}; these figures are not.")
     sample = Sample(study, column, by, numbers, table)
-    lines += _as_text([*sample.table_one(), *sample.missing_data(pictures=False)])
+    lines += as_text([*sample.table_one(), *sample.missing_data(pictures=False)])
     if output:
         methods = " ".join(missing_data(study, [*sample.verdicts], sample.is_imputed))
         _write(output, source, document(None, sample, methods=methods))
@@ -271,50 +188,6 @@ def _summary(table: "Table", study: "Study", warnings: list[str], verbose: bool)
     table = replace(table, frame=table.frame.assign(**study.frame[[*study.auxiliaries]]))
     room = None if verbose else MOST_LINES
     return summary(table, cast("Imputer", study.imputer), study.tables[0], warnings, room=room)
-
-
-def _as_text(blocks: Sequence["Block"]) -> list[str]:
-    from moarm_core.tabular.analysis.documents.blocks import INDENT, Grid, Paragraph
-
-    lines = []
-    for block in blocks:
-        if isinstance(block, Grid):
-            rows = [[cell.replace(INDENT, "  ") for cell in row] for row in block.rows]
-            lines += ["", f"{block.title}:", *aligned([block.header, *rows])]
-            lines += textwrap.wrap(block.note, 100)
-        elif isinstance(block, Paragraph):
-            lines += ["", *textwrap.wrap(block.text, 100)]
-    return lines
-
-
-def _estimates(found: "Analysis") -> list[str]:
-    from moarm_core.tabular.analysis.documents.blocks import p_statement, p_value
-    from moarm_core.tabular.analysis.documents.results import sizes
-
-    question = found.question
-    ends = ["ratio", "ratio_low", "ratio_high"] if question.ratio else ["estimate", "low", "high"]
-    header = ["term", question.unit, "se", *[question.ratio] * bool(question.ratio), "95% interval"]
-    rows = [[*header, *["p"] * question.has_null, "fmi", "| complete rows", "95% interval"]]
-    for term, row in found.terms.iterrows():
-        pooled, alone = (
-            [f"{own.iloc[0]:.4g}", "{:.4g} to {:.4g}".format(*own.iloc[1:])]
-            for own in (row[ends], found.complete.loc[str(term), ends])
-        )
-        cells = [f"{row.estimate:.4g}", f"{row.se:.3g}", *pooled[not question.ratio :]]
-        cells += [*[p_value(row.p)] * question.has_null, f"{row.fmi:.2f}", *alone]
-        rows.append([str(term), *("-" if "nan" in cell else cell for cell in cells)])
-    tests = [
-        f"Joint test of {name}: F({test.df1:.0f}, {test.df2:.1f}) = {test.F:.2f},"
-        f" {p_statement(test.p)}"
-        for name, test in found.tests[found.tests["df1"] > 1].iterrows()
-    ]
-    heading = (
-        f"pooled over {len(found.tables)} tables of {found.rows:,} rows, beside the"
-        f" {found.complete_rows:,} complete rows"
-        if found.is_pooled
-        else f"on {found.rows:,} rows, in which nothing is imputed"
-    )
-    return [f"The {question.title}, {heading}:", *aligned(rows), *tests, sizes(found)]
 
 
 COMMANDS = analyse, describe
