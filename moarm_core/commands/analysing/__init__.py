@@ -2,20 +2,19 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
 from moarm_core.commands.analysing.options import Model, Shifting
-from moarm_core.commands.assumptions import Said, pairs
+from moarm_core.commands.assumptions import Said
 from moarm_core.commands.learning import Learning
 from moarm_core.commands.reading import Input, Reading, with_option_groups
 from moarm_core.commands.summary import MOST_LINES, summary
 from moarm_core.commands.terminal import (
     Verbose,
-    aligned,
     progress_bar,
     require_outputs,
     say_written,
@@ -27,7 +26,6 @@ if TYPE_CHECKING:
     from moarm_core import Imputer, Table
     from moarm_core.tabular.analysis.documents.blocks import Block
     from moarm_core.tabular.analysis.estimates import Analysis
-    from moarm_core.tabular.analysis.models.specification import Specification
     from moarm_core.tabular.analysis.study import Study
 
 DOCUMENTS = (".docx", ".html", ".xlsx")
