@@ -8,8 +8,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from lxml.etree import SerialisationError
-
 from moarm_core.errors import InputError, require_count
 
 Location = str | os.PathLike[str]
@@ -106,18 +104,6 @@ def _draft_of(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
-
-
-@contextmanager
-def needing_room() -> Iterator[None]:
-    """For the libraries that write by way of temporary files."""
-    try:
-        yield
-    except (OSError, SerialisationError) as error:
-        raise InputError(
-            f"Can't write a temporary file ({error}). Make room on the disk, or set TMPDIR to a"
-            " folder that has some."
-        ) from None
 
 
 def require_writable(path: Location) -> None:

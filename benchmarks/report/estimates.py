@@ -1,9 +1,12 @@
 """The sections on pooled intervals, and on wrong cells."""
 
+from collections import defaultdict
 from functools import partial
 from typing import Any
 
-from benchmarks import pooling
+import pandas as pd
+
+from benchmarks import pooling, studies
 from benchmarks.records import RESULTS, Records
 from benchmarks.report.markup import markdown, results
 from benchmarks.suspects import METHODS
@@ -12,7 +15,10 @@ from benchmarks.suspects import METHODS
 def _coverage(script: Any) -> str:
     name = script.__name__.rpartition(".")[2]
     cases = [row for row in Records(RESULTS / f"{name}.jsonl").rows if "terms" in row]
-    terms, rows = {(case["design"], case["method"]): case["terms"] for case in cases}, []
+    runs, rows = defaultdict(list), []  # of equal size, each on seeds of its own
+    for case in cases:
+        runs[case["design"], case["method"]].append(pd.DataFrame(case["terms"]))
+    terms = {key: sum(own) / len(own) for key, own in runs.items()}
     for design in script.DESIGNS:
         for place, term in enumerate(terms[design, script.METHODS[0]]):
             figures = (terms[design, method][term] for method in script.METHODS)
@@ -52,4 +58,4 @@ def clean_tables() -> str:
     return markdown(["Rows", "Listed", "In 1,000 cells", "Seconds", "Seconds to fill"], rows)
 
 
-SECTIONS = {"pooling": partial(_coverage, pooling)}
+SECTIONS = {"pooling": partial(_coverage, pooling), "studies": partial(_coverage, studies)}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError, require_choice, warn
-from moarm_core.storage import Location, Source, needing_room, write_bytes
+from moarm_core.storage import Location, Source, write_bytes
 from moarm_core.tabular.files import writer
 from moarm_core.tabular.files.contents import Contents
 from moarm_core.tabular.files.options import Header, Markers, Options, parse_markers
@@ -51,7 +51,7 @@ class Table(Contents):
     def format_for(self, path: Location, several: int = 0) -> str:
         """The format that a file's name asks for, if it can hold this table, or `several` of it."""
         form = _format_of(path)
-        with needing_room():
+        with writer.needing_room():
             writer.require_writable_as(self, form, several)
         return form
 
@@ -68,7 +68,7 @@ class Table(Contents):
                     " order. Pass what the Imputer made of that frame."
                 )
         writer.warn_of_offsets(self, form)
-        with needing_room():
+        with writer.needing_room():
             if isinstance(filled, pd.DataFrame):
                 return writer.write_filled(self, filled, form, verbatim)
             return writer.write_samples(self, filled, form, verbatim)

@@ -2,12 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from lxml.etree import SerialisationError
 
 from moarm_core.errors import InputError, collect_warnings, listed, warn
 from moarm_core.storage import require_draws
@@ -30,6 +32,18 @@ FORMATS |= {f".{form}": form for form in PACKAGES}
 class Written(NamedTuple):
     content: bytes
     escaped: int = 0  # cells that a spreadsheet would have run as formulas
+
+
+@contextmanager
+def needing_room() -> Iterator[None]:
+    """For the libraries that write by way of temporary files."""
+    try:
+        yield
+    except (OSError, SerialisationError) as error:
+        raise InputError(
+            f"Can't write a temporary file ({error}). Make room on the disk, or set TMPDIR to a"
+            " folder that has some."
+        ) from None
 
 
 def write_filled(

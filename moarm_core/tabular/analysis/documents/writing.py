@@ -11,9 +11,10 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 
-from moarm_core.storage import needing_room
 from moarm_core.tabular.analysis.documents.blocks import Block, Grid, Heading, Paragraph, Picture
 from moarm_core.tabular.analysis.documents.figures import WIDTH
+from moarm_core.tabular.files.table import Table
+from moarm_core.tabular.files.writer import needing_room
 
 
 def export(
@@ -131,8 +132,6 @@ def _workbook(blocks: Sequence[Block], figures: pd.DataFrame | None) -> bytes:
     from openpyxl.drawing.image import Image
     from openpyxl.styles import Alignment, Border, Font, Side
     from openpyxl.utils import get_column_letter
-
-    from moarm_core.tabular.files.table import Table
 
     if figures is None:
         book = openpyxl.Workbook()
