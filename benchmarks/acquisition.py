@@ -1,83 +1,164 @@
-"""The paper's acquisition experiment: from an empty row, the target's error after each column."""
+"""From an empty row, the target's error after each column that is asked for.
+
+"forms" compares MO-ARM with fixed forms, on complete training rows. "paper" is the paper's
+experiment against MIWAE and DiffPuter, which are trained with 30% of the cells hidden.
+"""
 
 import time
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
+from pathlib import Path
 from typing import Any
 
+import lightgbm
 import numpy as np
 import pandas as pd
+import torch
+from scipy.stats import entropy
 
-from benchmarks.protocol import load, options, split_rows
+from benchmarks.protocol import TABLES, load, options, split_rows
 from benchmarks.records import Records
+from benchmarks.rivals import diffputer, miwae
 from moarm_core import Imputer, make_gaps
-from moarm_core.tabular.acquisition.replay import Replay, play
+from moarm_core.method.hardware import fast_precision
+from moarm_core.tabular.acquisition.advisers import adviser_for
+from moarm_core.tabular.acquisition.fixed_form import Learner, fixed_form, linear
+from moarm_core.tabular.acquisition.goal import goal_of
+from moarm_core.tabular.acquisition.replay import Replay
+from moarm_core.tabular.columns.column import Category
+from moarm_core.tabular.model.fitted import schema_of
+
+STEPS, DRAWS, BINS = 5, 100, 5
+SPLITS = {"psych-bfi": 3, "breast_cancer": 5}  # one split of a small table says little
+GENERATED = ("adult", "magic")  # also tried with a model and none of its rows
+GENERATIVE = {"miwae": miwae.stages, "diffputer": diffputer.stages}
 
 
-def best_fixed_order(replay: Replay, steps: int) -> list[int]:
-    """Greedily, the column that lowers the error most when every row gets the same ones."""
-    order: list[int] = []
-    columns = np.arange(replay.raw.shape[1])
-    for _ in range(steps):
-        left = [c for c in columns.tolist() if c not in (*order, replay.target)]
-        errors = [replay.error(replay.available & np.isin(columns, [*order, c])) for c in left]
-        order.append(left[int(np.argmin(errors))])
-    return order
+def table_of(folder: Path, name: str) -> pd.DataFrame:
+    """Of the personality items, the complete rows, with the neuroticism total as the target."""
+    frame = load(folder, name)
+    if name != "psych-bfi":
+        return frame
+    frame = frame.drop(columns="rownames", errors="ignore").dropna()
+    return frame.assign(neuroticism=frame.filter(regex=r"^N\d").sum(axis=1))
 
 
-def step_milliseconds(imputer: Imputer, rows: pd.DataFrame, target: str, estimator: str) -> float:
-    """The median time of a first step, the slowest: rank every column, reveal one, and predict."""
-    times = []
-    for _, row in rows.iterrows():
-        case = imputer.acquire(target, estimator=estimator, threshold=0)
-        began = time.perf_counter()
-        play(case, row, case.suggestion)
-        times.append(1000 * (time.perf_counter() - began))
-    return float(np.median(times))
+def split_of(frame: pd.DataFrame, split: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    return split_rows(frame.sample(frac=1, random_state=split) if split else frame)
 
 
-def measure(frame: pd.DataFrame, steps: int, rows: int, histogram_rows: int) -> dict[str, Any]:
-    (train, test), target = split_rows(frame), frame.columns[-1]
-    steps = min(steps, frame.shape[1] - 1)
-    imputer = Imputer().fit(make_gaps(train, "mcar", 0.3))
-    # The fixed order is chosen on whole training rows, which is more than the model was given.
-    order = best_fixed_order(Replay(imputer, train, target, 5000), steps)
-    replay, few = (Replay(imputer, test, target, count) for count in (rows, histogram_rows))
-    return {
-        "rows": len(replay.raw),
-        "histogram rows": len(few.raw),
-        "direct": replay.curve("direct", steps),
-        "histogram": few.curve("histogram", steps),
-        "fixed": replay.curve(order, steps),
-        "random": replay.random_curve(steps),
-    }
+def trees(inputs: pd.DataFrame, target: pd.Series, new: pd.DataFrame, rough: bool) -> np.ndarray:
+    """LightGBM. Unless `rough`, a fifth of the rows chooses the number of trees for a refit."""
+    kind: Any = lightgbm.LGBMRegressor if target.dtype.kind in "iuf" else lightgbm.LGBMClassifier
+    leaves = int(np.clip(len(inputs) // 100, 4, 31))
+    model = kind(num_leaves=leaves, reg_lambda=1.0, verbose=-1, n_jobs=1, force_row_wise=True)
+    if rough:
+        model.set_params(n_estimators=30, learning_rate=0.25)
+    else:
+        held = np.arange(len(inputs)) % 5 == 0
+        held &= target.isin(target[~held]).to_numpy() | (kind is lightgbm.LGBMRegressor)
+        model.set_params(n_estimators=600, learning_rate=0.07).fit(
+            inputs[~held],
+            target[~held],
+            eval_set=[(inputs[held], target[held])],
+            callbacks=[lightgbm.early_stopping(20, verbose=False)],
+        )
+        model.set_params(n_estimators=round(1.1 * model.best_iteration_))
+    return np.asarray(model.fit(inputs, target).predict(new))
 
 
-def speed(frame: pd.DataFrame) -> dict[str, float]:
-    (train, test), target = split_rows(frame), frame.columns[-1]
-    # A step costs the same however long the network was trained.
-    imputer = Imputer(max_seconds=3).fit(make_gaps(train, "mcar", 0.3))
-    return {
-        f"{name} ms": step_milliseconds(imputer, test[:40], target, name)
-        for name in ("direct", "histogram")
-    }
+LEARNERS: dict[str, Learner] = {"linear": linear, "lightgbm": trees}
+
+
+def fixed(train: pd.DataFrame, test: pd.DataFrame, learner: str) -> dict[str, Any]:
+    order, errors = fixed_form(train, test, LEARNERS[learner], min(STEPS, train.shape[1] - 1))
+    return {"order": order, "errors": errors}
+
+
+def histogram_information(drawn: np.ndarray, numbers: int) -> np.ndarray:
+    """The paper's estimate from one row's (draws, cells), of each cell with the last."""
+    low, span = drawn.min(0), np.ptp(drawn, axis=0).clip(1e-4)
+    binned = ((drawn - low) / span * BINS).clip(max=BINS - 1)
+    codes = np.where(np.arange(drawn.shape[1]) < numbers, binned, drawn).astype(int).T
+    joint = codes * (codes[-1].max() + 1) + codes[-1]
+    own, both = (np.array([entropy(np.bincount(c)) for c in part]) for part in (codes, joint))
+    return np.asarray(own + own[-1] - both)
+
+
+def rival(train: pd.DataFrame, test: pd.DataFrame, name: str, effort: float) -> dict[str, Any]:
+    """For a target that is a category. The prediction is the rival's own fill."""
+    numbers = train.select_dtypes("number")
+    both, categories = pd.concat([train, test]), train.columns.drop(numbers.columns)
+    codes = [both[c].astype("category").cat.codes.replace(-1, np.nan) for c in categories]
+    scaled = (both[numbers.columns] - numbers.mean()) / numbers.std()
+    own, truth = np.split(np.column_stack([scaled, *codes]), [len(train)])
+    torch.manual_seed(0)
+    *_, trained = GENERATIVE[name](own, numbers.shape[1], effort)
+    rows, each, errors = np.full(truth.shape, np.nan), np.arange(len(truth)), []
+    for _ in range(min(STEPS, truth.shape[1] - 1)):
+        with fast_precision(torch.device("cpu"), name == "diffputer"):  # 96 passes a draw
+            drawn = trained.sample(rows, DRAWS).swapaxes(0, 1)
+        nats = np.array([histogram_information(row, numbers.shape[1]) for row in drawn])
+        best = np.where(np.isnan(rows), nats, -1)[:, :-1].argmax(1)
+        rows[each, best] = truth[each, best]
+        errors.append(float((trained(rows)[:, -1] != truth[:, -1]).mean()))
+    return {"errors": errors, "effort": effort}
+
+
+class Ours:
+    """The default preset, which is fitted once a method needs it."""
+
+    def __init__(self, train: pd.DataFrame, test: pd.DataFrame) -> None:
+        self.train, self.test = train, test
+
+    @cached_property
+    def imputer(self) -> Imputer:
+        return Imputer().fit(self.train)
+
+    def measure(self, method: str) -> dict[str, Any]:
+        """As for the other methods, any column may be asked, computed ones too."""
+        imputer, (*others, target) = self.imputer, self.train.columns
+        estimator = {"generated": "policy", "random": "direct"}.get(method, method)
+        began, data = time.process_time(), self.train if method == "policy" else None
+        adviser = adviser_for(imputer, goal_of(imputer, target, others), estimator, data)
+        seconds = time.process_time() - began
+        replay, steps = (
+            Replay(adviser, schema_of(imputer).read(self.test).raw),
+            min(STEPS, len(others)),
+        )
+        if method == "random":
+            return {"errors": replay.random_curve(steps)[1:]}
+        cells, truth = replay.cells(steps)[1:], replay.truth
+        found = {"errors": [*map(replay.error, cells)], "rows": len(truth), "cpu seconds": seconds}
+        if isinstance(adviser.goal.columns[0], Category):
+            return found | {"expected": [1 - float(c.chances(0).max(1).mean()) for c in cells]}
+        ends = [(c.quantile(0.05)[:, 0], c.quantile(0.95)[:, 0]) for c in cells]
+        return found | {"covered": [float(((a <= truth) & (truth <= b)).mean()) for a, b in ends]}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    parser = options("acquisition", str(__doc__), ("adult", "bean", "letter", "magic"))
-    parser.add_argument("--steps", type=int, default=8)
-    parser.add_argument("--rows", type=int, default=1000)
-    parser.add_argument("--histogram-rows", type=int, default=400)
+    parser = options("acquisition", str(__doc__), (*TABLES, *SPLITS))
+    parser.add_argument("--paper-tables", nargs="*", default=("bean", "magic"))
+    parser.add_argument("--paper-rows", type=int, default=300)
+    parser.add_argument("--effort", type=float, default=0.25, help="scales the rivals' training")
     chosen = parser.parse_args(arguments)
     records = Records(chosen.out)
     for table in chosen.tables:
-        records.add(
-            {"table": table, "part": "curves"},
-            partial(
-                measure, load(chosen.data, table), chosen.steps, chosen.rows, chosen.histogram_rows
-            ),
-        )
-        records.add({"table": table, "part": "speed"}, partial(speed, load(chosen.data, table)))
+        for split in range(SPLITS.get(table, 1)):
+            train, test = split_of(table_of(chosen.data, table), split)
+            key, ours = {"part": "forms", "table": table, "split": split}, Ours(train, test)
+            for name in LEARNERS:
+                records.add(key | {"method": name}, partial(fixed, train, test, name))
+            for name in ("policy", "generated")[: 1 + (table in GENERATED)]:
+                records.add(key | {"method": name}, partial(ours.measure, name))
+    for table in chosen.paper_tables:
+        train, test = split_rows(table_of(chosen.data, table))
+        train, test = make_gaps(train, "mcar", 0.3), test[: chosen.paper_rows]
+        key, ours = {"part": "paper", "table": table, "split": 0}, Ours(train, test)
+        for name in GENERATIVE:
+            records.add(key | {"method": name}, partial(rival, train, test, name, chosen.effort))
+        for name in ("histogram", "direct", "policy", "random"):
+            records.add(key | {"method": name}, partial(ours.measure, name))
 
 
 if __name__ == "__main__":

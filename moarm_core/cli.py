@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from moarm_core import __version__
-from moarm_core.commands import analysing, apps, checking, faces, space, tables
+from moarm_core.commands import analysing, apps, asking, checking, faces, space, tables
 from moarm_core.commands.terminal import TYPED, Command
 from moarm_core.errors import InputError
 
@@ -24,7 +24,8 @@ for command in (
     tables.impute,
     checking.check,
     *analysing.COMMANDS,
-    tables.suggest,
+    asking.suggest,
+    asking.questionnaire,
     faces.inpaint,
     apps.app,
     apps.faces,

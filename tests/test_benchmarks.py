@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -28,6 +29,7 @@ from benchmarks.records import Records, machines
 from benchmarks.report import markup
 from benchmarks.report.imputation import with_ratios
 from benchmarks.servers import ROOT
+from moarm_core.tabular.acquisition import training
 
 
 def test_the_benchmark_pages_show_each_result_once(tmp_path, monkeypatch):
@@ -87,9 +89,18 @@ def test_the_imputation_benchmark_scores_and_resumes(run_benchmark):
     assert rows[-1]["rmse"] < rows[0]["rmse"]
 
 
+def test_the_acquisition_benchmark_runs(run_benchmark, monkeypatch):
+    plan = replace(training.plan_for(0), steps=50)
+    monkeypatch.setattr(training, "plan_for", lambda *_: plan)
+    small = ["--paper-tables", "tiny", "--paper-rows", "8", "--effort", "0.001"]
+    rows = {
+        (row["part"], row["method"]): row["errors"] for row in run_benchmark(acquisition, *small)
+    }
+    assert [*map(len, rows.values())] == [4] * 9
+    assert max(rows["forms", method][0] for method in ("linear", "lightgbm", "policy")) < 0.1
+
+
 def test_the_other_table_benchmarks_run(run_benchmark, tmp_path):
-    curves, _ = run_benchmark(acquisition, "--histogram-rows", "5")
-    assert [len(curves[policy]) for policy in ("direct", "histogram", "fixed", "random")] == [5] * 4
     *_, scores, times = run_benchmark(missingness, "--gaps", "self-masking +2", "--timed", "tiny")
     assert scores["ignorable"]["bias"] < -0.2
     assert times["mnar"] > 0

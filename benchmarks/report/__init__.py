@@ -46,7 +46,6 @@ SECTIONS = {
     "suspects": estimates.suspects,
     "clean tables": estimates.clean_tables,
     "room": room.visitors,
-    "acquisition": tables.acquisition,
     "missingness": tables.missingness,
     "missingness time": tables.missingness_time,
     "reading": tables.reading,

@@ -1,40 +1,8 @@
 """The sections on what a table model does besides filling, and on reading files."""
 
-import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from benchmarks.report.markup import COLOURS, markdown, results, save
-
-
-def acquisition() -> str:
-    found = results("acquisition").groupby("table", as_index=False).first()
-    names = {
-        "direct": "direct (default)",
-        "histogram": "histogram (paper)",
-        "fixed": "best fixed order",
-        "random": "random order",
-    }
-    figure, rows = Figure(figsize=(11, 2.9), layout="constrained"), []
-    for axes, (_, row) in zip(
-        figure.subplots(1, len(found), squeeze=False)[0], found.iterrows(), strict=True
-    ):
-        for (key, name), colour, marker in zip(names.items(), COLOURS, "os^x", strict=True):
-            axes.plot(
-                100 * np.array(row[key]), color=colour, marker=marker, markersize=4, label=name
-            )
-        errors = (f"{1 - row[key][5]:.1%}" for key in names)
-        rows.append([row["table"], *errors, "{direct ms:.0f}, {histogram ms:.0f}".format(**row)])
-        axes.set(title=row["table"], xlabel="columns measured")
-    figure.axes[0].set_ylabel("target wrong, %")
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(),
-        loc="outside upper center",
-        ncols=4,
-        frameon=False,
-    )
-    save(figure, "acquisition")
-    return markdown(["Accuracy after five columns", *names.values(), "ms a step"], rows)
+from benchmarks.report.markup import markdown, results
 
 
 def missingness() -> str:

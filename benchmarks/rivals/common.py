@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, Protocol
 
@@ -12,6 +13,8 @@ from torch import Tensor, nn
 from moarm_core.method.trainer import Recipe, Trainer
 
 Fill = Callable[[np.ndarray], np.ndarray]
+# From (B, width) values, (B, cells) known and a count: (count, B, width) completed rows.
+Draw = Callable[[Tensor, Tensor, int], Tensor]
 STAGES = 5
 
 
@@ -51,15 +54,36 @@ class OneHot:
         numbers, *groups = self.split(outputs)
         return torch.cat([numbers, *(group.softmax(-1) for group in groups)], -1)
 
+    def decode(self, values: Tensor) -> np.ndarray:
+        numbers, *groups = self.split(values)
+        return torch.cat([numbers, *(g.argmax(-1, keepdim=True) for g in groups)], -1).numpy()
+
     def filler(self, expect: Callable[[Tensor, Tensor], Tensor], batch: int) -> Fill:
         @torch.no_grad()
         def fill(rows: np.ndarray) -> np.ndarray:
             parts = (part.split(batch) for part in self.encode(rows))
-            numbers, *groups = self.split(torch.cat([*map(expect, *parts)]))
-            guess = np.column_stack([numbers, *(group.argmax(1) for group in groups)])
-            return np.where(np.isnan(rows), guess, rows)
+            return np.where(np.isnan(rows), self.decode(torch.cat([*map(expect, *parts)])), rows)
 
         return fill
+
+
+@dataclass
+class Generative:
+    """A trained rival that both fills rows and draws their gaps."""
+
+    coding: OneHot
+    fill: Fill
+    draw: Draw
+
+    def __call__(self, rows: np.ndarray) -> np.ndarray:
+        return self.fill(rows)
+
+    @torch.no_grad()
+    def sample(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """(count, rows, cells) joint draws."""
+        parts = zip(*(part.split(8) for part in self.coding.encode(rows)), strict=True)
+        drawn = torch.cat([self.draw(values, known, count) for values, known in parts], 1)
+        return np.where(np.isnan(rows), self.coding.decode(drawn), rows)
 
 
 def mlp(*widths: int, activation: type[nn.Module] = nn.ReLU) -> nn.Sequential:

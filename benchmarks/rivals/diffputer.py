@@ -13,7 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from benchmarks.rivals.common import Fill, OneHot, adam, averaged, mlp
+from benchmarks.rivals.common import Generative, OneHot, adam, averaged, mlp
 
 WIDTH, BATCH, ROUNDS, STEPS = 128, 512, 8, 2000  # steps in each round
 LEVELS, REPEATS = 16, 6  # of noise in sampling, and how often each is redone
@@ -54,17 +54,20 @@ class Denoiser(nn.Module):
         return torch.where(known, values, noisy)
 
 
-def stages(train: np.ndarray, numbers: int, effort: float = 1.0) -> Iterator[Fill]:
+def stages(train: np.ndarray, numbers: int, effort: float = 1.0) -> Iterator[Generative]:
     coding = OneHot(train, numbers)
     values, known = coding.encode(train)
     seen = torch.where(coding.widened(known), values, torch.nan)
     centre = seen.nanmean(0)
     unit = (seen - centre).square().nanmean(0).sqrt().clamp_min(0.05) / SPREAD
 
-    def expect(trained: Denoiser, draws: int, values: Tensor, known: Tensor) -> Tensor:
+    def draw(trained: Denoiser, values: Tensor, known: Tensor, draws: int) -> Tensor:
         known = coding.widened(known).repeat(draws, 1)
         drawn = trained.draw(((values - centre) / unit).repeat(draws, 1) * known, known)
-        return centre + unit * drawn.unflatten(0, (draws, -1)).mean(0)
+        return centre + unit * drawn.unflatten(0, (draws, -1))
+
+    def expect(trained: Denoiser, draws: int, values: Tensor, known: Tensor) -> Tensor:
+        return draw(trained, values, known, draws).mean(0)
 
     network, filled = Denoiser(coding.width), ((seen - centre) / unit).nan_to_num()
     trainer = adam(network, lambda rows: network.loss(filled[rows]), len(train), BATCH)
@@ -73,7 +76,8 @@ def stages(train: np.ndarray, numbers: int, effort: float = 1.0) -> Iterator[Fil
         trainer.run(until=math.ceil(done * effort * ROUNDS * STEPS / rounds))
         trained = averaged(trainer)
         if done in (rounds // 4, rounds // 2, rounds):
-            yield coding.filler(partial(expect, trained, FILL_DRAWS), 64)
+            fill = coding.filler(partial(expect, trained, FILL_DRAWS), 64)
+            yield Generative(coding, fill, partial(draw, trained))
         if done < rounds:
             parts = map(partial(expect, trained, DRAWS), values.split(512), known.split(512))
             filled.copy_((torch.cat([*parts]) - centre) / unit)

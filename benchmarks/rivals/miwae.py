@@ -11,9 +11,9 @@ import numpy as np
 import torch
 import torch.nn.functional as F
 from torch import Tensor, nn
-from torch.distributions import Distribution, Normal, StudentT
+from torch.distributions import Distribution, Gumbel, Normal, StudentT
 
-from benchmarks.rivals.common import Fill, OneHot, adam, in_stages, mlp
+from benchmarks.rivals.common import Generative, OneHot, adam, in_stages, mlp
 
 LATENT, HIDDEN, BATCH, STEPS = 10, (128, 128, 128), 128, 8000
 DRAWS, FILL_DRAWS = 20, 500
@@ -32,8 +32,10 @@ class Miwae(nn.Module):
         self.steepness = nn.Parameter(torch.zeros(coding.numbers))
         self.threshold = nn.Parameter(torch.zeros(coding.numbers))
 
-    def forward(self, values: Tensor, known: Tensor, draws: int) -> tuple[Tensor, Tensor]:
-        """(draws, B) log importance weights, and the decoder's (draws, B, width) outputs."""
+    def forward(
+        self, values: Tensor, known: Tensor, draws: int
+    ) -> tuple[Tensor, Tensor, Distribution]:
+        """(draws, B) log importance weights, (draws, B, width) outputs, and the numbers' laws."""
         coding, count = self.coding, self.coding.numbers
         centre, spread = self.encoder(
             torch.cat([values, known & (not self.self_masking)], 1)
@@ -55,16 +57,24 @@ class Miwae(nn.Module):
             gap = F.softplus(self.steepness) * (whole - self.threshold)
             weights = weights + F.logsigmoid(torch.where(known[:, :count], -gap, gap)).sum(-1)
             outputs = torch.cat([whole, outputs[..., count:]], -1)
-        return weights, outputs
+        return weights, outputs, numbers
 
     def expect(self, values: Tensor, known: Tensor) -> Tensor:
-        weights, outputs = self(values, known, FILL_DRAWS)
+        weights, outputs, _ = self(values, known, FILL_DRAWS)
         return (weights.softmax(0)[..., None] * self.coding.expected(outputs)).sum(0)
+
+    def draw(self, values: Tensor, known: Tensor, count: int) -> Tensor:
+        """By sampling and importance resampling, as its authors do for multiple imputation."""
+        weights, outputs, numbers = self(values, known, 10 * count)
+        logits = outputs[..., self.coding.numbers :]
+        drawn = torch.cat([numbers.sample(), logits + Gumbel(0, 1).sample(logits.shape)], -1)
+        chosen = torch.multinomial(weights.softmax(0).T, count, replacement=True).T
+        return drawn.take_along_dim(chosen[..., None], 0)
 
 
 def stages(
     train: np.ndarray, numbers: int, effort: float = 1.0, self_masking: bool = False
-) -> Iterator[Fill]:
+) -> Iterator[Generative]:
     coding = OneHot(train, numbers)
     (values, known), network = coding.encode(train), Miwae(coding, self_masking)
 
@@ -73,4 +83,4 @@ def stages(
 
     steps = effort * STEPS * (2 if self_masking else 1)  # the mask's model is slow to learn
     for trained in in_stages(adam(network, loss, len(train), BATCH), steps):
-        yield coding.filler(trained.expect, 8)
+        yield Generative(coding, coding.filler(trained.expect, 8), trained.draw)

@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
 from typer import Option
 
 from moarm_core.commands.assumptions import Said
@@ -12,9 +11,7 @@ from moarm_core.commands.learning import Learning
 from moarm_core.commands.reading import Input, Reading, Verbatim, with_option_groups
 from moarm_core.commands.summary import MOST_LINES, summary
 from moarm_core.commands.terminal import (
-    Device,
     Verbose,
-    print_file,
     progress_bar,
     require_outputs,
     say_written,
@@ -100,38 +97,3 @@ def impute(
         room = MOST_LINES - len(advice) - sum(map(bool, [escaped, *outputs]))
         findings = summary(table, imputer, filled, warnings, draws, None if verbose else room)
     say_written([*findings, *advice], escaped, outputs)
-
-
-@with_option_groups
-def suggest(
-    source: Input,
-    model: Annotated[Path, Option(help="A model saved by `moarm impute --save-model`.")],
-    target: Annotated[str, Option(help="The column to predict.")],
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="[default: CSV on standard output]")
-    ] = None,
-    top: Annotated[int, Option(min=1, help="How many columns to suggest for each row.")] = 3,
-    estimator: Annotated[str, Option(help="direct, or the paper's histogram.")] = "direct",
-    device: Device = "auto",
-    *,
-    reading: Reading,
-    verbatim: Verbatim = False,
-) -> None:
-    """Say what to measure next for each partly known row."""
-    from moarm_core import Imputer, Table
-    from moarm_core.tabular.acquisition import replay
-
-    require_outputs([output], [source, model])
-    table = reading.open(source, model, empty_rows=True)
-    if output:
-        table.format_for(output)
-    with progress_bar() as progress:
-        imputer = Imputer.load(model, device)
-        advice = replay.suggest(imputer, table.frame, target, top, estimator, progress)
-    warnings = [f"Warning: {doubt}" for doubt in table.doubts]
-    if output:
-        say_written(warnings, Table(advice).write(advice, output, verbatim), [output])
-    else:
-        print_file(Table(advice).export(advice, "csv", verbatim).content)
-        for warning in warnings:
-            typer.echo(warning, err=True)

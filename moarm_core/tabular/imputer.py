@@ -17,8 +17,12 @@ from moarm_core.method.missingness import effective_sample_size
 from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import Location, Source, require_draws, write_bytes
 from moarm_core.tabular import legacy
+from moarm_core.tabular.acquisition.advisers import adviser_for, policy_for
 from moarm_core.tabular.acquisition.case import Acquisition
+from moarm_core.tabular.acquisition.goal import Goal, Terms
 from moarm_core.tabular.acquisition.information import information
+from moarm_core.tabular.acquisition.questionnaire.page import page
+from moarm_core.tabular.acquisition.questionnaire.wording import Wording, keep_labels
 from moarm_core.tabular.analysis.completing import complete
 from moarm_core.tabular.columns.containers import as_frame, as_polars, has_names, is_lazy, like
 from moarm_core.tabular.columns.schema import positions_of
@@ -108,7 +112,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any = None, *, progress: OnProgress = silent) -> "Imputer":
         """Learn from the known cells of `X`. `y` is ignored: to use a target, make it a column."""
-        model, self.cut_short_ = fit_model(as_frame(X), self._settings, progress)
+        model, self.cut_short_ = fit_model(frame := as_frame(X), self._settings, progress)
+        keep_labels(model, frame)
         self._adopt(model)
         return self
 
@@ -190,7 +195,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def information(
         self, row: Row, target: Any, estimator: str = "direct", *, seed: int | None = None
     ) -> Any:
-        """How much each unknown column would tell about `target`, in nats, best first.
+        """How much each unknown column would tell about a target or several, in nats, best first.
 
         A Series for one row. For a frame of several, a frame with NaN where a value is known.
         """
@@ -206,19 +211,55 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         costs: Mapping[Any, float] | None = None,
         budget: float | None = None,
         threshold: float = 0.01,
-        estimator: str = "direct",
+        estimator: str | None = None,
+        ask: Collection[Any] | None = None,
+        width: float | Mapping[Any, float] | None = None,
+        probability: float | None = None,
+        data: Any = None,
+        progress: OnProgress = silent,
     ) -> Acquisition:
-        """Start deciding, one column at a time, what to measure for a case."""
-        return Acquisition(
-            self._model,
-            target,
-            row,
-            costs=costs,
-            budget=budget,
-            threshold=threshold,
-            estimator=estimator,
-            point=self.point,
-        )
+        """Start deciding, one column at a time, what to measure for a case.
+
+        Args:
+            target: a column, or a list of several.
+            estimator: "direct", "histogram" or "policy"; by default "policy" if there is `data`,
+                and else "direct". A policy is trained once for these targets, and then kept.
+            ask: the columns that may be asked; by default, all that no rule computes.
+            width, probability: stop once a number's 90% interval is this narrow, or a category's
+                likeliest level this likely.
+            data: rows to train the policy on, usually those that the model was fitted on.
+        """
+        goal = Goal.of(self._model, target, ask)
+        terms = Terms.of(goal, costs, budget, threshold, width, probability)
+        frame = None if data is None else self._frame(data)
+        adviser = adviser_for(self, goal, estimator, frame, progress)
+        return Acquisition(adviser, terms, row, self.point)
+
+    def questionnaire(
+        self,
+        target: Any,
+        *,
+        data: Any = None,
+        ask: Collection[Any] | None = None,
+        costs: Mapping[Any, float] | None = None,
+        budget: float | None = None,
+        threshold: float = 0.01,
+        width: float | Mapping[Any, float] | None = None,
+        probability: float | None = None,
+        wording: Any = None,
+        title: str | None = None,
+        progress: OnProgress = silent,
+    ) -> str:
+        """One HTML page that asks what `acquire(..., estimator="policy")` would, with no server.
+
+        Without a `probability`, it stops at 0.95. `wording` maps columns to their questions, or is
+        a table with the columns "column", "wording" and, for the wording of answers, "value".
+        """
+        goal = Goal.of(self._model, target, ask)
+        terms = Terms.of(goal, costs, budget, threshold, width, probability)
+        frame = None if data is None else self._frame(data)
+        words = Wording.of(self._model, frame, wording)
+        return page(policy_for(self, goal, frame, progress), terms, words, title, self.point)
 
     @property
     def columns_(self) -> pd.DataFrame:

@@ -5,6 +5,8 @@ from known import COVARIANCE, conditional
 from pandas.testing import assert_series_equal
 
 from moarm_core import Imputer, InputError, make_gaps
+from moarm_core.tabular.acquisition.advisers import Greedy
+from moarm_core.tabular.acquisition.goal import goal_of
 from moarm_core.tabular.acquisition.replay import Replay
 
 FLIPPER, BILL = "flipper length (mm)", "bill length (mm)"
@@ -143,7 +145,8 @@ def test_errors_say_what_would_work(brief, penguins):
 
 
 def test_suggestions_beat_random_order(penguins, penguin_imputer):
-    replay = Replay(penguin_imputer, penguins, "species", most_rows=100)
-    suggested, random = replay.curve("direct", 2), replay.random_curve(2)
+    raw = penguin_imputer.model_.schema.read(penguins.dropna()[:100]).raw
+    replay = Replay(Greedy(goal_of(penguin_imputer, "species"), "direct"), raw)
+    suggested, random = replay.curve(2), replay.random_curve(2)
     assert suggested[0] == pytest.approx(random[0])
     assert suggested[2] < random[2] / 2

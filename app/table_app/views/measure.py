@@ -1,21 +1,30 @@
 """What should I measure next? One case, step by step, and then the whole table."""
 
+from functools import partial
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 
 from moarm_core import InputError
+from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress
-from moarm_core.tabular.acquisition.case import Acquisition
-from moarm_core.tabular.acquisition.replay import Replay, play
+from moarm_core.tabular.acquisition.advisers import Greedy, Policy, policy_for
+from moarm_core.tabular.acquisition.case import Acquisition, play
+from moarm_core.tabular.acquisition.goal import Goal, Terms, goal_of
+from moarm_core.tabular.acquisition.questionnaire.page import page
+from moarm_core.tabular.acquisition.questionnaire.wording import Wording
+from moarm_core.tabular.acquisition.replay import compare
+from moarm_core.tabular.columns.column import Category
 from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.model.fitted import door_of
+from moarm_core.tabular.model.posterior import Posterior
 from table_app import charts
 from table_app.columns import questions
 from table_app.runs import Run
-from table_app.views.row import summary
-from table_app.words import say
+from table_app.views import row as row_view
+from table_app.views.downloads import file_stem
+from table_app.words import say, say_all
 from table_app.workspace import Workspace, current_run, example_table, workspace
 
 EXAMPLE_ROW = 1
@@ -23,6 +32,15 @@ BAR_MEANING = (
     "Each bar shows how much learning that column is expected to reduce the doubt about the target:"
     " 0 is no help, and 0.69 is as much as one perfect yes-or-no answer."
 )
+LOOKING_AHEAD = (
+    " The order is by how far a column, with those that could follow it, should lower the error."
+)
+CURVES = {
+    "policy": ("Trained for this target", charts.BLUE),
+    "greedy": ("Most information", charts.GREEN),
+    "fixed": ("Fixed form", charts.ORANGE),
+    "random": ("Random order", charts.GREY),
+}
 
 
 def show() -> None:
@@ -49,50 +67,113 @@ def show() -> None:
     key = space.kept("row", EXAMPLE_ROW, range(1, len(rows) + 1))
     number = third.number_input("Row", 1, len(rows), key=key, disabled=not replaying)
     row = rows.iloc[number - 1] if replaying else None
+    training, controls, pictures = st.container(), st.container(), st.container()
+    with st.expander("Targets, questions, costs and when to stop"):
+        goal = _goal(space, run, target, names)
+        terms = _terms(space, goal)
+    with training:
+        policy = _policy(space, run, goal)
     case = space.remember(
-        "case", (target, replaying and number), lambda: run.imputer.acquire(target)
+        "case",
+        (goal, replaying and number, policy is None),
+        lambda: Acquisition(policy or Greedy(goal, "direct"), Terms.of(goal)),
     )
-    controls, pictures = st.container(), st.container()
-    _terms(space, case, [name for name in names if name != target])
+    case.set_terms(**terms)
+    if (budget := terms["budget"]) is not None:
+        st.caption(f"Spent {case.spent:g} of the budget; {max(budget - case.spent, 0):g} is left.")
     with controls:
         step_controls(run, case, row)
     with pictures:
         step_pictures(case, row)
-    _whole_table(space, run, target, len(names) - 1)
+    _questionnaire(space, run, policy, Terms.of(goal, **terms))
+    _whole_table(space, run, goal)
 
 
-def _terms(space: Workspace, case: Acquisition, names: list[Any]) -> None:
-    with st.expander("Costs and budget"):
-        left, right = st.columns(2)
+def _goal(space: Workspace, run: Run, target: Any, names: list[Any]) -> Goal:
+    left, right = st.columns(2)
+    others = [name for name in names if name != target]
+    more = left.multiselect("Further targets", others, key=space.kept("targets", [], others))
+    others = [name for name in others if name not in more]
+    ask = right.multiselect(
+        "Columns that may be asked",
+        others,
+        key=space.kept("ask", [], others),
+        placeholder="All that no rule computes from others",
+    )
+    return goal_of(run.imputer, [target, *more], ask or None)
+
+
+def _terms(space: Workspace, goal: Goal) -> dict[str, Any]:
+    left, right = st.columns(2)
+    with left:
         cost = st.column_config.NumberColumn(min_value=0.0, required=True)
-        # The editor forgets its edits when its rows change, or while another view is open.
-        costs, key = space.chosen.setdefault("costs", {}), f"costs-{id(case)}"
-        if key not in st.session_state:
-            space.forget("costs")
-        table = pd.DataFrame(
-            {"Column": map(str, names), "Cost": [costs.get(n, 1.0) for n in names]}
+        costs = _edited(space, "Cost", dict.fromkeys(goal.questions, 1.0), cost)
+    right.write("With costs, the suggestion is the column that tells most for its price.")
+    key = space.kept("budget", None)
+    budget = right.number_input("Budget", 0.0, value=None, key=key, placeholder="No limit")
+    key = space.kept("threshold", 0.01)
+    threshold = right.number_input("Stop when no column is worth", 0.0, key=key, step=0.01)
+    terms = {"costs": costs, "budget": budget, "threshold": threshold}
+    are_categories = [isinstance(column, Category) for column in goal.columns]
+    if any(are_categories):
+        key = space.kept("probability", None)
+        terms["probability"] = right.number_input(
+            "Stop at a probability of", 0.01, 0.999, None, key=key, placeholder="Such as 0.95"
         )
-        edited = left.data_editor(
-            space.remember("costs", key, lambda: table),
-            key=key,
-            hide_index=True,
-            disabled=["Column"],
-            column_config={"Cost": cost},
+    if not all(are_categories):
+        key = space.kept("width", None)
+        terms["width"] = right.number_input(
+            "Stop when the 90% interval is no wider than", 0.0, value=None, key=key, format="%g"
         )
-        costs |= zip(names, edited["Cost"].fillna(1), strict=True)
-        right.write("With costs, the suggestion is the column that tells most for its price.")
-        key = space.kept("budget", None)
-        budget = right.number_input("Budget", 0.0, value=None, key=key, placeholder="No limit")
-        key = space.kept("threshold", 0.01)
-        threshold = right.number_input("Stop when no bar reaches", 0.0, key=key, step=0.01)
-    case.set_terms(costs={name: costs[name] for name in names}, budget=budget, threshold=threshold)
-    if budget is not None:
-        st.caption(f"Spent {case.spent:g} of the budget; {max(budget - case.spent, 0):g} is left.")
+    return terms
+
+
+def _edited(space: Workspace, heading: str, usual: dict[Any, Any], config: Any) -> dict[Any, Any]:
+    """A value for each of some columns, in a table."""
+    # The editor forgets its edits when its rows change, or while another view is open.
+    held = space.chosen.setdefault(heading, {})
+    key = f"{heading}-{id(space.chosen)}-{hash(tuple(usual))}"
+    if key not in st.session_state:
+        space.forget(heading)
+    table = pd.DataFrame({"Column": map(str, usual), heading: [*map((usual | held).get, usual)]})
+    edited = st.data_editor(
+        space.remember(heading, key, lambda: table),
+        key=key,
+        hide_index=True,
+        disabled=["Column"],
+        column_config={heading: config},
+    )
+    for name, value in zip(usual, edited[heading], strict=True):
+        held[name] = usual[name] if pd.isna(value) else value
+    return {name: held[name] for name in usual}
+
+
+def _policy(space: Workspace, run: Run, goal: Goal) -> Policy | None:
+    key = space.kept("train", False)
+    # Training that was cancelled, or that failed, must not start again by itself.
+    if space.chosen.pop("training", None) == goal and not space.holds("policy", goal):
+        st.session_state[key] = False
+    wanted = st.toggle(
+        "Train for this target",
+        key=key,
+        help="Takes up to half a minute. A small network then learns to predict the target from"
+        " few answers, and to choose questions that work together.",
+    )
+    if not wanted:
+        space.forget("policy")
+        return None
+    space.chosen["training"] = goal
+
+    def work(progress: OnProgress) -> Policy:
+        return policy_for(run.imputer, goal, run.table.frame, progress)
+
+    return space.in_background("policy", goal, work, True)
 
 
 def step_controls(run: Run, case: Acquisition, row: pd.Series | None) -> None:
     left, step = case.ranking.index.tolist(), f"{id(case)}-{len(case.history)}-{case.suggestion}"
     say(case.stop_reason or f"Measure {case.suggestion} next.", "info")
+    say_all((step.warning for step in case.history if step.warning), "warning")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         index = left.index(case.suggestion) if case.suggestion is not None else 0
         column = st.selectbox(
@@ -105,17 +186,18 @@ def step_controls(run: Run, case: Acquisition, row: pd.Series | None) -> None:
         finish = row is not None and st.button("Play to the end", disabled=case.suggestion is None)
         restart = st.button("Start over", disabled=not case.history)
     try:
-        if measure and row is None:
-            case.reveal(column, answer)
-        elif measure:
-            play(case, row, column)
-        elif skip:
-            case.skip(column)
-        for _ in case.history if restart else range(undo):
-            case.undo()
-        with st.spinner("Measuring"):
-            while finish and case.suggestion is not None:
-                play(case, row, case.suggestion)
+        with collect_warnings():  # each step keeps its own
+            if measure and row is None:
+                case.reveal(column, answer)
+            elif measure:
+                play(case, row, column)
+            elif skip:
+                case.skip(column)
+            for _ in case.history if restart else range(undo):
+                case.undo()
+            with st.spinner("Measuring"):
+                while finish and case.suggestion is not None:
+                    play(case, row, case.suggestion)
     except InputError as error:
         say(str(error), "error")
     else:
@@ -145,7 +227,7 @@ def step_pictures(case: Acquisition, row: pd.Series | None) -> None:
         say("What each column would tell", "large")
         ranking = case.ranking.head(charts.MOST_BARS)
         has_costs = (ranking["cost"] != 1).any() and (ranking["cost"] > 0).all()
-        nats = ranking["nats per cost" if has_costs else "nats"]
+        nats = ranking["nats"] / (ranking["cost"] if has_costs else 1)
         if len(nats):
             colours = [
                 charts.ORANGE if name == case.suggestion else charts.BLUE for name in nats.index
@@ -156,20 +238,22 @@ def step_pictures(case: Acquisition, row: pd.Series | None) -> None:
                 max(280, 24 * len(nats)),
                 x="Information (nats)" + " for each unit of cost" * bool(has_costs),
             )
-        st.caption(BAR_MEANING)
+        st.caption(BAR_MEANING + LOOKING_AHEAD * ("gain" in ranking))
     with right:
-        say(f"{case.target}: {summary(case.posterior)}", "large")
-        beliefs = {
-            "At the start": (case.prior.probabilities, charts.GREY),
-            "Now": (case.posterior.probabilities, charts.BLUE),
-        }
-        charts.draw(charts.shares(beliefs), "belief")
-        if row is not None:
+        for index, (name, posterior) in enumerate(case.posteriors.items()):
             say(
-                "The true value, hidden from the model:"
-                f" {shown(row[case.target]) or 'not in the table'}",
-                "small",
+                f"{name}{', if it applies' * (case.applies[name] is None)}: {summary(posterior)}",
+                "large",
             )
+            if posterior.prediction is not None:
+                beliefs = {
+                    "At the start": (case.priors[name].probabilities, charts.GREY),
+                    "Now": (posterior.probabilities, charts.BLUE),
+                }
+                charts.draw(charts.shares(beliefs), f"belief{index or ''}")
+            if row is not None:
+                truth = shown(row[name]) or "not in the table"
+                say(f"The true value, hidden from the model: {truth}", "small")
     if case.history:
         steps = [
             (
@@ -185,46 +269,52 @@ def step_pictures(case: Acquisition, row: pd.Series | None) -> None:
         st.dataframe(pd.DataFrame(steps, range(1, len(steps) + 1), columns))
 
 
-def _whole_table(space: Workspace, run: Run, target: Any, candidates: int) -> None:
+def summary(posterior: Posterior) -> str:
+    return "doesn't apply" if posterior.prediction is None else row_view.summary(posterior)
+
+
+def _questionnaire(space: Workspace, run: Run, policy: Policy | None, terms: Terms) -> None:
+    st.subheader("Hand it to anyone", anchor=False)
+    st.caption(
+        "One page that asks these questions, with these costs and stops, on any phone. It needs no"
+        " server, sends nothing anywhere, and holds no row of your table."
+    )
+    if policy is None:
+        if st.session_state[key := space.kept("train", False)]:
+            st.caption("It can be downloaded here once the training above has ended.")
+        else:
+            turn_on = partial(st.session_state.update, {key: True})
+            st.button("Make the questionnaire", type="primary", on_click=turn_on)
+        return
+    goal = policy.goal
+    with st.expander("Title and wording"):
+        title = st.text_input("Title", key=space.kept("title", ""))
+        labels = {name: run.table.labels.get(name, "") for name in goal.names + goal.questions}
+        worded = _edited(space, "Wording", labels, st.column_config.TextColumn(width="large"))
+    wording = Wording.of(goal.model, run.table.frame, worded)
+    content = page(policy, terms, wording, title, run.imputer.point)
+    name = f"{file_stem(run.name)}_questionnaire.html"
+    st.download_button("Download the questionnaire", content, name, "text/html", type="primary")
+
+
+def _whole_table(space: Workspace, run: Run, goal: Goal) -> None:
     st.subheader("Does choosing well pay off?", anchor=False)
-    steps = min(candidates, 8)
-
-    def work(progress: OnProgress) -> tuple[list[float], list[float], int]:
-        replay = Replay(run.imputer, run.table.frame, target, most_rows=200)
-        return (
-            replay.curve("direct", steps, progress),
-            replay.random_curve(steps),
-            len(replay.raw),
-        )
-
-    result = space.on_request("Replay many rows", "curves", target, work)
+    result = space.on_request(
+        "Replay many rows", "curves", goal, partial(compare, run.imputer, run.table.frame, goal)
+    )
     if result is None:
         st.caption(
-            "Hides the values of up to 200 rows, measures them in the suggested order and at"
-            " random, and compares the errors."
+            "Sets a third of the rows aside and trains again on the rest. Then it hides their"
+            " values, and compares the suggested order with a fixed form and with a random order."
         )
         return
-    suggested, random, count = result
-    figure = charts.lines(
-        {
-            "Suggested order": (pd.Series(suggested), charts.BLUE),
-            "Random order": (pd.Series(random), charts.GREY),
-        }
-    )
-    figure.update_xaxes(dtick=1).update_yaxes(rangemode="tozero")
-    is_category = run.imputer.columns_["kind"][target] == "category"
-    charts.draw(
-        figure,
-        "curves",
-        320,
-        "Columns measured",
-        "Share wrong" if is_category else "Typical error (RMSE)",
-    )
-    st.caption(
-        f"{count} rows. They were in training, so expect somewhat larger errors on new cases."
-        if run.trained_here
-        else (
-            f"{count} rows. The model was uploaded: if these rows were in its training, new cases"
-            " will be harder."
-        )
+    curves = {name: (result.errors[key], colour) for key, (name, colour) in CURVES.items()}
+    figure = charts.lines(curves).update_xaxes(dtick=1).update_yaxes(rangemode="tozero")
+    is_category = isinstance(goal.columns[0], Category)
+    measure = "Share wrong" if is_category else "Typical error (RMSE)"
+    charts.draw(figure, "curves", 320, "Columns measured", measure)
+    say(
+        f"The error in {goal.names[0]}, on {result.rows} rows that were not trained on. The fixed"
+        f" form asks everyone for {', '.join(result.form)}, and has a regression of its own.",
+        "small",
     )

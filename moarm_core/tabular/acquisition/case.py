@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, listed, require_choice, require_number
-from moarm_core.method.information import ESTIMATORS
-from moarm_core.tabular.acquisition.information import ranked, read_cases, scores
-from moarm_core.tabular.columns.schema import Rows
+from moarm_core.errors import InputError, listed, warn
+from moarm_core.tabular.acquisition.advisers import Adviser, Policy, Scores
+from moarm_core.tabular.acquisition.answers import vetted
+from moarm_core.tabular.acquisition.goal import Terms
+from moarm_core.tabular.acquisition.information import ranked, read_cases
 from moarm_core.tabular.model.cases import Row, read_strictly
 from moarm_core.tabular.model.posterior import Posterior, describe
-from moarm_core.tabular.model.table_model import TableModel
+
+SURE = "The result is sure enough."
 
 
 @dataclass(frozen=True)
@@ -22,36 +25,46 @@ class Step:
     value: Any  # None if the column was skipped
     nats: float  # what it was expected to tell
     cost: float
-    posterior: Posterior  # of the target, afterwards
+    posterior: Posterior  # of the first target, afterwards
+    warning: str = ""  # of an answer that the column can't hold, or that breaks a rule
+
+
+class _State:
+    """One row's answers so far, and what follows from them."""
+
+    def __init__(self, adviser: Adviser, raw: np.ndarray, declined: np.ndarray, point: str) -> None:
+        self.adviser, self.raw, self.declined = adviser, raw, declined
+        self.standing, self.cells = adviser.goal.standing(raw, declined), adviser.cells(raw)
+        self.posteriors = [
+            Posterior(None, pd.Series(dtype=float), None)
+            if applies == 0
+            else describe(cell, cell.point(point)[0, 0])
+            for cell, applies in zip(self.cells, self.standing.applies[0], strict=True)
+        ]
+
+    @cached_property
+    def scores(self) -> Scores:
+        parts = (
+            np.where(self.standing.open, np.nan_to_num(p), p) for p in self.adviser.scores(self.raw)
+        )
+        return Scores(*(np.where(self.declined, np.nan, part)[0] for part in parts))
 
 
 class Acquisition:
     """One case, measured a column at a time. Make one with `Imputer.acquire`."""
 
     def __init__(
-        self,
-        model: TableModel,
-        target: Any,
-        row: Row | None = None,
-        *,
-        costs: Mapping[Any, float] | None = None,
-        budget: float | None = None,
-        threshold: float = 0.01,
-        estimator: str = "direct",
-        point: str = "mean",
+        self, adviser: Adviser, terms: Terms, row: Row | None = None, point: str = "mean"
     ) -> None:
-        require_choice("estimator", estimator, ESTIMATORS)
-        self._model, self._estimator, self._point = model, estimator, point
-        self._target = model.schema.element(target)
-        self.target = model.schema.elements[self._target].name
-        raw = read_cases(model, {} if row is None else row, self._target)
+        self._adviser, self._terms, self._point = adviser, terms, point
+        self._goal, self._model = adviser.goal, adviser.goal.model
+        self.targets = self._goal.names
+        self.target = self.targets[0]
+        raw = read_cases(self._model, {} if row is None else row, self._goal.targets)
         if len(raw) != 1:
             raise InputError(f"An acquisition follows one case, not {len(raw)}. Give one row.")
-        self._states = [raw]
-        self._nats: dict[int, pd.Series] = {}  # by the number of steps taken
+        self._states = [_State(adviser, raw, np.zeros(raw.shape, dtype=bool), point)]
         self._history: list[Step] = []
-        self._prior = self._describe()
-        self.set_terms(costs=costs, budget=budget, threshold=threshold)
 
     def set_terms(
         self,
@@ -59,32 +72,39 @@ class Acquisition:
         costs: Mapping[Any, float] | None = None,
         budget: float | None = None,
         threshold: float = 0.01,
+        width: float | Mapping[Any, float] | None = None,
+        probability: float | None = None,
     ) -> None:
-        """Replace the costs (1 by default), the budget and the least nats worth measuring."""
-        if not isinstance(costs, Mapping | pd.Series | None):
-            raise InputError("costs must map column names to numbers, such as {'x-ray': 20}.")
-        schema = self._model.schema
-        prices = {column.name: 1.0 for column in schema.elements}
-        for name, cost in ({} if costs is None else costs).items():
-            require_number(f"The cost of {name!r}", cost, 0, ends=True)
-            prices[schema.elements[schema.element(name)].name] = float(cost)
-        if budget is not None:
-            require_number("The budget", budget, 0, ends=True)
-        require_number("The threshold", threshold, 0, ends=True)
-        self._costs, self._budget, self._threshold = prices, budget, threshold
+        """Replace the costs (1 by default), the budget and all the reasons to stop."""
+        self._terms = Terms.of(self._goal, costs, budget, threshold, width, probability)
 
     @property
     def history(self) -> list[Step]:
         return list(self._history)
 
     @property
+    def priors(self) -> dict[Any, Posterior]:
+        """Each target's posterior before the first step."""
+        return dict(zip(self.targets, self._states[0].posteriors, strict=True))
+
+    @property
+    def posteriors(self) -> dict[Any, Posterior]:
+        """That of a target that doesn't apply is empty, and its prediction is None."""
+        return dict(zip(self.targets, self._states[-1].posteriors, strict=True))
+
+    @property
     def prior(self) -> Posterior:
-        """The target's posterior before the first step."""
-        return self._prior
+        return self.priors[self.target]
 
     @property
     def posterior(self) -> Posterior:
-        return self._history[-1].posterior if self._history else self._prior
+        return self.posteriors[self.target]
+
+    @property
+    def applies(self) -> dict[Any, bool | None]:
+        """For each target; None while an answer that decides it is unknown."""
+        each = zip(self.targets, self._states[-1].standing.applies[0], strict=True)
+        return {name: None if np.isnan(applies) else bool(applies) for name, applies in each}
 
     @property
     def spent(self) -> float:
@@ -93,73 +113,103 @@ class Acquisition:
     @property
     def information(self) -> pd.Series:
         """Nats for each column that is neither known nor skipped, best first."""
-        taken = len(self._history)
-        if taken not in self._nats:
-            nats = scores(self._model, self._states[-1], self._target, self._estimator)[0]
-            asked = [step.column for step in self._history]
-            self._nats[taken] = ranked(self._model, nats).drop(asked, errors="ignore")
-        return self._nats[taken].copy()
+        return ranked(self._model, self._states[-1].scores.nats)
 
     @property
     def ranking(self) -> pd.DataFrame:
-        """The columns left, by information per cost."""
-        nats, costs = self.information, self._costs
-        table = nats.to_frame().assign(cost=[costs[name] for name in nats.index]).astype(float)
-        table["nats per cost"] = (table["nats"] / table["cost"]).fillna(0)
-        table["affordable"] = np.array([self._can_afford(name) for name in nats.index], bool)
-        return table.sort_values("nats per cost", ascending=False, kind="stable")
+        """The columns left that may be asked, by information, or a policy's gain, per cost."""
+        (nats, gains), elements = self._states[-1].scores, self._model.schema.elements
+        left = [element for element in self._goal.askable if not np.isnan(nats[element])]
+        by = "gain" if isinstance(self._adviser, Policy) else "nats"
+        table = pd.DataFrame(
+            {"nats": nats[left], by: gains[left], "cost": self._terms.costs[left]},
+            [elements[element].name for element in left],
+        )
+        table[f"{by} per cost"] = (table[by] / table["cost"]).fillna(0)
+        table["affordable"] = self._affordable[left]
+        return table.sort_values([f"{by} per cost", by], ascending=False, kind="stable")
 
     @property
     def suggestion(self) -> Any:
         """The column to measure next, or None; `stop_reason` then says why."""
-        ranking = self.ranking
-        worth = ranking.index[(ranking["nats"] >= self._threshold) & ranking["affordable"]]
-        schema = self._model.schema
-        applies = self._model.book.applies(self._states[-1])[0]
-        return next((name for name in worth if applies[schema.element(name)]), None)
+        schema, can = self._model.schema, self._worthwhile & self._affordable
+        if (first := self._states[-1].standing.first[0] & self._affordable).any():
+            can = first
+        elif self._is_sure:
+            return None
+        return next((name for name in self.ranking.index if can[schema.element(name)]), None)
 
     @property
     def stop_reason(self) -> str | None:
         if self.suggestion is not None:
             return None
-        if self.information.empty:
+        if all(applies is False for applies in self.applies.values()):
+            verb = "don't" if self.targets[1:] else "doesn't"
+            return f"{listed(self.targets)} {verb} apply to this case."
+        if self._is_sure:
+            return SURE
+        if not self._states[-1].standing.open.any():
             return "There is nothing left to measure."
-        if self.information.max() < self._threshold:
+        if not self._worthwhile.any():
             return "Nothing more is worth measuring."
         return "The budget does not cover anything that is worth measuring."
 
     def reveal(self, column: Any, value: Any) -> None:
         """Take the value of any column that is left, suggested or not."""
-        index, name = self._open_column(column)
-        raw, series = self._states[-1].copy(), pd.Series([value], dtype=object)
+        (index, name), now = self._open_column(column), self._states[-1]
+        raw, series = now.raw.copy(), pd.Series([value], dtype=object)
         raw[:, index] = read_strictly(self._model.schema.elements[index], series)
         if np.isnan(raw[0, index]):
             raise InputError(f"Give a value for {name!r}, or skip it if it can't be had.")
-        if not self._can_afford(name):
+        cost = float(self._terms.costs[index])
+        if not self._affordable[index]:
             raise InputError(
-                f"{name!r} costs {self._costs[name]:g}, more than the budget has left. Raise the"
-                " budget, or skip it."
+                f"{name!r} costs {cost:g}, more than the budget has left. Raise the budget, or"
+                " skip it."
             )
-        nats = float(self.information[name])
-        self._states.append(raw)
-        self._history.append(Step(name, value, nats, self._costs[name], self._describe()))
+        raw, doubts = vetted(self._model, raw, now.raw)
+        for doubt in doubts:
+            warn(doubt)
+        self._advance(index, value, cost, raw, now.declined, " ".join(doubts))
 
     def skip(self, column: Any) -> None:
         """Leave out a column that can't be had. That costs nothing and tells nothing."""
-        _, name = self._open_column(column)
-        step = Step(name, None, float(self.information[name]), 0.0, self.posterior)
-        self._states.append(self._states[-1])
-        self._history.append(step)
+        (index, _), now = self._open_column(column), self._states[-1]
+        self._advance(index, None, 0.0, now.raw, now.declined | (np.arange(now.raw.size) == index))
 
     def undo(self) -> None:
         if not self._history:
             raise InputError("There is nothing to undo. Reveal or skip a column first.")
-        self._nats.pop(len(self._history), None)
         self._states.pop()
         self._history.pop()
 
-    def _can_afford(self, name: Any) -> bool:
-        return self._budget is None or self.spent + self._costs[name] <= self._budget + 1e-9
+    def _advance(
+        self,
+        index: int,
+        value: Any,
+        cost: float,
+        raw: np.ndarray,
+        declined: np.ndarray,
+        warning: str = "",
+    ) -> None:
+        name, nats = self._model.schema.elements[index].name, self._states[-1].scores.nats[index]
+        self._states.append(_State(self._adviser, raw, declined, self._point))
+        self._history.append(Step(name, value, float(nats), cost, self.posterior, warning))
+
+    @property
+    def _affordable(self) -> np.ndarray:
+        budget = np.inf if self._terms.budget is None else self._terms.budget
+        return self.spent + self._terms.costs <= budget + 1e-9
+
+    @property
+    def _worthwhile(self) -> np.ndarray:
+        standing, gains = self._states[-1].standing, self._states[-1].scores.gains
+        return np.asarray(standing.first[0] | (standing.open[0] & (gains >= self._terms.threshold)))
+
+    @property
+    def _is_sure(self) -> bool:
+        now = self._states[-1]
+        return bool(self._terms.is_sure(self._goal, now.standing, now.cells)[0])
 
     def _open_column(self, column: Any) -> tuple[int, Any]:
         index = self._model.schema.element(column)
@@ -167,7 +217,7 @@ class Acquisition:
         if name not in left:
             why = (
                 "is the target"
-                if index == self._target
+                if index in self._goal.targets
                 else "is already known, was skipped or doesn't apply"
             )
             raise InputError(
@@ -176,6 +226,10 @@ class Acquisition:
             )
         return index, name
 
-    def _describe(self) -> Posterior:
-        cell = self._model.conditional(Rows(self._states[-1]), missing=False).of(self._target)
-        return describe(cell, cell.point(self._point)[0, 0])
+
+def play(case: Acquisition, row: pd.Series, column: Any) -> None:
+    """Answer from a row: reveal the column's value, or skip it where the row has a gap."""
+    if pd.isna(row[column]):
+        case.skip(column)
+    else:
+        case.reveal(column, row[column])

@@ -1,24 +1,32 @@
 """What each unknown column of a row would tell about a target."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from torch import Tensor
 
-from moarm_core.errors import require_choice
+from moarm_core.errors import require_choice, warn
 from moarm_core.method.information import ESTIMATORS
 from moarm_core.method.likelihoods import Cells
 from moarm_core.method.noise import Noise
+from moarm_core.tabular.acquisition.answers import vetted
+from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.model.cases import Row, as_cases
 from moarm_core.tabular.model.table_model import TableModel
 
 
-def read_cases(model: TableModel, rows: Row, target: int) -> np.ndarray:
-    """Raw values, of which the target and any code for no answer are unknown."""
-    raw = model.schema.read(as_cases(model.schema, rows, target)).raw
-    return np.where(model.schema.encode(raw)[1], raw, np.nan)
+def read_cases(model: TableModel, rows: Row, targets: Sequence[int]) -> np.ndarray:
+    """Raw values, of which the targets and any code for no answer are unknown."""
+    schema = model.schema
+    raw = schema.read(as_cases(schema, rows, targets[0])).raw
+    raw[:, targets] = np.nan
+    raw, doubts = vetted(model, np.where(schema.encode(raw)[1], raw, np.nan))
+    for doubt in doubts:
+        warn(doubt)
+    return raw
 
 
 def scores(
@@ -51,10 +59,12 @@ def ranked(model: TableModel, nats: np.ndarray) -> pd.Series:
 def information(
     model: TableModel, rows: Row, target: Any, estimator: str, seed: int | None
 ) -> pd.Series | pd.DataFrame:
-    aim = model.schema.element(target)
+    """For several targets, the sum of what a column tells about each."""
+    targets = Goal.of(model, target).targets
     names = pd.Index([column.name for column in model.schema.elements])
-    nats = scores(model, read_cases(model, rows, aim), aim, estimator, seed)
+    raw = read_cases(model, rows, targets)
+    nats = np.sum([scores(model, raw, aim, estimator, seed) for aim in targets], axis=0)
     if len(nats) == 1:
         return ranked(model, nats[0])
     index = rows.index if isinstance(rows, pd.DataFrame) else None
-    return pd.DataFrame(nats, index, names).drop(columns=names[aim])
+    return pd.DataFrame(nats, index, names).drop(columns=names[[*targets]])

@@ -1,118 +1,120 @@
-"""Acquisition on many rows at once."""
+"""Replaying rows whose target is known: every value is hidden, then revealed a column at a time."""
 
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, require_count
+from moarm_core.errors import InputError
 from moarm_core.progress import OnProgress, Progress, silent
-from moarm_core.tabular.acquisition.case import Acquisition
-from moarm_core.tabular.acquisition.information import read_cases, scores
+from moarm_core.tabular.acquisition.advisers import Adviser, Greedy, Policy
+from moarm_core.tabular.acquisition.fixed_form import fixed_form, linear
+from moarm_core.tabular.acquisition.goal import Goal
+from moarm_core.tabular.acquisition.training import train, with_a_target
 from moarm_core.tabular.columns.column import Category, Numeric
-from moarm_core.tabular.columns.schema import Rows
+from moarm_core.tabular.model.conditional import Conditional
 from moarm_core.tabular.model.fitted import Fitted, door_of
+from moarm_core.tabular.model.learning import fitting
 
-
-def suggest(
-    imputer: Fitted,
-    frame: pd.DataFrame,
-    target: Any,
-    top: int = 3,
-    estimator: str = "direct",
-    progress: OnProgress = silent,
-) -> pd.DataFrame:
-    """For each row, the current prediction of the target and the best columns to measure next."""
-    require_count("The number of columns to suggest", top)
-    model = imputer.model_
-    schema, aim = model.schema, model.schema.element(target)
-    column, names = schema.elements[aim], np.array([c.name for c in schema.elements], dtype=object)
-    cases, parts = read_cases(model, frame, aim), []
-    for first in range(0, len(frame), 256):
-        raw = cases[first : first + 256]
-        cell = model.conditional(Rows(raw), missing=False).of(aim)
-        part = {"prediction": column.values(cell.point(imputer._settings.point)[:, 0])}
-        if isinstance(column, Category):
-            part["probability"] = pd.Series(cell.chances(0).max(1), dtype=float).round(3)
-        if not isinstance(column, Category) or column.coded:
-            part["low"], part["high"] = (
-                column.values(cell.quantile(at)[:, 0]) for at in (0.05, 0.95)
-            )
-        nats = np.where(model.book.applies(raw), scores(model, raw, aim, estimator), np.nan)
-        for rank, best in enumerate(
-            np.argsort(-nats, 1, "stable").T[: min(top, len(names) - 1)], 1
-        ):
-            gains = pd.Series(nats[np.arange(len(raw)), best])
-            part[f"next {rank}"] = pd.Series(names[best], dtype=object).where(gains.notna())
-            part[f"nats {rank}"] = gains.round(4)
-        parts.append(pd.DataFrame(part))
-        progress(Progress("Ranking", (first + len(raw)) / len(frame)))
-    table = pd.concat(parts, ignore_index=True)
-    table.insert(0, "row", np.arange(1, len(table) + 1))
-    return table
-
-
-def play(case: Acquisition, row: pd.Series, column: Any) -> None:
-    """Answer from a row: reveal the column's value, or skip it where the row has a gap."""
-    if pd.isna(row[column]):
-        case.skip(column)
-    else:
-        case.reveal(column, row[column])
+STEPS, FEWEST_ROWS = 5, 30
+MOST_REPLAYED, MOST_FOR_FORM = 400, 4000
 
 
 class Replay:
-    """Rows whose target is known, with every value hidden and then revealed a column at a time."""
+    """Of the first target. A question that a row can't answer still counts as a step."""
 
-    def __init__(
-        self, imputer: Fitted, frame: pd.DataFrame, target: Any, most_rows: int | None = None
-    ) -> None:
-        model = imputer.model_
-        self.model, self.target = model, model.schema.element(target)
-        raw = model.schema.read(door_of(imputer, frame).wide).raw
-        known = model.schema.encode(raw)[1].numpy()
-        if not len(rows := np.flatnonzero(known[:, self.target])):
-            raise InputError(
-                f"No row has a value for {target!r} to compare with. Choose another target."
-            )
-        self.random = np.random.default_rng(model.seed)
-        rows = self.random.permutation(rows)[:most_rows]
-        self.raw, self.available = raw[rows], known[rows]
-        self.available[:, self.target] = False
+    def __init__(self, adviser: Adviser, raw: np.ndarray) -> None:
+        self.adviser, self.goal = adviser, adviser.goal
+        raw = with_a_target(self.goal, raw)
+        self.raw = raw[~np.isnan(raw[:, self.goal.targets[0]])]
+        self.truth = self.raw[:, self.goal.targets[0]]
 
-    def error(self, known: np.ndarray) -> float:
+    def cells(
+        self, steps: int, random: np.random.Generator | None = None, progress: OnProgress = silent
+    ) -> list[Conditional]:
+        """The target after 0 to `steps` questions, as the adviser asks them or at `random`."""
+        asked, each = np.zeros(self.raw.shape, dtype=bool), np.arange(len(self.raw))
+        shown = [np.full(self.raw.shape, np.nan)]
+        for step in range(steps):
+            standing = self.goal.standing(shown[-1], asked & np.isnan(self.raw))
+            gains = random.random(asked.shape) if random else self.adviser.scores(shown[-1]).gains
+            best = np.where(standing.open, np.nan_to_num(gains), -1).argmax(1)
+            asked[each, best] |= standing.open[each, best]
+            shown.append(np.where(asked, self.raw, np.nan))
+            progress(Progress("Replaying rows", (step + 1) / steps))
+        return [self.adviser.cells(raw, rounded=False)[0] for raw in shown]
+
+    def error(self, cell: Conditional) -> float:
         """The RMSE of a number (in days for a date), or the share of wrong categories."""
-        cell = self.model.conditional(
-            Rows(self.raw).without(~known), missing=False, rounded=False
-        ).of(self.target)
-        (column,), misses = cell.columns, cell.point("mean")[:, 0] - self.raw[:, self.target]
+        (column,), misses = cell.columns, cell.point("mean")[:, 0] - self.truth
         if not isinstance(column, Numeric):
             return float((misses != 0).mean())
         return float(np.sqrt(np.mean((misses / column.spread) ** 2)) * column.spread / column.unit)
 
-    def curve(
-        self, policy: str | Sequence[int], steps: int, progress: OnProgress = silent
-    ) -> list[float]:
-        """The error after 0 to `steps` columns: by an estimator, "random" or a fixed order."""
-        known = np.zeros_like(self.available)
-        errors = [self.error(known)]
-        for step in range(steps):
-            preference = np.where(self.available & ~known, self._preference(policy, known), -np.inf)
-            known[np.arange(len(known)), preference.argmax(1)] = True
-            known &= self.available
-            errors.append(self.error(known))
-            progress(Progress("Replaying rows", (step + 1) / steps))
-        return errors
+    def curve(self, steps: int, progress: OnProgress = silent) -> list[float]:
+        return [*map(self.error, self.cells(steps, progress=progress))]
 
-    def _preference(self, policy: str | Sequence[int], known: np.ndarray) -> np.ndarray:
-        if policy == "random":
-            return self.random.random(known.shape)
-        if isinstance(policy, str):
-            nats = scores(self.model, np.where(known, self.raw, np.nan), self.target, policy)
-            return np.nan_to_num(nats, nan=-1)
-        preference = np.zeros(known.shape)
-        preference[:, list(policy)] = np.arange(len(policy), 0, -1)
-        return preference
+    def random_curve(self, steps: int, repeats: int = 5) -> list[float]:
+        random = np.random.default_rng(self.goal.model.seed)
+        curves = [[*map(self.error, self.cells(steps, random))] for _ in range(repeats)]
+        return np.mean(curves, axis=0).tolist()
 
-    def random_curve(self, steps: int, repeats: int = 10) -> list[float]:
-        return np.mean([self.curve("random", steps) for _ in range(repeats)], axis=0).tolist()
+
+class Comparison(NamedTuple):
+    errors: pd.DataFrame  # by the number of columns: "policy", "greedy", "fixed" and "random"
+    form: list[str]  # the fixed form's columns
+    rows: int
+
+
+def compare(
+    imputer: Fitted, frame: pd.DataFrame, goal: Goal, progress: OnProgress = silent
+) -> Comparison:
+    """On a third of the rows, or of a panel's units, with new models trained on the others."""
+    model, target, column = goal.model, goal.targets[0], goal.columns[0]
+    rows, random = (
+        model.schema.read(door_of(imputer, frame).wide),
+        np.random.default_rng(model.seed),
+    )
+    units = np.unique(rows.units, return_inverse=True)[1]
+    units = units if units.max(initial=0) >= FEWEST_ROWS else np.arange(len(rows))
+    is_held = (random.permutation(len(units)) % 3 == 0)[units]
+    goal = replace(goal, targets=(target,))
+    own, held = (
+        random.permutation(with_a_target(goal, rows.raw[at])) for at in (~is_held, is_held)
+    )
+    if len(own) + len(held) < FEWEST_ROWS or min(len(own), len(held)) < 5 or not goal.askable:
+        raise InputError(
+            f"A comparison needs a column to ask, and {FEWEST_ROWS} rows with a value for"
+            f" {column.name!r}. Choose another target."
+        )
+    settings = replace(imputer._settings, preset="default", mechanism="ignorable")
+    goal = replace(
+        goal, model=fitting.train(model.structure, rows[~is_held], settings, progress)[0]
+    )
+    held, steps = held[:MOST_REPLAYED], min(STEPS, len(goal.askable))
+    replay = Replay(Policy(goal, train(goal, own, progress)), held)
+    order, fixed = fixed_form(
+        _frame(goal, own[:MOST_FOR_FORM]), _frame(goal, held), linear, steps, progress
+    )
+    policy = replay.curve(steps)
+    errors = {
+        "policy": policy,
+        "greedy": Replay(Greedy(goal, "direct"), held).curve(steps, progress),
+        "fixed": [policy[0], *fixed],
+        "random": replay.random_curve(steps),
+    }
+    form = [str(model.schema.elements[int(element)].name) for element in order]
+    return Comparison(pd.DataFrame(errors), form, len(held))
+
+
+def _frame(goal: Goal, raw: np.ndarray) -> pd.DataFrame:
+    """The askable elements on the model's scale, and then the target in its own units."""
+    columns, target, parts = goal.model.schema.elements, goal.targets[0], {}
+    for element in (*goal.askable, target):
+        column, own = columns[element], raw[:, element]
+        if isinstance(column, Category):
+            parts[str(element)] = own.astype(str)
+        else:
+            parts[str(element)] = own / column.unit if element == target else column.encode(own)
+    return pd.DataFrame(parts)

@@ -1,0 +1,96 @@
+"""The sections on what to measure next."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from benchmarks.report.markup import COLOURS, markdown, results, save
+
+FORMS = {"policy": "MO-ARM's policy", "lightgbm": "fixed, LightGBM", "linear": "fixed, linear"}
+PAPER = {
+    "histogram": "MO-ARM, histogram",
+    "miwae": "MIWAE",
+    "diffputer": "DiffPuter",
+    "random": "MO-ARM, random order",
+    "direct": "MO-ARM, direct",
+    "policy": "MO-ARM, policy",
+}
+
+
+def _curves(part: str, figure: str = "errors") -> pd.DataFrame:
+    """Tables by methods, each a curve that is the mean over the splits."""
+    found = results("acquisition").query("part == @part").dropna(subset=figure)
+    runs = found.groupby(["table", "method"])[figure]
+    return runs.apply(lambda curves: np.mean([*curves], axis=0)).unstack()
+
+
+def _plot(curves: pd.DataFrame, names: Mapping[str, str], file: str) -> None:
+    down, across = -(-len(curves) // 3), min(len(curves), 3)
+    figure = Figure(figsize=(10, 0.6 + 2.4 * down), layout="constrained")
+    grid = figure.subplots(down, across, squeeze=False).flat
+    for axes, (table, row) in zip(grid, curves.iterrows(), strict=False):
+        for (key, name), colour, marker in zip(names.items(), COLOURS, "os^x", strict=False):
+            steps = 1 + np.arange(len(row[key]))
+            axes.plot(steps, row[key], color=colour, marker=marker, markersize=4, label=name)
+        axes.set_title(str(table))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.supxlabel("columns asked", size="medium")
+    figure.supylabel("error", size="medium")
+    legend = figure.axes[0].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside upper center", ncols=4, frameon=False)
+    save(figure, file)
+
+
+def fixed_forms() -> str:
+    curves = _curves("forms")
+    _plot(curves, FORMS, "acquisition")
+    means = curves.map(np.mean)
+    best = means[["linear", "lightgbm"]].min(axis=1)
+    ratios = means[["policy", "generated"]].div(best, axis=0)
+    seconds = results("acquisition").query("part == 'forms' and method == 'policy'")
+    rows = [
+        [
+            table,
+            *(f"{own[method]:.4f}" for method in ("linear", "lightgbm", "policy")),
+            *(f"{ratio:.3f}" for ratio in ratios.loc[table]),
+            f"{seconds.loc[seconds['table'] == table, 'cpu seconds'].mean():.0f}",
+        ]
+        for table, own in means.iterrows()
+    ]
+    rows.append(["Mean", "", "", "", f"{ratios['policy'].mean():.3f}", "", ""])
+    header = ["Mean error", "Fixed, linear", "Fixed, LightGBM", "Policy", "Over the better form"]
+    return markdown([*header, "The same without data", "CPU seconds to train"], rows)
+
+
+def calibration() -> str:
+    errors, expected = (_curves("forms", key)["policy"] for key in ("errors", "expected"))
+    rows = [
+        [table, f"{np.mean(own):.1%} wrong", f"{np.mean(errors[table]):.1%}"]
+        for table, own in expected.items()
+    ]
+    rows += [
+        [table, "90% inside the interval", f"{np.mean(own):.1%}"]
+        for table, own in _curves("forms", "covered")["policy"].items()
+    ]
+    return markdown(["Over the five steps", "The policy expects", "It gets"], rows)
+
+
+def paper() -> str:
+    curves = _curves("paper")
+    _plot(curves, PAPER, "acquisition-paper")
+    rows = [
+        [table, name, *(f"{error:.1%}" for error in row[key]), f"{np.mean(row[key]):.1%}"]
+        for table, row in curves.iterrows()
+        for key, name in PAPER.items()
+    ]
+    return markdown(["Wrong after", "", "1", "2", "3", "4", "5 columns", "Mean"], rows)
+
+
+SECTIONS = {
+    "fixed forms": fixed_forms,
+    "policy calibration": calibration,
+    "acquisition against rivals": paper,
+}

@@ -1,0 +1,1 @@
+"""One HTML page that asks a respondent questions, with no server."""

@@ -1,0 +1,104 @@
+"""The page: a policy's weights, its questions and the rules as data, and the script to run them."""
+
+import base64
+import hashlib
+import re
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, StrictUndefined
+from torch import Tensor
+
+from moarm_core.tabular.acquisition.advisers import Policy
+from moarm_core.tabular.acquisition.answers import plausible
+from moarm_core.tabular.acquisition.goal import Terms
+from moarm_core.tabular.acquisition.network import DAMPING, scale_floor
+from moarm_core.tabular.acquisition.questionnaire.rules import limits, when
+from moarm_core.tabular.acquisition.questionnaire.wording import Wording
+from moarm_core.tabular.acquisition.training import DISCOUNT
+from moarm_core.tabular.columns.clocks import DAY
+from moarm_core.tabular.columns.column import DATE, Numeric
+
+PROBABILITY = 0.95
+
+
+def page(policy: Policy, terms: Terms, wording: Wording, title: str | None, point: str) -> str:
+    goal, last, folder = policy.goal, policy.network.last, Path(__file__).parent
+    terms = replace(terms, probability=terms.probability or PROBABILITY)
+    columns = [_column(policy, terms, wording, element) for element in range(len(terms.costs))]
+    form = {
+        "columns": columns,
+        "targets": goal.targets,
+        "gates": goal.gates,
+        "workedOut": goal.worked_out,
+        "network": {
+            "start": _packed(policy.network.start),
+            "blocks": [
+                [_dense(layer.weight, layer.bias) for layer in block.children()]
+                for block in policy.network.blocks
+            ],
+            "last": _dense(last.weight / DAMPING, last.bias + policy.network.offsets),
+            "sizes": policy.network.sizes,
+        },
+        "discount": DISCOUNT,
+        "budget": terms.budget,
+        "threshold": terms.threshold,
+        "probability": terms.probability,
+        "point": point,
+    }
+    script = "".join((folder / name).read_text("utf-8") for name in ("engine.js", "page.js"))
+    script = re.sub(r"^import .*|^export ", "", script, flags=re.MULTILINE)  # as one file
+    environment = Environment(autoescape=True, undefined=StrictUndefined)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": float}
+    return environment.from_string((folder / "page.html").read_text("utf-8")).render(
+        title=title or "A short questionnaire",
+        about=[columns[target]["label"] for target in goal.targets],
+        form=form,
+        script=script,
+        digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _column(policy: Policy, terms: Terms, wording: Wording, element: int) -> dict[str, Any]:
+    goal, knots = policy.goal, policy.network.knots
+    column, is_asked = goal.model.schema.elements[element], element in goal.askable
+    own = {"when": when(goal.model.book, element)}
+    if element not in (*goal.askable, *goal.targets, *goal.worked_out):
+        return own
+    own |= {
+        "name": str(column.name),
+        "label": wording.questions.get(element, str(column.name)),
+        "options": wording.options(goal.model, element),
+        "limits": limits(goal.model, element, is_asked),
+        "margin": column.margin if isinstance(column, Numeric) else 1e-6,
+    }
+    if isinstance(column, Numeric):
+        own["number"] = _number(column, is_asked) | {"width": terms.widths.get(element)}
+    if is_asked:
+        rows = slice(*knots.starts[element : element + 2])
+        own["embeddings"] = _packed(policy.network.embeddings()[rows])
+        own |= {"knots": knots.own[element].tolist(), "cost": terms.costs[element]}
+    return own
+
+
+def _number(column: Numeric, is_asked: bool) -> dict[str, Any]:
+    support = column.support()
+    has_hours = column.kind == DATE and column.step < DAY
+    own = {
+        "kind": "date and time" if has_hours else column.kind,
+        "ends": plausible(column).tolist() if is_asked else [support.low, support.high],
+        "grid": column.grid and column.grid._asdict(),
+    }
+    if is_asked:
+        return own | {"lap": column.fence if column.period else None}
+    return own | asdict(column.transform) | {"floor": scale_floor(column), "seen": column.observed}
+
+
+def _dense(weight: Any, bias: Any) -> dict[str, str]:
+    return {"weight": _packed(weight), "bias": _packed(bias)}
+
+
+def _packed(tensor: Tensor) -> str:
+    return base64.b64encode(np.asarray(tensor.detach().cpu(), "<f4").tobytes()).decode()

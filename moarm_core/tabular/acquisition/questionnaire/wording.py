@@ -1,0 +1,93 @@
+"""How questions and answers are put: by a file's labels, or by a small table of wordings."""
+
+import json
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from moarm_core.errors import InputError, listed
+from moarm_core.tabular.columns.column import Category
+from moarm_core.tabular.columns.containers import as_frame
+from moarm_core.tabular.columns.values import shown
+from moarm_core.tabular.model.cases import read_strictly
+from moarm_core.tabular.model.table_model import TableModel
+
+Label = tuple[Any, Any, Any]  # a column, one of its values or None, and the wording
+
+
+def keep_labels(model: TableModel, frame: pd.DataFrame) -> None:
+    """Those of the frame's file stay with the model, and are saved with it."""
+    if labels := _labels_of(frame):
+        model.reading = model.reading | {"labels": labels}
+
+
+@dataclass
+class Wording:
+    questions: dict[int, str] = field(default_factory=dict)  # by element
+    answers: dict[int, dict[float, str]] = field(default_factory=dict)  # by raw value, in order
+
+    @classmethod
+    def of(cls, model: TableModel, data: pd.DataFrame | None, given: Any) -> "Wording":
+        """What is `given` comes before the labels of `data`, and those before the model's."""
+        wording = cls()
+        for label in [*model.reading.get("labels", []), *_labels_of(data)]:
+            with suppress(InputError):  # a file also labels what was not modelled
+                wording._add(model, *label)
+        names = {str(column.name) for column in model.schema.columns}
+        modelled = {str(column.name) for column in model.schema.elements}
+        for label in _given(given):
+            if str(label[0]) not in names - modelled:
+                wording._add(model, *label)
+        return wording
+
+    def _add(self, model: TableModel, name: Any, value: Any, text: Any) -> None:
+        element, text = model.schema.element(name), shown(text).strip()
+        if text and not shown(value).strip():
+            self.questions[element] = text
+        elif text:
+            column = model.schema.elements[element]
+            (raw,) = read_strictly(column, pd.Series([value], dtype=object))
+            if not np.isnan(raw):
+                own = self.answers.setdefault(element, {})
+                own.pop(raw, None)
+                own[float(raw)] = text
+
+    def options(self, model: TableModel, element: int) -> list[dict[str, Any]]:
+        """A column's levels, if it has any. Categories stand in the order of their wordings."""
+        column, own = model.schema.elements[element], self.answers.get(element, {})
+        raws = column.support().values.tolist() if column.levels else []
+        if isinstance(column, Category) and not column.coded:
+            raws = [*own, *(raw for raw in raws if raw not in own)]
+        values = [*map(shown, column.values(np.array(raws)))]
+        # On a scale with words at its ends only, the numbers show where those stand.
+        spelling = "{value}: {text}" if len(own) < len(raws) and column.is_plain else "{text}"
+        return [
+            {
+                "raw": raw,
+                "value": value,
+                "label": spelling.format(value=value, text=own[raw]) if raw in own else value,
+            }
+            for raw, value in zip(raws, values, strict=True)
+        ]
+
+
+def _labels_of(frame: pd.DataFrame | None) -> list[Label]:
+    noted = None if frame is None else frame.attrs.get("labels")
+    return json.loads(noted) if isinstance(noted, str) else []
+
+
+def _given(given: Any) -> Iterable[Label]:
+    if given is None or isinstance(given, Mapping | pd.Series):
+        return [] if given is None else [(name, None, text) for name, text in given.items()]
+    table = as_frame(given).rename(columns=lambda name: str(name).strip().lower())
+    if not {"column", "wording"} <= {*table}:
+        raise InputError(
+            f"The table of wordings has the columns {listed(table)}. It needs 'column' and"
+            " 'wording', and for the wording of answers also 'value'."
+        )
+    table = table.reindex(columns=["column", "value", "wording"]).dropna(subset="column")
+    return [(shown(name), value, text) for name, value, text in table.itertuples(index=False)]
