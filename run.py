@@ -88,8 +88,10 @@ def set_up(extra: str) -> None:
 
 def run_checks(arguments: list[str]) -> int:
     os.environ["OMP_NUM_THREADS"] = "1"  # each worker has a core, and threads would fight
+    os.environ["DENO_NO_UPDATE_CHECK"] = "1"
     imports = [PYTHON.with_name("lint-imports")]
-    if run_module("ruff", "check") or run_module("ruff", "format", "--check"):
+    linters = "ruff check", "ruff format --check", "deno lint", "deno fmt --check"
+    if any(run_module(*linter.split()) for linter in linters):
         return 1
     if subprocess.call(imports, cwd=ROOT, env=os.environ | {"PYTHONPATH": "app"}):
         return 1

@@ -21,8 +21,9 @@ function draw() {
   }
   pen.globalCompositeOperation = "source-over";
   lay(hole);
-  for (const button of all("[data-mask]"))
+  for (const button of all("[data-mask]")) {
     button.ariaPressed = button.dataset.mask === shown.ready && !strokes.length;
+  }
   for (const button of all("[data-tool]")) button.ariaPressed = button.dataset.tool === tool;
   all("[data-edit=undo]")[0].disabled = !strokes.length;
   all("[data-edit=redo]")[0].disabled = !undone.length;
@@ -68,6 +69,6 @@ element.addEventListener("click", ({ target: { dataset } }) => {
   draw();
 });
 addEventListener("reconnected", load);
-window.paintOnCanvas = () => ({ name: shown.name, paint: canvas.toDataURL() });
+globalThis.paintOnCanvas = () => ({ name: shown.name, paint: canvas.toDataURL() });
 watch("value", load);
 load();

@@ -33,10 +33,10 @@ function catchUp() {
 
 // After a failed request Gradio reloads the page, which would end the visit. So one that fails is
 // sent again, for two minutes.
-const send = window.fetch;
-window.fetch = async (address, options) => {
+const send = globalThis.fetch;
+globalThis.fetch = async (address, options) => {
   if (options?.method !== "POST") return send(address, options);
-  for (let tries = 120; ; tries--) {
+  for (let tries = 120;; tries--) {
     try {
       const response = await send(address, options);
       await response.clone().arrayBuffer();

@@ -24,10 +24,7 @@ from moarm_core.tabular.model.sampling import sample
 
 DISCOUNT = 0.3  # of what the next question would remove: two columns may inform only together
 LOG_SHARE = 0.2  # of a category's gain is in log loss, which also minds levels that never lead
-STOP, EXPLORE = (
-    0.15,
-    0.2,
-)  # a respondent's chance at each step to leave, and to get another question
+STOP, EXPLORE = 0.15, 0.2  # a respondent's chances at each step: to leave, to get another question
 FEWEST_ROWS, MOST_ROWS, MOST_WEIGHTS = 10, 100_000, 200_000  # of embeddings, in a page
 
 
