@@ -89,7 +89,23 @@ def paper() -> str:
     return markdown(["Wrong after", "", "1", "2", "3", "4", "5 columns", "Mean"], rows)
 
 
+def questionnaire() -> str:
+    rows = [
+        [
+            row["table"],
+            row["columns"],
+            f"{row['seconds']:.0f}",
+            f"{row['bytes'] / 1e6:.2f}",
+            *(f"{row[f'{on} median']:.0f} ({row[f'{on} most']:.0f})" for on in ("laptop", "phone")),
+        ]
+        for _, row in results("questionnaire").iterrows()
+    ]
+    header = ["", "Columns", "Seconds to make", "MB", "Next question, ms", "Six times slower"]
+    return markdown(header, rows)
+
+
 SECTIONS = {
+    "questionnaire": questionnaire,
     "fixed forms": fixed_forms,
     "policy calibration": calibration,
     "acquisition against rivals": paper,

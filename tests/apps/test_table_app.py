@@ -320,12 +320,16 @@ def test_two_steps_and_an_undo(view, penguin_imputer):
     press(page, "Play to the end")
     expect(page.get_by_text(re.compile("Nothing more is worth|nothing left"))).to_be_visible()
     press(page, "Replay many rows")
-    expect(page.get_by_text("They were in training")).to_be_visible()
+    expect(page.get_by_text("rows that were not trained on")).to_be_visible()
+    expect(page.locator(".st-key-curves")).to_contain_text("Fixed form")
     page.get_by_text("A new case").click()
     page.get_by_label("Its value").fill("222")
     page.get_by_label("Its value").press("Enter")
     page.get_by_role("button", name="Measure", exact=True).click()
     expect(bars(page)).to_have_count(6)
+    press(page, "Make the questionnaire")
+    page.set_content(download(page, "Download the questionnaire").read_text("utf-8"))
+    expect(page.get_by_text("used to estimate: species")).to_be_visible()
 
 
 def test_every_step_of_the_walkthrough_draws(view):
