@@ -42,7 +42,8 @@ def test_links_lead_somewhere():
 
 def test_the_method_page_names_real_functions():
     page = (ROOT / "docs" / "method.md").read_text("utf-8")
-    names, files = re.findall(r"`([a-z_]+\.[\w.]+)`", page), re.findall(r"`(\w+/\w+\.py)`", page)
+    names = re.findall(r"`(?!torch\.)([a-z_]+\.[\w.]+)`", page)
+    files = re.findall(r"`(\w+/\w+\.py)`", page)
     assert len(names) > 10
     assert len(files) > 5
     assert all((ROOT / "moarm_core" / "tabular" / file).exists() for file in files)

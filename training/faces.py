@@ -27,7 +27,7 @@ from moarm_core.faces.network import (
 )
 from moarm_core.method.model import Model, conceal
 from moarm_core.method.noise import Noise
-from moarm_core.method.objective import draw_context, draw_targets, predict_targets
+from moarm_core.method.objective import Variant, algorithm_1, draw_context, draw_targets
 from moarm_core.method.sampler import completions
 from moarm_core.method.trainer import Recipe, Trainer
 from moarm_core.storage import write_bytes
@@ -91,9 +91,10 @@ def batch_loss(
     length = observed.shape[1]
     at = draw_targets(observed & ~context, min(config.scored or length, length), generator)
     own = processes.own_share()
-    targets = predict_targets(model, values[own], observed[own], context[own], at[own])
-    error = targets.total((targets.likelihood.mean - targets.values).square().mean(-1)) / length
-    nats = -targets.bound() / values[0].numel()
+    variant = Variant(context[own], at[own])
+    bound = algorithm_1(model, values[own], observed[own], generator, own=variant)
+    error = bound.total((bound.predicted.mean - bound.truth).square().mean(-1)) / length
+    nats = -bound.observed / values[0].numel()
     return (nats + config.psnr_weight * (error + 2e-4).log()).mean()
 
 
@@ -102,9 +103,7 @@ def bits_per_dimension(network: UNet, values: Tensor, observed: Tensor) -> float
     """The paper's bound, with the same contexts at every call."""
     generator, nats = torch.Generator().manual_seed(0), 0.0
     for part, seen in zip(values.split(16), observed.split(16), strict=True):
-        nats -= (
-            predict_targets(network, part, seen, draw_context(seen, generator)).bound().sum().item()
-        )
+        nats -= algorithm_1(network, part, seen, generator).observed.sum().item()
     return nats / (int(observed.sum()) * values.shape[2] * math.log(2))
 
 

@@ -59,7 +59,7 @@ class Order:
 
     @cached_property
     def missing(self) -> np.ndarray:
-        touched = self.paint.reshape(SIDE, CANVAS // SIDE, SIDE, -1).any(3).any(1)
+        touched = self.paint.reshape(SIDE, CANVAS // SIDE, SIDE, -1).any((1, 3))
         return np.asarray(touched | self.face.missing)
 
     @cached_property

@@ -12,6 +12,7 @@ from moarm_core.faces.network import UNet, load_network, to_images, to_values
 from moarm_core.faces.orders import ORDERS
 from moarm_core.faces.sampling import TEMPERATURE, Sampler
 from moarm_core.method.hardware import choose_device
+from moarm_core.method.schedule import Schedule, block_schedule
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.storage import Source, shipped
 
@@ -61,6 +62,7 @@ class Inpainter:
         temperature: float = TEMPERATURE,
         order: str = ORDERS[0],
         finish: bool | None = None,
+        schedule: Schedule = block_schedule,
         progress: OnProgress = silent,
     ) -> Inpainting:
         """Draw `samples` fills of the pixels where `missing` is True, each in `steps` blocks.
@@ -69,6 +71,9 @@ class Inpainter:
         picture from it. That is the default, unless the model's own draws are asked for: by the
         paper's `order`, "random", or by a `temperature` of 1. Below 1, each pixel is drawn nearer
         to its conditional mean, which trades variety for a cleaner look.
+
+        `schedule` is a function from the numbers of pixels to draw and of steps to the blocks'
+        sizes, or a list of sizes. A list is for all missing pixels, unless `finish` is given.
         """
         (result,) = self.watch(
             image,
@@ -79,6 +84,7 @@ class Inpainter:
             temperature=temperature,
             order=order,
             finish=finish,
+            schedule=schedule,
             previews=0,
             progress=progress,
         )
@@ -95,6 +101,7 @@ class Inpainter:
         temperature: float = TEMPERATURE,
         order: str = ORDERS[0],
         finish: bool | None = None,
+        schedule: Schedule = block_schedule,
         previews: int = 8,
         progress: OnProgress = silent,
     ) -> Iterator[Inpainting]:
@@ -106,8 +113,10 @@ class Inpainter:
         if finish and not self._finisher:
             raise InputError("This model has no finisher. Give one to `load`, or don't `finish`.")
         if finish is None:
-            finish = self._finisher is not None and order != "random" and temperature < 1
-        sampler = Sampler(self._network, order, temperature, self._finisher if finish else None)
+            is_exact = order == "random" or temperature >= 1 or not callable(schedule)
+            finish = self._finisher is not None and not is_exact
+        finisher = self._finisher if finish else None
+        sampler = Sampler(self._network, order, temperature, finisher, schedule)
         blocks = sampler.blocks(int((~known).sum()), steps)
         total, mean = len(blocks), to_images(self._mean(values, known))[0]
         shown = {total * index // (previews + 1) for index in range(1, previews + 1)} | {total}

@@ -11,8 +11,8 @@ from moarm_core.faces.network import UNet
 from moarm_core.faces.orders import spread_priority
 from moarm_core.method.model import Likelihood
 from moarm_core.method.noise import Noise
-from moarm_core.method.sampler import Schedule, reveal
-from moarm_core.method.schedule import block_schedule
+from moarm_core.method.sampler import reveal
+from moarm_core.method.schedule import Schedule, block_schedule, blocks_for
 
 TEMPERATURE, BATCH = 0.8, 16
 
@@ -30,8 +30,10 @@ class Sampler:
     schedule: Schedule = block_schedule
 
     def blocks(self, missing: int, steps: int | None) -> list[int]:
-        drawn = sketch_size(missing) if self.finisher else missing
-        return self.schedule(drawn, self._steps(steps))
+        return blocks_for(self.schedule, self._drawn(missing), self._steps(steps))
+
+    def _drawn(self, missing: int) -> int:
+        return sketch_size(missing) if self.finisher else missing
 
     def _steps(self, steps: int | None) -> int:
         return steps or usual_steps(self.order, self.finisher is not None)
@@ -42,7 +44,8 @@ class Sampler:
     ) -> Iterator[tuple[Tensor, Tensor]]:
         """One trajectory an image: (values, known) after each block. The last values are whole."""
         noise, side = Noise.by_position(seed, len(values), values.device), self.network.shape.side
-        last = len(self.blocks(int((~known).sum(1).max()), steps))
+        missing = (~known).sum(1).tolist()
+        last = len(self.blocks(max(missing), steps))
         trajectory = reveal(
             self._tempered,
             values,
@@ -51,7 +54,8 @@ class Sampler:
             batch=BATCH,
             priority=spread_priority(side, noise) if self.order == "spread" else None,
             steps=self._steps(steps),
-            schedule=self.blocks,
+            schedule=self.schedule,
+            count=torch.tensor([*map(self._drawn, missing)], device=values.device),
         )
         for step, (drawn, shown) in enumerate(trajectory, 1):
             if self.finisher and step == last:

@@ -7,7 +7,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
-from moarm_core.method.model import whole_rows
+from moarm_core.method.model import Model, whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.sampler import completions
 
@@ -89,21 +89,29 @@ def direct_information(
 
 @torch.no_grad()
 def histogram_information(
-    model: RowModel,
+    model: RowModel, values: Tensor, known: Tensor, target: int, noise: Noise
+) -> Tensor:
+    """`binned_information` for a table's cells, with the paper's numbers of draws and bins."""
+    numbers = model(values[:1], known[:1]).numbers.width
+    return binned_information(whole_rows(model), values, known, target, noise, numbers)
+
+
+def binned_information(
+    model: Model,
     values: Tensor,
     known: Tensor,
     target: int,
     noise: Noise,
+    numbers: int,
     draws: int = 100,
     bins: int = 5,
 ) -> Tensor:
     """(B, L): the paper's estimate, from the counts of joint samples in equal-width bins.
 
-    Each level of a category is a bin of its own.
+    The elements after the first `numbers` are categories, and each level is a bin of its own.
     """
-    numbers = model(values[:1], known[:1]).numbers.width
     information = torch.zeros_like(values)
-    for rows, drawn in completions(whole_rows(model), values, known, noise, draws, steps=64):
+    for rows, drawn in completions(model, values, known, noise, draws, steps=64):
         low, high = drawn.amin(0), drawn.amax(0)
         binned = ((drawn - low) / (high - low).clamp_min(1e-4) * bins).clamp_max(bins - 1)
         codes = torch.cat([binned[..., :numbers], drawn[..., numbers:]], 2).long()

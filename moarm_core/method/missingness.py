@@ -1,6 +1,6 @@
 """The paper's model of why values are missing: p(mask | completed row)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate
 
 import torch
@@ -8,10 +8,10 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from moarm_core.method.layers import Dense
-from moarm_core.method.likelihoods import Cells
-from moarm_core.method.noise import Noise
 
 RIDGE = 0.05
+# From (..., L) completed rows to the log-odds that each of their elements is observed.
+MaskLogits = Callable[[Tensor], Tensor]
 
 
 class MaskModel(nn.Module):
@@ -32,14 +32,12 @@ class MaskModel(nn.Module):
             "offsets", numbers + torch.tensor([0, *accumulate(levels)])[:-1], persistent=False
         )
 
-    def log_prob(self, completed: Tensor, observed: Tensor, asked: Tensor | bool = True) -> Tensor:
-        """(..., B) log p(mask | row), for (..., B, L) completed rows, over the `asked` elements."""
+    def forward(self, completed: Tensor) -> Tensor:
         features = F.pad(
             completed[..., : self.numbers].clamp(-4, 4), (0, self.inputs - self.numbers)
         )
         features = features.scatter(-1, completed[..., self.numbers :].long() + self.offsets, 1.0)
-        logits = self.linear(features) + self.out(F.silu(self.hidden(features)))
-        return (F.logsigmoid(torch.where(observed, logits, -logits)) * asked).sum(-1)
+        return self.linear(features) + self.out(F.silu(self.hidden(features)))
 
     def penalty(self) -> Tensor:
         """On every weight but that of a number on its own gap.
@@ -52,37 +50,30 @@ class MaskModel(nn.Module):
         return RIDGE * (torch.stack([w.square().sum() for w in weights]).sum() - own.square().sum())
 
 
-def mask_term(
-    mask_model: MaskModel,
-    predicted: Cells,
-    values: Tensor,
-    observed: Tensor,
-    noise: Noise,
-    draws: int,
-    alpha: float,
-    asked: Tensor | bool = True,
+def mask_log_prob(
+    mask_model: MaskLogits, completed: Tensor, observed: Tensor, asked: Tensor | bool = True
 ) -> Tensor:
-    """(B,) Algorithm 1's missingness term: the mean of log p(mask | completion) over `draws`.
+    """(..., B) log p(mask | row), for (..., B, L) completed rows, over the `asked` elements."""
+    logits = mask_model(completed)
+    return (F.logsigmoid(torch.where(observed, logits, -logits)) * asked).sum(-1)
 
-    `predicted` is p(x_missing | x_observed). Its share of the gradient is multiplied by `alpha`,
-    and is a score-function estimate, which unlike the paper's reparameterised one also serves
-    mixtures and categories. The other draws of the row are each draw's baseline.
+
+def annealed(fit: Tensor, log_p: Tensor, alpha: float) -> Tensor:
+    """`fit`, the (K, B) log p(mask | completion), with α times its gradient into the network.
+
+    `log_p` is the network's log-probability of each completion. The gradient is a score-function
+    estimate, which unlike the paper's reparameterised one also serves mixtures and categories.
+    The other draws of the row are each draw's baseline.
     """
-    drawn = torch.stack([predicted.sample(noise).detach() for _ in range(draws)])
-    completed = torch.where(observed, values, drawn)
-    fit = mask_model.log_prob(completed, observed, asked)
-    advantage = (fit - fit.mean(0)).detach() * draws / (draws - 1)
-    score = torch.stack(
-        [(predicted.log_prob(row) * (~observed & asked)).sum(1) for row in completed]
-    )
-    return (fit + alpha * advantage * (score - score.detach())).mean(0)
+    advantage = (fit - fit.mean(0)).detach() * len(fit) / (len(fit) - 1)
+    return fit + alpha * advantage * (log_p - log_p.detach())
 
 
 def importance_weights(
-    mask_model: MaskModel, completed: Tensor, observed: Tensor, asked: Tensor | bool = True
+    mask_model: MaskLogits, completed: Tensor, observed: Tensor, asked: Tensor | bool = True
 ) -> Tensor:
     """(K, B) self-normalised weights of (K, B, L) completions: w_k ∝ p(mask | completion k)."""
-    return mask_model.log_prob(completed, observed, asked).softmax(0)
+    return mask_log_prob(mask_model, completed, observed, asked).softmax(0)
 
 
 def effective_sample_size(weights: Tensor) -> Tensor:

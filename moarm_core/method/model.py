@@ -35,9 +35,9 @@ def _per_channel(index: Tensor, values: Tensor) -> Tensor:
     return index.reshape(*index.shape, *(1 for _ in channels)).expand(*index.shape, *channels)
 
 
-def conceal(values: Tensor, known: Tensor) -> Tensor:
+def conceal(values: Tensor, known: Tensor, instead: Tensor | float = 0) -> Tensor:
     """Zero what is not known. A product with the mask would let NaN through."""
-    return torch.where(_per_channel(known, values), values, 0)
+    return torch.where(_per_channel(known, values), values, instead)
 
 
 def take(values: Tensor, at: Tensor | None) -> Tensor:

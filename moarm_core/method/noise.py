@@ -32,6 +32,10 @@ class Noise:
         return cls(_scramble(torch.tensor([seed % 2**63], device=device))).repeat(rows)
 
     @classmethod
+    def drawn(cls, generator: torch.Generator, rows: int, device: torch.device) -> "Noise":
+        return cls.by_position(int(torch.randint(2**62, (), generator=generator)), rows, device)
+
+    @classmethod
     def by_content(cls, seed: int, values: Tensor, known: Tensor) -> "Noise":
         """Equal rows get equal streams, so an estimate doesn't depend on the rest of the table."""
         bits = torch.where(known, values.float().contiguous().view(torch.int32).long(), 2**40)

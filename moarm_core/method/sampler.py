@@ -1,15 +1,13 @@
 """Completing rows by revealing their unknown elements in a random order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import torch
 from torch import Tensor
 
 from moarm_core.method.model import Model, conceal
 from moarm_core.method.noise import Noise
-from moarm_core.method.schedule import block_schedule
-
-Schedule = Callable[[int, int], list[int]]
+from moarm_core.method.schedule import Schedule, block_schedule, blocks_for
 
 
 @torch.no_grad()
@@ -23,18 +21,19 @@ def reveal(
     batch: int = 2048,
     priority: Tensor | None = None,
     schedule: Schedule = block_schedule,
+    count: Tensor | None = None,
 ) -> Iterator[tuple[Tensor, Tensor]]:
     """Run one trajectory a row, and yield (values, known) after each step; both change in place.
 
     A row takes at most `steps` blocks, or one element at a time without it. Each step passes only
     the unfinished rows through the model, `batch` at a time. Elements of low `priority` (B, L)
-    come first; by default the order is uniform.
+    come first; by default the order is uniform. With a (B,) `count`, only so many are drawn.
     """
     values, known = conceal(values, known), known.clone()
     length = known.shape[1]
     priority = noise.uniform(length) if priority is None else priority
     order = priority.masked_fill(known, torch.inf).argsort(dim=1, stable=True)
-    sizes = _block_sizes((~known).sum(1), steps or length, schedule)
+    sizes = _block_sizes((~known).sum(1) if count is None else count, steps or length, schedule)
     for size, start in zip(sizes.T, (sizes.cumsum(1) - sizes).T, strict=True):
         step_noise = noise.split()
         for rows in size.nonzero()[:, 0].split(batch):
@@ -50,7 +49,7 @@ def reveal(
 def _block_sizes(unknown: Tensor, steps: int, schedule: Schedule) -> Tensor:
     """(B, steps) sizes of each row's blocks, and zeros once it is finished."""
     counts, which = unknown.unique(return_inverse=True)
-    plans = [schedule(count, steps) for count in counts.tolist()]
+    plans = [blocks_for(schedule, count, steps) for count in counts.tolist()]
     longest = max(map(len, plans), default=0)
     padded = [plan + [0] * (longest - len(plan)) for plan in plans]
     return torch.tensor(padded, dtype=torch.long, device=unknown.device).view(len(plans), longest)[
@@ -68,6 +67,7 @@ def completions(
     steps: int | None = None,
     batch: int = 2048,
     ranks: Tensor | None = None,
+    schedule: Schedule = block_schedule,
 ) -> Iterator[tuple[slice, Tensor]]:
     """`draws` trajectories for each row, a few rows at a time so that memory stays bounded.
 
@@ -81,7 +81,14 @@ def completions(
         streams = noise[rows].repeat(draws)
         priority = None if ranks is None else ranks + streams.uniform(len(ranks))
         for state in reveal(
-            model, done, given, streams, steps=steps, batch=batch, priority=priority
+            model,
+            done,
+            given,
+            streams,
+            steps=steps,
+            batch=batch,
+            priority=priority,
+            schedule=schedule,
         ):
             done = state[0]
         yield rows, done.unflatten(0, (-1, draws)).transpose(0, 1)

@@ -1,6 +1,12 @@
 """How many elements to reveal at each step."""
 
-from moarm_core.errors import require_count
+from collections.abc import Callable, Sequence
+from numbers import Integral
+
+from moarm_core.errors import InputError, counted, require_count
+
+# The sizes of the blocks themselves, or a function from the numbers of gaps and steps to them.
+Schedule = Callable[[int, int], Sequence[int]] | Sequence[int]
 
 
 def block_schedule(L: int, S: int) -> list[int]:
@@ -28,3 +34,25 @@ def equal_blocks(elements: int, steps: int) -> list[int]:
     """The plain alternative, to compare with."""
     steps = min(elements, steps)
     return [(elements + t) // steps for t in range(steps)]
+
+
+def blocks_for(schedule: Schedule, gaps: int, steps: int) -> list[int]:
+    """A schedule's blocks for one row, without empty ones. They must draw each gap once."""
+    if not gaps:
+        return []
+    given = schedule(gaps, steps) if callable(schedule) else schedule
+    sizes = given.tolist() if hasattr(given, "tolist") else given
+    if not isinstance(sizes, Sequence) or not all(
+        isinstance(size, Integral) and int(size) >= 0 for size in sizes
+    ):
+        raise InputError(
+            "A schedule is a list of block sizes, which are whole numbers of at least 0, or a"
+            f" function (gaps, steps) that returns one. This one gives {given!r:.60}."
+        )
+    if sum(sizes) != gaps:
+        raise InputError(
+            f"The schedule's blocks sum to {sum(sizes):,}, but there {'is' if gaps == 1 else 'are'}"
+            f" {counted(gaps, 'gap')} to draw. "
+            f"Make them sum to {gaps:,}, as block_schedule({gaps}, {steps}) does."
+        )
+    return [int(size) for size in sizes if size]

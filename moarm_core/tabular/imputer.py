@@ -143,10 +143,15 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         filled = filled.set_axis(self.get_feature_names_out(), axis=1)
         return filled if output == "pandas" else as_polars(filled)
 
-    def sample(self, X: Any, n: int = 5, *, seed: int | None = None) -> list[Any]:
-        """`n` completed copies of `X`: joint draws from the posterior of each row's gaps."""
+    def sample(
+        self, X: Any, n: int = 5, *, seed: int | None = None, steps: int | None = None
+    ) -> list[Any]:
+        """`n` completed copies of `X`: joint draws from the posterior of each row's gaps.
+
+        With `steps`, a row's gaps are drawn in at most so many blocks, and not one by one.
+        """
         seed = self._model.seed if seed is None else as_seed(seed)
-        return [like(X, frame) for frame in self._filling(X).samples(n, seed)]
+        return [like(X, frame) for frame in self._filling(X).samples(n, seed, steps=steps)]
 
     def complete(
         self, X: Any, m: int = 20, *, seed: int | None = None, progress: OnProgress = silent

@@ -9,6 +9,7 @@ from moarm_core import Inpainter, InputError
 from moarm_core.faces.masks import region_mask, scattered_mask
 from moarm_core.faces.network import Activation, Architecture, UNet, load_network, to_values
 from moarm_core.faces.orders import ORDERS, spread_priority
+from moarm_core.method import equal_blocks
 from moarm_core.method.noise import Noise
 from moarm_core.storage import shipped
 
@@ -35,6 +36,16 @@ def test_watching_ends_in_the_same_result(inpainter, image):
     assert (
         states[-1].samples == inpainter.inpaint(image, region_mask("mouth"), 2, 8).samples
     ).all()
+
+
+def test_a_schedule_sets_the_blocks_and_must_draw_every_pixel(inpainter, image):
+    missing = region_mask("mouth")
+    whole = inpainter.inpaint(image, missing, 1, schedule=[6, 280])
+    assert (whole.blocks, whole.finished) == ((6, 280), False)
+    sketch = inpainter.inpaint(image, missing, 1, 2, schedule=equal_blocks)
+    assert (sketch.blocks, sketch.finished) == ((9, 9), True)
+    with pytest.raises(InputError, match="sum to 106, but there are 286 gaps"):
+        inpainter.inpaint(image, missing, schedule=[6, 100])
 
 
 @pytest.mark.parametrize("missing", [scattered_mask(0.9), region_mask("box")])

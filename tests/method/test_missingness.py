@@ -6,9 +6,8 @@ from moarm_core.method.missingness import (
     MaskModel,
     effective_sample_size,
     importance_weights,
-    mask_term,
 )
-from moarm_core.method.noise import Noise
+from moarm_core.method.objective import algorithm_1
 from moarm_core.method.self_masking import fit_slope, tilt, trusted
 
 FAR = torch.tensor(-50.0), torch.tensor(50.0)
@@ -99,9 +98,8 @@ def test_alpha_scales_the_gradient_into_the_main_network(alpha):
     )
     model = logistic_mask_model(1, [2], [[-1.0, 0, 0], [0, 1.0, -1.0]])
     nothing = torch.zeros(rows, 2)
-    mask_term(
-        model, cells, nothing, nothing.bool(), Noise.by_position(0, rows), 4, alpha
-    ).mean().backward()
+    generator = torch.Generator().manual_seed(0)
+    algorithm_1(lambda *_: cells, nothing, nothing.bool(), generator, model, alpha).value.backward()
     # d/dμ E log σ(x) = E σ(-x) = 1/2, and the second level makes a gap e times as likely.
     assert mean.grad.item() == pytest.approx(alpha / 2, rel=0.03, abs=0)
     assert logits.grad[1].item() == pytest.approx(alpha / 4, rel=0.03, abs=0)

@@ -7,7 +7,7 @@ import torch
 
 from moarm_core.method.likelihoods import gaussian
 from moarm_core.method.model import whole_rows
-from moarm_core.method.objective import draw_context, draw_targets, predict_targets
+from moarm_core.method.objective import Variant, algorithm_1, draw_context, draw_targets
 
 ROW = torch.tensor([0.5, torch.nan, -1.0, 2.0, 0.3])
 OBSERVED = ~ROW.isnan()
@@ -36,9 +36,11 @@ def bound_over_all_orders():
 def test_the_expected_loss_is_the_bound_over_all_orders(scored):
     generator = torch.Generator().manual_seed(0)
     values, observed = ROW.expand(400_000, -1), OBSERVED.expand(400_000, -1)
-    context = draw_context(observed, generator)
-    at = scored and draw_targets(observed & ~context, scored, generator)
-    estimate = predict_targets(model, values, observed, context, at).bound().mean()
+    own = Variant()
+    if scored:
+        context = draw_context(observed, generator)
+        own = Variant(context, draw_targets(observed & ~context, scored, generator))
+    estimate = algorithm_1(model, values, observed, generator, own=own).value
     assert estimate == pytest.approx(bound_over_all_orders(), rel=0.004)
 
 
@@ -72,10 +74,8 @@ def test_a_placeholder_reaches_neither_the_network_nor_the_gradient():
         return gaussian(weight * values @ MIXING, torch.ones_like(values))
 
     for placeholder in (torch.nan, torch.inf, 7.0):
-        context = draw_context(observed, torch.Generator().manual_seed(0))
-        bound = predict_targets(
-            spy, torch.where(observed, ROW, placeholder), observed, context
-        ).bound()
+        values = torch.where(observed, ROW, placeholder)
+        bound = algorithm_1(spy, values, observed, torch.Generator().manual_seed(0)).observed
         bounds.append((bound.sum().item(), torch.autograd.grad(bound.sum(), weight)[0].item()))
         assert not bound[1::2].any()
     assert bounds[0] == bounds[1] == bounds[2]

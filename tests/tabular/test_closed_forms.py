@@ -36,6 +36,11 @@ def test_variances_and_joint_correlations(gaussian_imputer, given):
     assert np.allclose(drawn.cov(), covariance, atol=0.08, rtol=0.05)
 
 
+def test_in_one_step_the_gaps_do_not_know_of_each_other(gaussian_imputer):
+    (drawn,) = gaussian_imputer.sample(rows_with({}, 8000), n=1, steps=1)
+    assert np.allclose(drawn.cov(), np.eye(4), atol=0.12)
+
+
 def test_the_papers_preset_learns_the_same_conditional(monkeypatch):
     plan = fitting.plan_for("paper", 4000, 4)
     assert (plan.recipe.steps, plan.recipe.batch, plan.recipe.muon) == (24_000, 1024, False)

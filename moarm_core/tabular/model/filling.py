@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import require_number
+from moarm_core.errors import require_count, require_number
 from moarm_core.method.hardware import in_passes
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.storage import require_draws
@@ -92,10 +92,13 @@ class Filling:
             ends[:, at] = np.where(np.isnan(ends[:, at]), found, ends[:, at])
         return ends
 
-    def samples(self, count: int, seed: int, model: TableModel | None = None) -> list[pd.DataFrame]:
+    def samples(
+        self, count: int, seed: int, model: TableModel | None = None, steps: int | None = None
+    ) -> list[pd.DataFrame]:
         """From another `model` of the same columns, if one is given."""
         require_draws("The number of samples", count, self.frame.size)
-        drawn = sample(model or self.model, self.given, count, seed, self.rounded)
+        require_count("steps", 1 if steps is None else steps)
+        drawn = sample(model or self.model, self.given, count, seed, self.rounded, steps)
         return [self._written(values, self.wanted(values)) for values in drawn]
 
     def posteriors(self, position: int, only: int | None = None) -> dict[Any, Posterior]:

@@ -24,7 +24,9 @@ WEIGHTED_DRAWS = 100  # the paper's K
 MOST_STEPS = 64  # rows with more gaps than this are drawn in blocks, if no rule ties them
 
 
-def sample(model: TableModel, rows: Rows, count: int, seed: int, rounded: bool) -> np.ndarray:
+def sample(
+    model: TableModel, rows: Rows, count: int, seed: int, rounded: bool, steps: int | None = None
+) -> np.ndarray:
     """(count, rows, elements) completions.
 
     A unit's rows are drawn in rounds, from far apart to next to each other, each given those drawn
@@ -34,22 +36,24 @@ def sample(model: TableModel, rows: Rows, count: int, seed: int, rounded: bool) 
     samples = np.repeat(model.book.shared(rows.raw, rows.units)[None], count, 0)
     first, *later = rounds(rows.places, np.isnan(samples[0]))
     samples[:, first] = _draw(
-        model, model.in_context(rows, first, residuals), noise[first], count, rounded
+        model, model.in_context(rows, first, residuals), noise[first], count, rounded, steps
     )
     for raw in samples if later else ():
         off_by, streams = residuals.clone(), noise.split()
         for before, at in zip([first, *later], later, strict=False):
             off_by[before] = model.residuals(raw[before])
             given = model.in_context(rows.holding(raw), at, off_by)
-            raw[at] = _draw(model, given, streams[at], 1, rounded)[0]
+            raw[at] = _draw(model, given, streams[at], 1, rounded, steps)[0]
     return samples
 
 
-def _draw(model: TableModel, rows: Rows, noise: Noise, count: int, rounded: bool) -> np.ndarray:
+def _draw(
+    model: TableModel, rows: Rows, noise: Noise, count: int, rounded: bool, steps: int | None
+) -> np.ndarray:
     """Under a mask model, by sampling and importance resampling."""
     drawn, choice = np.empty((count, *rows.raw.shape)), noise.uniform(count).T
     draws = max(WEIGHTED_DRAWS, 4 * count) if model.mask_model else count
-    for part, completed, weights in weighted_draws(model, rows, noise, draws, rounded):
+    for part, completed, weights in weighted_draws(model, rows, noise, draws, rounded, steps):
         if model.mask_model:
             chosen = pick(weights[:, None], choice[:, part]).numpy()
             completed = np.take_along_axis(completed, chosen[..., None], 0)
@@ -58,7 +62,12 @@ def _draw(model: TableModel, rows: Rows, noise: Noise, count: int, rounded: bool
 
 
 def weighted_draws(
-    model: TableModel, rows: Rows, noise: Noise | None, draws: int, rounded: bool
+    model: TableModel,
+    rows: Rows,
+    noise: Noise | None,
+    draws: int,
+    rounded: bool,
+    steps: int | None = None,
 ) -> Iterator[tuple[slice, np.ndarray, Tensor]]:
     """Batches of rows, with their (draws, rows, elements) completions and (draws, rows) weights.
 
@@ -80,7 +89,7 @@ def weighted_draws(
         ~values.isnan(),
         noise or Noise.by_content(model.seed, z, observed),
         draws,
-        steps=None if book.ties else MOST_STEPS,
+        steps=steps or (None if book.ties else MOST_STEPS),
         ranks=torch.from_numpy(np.append(model.structure.ranks, 0)),
     ):
         completed, weights = drawn[..., :-1].numpy(), torch.full(drawn.shape[:2], 1 / draws)

@@ -1,8 +1,7 @@
-"""What a table's network minimises."""
+"""What a table's network minimises: Algorithm 1, and a Huber loss on the mean of each number."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -10,10 +9,9 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from moarm_core.method.likelihoods import Cells, truncate
-from moarm_core.method.missingness import mask_term
 from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
-from moarm_core.method.objective import draw_context, predict_targets
+from moarm_core.method.objective import Variant, algorithm_1, draw_context
 from moarm_core.tabular.columns.transforms import turned
 from moarm_core.tabular.model.learning.follow_ups import FollowUps
 from moarm_core.tabular.model.learning.panel_training import PanelTraining
@@ -21,7 +19,7 @@ from moarm_core.tabular.model.learning.pattern_masking import PatternMasking
 from moarm_core.tabular.model.learning.presets import Plan
 from moarm_core.tabular.model.table_model import TableModel
 
-MASK_ROWS, MASK_DRAWS = 256, 4  # of each batch, how many rows are completed, and how often
+MASK_ROWS = 256  # of each batch, how many rows are completed
 ANSWER_HIDDEN = 0.1  # the share of rows in which a tick or an event's date can be a target
 
 
@@ -54,16 +52,16 @@ def table_loss(
     gaps = asked & ~observed
     answers = torch.from_numpy(model.structure.answers).to(values.device)
     periods = torch.from_numpy(model.schema.periods).to(values.device)
+    numbers = len(model.schema.numbers)
+    by_kind = F.pad(
+        values.new_ones(numbers), (0, values.shape[1] - numbers), value=plan.category_weight
+    )
     follow_ups = FollowUps(model.book, gaps.any(0))
     patterns = (
         PatternMasking(values, observed, gaps, len(model.slopes))
         if plan.pattern_matched and gaps.any()
         else None
     )
-
-    def new_noise(rows: int) -> Noise:
-        seed = int(torch.randint(2**62, (), generator=generator))
-        return Noise.by_position(seed, rows, values.device)
 
     @torch.no_grad()
     def draw_again(rows: Tensor, censoring: Tensor) -> None:
@@ -72,9 +70,10 @@ def table_loss(
         seen = observed[rows] & ~F.pad(censored, (0, values.shape[1] - censored.shape[1]))
         predicted = network(values[rows].repeat(stacked, 1), seen.repeat(stacked, 1)).numbers
         of_first = predicted.map(lambda part: part[:, : len(rows)])
-        drawn = truncate(of_first, *censoring).sample(new_noise(len(rows)))
-        numbers = rows, slice(censored.shape[1])
-        values[numbers] = torch.where(censored, drawn, values[numbers])
+        drawn = truncate(of_first, *censoring).sample(
+            Noise.drawn(generator, len(rows), rows.device)
+        )
+        values[rows, :numbers] = torch.where(censored, drawn, values[rows, :numbers])
 
     def draw_rows(count: int) -> Tensor:
         if cumulative is None:
@@ -98,36 +97,37 @@ def table_loss(
         if answers.any():  # nearly always shown, so that one that is not shown is one that is blank
             is_shown = torch.rand(len(rows), 1, generator=generator).to(rows.device) > ANSWER_HIDDEN
             context = context | (shown & answers & is_shown)
-        describe: Callable[[Tensor, Tensor], Cells] = network
-        if panel:
-            others = panel.context(network, rows, context, 1.0 if plan.continues else done)
-            describe = partial(network, context=others)
-        targets = predict_targets(whole_rows(describe), batch, shown, context)
-        if plan.even:
-            share = targets.weight.sum() / targets.weight.sign().sum().clamp_min(1)
-            targets = targets._replace(weight=share * targets.weight.sign())
-        cells = targets.likelihood
-        assert isinstance(cells, Cells)
-        count = cells.numbers.width
-        truth = targets.values[:, :count]
-        if model.schema.periods.any():  # a wrapped normal, by the lap that is nearest
-            means = turned(cells.numbers.means, truth, periods)
-            cells = Cells(replace(cells.numbers, means=means), cells.categories)
-        cost = -cells.log_prob(targets.values)
-        of_numbers = cost[:, :count]
-        if count:  # MPS fails on the Huber loss of an empty tensor
-            error = F.huber_loss(cells.numbers.mean, truth, reduction="none", delta=2.0)
-            of_numbers = of_numbers + plan.mean_weight * error * (periods == 0)
-        cost = torch.cat([of_numbers, plan.category_weight * cost[:, count:]], 1)
-        total = targets.total(cost * follow_ups.counts(context, hidden) * odds).mean()
+        eased = 1.0 if plan.continues else done
+        others = {"context": panel.context(network, rows, context, eased)} if panel else {}
+
+        def describe(given: Tensor, known: Tensor) -> Cells:
+            cells: Cells = network(given, known, **others)
+            if not model.schema.periods.any():
+                return cells
+            # A wrapped normal, by the lap that is nearest.
+            means = turned(cells.numbers.means, batch[:, :numbers], periods)
+            return Cells(replace(cells.numbers, means=means), cells.categories)
+
+        counts = follow_ups.counts(context, hidden) * odds
+        own = Variant(context, emphasis=counts * by_kind)
+        own = own._replace(reweigh=_evened) if plan.even else own
         if mask_model is not None:
-            rows = rows.view(stacked, -1)[:, : max(16, MASK_ROWS // stacked)].flatten()
-            batch, seen, counts = values[rows], observed[rows], asked[rows]
-            noise, alpha = new_noise(len(rows)), 1.0 if plan.continues else done
-            fit = mask_term(
-                mask_model, network(batch, seen), batch, seen, noise, MASK_DRAWS, alpha, counts
-            )
-            total = total - fit.mean() + mask_model.penalty()
+            few = rows.view(stacked, -1)[:, : max(16, MASK_ROWS // stacked)].flatten()
+            completed = whole_rows(network), values[few], observed[few]
+            own = own._replace(completed=completed, asked=asked[few])
+        bound = algorithm_1(whole_rows(describe), batch, shown, generator, mask_model, eased, own)
+        total = -bound.value if mask_model is None else mask_model.penalty() - bound.value
+        if numbers:  # MPS fails on the Huber loss of an empty tensor
+            assert isinstance(bound.predicted, Cells)
+            mean, truth = bound.predicted.numbers.mean, bound.truth[:, :numbers]
+            error = F.huber_loss(mean, truth, reduction="none", delta=2.0)
+            cost = F.pad(plan.mean_weight * error * (periods == 0), (0, len(by_kind) - numbers))
+            total = total + bound.total(cost * counts).mean()
         return total / values.shape[1]
 
     return loss
+
+
+def _evened(weight: Tensor) -> Tensor:
+    """The same total, shared equally by all targets."""
+    return weight.sum() / weight.sign().sum().clamp_min(1) * weight.sign()
