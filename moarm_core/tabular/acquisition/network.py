@@ -94,7 +94,10 @@ def _knots(column: Modelled, values: np.ndarray, count: int) -> np.ndarray:
 
 
 class AnswerNetwork(nn.Module):
-    """The sum of the answers' embeddings, through a few residual blocks."""
+    """The sum of the answers' embeddings, through a few residual blocks.
+
+    One more block values the questions, from the last one's output and from what has been asked.
+    """
 
     def __init__(
         self,
@@ -116,16 +119,20 @@ class AnswerNetwork(nn.Module):
         self.sizes = [
             len(c.levels) if isinstance(c, Category) else 3 * COMPONENTS for c in self.columns
         ]
-        self.sizes += [len(columns)] * 2
         self.last = Dense(width, sum(self.sizes), generator, gain=0.0)
-        # Weight decay draws the outputs to these. A question that is seldom tried then seems to
-        # tell little, but to be worth much, so that it is tried again.
-        *own, nats, values = torch.zeros(sum(self.sizes)).split(self.sizes)
-        for column, offsets in zip(self.columns, own, strict=True):
+        self.asked = Dense(len(columns), width, generator)
+        self.value_block = Residual(width, 0, generator)
+        self.values = Dense(width, 2 * len(columns), generator, gain=0.0)
+        # Weight decay draws the outputs to these.
+        self.offsets = torch.zeros(sum(self.sizes))
+        for column, offsets in zip(self.columns, self.offsets.split(self.sizes), strict=True):
             if isinstance(column, Numeric):
                 offsets[COMPONENTS:-COMPONENTS] = torch.linspace(-0.3, 0.3, COMPONENTS)
-        self.offsets = torch.cat([*own, nats - 4, values])
-        self.last.bias.data[-len(columns) :] = -3
+        self.value_offsets = torch.tensor([-4.0, -3]).repeat_interleave(len(columns))
+
+    def hidden_matrices(self) -> list[Tensor]:
+        blocks = (*self.blocks, self.value_block)
+        return [weight for block in blocks for weight in block.parameters() if weight.ndim == 2]
 
     def embeddings(self) -> Tensor:
         """(knots, width)."""
@@ -156,8 +163,11 @@ class AnswerNetwork(nn.Module):
         )
         with fast_precision(summed.device, self.last.training):
             hidden = self.blocks(self.start + summed)
-        outputs = self.last(hidden / DAMPING) + self.offsets
-        *own, log_nats, log_values = outputs.split(self.sizes, 1)
+            # The values' far noisier loss would spoil the layers that predict.
+            context = F.layer_norm(hidden.detach(), hidden.shape[-1:]) + self.asked(known.float())
+            context = self.value_block(context)
+        own = (self.last(hidden / DAMPING) + self.offsets).split(self.sizes, 1)
+        log_nats, log_values = (self.values(context / DAMPING) + self.value_offsets).chunk(2, 1)
         targets = [_distribution(c, o.T[..., None]) for c, o in zip(self.columns, own, strict=True)]
         return Outputs(targets, log_nats, log_values)
 

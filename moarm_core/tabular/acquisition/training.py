@@ -24,7 +24,7 @@ from moarm_core.tabular.model.sampling import sample
 
 DISCOUNT = 0.3  # of what the next question would remove: two columns may inform only together
 LOG_SHARE = 0.2  # of a category's gain is in log loss, which also minds levels that never lead
-STOP, EXPLORE = 0.15, 0.2  # a respondent's chances at each step: to leave, to get another question
+STOP, EXPLORE = 0.2, 0.3  # a respondent's chances at each step: to leave, to get another question
 FEWEST_ROWS, MOST_ROWS, MOST_WEIGHTS = 10, 100_000, 200_000  # of embeddings, in a page
 
 
@@ -52,8 +52,8 @@ def plan_for(rows: int, levels: int = 0) -> Plan:
         batch=64 * round(for_rows(4, 6, 8)),
         width=16 * round(for_rows(3, 4, 4 + 4 * more)),
         knots=round(for_rows(12, 32, 200)),
-        detail=for_rows(0.05, 0.5, 1),
-        decay=for_rows(1, 0.35, 0.03),
+        detail=for_rows(0.05, 0.1, 0.8),
+        decay=for_rows(1, 0.05, 0.03),
     )
 
 
@@ -102,7 +102,9 @@ class Respondents:
     def answer(self, log_values: np.ndarray, can: np.ndarray, explore: float) -> None:
         """Mostly the best question, and at times another, as costs and refusals will have it."""
         random = self.random
-        heat = random.choice([0.03, 0.5, 5], (len(can), 1), p=[1 - explore, *[explore / 2] * 2])
+        heat = random.choice(
+            [0.03, 0.5, 5], (len(can), 1), p=[1 - explore, 0.7 * explore, 0.3 * explore]
+        )
         chosen = np.where(can, log_values + heat * random.gumbel(size=can.shape), -np.inf).argmax(1)
         self.known[np.arange(len(can)), chosen] = True
         self.replace(~can.any(1) | (random.random(len(can)) < STOP))
@@ -127,7 +129,7 @@ class Objective:
         now = self.network(people.shown(people.rows, people.known), embeddings)
         loss = self._prediction_loss(now.targets)
         self._follow_noise(now.targets)
-        loss = loss + 0.2 * self.noise / len(people.raw) ** 0.5 * self.network.roughness()
+        loss = loss + 0.6 * self.noise / len(people.raw) ** 0.5 * self.network.roughness()
         can = people.open(people.rows, people.known) & people.available[people.rows]
         log_values = now.log_values.detach().numpy()
         # One question is tried on each respondent, on most of them one that promises much.
@@ -135,7 +137,8 @@ class Objective:
         promise = keenness * log_values + people.random.gumbel(size=can.shape)
         tried = np.where(can, promise, -np.inf).argmax(1)
         aims = self._worth(tried, embeddings.detach(), now.targets)
-        for log_means, aim, weight in zip(now[1:], aims, (0.5, 4.0), strict=True):
+        # Their layers are their own. The weights are small so as not to set off gradient clipping.
+        for log_means, aim, weight in zip(now[1:], aims, (0.01, 0.1), strict=True):
             # The Poisson deviance is least at the mean, and minds small values as well as large.
             own = log_means[np.arange(len(tried)), tried]
             loss = loss + weight * ((own.exp() - aim * own) * torch.from_numpy(can.any(1))).mean()
@@ -211,11 +214,12 @@ def train(goal: Goal, data: np.ndarray | None, progress: OnProgress = silent) ->
     knots = Knots(columns, raw, max(4, min(plan.knots, MOST_WEIGHTS // plan.width // len(columns))))
     network = AnswerNetwork(columns, goal.targets, knots, plan.width, plan.detail, generator)
     objective = Objective(network, Respondents(goal, raw, knots, plan.batch))
-    recipe = Recipe(plan.steps, plan.batch, 0.02, plan.decay, warmup=20, cooldown=0.8, momentum=0.9)
-    matrices: list[Tensor] = [weight for weight in network.blocks.parameters() if weight.ndim == 2]
-    trainer = Trainer(network, objective, recipe, matrices)
+    recipe = Recipe(
+        plan.steps, plan.batch, 0.02, plan.decay, warmup=20, cooldown=0.8, momentum=0.9, whiten=True
+    )
+    trainer = Trainer(network, objective, recipe, network.hidden_matrices())
     for step in range(50, plan.steps + 50, 50):
         trainer.run(progress, until=step)
         # A noisy target needs a network that is held back, and a sharp one a network that is not.
-        trainer.recipe = replace(recipe, weight_decay=plan.decay + 0.45 * objective.noise)
+        trainer.recipe = replace(recipe, weight_decay=plan.decay + 0.1 * objective.noise)
     return network.requires_grad_(False)

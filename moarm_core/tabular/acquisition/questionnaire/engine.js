@@ -106,6 +106,19 @@ function dense({ weight, bias }, inputs) {
   );
 }
 
+const added = (a, b) => a.map((x, k) => x + b[k]);
+
+function normalised(hidden) {
+  const mean = sum(hidden) / hidden.length;
+  const spread = Math.sqrt(sum(hidden.map((h) => (h - mean) ** 2)) / hidden.length + 1e-5);
+  return hidden.map((h) => (h - mean) / spread);
+}
+
+function residual(hidden, [expand, reduce]) {
+  const inner = dense(expand, normalised(hidden));
+  return added(hidden, dense(reduce, inner.map((x) => x / (1 + Math.exp(-x)))));
+}
+
 function forward(answers) {
   let hidden = Array.from(network.start);
   const width = hidden.length;
@@ -122,15 +135,11 @@ function forward(answers) {
     const [a, b] = [left, right].map((knot) => embeddings.subarray(knot * width));
     hidden = hidden.map((h, k) => h + a[k] + share * (b[k] - a[k]));
   }
-  for (const [expand, reduce] of network.blocks) {
-    const mean = sum(hidden) / width;
-    const spread = Math.sqrt(sum(hidden.map((h) => (h - mean) ** 2)) / width + 1e-5);
-    const inner = dense(expand, hidden.map((h) => (h - mean) / spread));
-    const change = dense(reduce, inner.map((x) => x / (1 + Math.exp(-x))));
-    hidden = hidden.map((h, k) => h + change[k]);
-  }
-  const outputs = dense(network.last, hidden);
-  return network.sizes.map((size) => outputs.splice(0, size));
+  hidden = network.blocks.reduce(residual, hidden);
+  const asked = dense(network.asked, columns.map((_, at) => +Number.isFinite(answers.get(at))));
+  const context = residual(added(normalised(hidden), asked), network.valueBlock);
+  const outputs = [...dense(network.last, hidden), ...dense(network.values, context)];
+  return [...network.sizes, columns.length, columns.length].map((size) => outputs.splice(0, size));
 }
 
 function softmax(logits) {

@@ -14,7 +14,7 @@ from torch import Tensor
 from moarm_core.tabular.acquisition.advisers import Policy
 from moarm_core.tabular.acquisition.answers import plausible
 from moarm_core.tabular.acquisition.goal import Terms
-from moarm_core.tabular.acquisition.network import DAMPING, scale_floor
+from moarm_core.tabular.acquisition.network import DAMPING, AnswerNetwork, scale_floor
 from moarm_core.tabular.acquisition.questionnaire.rules import limits, when
 from moarm_core.tabular.acquisition.questionnaire.wording import Wording
 from moarm_core.tabular.acquisition.training import DISCOUNT
@@ -25,7 +25,7 @@ PROBABILITY = 0.95
 
 
 def page(policy: Policy, terms: Terms, wording: Wording, title: str | None, point: str) -> str:
-    goal, last, folder = policy.goal, policy.network.last, Path(__file__).parent
+    goal, folder = policy.goal, Path(__file__).parent
     terms = replace(terms, probability=terms.probability or PROBABILITY)
     columns = [_column(policy, terms, wording, element) for element in range(len(terms.costs))]
     form = {
@@ -33,15 +33,7 @@ def page(policy: Policy, terms: Terms, wording: Wording, title: str | None, poin
         "targets": goal.targets,
         "gates": goal.gates,
         "workedOut": goal.worked_out,
-        "network": {
-            "start": _packed(policy.network.start),
-            "blocks": [
-                [_dense(layer.weight, layer.bias) for layer in block.children()]
-                for block in policy.network.blocks
-            ],
-            "last": _dense(last.weight / DAMPING, last.bias + policy.network.offsets),
-            "sizes": policy.network.sizes,
-        },
+        "network": _network(policy.network),
         "discount": DISCOUNT,
         "budget": terms.budget,
         "threshold": terms.threshold,
@@ -96,8 +88,19 @@ def _number(column: Numeric, is_asked: bool) -> dict[str, Any]:
     return own | asdict(column.transform) | {"floor": scale_floor(column), "seen": column.observed}
 
 
-def _dense(weight: Any, bias: Any) -> dict[str, str]:
-    return {"weight": _packed(weight), "bias": _packed(bias)}
+def _network(network: AnswerNetwork) -> dict[str, Any]:
+    def dense(layer: Any, damping: float = 1, offsets: Tensor | float = 0) -> dict[str, str]:
+        return {"weight": _packed(layer.weight / damping), "bias": _packed(layer.bias + offsets)}
+
+    return {
+        "start": _packed(network.start),
+        "blocks": [[*map(dense, block.children())] for block in network.blocks],
+        "last": dense(network.last, DAMPING, network.offsets),
+        "sizes": network.sizes,
+        "asked": dense(network.asked),
+        "valueBlock": [*map(dense, network.value_block.children())],
+        "values": dense(network.values, DAMPING, network.value_offsets),
+    }
 
 
 def _packed(tensor: Tensor) -> str:

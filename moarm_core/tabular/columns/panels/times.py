@@ -18,15 +18,8 @@ from moarm_core.tabular.columns.values import (
 
 # The part that a column plays in the time. A plain number belongs to no calendar.
 NUMBER, DATE, PERIOD, CLOCK = "number", "date", "period", "clock"
-YEAR, QUARTER, MONTH, WEEK, DAYS, HOURS, MINUTES = FIELDS = (
-    "year",
-    "quarter",
-    "month",
-    "week",
-    "day",
-    "hour",
-    "minute",
-)
+YEAR, QUARTER, MONTH, WEEK = "year", "quarter", "month", "week"
+DAYS, HOURS, MINUTES = "day", "hour", "minute"
 FINER = {
     YEAR: (QUARTER, MONTH, WEEK, DAYS),
     MONTH: (DAYS,),
