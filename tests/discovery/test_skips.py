@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal
 from benchmarks.pooling import simulate
 from benchmarks.rules import mistyped, planted
 from moarm_core import Imputer, InputError, make_gaps, read_table
+from moarm_core.method import self_masking
 from moarm_core.tabular.discovery.structure import understand
 
 
@@ -157,7 +158,8 @@ def test_a_skip_is_found_in_a_large_table_with_many_gaps():
     assert "per_day only if smokes = yes" in understand(frame).rules
 
 
-def test_a_skip_is_not_taken_for_self_masking():
+def test_a_skip_is_not_taken_for_self_masking(brief, monkeypatch):
+    monkeypatch.setattr(self_masking, "OWN_SHARE", (0, 0.01))  # a second guard, which would hide it
     frame, random = people(600)
     frame["per_day"] = answered(10 + frame["x"] + random.normal(size=600), frame["x"] > 0, random)
     frame = frame[["x", "per_day"]]

@@ -92,3 +92,9 @@ def test_a_sum_and_a_ratio_are_found_among_many_columns():
     frame = pd.DataFrame(np.random.default_rng(0).uniform(1, 9, (80, 160)).round(2)).add_prefix("x")
     frame = frame.assign(total=frame["x3"] + frame["x150"], ratio=frame["x9"] / frame["x140"])
     assert {*understand(frame).rules} == {"total = x3 + x150", "ratio = x9 / x140"}
+
+
+def test_a_table_of_many_levelled_labels_leaves_the_linear_model_nothing(brief):
+    letters = np.random.default_rng(0).choice([*"abcdefghijklmnop"], (200, 2))
+    frame = make_gaps(pd.DataFrame(letters), "mcar", 0.1)
+    assert Imputer().fit_transform(frame).notna().all().all()

@@ -107,7 +107,7 @@ class Menus:
                 [n for n in self.columns if n in text],
             )
         else:
-            asked, used = self._model(kind, places)
+            asked, used = self._regression(kind, places)
         with st.expander("Reference levels, clusters and weights"):
             asked |= self._design(kind, used)
         weight = self.run.table.weight
@@ -131,7 +131,7 @@ class Menus:
             + binary
         )
 
-    def _model(self, kind: str, places: Any) -> tuple[dict[str, Any], list[str]]:
+    def _regression(self, kind: str, places: Any) -> tuple[dict[str, Any], list[str]]:
         family, random, own = None, [], []
         if kind == COX:
             time = self.one(places[1], "Time", self.numbers)

@@ -162,7 +162,7 @@ function numberResult(at, outputs, answers) {
   const { centre, scale, knee, floor, seen, grid, width } = columns[at].number;
   const toZ = (raw) => ((knee ? Math.asinh(raw / knee) : raw) - centre) / scale;
   const toRaw = (z) => (knee ? knee * Math.sinh(z * scale + centre) : z * scale + centre);
-  const range = allowedRange(at, answers);
+  const range = allowedRange(at, answers).map((end, _, both) => nearest(at, end, both, answers));
   const room = 0.49 * (grid?.step ?? 0);
   const low = range[0] === seen[0] ? -Infinity : toZ(range[0] - room) - 2e-5;
   const high = range[1] === seen[1] ? Infinity : toZ(range[1] + room) + 2e-5;
@@ -176,17 +176,22 @@ function numberResult(at, outputs, answers) {
     const step = (Math.min(high, mean + 6 * spread) - first) / 500;
     const base = logit + Math.log(step / spread / beyond) - beyond ** 2 / 2;
     return Array.from({ length: 500 }, (_, n) => first + (n + 0.5) * step).map((z) => (
-      { raw: toRaw(z), logit: base - ((z - mean) / spread) ** 2 / 2 }
+      { z, step, logit: base - ((z - mean) / spread) ** 2 / 2 }
     ));
   });
-  points.sort((a, b) => a.raw - b.raw);
   const chances = softmax(points.map(({ logit }) => logit));
+  const cdf = (end) =>
+    points.reduce((p, { z, step }, n) => p + chances[n] * clamp((end - z) / step + 0.5, 0, 1), 0);
   const quantile = (level) => {
-    let below = 0;
-    return points[chances.findIndex((chance) => (below += chance) >= level)].raw;
+    const ends = [Math.min, Math.max].map((end) => end(...points.map(({ z }) => z)));
+    for (let halvings = 0; halvings < 24; halvings++) {
+      const middle = sum(ends) / 2;
+      ends[+(cdf(middle) >= level)] = middle;
+    }
+    return toRaw(ends[1]);
   };
   const bulk = knee ? [quantile(0.025), quantile(0.975)] : [-Infinity, Infinity];
-  const mean = sum(points.map(({ raw }, n) => chances[n] * clamp(raw, ...bulk)));
+  const mean = sum(points.map(({ z }, n) => chances[n] * clamp(toRaw(z), ...bulk)));
   const figures = [form.point === "mean" ? mean : quantile(0.5), quantile(0.05), quantile(0.95)];
   const [prediction, ...interval] = figures.map((raw) => nearest(at, raw, range, answers));
   const isSure = width !== null && interval[1] - interval[0] <= width + columns[at].margin;

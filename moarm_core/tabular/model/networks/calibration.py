@@ -124,8 +124,8 @@ class Calibration(nn.Module):
     def linear(self, factors: Factors, values: Tensor, known: Tensor) -> Tensor:
         """(2, B, L) means and deviations: of a number, or of a ranked level."""
         moments = torch.stack(factors.conditional(*self.inputs(values, known)))
-        at = [self.ranked.get(e, e * (e < self.count)) for e in range(values.shape[1])]
-        return moments[..., at]
+        at = [e if e < self.count else self.ranked.get(e, -1) for e in range(values.shape[1])]
+        return F.pad(moments, (0, 1), value=1)[..., at]  # a plain label has no use for them
 
     def pull(self, values: Tensor, known: Tensor, weights: Tensor) -> Tensor:
         """As `Factors.pull`, of (B, numbers) weights on the CPU."""

@@ -87,7 +87,7 @@ def fit_factors(
     # Whitened noise has eigenvalues up to Marchenko and Pastur's edge. It binds where rows are few.
     aspect = width / float(seen.double().mean())
     edge = (1 + aspect**0.5) ** 2 * min(aspect, 1) ** 2
-    for step in in_time(range(40), 0.6, least=3):
+    for step in in_time(range(40 if width else 0), 0.6, least=3):
         root, scores = model._posterior(values, observed)
         scores = torch.linalg.solve_triangular(root, scores, upper=False)
         scores = torch.cat([scores, of_factors[:, : root.shape[1]]], 2)

@@ -175,8 +175,6 @@ class TableNetwork(nn.Module):
             means = torch.where(anchored, base + unit * (self.start + shift), means)
             scales = torch.where(anchored, floor + unit * widening * spread, scales)
         numbers = GaussianMixture(logits, means, scales)
-        if self.pairs and not self.training:
-            numbers = self.pairs.together(numbers, ~anchored.any(0) & ~given)
         return Cells(numbers, [Categorical(group) for group in by_level])
 
     def _linear_guess(self, z: Tensor, given: Tensor) -> Tensor:
@@ -222,8 +220,12 @@ class Ensemble(nn.Module):
         self.members, self.calibration = nn.ModuleList(members), calibration
 
     def forward(self, values: Tensor, known: Tensor, context: Tensor | None = None) -> Cells:
-        own = self._mixed(values, known, context)
-        return self.calibration(own, values, known) if self.calibration else own
+        cells, first = self._mixed(values, known, context), self.members[0]
+        if self.calibration:
+            cells = self.calibration(cells, values, known)
+        if isinstance(first, TableNetwork) and first.pairs:
+            return Cells(first.pairs.together(cells.numbers, values, known), cells.categories)
+        return cells
 
     def widen(self, factor: float) -> None:
         if self.calibration:

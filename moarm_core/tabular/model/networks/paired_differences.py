@@ -50,9 +50,10 @@ class PairedDifferences:
             figures[..., target] = torch.where(known[:, source], own, figures[..., target])
         return figures[1] > 0, *figures
 
-    def together(self, numbers: GaussianMixture, is_loose: Tensor) -> GaussianMixture:
-        """Where both of a pair are (B, numbers) loose, the second is the first and its distance."""
-        numbers = numbers.map(Tensor.clone)
+    def together(self, numbers: GaussianMixture, values: Tensor, known: Tensor) -> GaussianMixture:
+        """Where neither of a pair is known or anchored, the second is the first plus its shift."""
+        z, given = values[:, : numbers.width], known[:, : numbers.width]
+        numbers, is_loose = numbers.map(Tensor.clone), ~given & ~self.anchors(z, given)[0]
         for source, target, gain, offset, unit, _ in self.ways[::2]:
             rows = is_loose[:, source] & is_loose[:, target]
             numbers.logits[:, rows, target] = numbers.logits[:, rows, source]
