@@ -55,20 +55,22 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = options("imputation", str(__doc__))
     add = parser.add_argument
     add("--methods", nargs="+", choices=METHODS, default=["fast", "default", "best", *PEERS])
-    add("--rates", nargs="+", type=float, default=[0.1, 0.3, 0.5], help="of hidden training cells")
-    add("--masks", nargs="+", type=int, default=[0, 1, 2], help="their seeds")
+    add("--rates", nargs="+", type=float, help="of hidden training cells [0.1 0.3 0.5]")
+    add("--masks", nargs="+", type=int, help="their seeds [0 1 2]")
     add("--outside-python", default=sys.executable, help=f"one that has {', '.join(OUTSIDE)}")
     add("--untimed", action="store_true", help="keep no times, as the machine has other work")
-    add("--quick", action="store_true", help=f"{QUICK_ROWS} rows, one mask, and brief training")
+    add(
+        "--quick",
+        action="store_true",
+        help=f"{QUICK_ROWS} rows and brief training; unless given, rate 0.3 and mask 0",
+    )
     chosen = parser.parse_args(arguments)
-    if chosen.quick:
-        if chosen.out == parser.get_default("out"):
-            parser.error("--quick needs an --out of its own, apart from the real results")
-        chosen.rates, chosen.masks = [0.3], [0]
+    if chosen.quick and chosen.out == parser.get_default("out"):
+        parser.error("--quick needs an --out of its own, apart from the real results")
+    rates = chosen.rates or ([0.3] if chosen.quick else [0.1, 0.3, 0.5])
+    masks = chosen.masks or ([0] if chosen.quick else [0, 1, 2])
     records = Records(chosen.out)
-    for mask, rate, table, method in product(
-        chosen.masks, chosen.rates, chosen.tables, chosen.methods
-    ):
+    for mask, rate, table, method in product(masks, rates, chosen.tables, chosen.methods):
         case = {"table": table, "rate": rate, "mask": mask, "method": method}
         records.add(case, partial(in_fresh_process, measure, chosen, table, rate, mask, method))
 

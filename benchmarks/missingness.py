@@ -1,7 +1,10 @@
-"""The three mechanisms, on gaps made by each rule. All rows lose 30% of their cells."""
+"""The three mechanisms, on gaps made by each rule. All rows lose 30% of their cells.
+
+For other rates, run `moarm experiment rates` on the same tables.
+"""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
 from typing import Any
@@ -81,15 +84,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     chosen = parser.parse_args(arguments)
     records = Records(chosen.out)
-    for gaps, table in product(chosen.gaps, chosen.tables):
-        key = {"table": table, "gaps": gaps}
-        ours = partial(measure, preset=chosen.preset, with_mnar=not chosen.no_mnar)
-        cases = [({"preset": chosen.preset}, ours)]
-        cases += [({"method": name}, partial(of_staged, method=name)) for name in chosen.beside]
-        for which, run in cases:
-            if not records.has(key | which):
-                holed = with_gaps(load(chosen.data, table), gaps, chosen.test_rows)
-                records.add(key | which, partial(run, *holed))
+
+    def run(method: Callable[..., dict[str, Any]], table: str, gaps: str) -> dict[str, Any]:
+        return method(*with_gaps(load(chosen.data, table), gaps, chosen.test_rows))
+
+    ours = partial(measure, preset=chosen.preset, with_mnar=not chosen.no_mnar)
+    cases = [({"preset": chosen.preset}, ours)]
+    cases += [({"method": name}, partial(of_staged, method=name)) for name in chosen.beside]
+    for gaps, table, (which, method) in product(chosen.gaps, chosen.tables, cases):
+        records.add({"table": table, "gaps": gaps} | which, partial(run, method, table, gaps))
     for table in chosen.timed:
         key = {"table": table, "gaps": "timing", "preset": chosen.preset}
         records.add(key, partial(time_fits, load(chosen.data, table), chosen.preset))

@@ -28,9 +28,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--gaps", choices=["mcar", HIGH_VALUES], default="mcar")
     parser.add_argument("--effort", type=float, default=1.0, help="a multiple of the usual budget")
     chosen = parser.parse_args(arguments)
+    records = Records(chosen.out)
     for table, method in product(chosen.tables, chosen.methods):
         case = {"table": table, "gaps": chosen.gaps, "method": method, "effort": chosen.effort}
-        Records(chosen.out).add(case, partial(measure, chosen.data, **case))
+        records.add(case, partial(measure, chosen.data, **case))
 
 
 if __name__ == "__main__":

@@ -4,6 +4,8 @@ import json
 import os
 import platform
 import re
+import weakref
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -41,9 +43,18 @@ def without_times(figures: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in figures.items() if "seconds" not in key}
 
 
+def _say_if_idle(path: Path, cases: Counter[str]) -> None:
+    if cases["saved"] and not cases["measured"]:
+        print(
+            f"Nothing was measured: every case asked for is already saved in {path}. To measure"
+            " again, give --out a new file, or delete those lines from this one."
+        )
+
+
 class Records:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path, self.cases = path, Counter[str]()
+        weakref.finalize(self, _say_if_idle, path, self.cases)  # when the script is done with it
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -57,7 +68,9 @@ class Records:
     def add(self, key: Mapping[str, Any], measure: Callable[[], Mapping[str, Any]]) -> None:
         """Measure and save a case, unless the file has it."""
         if self.has(key):
+            self.cases["saved"] += 1
             return
+        self.cases["measured"] += 1
         text = json.dumps({**key, "machine": machine(), **measure()})
         row = json.loads(
             text,

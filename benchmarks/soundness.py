@@ -62,9 +62,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--effort", type=float, default=1.0, help="scales the training")
     parser.add_argument("--out", type=Path, default=RESULTS / "soundness.jsonl")
     chosen = parser.parse_args(arguments)
+    records = Records(chosen.out)
     for setting in (s for s in SETTINGS if s.rival in chosen.rivals):
         case = {"method": setting.rival, "table": setting.table, "gaps": setting.gaps}
-        Records(chosen.out).add(case, partial(measure, chosen.data, setting, chosen.effort))
+        records.add(case, partial(measure, chosen.data, setting, chosen.effort))
 
 
 if __name__ == "__main__":

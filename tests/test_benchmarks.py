@@ -89,6 +89,16 @@ def test_the_imputation_benchmark_scores_and_resumes(run_benchmark):
     assert rows[-1]["rmse"] < rows[0]["rmse"]
 
 
+def test_quick_keeps_given_rates_and_an_idle_run_says_so(run_benchmark, monkeypatch, capsys):
+    monkeypatch.setattr(imputation, "in_fresh_process", lambda work, *arguments: work(*arguments))
+    arguments = "--quick", "--methods", "mean", "--rates", "0.1", "0.5"
+    assert [row["rate"] for row in run_benchmark(imputation, *arguments)] == [0.1, 0.5]
+    run_benchmark(imputation, *arguments, "0.2")
+    assert "already saved" not in capsys.readouterr().out
+    run_benchmark(imputation, *arguments)
+    assert "give --out a new file" in capsys.readouterr().out
+
+
 def test_the_acquisition_benchmark_runs(run_benchmark, monkeypatch):
     plan = replace(training.plan_for(0), steps=50)
     monkeypatch.setattr(training, "plan_for", lambda *_: plan)
