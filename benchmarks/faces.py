@@ -20,6 +20,7 @@ from benchmarks.records import RESULTS, Records
 from moarm_core import Inpainter, block_schedule
 from moarm_core.faces.masks import REGIONS, region_mask, scattered_mask
 from moarm_core.faces.network import UNet, load_network, to_images, to_values
+from moarm_core.faces.quality import psnr
 from moarm_core.faces.sampling import Sampler
 from moarm_core.method.schedule import equal_blocks
 from moarm_core.storage import shipped
@@ -35,14 +36,6 @@ def masks_of(name: str, count: int) -> np.ndarray:
             region_mask(name) if name in REGIONS else scattered_mask(int(name[:-1]) / 100, seed)
             for seed in range(count)
         ]
-    )
-
-
-def psnr(images: Any, truth: np.ndarray) -> float:
-    return float(
-        (
-            10 * np.log10(255**2 / ((np.asarray(images, dtype=float) - truth) ** 2).mean((1, 2, 3)))
-        ).mean()
     )
 
 

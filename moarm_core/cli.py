@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from moarm_core import __version__
-from moarm_core.commands import analysing, apps, asking, checking, faces, space, tables
+from moarm_core.commands import analysing, apps, asking, checking, experiments, faces, space, tables
 from moarm_core.commands.terminal import TYPED, Command
 from moarm_core.errors import InputError
 
@@ -32,6 +32,7 @@ for command in (
     space.space,
 ):
     cli.command(cls=Command, no_args_is_help=command.__module__ != apps.__name__)(command)
+cli.add_typer(experiments.experiment)
 
 
 def _show_version(wanted: bool) -> None:

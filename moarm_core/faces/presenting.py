@@ -4,6 +4,7 @@ from moarm_core.faces.images import encode_image, image_format, read_mask
 from moarm_core.faces.inpainter import Inpainting, require_request
 from moarm_core.faces.masks import REGIONS, region_mask, scattered_mask
 from moarm_core.faces.photo import SIDE, Face
+from moarm_core.faces.quality import psnr
 from moarm_core.faces.sampling import TEMPERATURE, usual_steps
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Inpainting",
     "encode_image",
     "image_format",
+    "psnr",
     "read_mask",
     "region_mask",
     "require_request",

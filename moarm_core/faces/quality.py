@@ -1,0 +1,14 @@
+"""How near a fill is to the truth."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def psnr(fills: ArrayLike, truth: np.ndarray, known: np.ndarray | bool = True) -> float:
+    """The mean peak signal-to-noise ratio of (..., H, W, channels) fills, in dB.
+
+    It is over all pixels whose truth is `known`, filled or not, and infinite for an exact fill.
+    """
+    errors = np.square(np.asarray(fills, dtype=float) - truth).mean(-1)
+    with np.errstate(divide="ignore"):
+        return float(np.mean(10 * np.log10(255**2 / errors.mean((-2, -1), where=known))))
