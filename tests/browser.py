@@ -13,7 +13,7 @@ FLAGS = [
     "--disable-gpu",  # emulating one makes every page several times slower
     "--disable-software-rasterizer",
     "--disable-background-networking",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
 ]
 
 

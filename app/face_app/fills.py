@@ -2,6 +2,7 @@
 
 import io
 import sys
+import traceback
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -14,7 +15,7 @@ from face_app import pictures
 from face_app.pictures import CANVAS, enlarged
 from face_app.storage import Album
 from moarm_core import Inpainter
-from moarm_core.faces.presenting import SIDE, TEMPERATURE, Face, Inpainting, require_request
+from moarm_core.faces.presenting import SIDE, TEMPERATURE, Face, Inpainting, psnr, require_request
 
 WAYS = {  # the order of the pixels, and whether a sketch is finished
     "A sketch, then finish it": ("spread", True),
@@ -23,13 +24,17 @@ WAYS = {  # the order of the pixels, and whether a sketch is finished
 }
 FIRST = "Sample 1"
 INPAINTER = Inpainter.load()  # ZeroGPU wants the model on its device before any request
+IS_ON_A_SPACE = "spaces" in sys.modules
+OUTSIDE_ZEROGPU = Inpainter.load(device="cpu") if IS_ON_A_SPACE else INPAINTER
+NO_QUOTA = "Your GPU time on Hugging Face has run out for now, so the CPU drew this."
+NO_GPU = "No GPU could be had, so the CPU drew this."
 
 
 def _watch(*arguments: Any, **options: Any) -> Iterator[Inpainting]:
-    yield from INPAINTER.watch(*arguments, **options, previews=2)
+    yield from INPAINTER.watch(*arguments, **options)
 
 
-_on_gpu = sys.modules["spaces"].GPU(duration=20)(_watch) if "spaces" in sys.modules else None
+_on_gpu = sys.modules["spaces"].GPU(duration=20)(_watch) if IS_ON_A_SPACE else None
 
 
 @dataclass(frozen=True)
@@ -66,13 +71,22 @@ class Order:
     def masked(self) -> Face:
         return self.face.with_crop_mask(self.paint)
 
-    def watch(self, at_each_step: Callable[[Any], None]) -> Iterator[Inpainting]:
+    def watch(self, at_each_step: Callable[[Any], None]) -> Iterator[tuple[Inpainting, str]]:
+        """Each state of the fill, with a notice if the CPU had to stand in for a GPU."""
         order, finish = WAYS[self.settings.way]
         arguments = self.face.image, self.missing, *self._numbers
-        options = {"temperature": self.settings.temperature, "order": order, "finish": finish}
+        options: dict[str, Any] = {"order": order, "finish": finish, "previews": 2}
+        options["temperature"], notice = self.settings.temperature, ""
         if _on_gpu:  # in another process, which can't call back
-            return iter(_on_gpu(*arguments, **options))
-        return _watch(*arguments, **options, progress=at_each_step)
+            try:
+                yield from ((state, notice) for state in _on_gpu(*arguments, **options))
+                return
+            except Exception as error:  # whatever is wrong with the GPU, the CPU can still draw
+                notice = NO_QUOTA if "quota" in getattr(error, "title", "") else NO_GPU
+                if notice == NO_GPU:
+                    traceback.print_exc()
+        for state in OUTSIDE_ZEROGPU.watch(*arguments, **options, progress=at_each_step):
+            yield state, notice
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +96,21 @@ class Fill:
     order: Order
     result: Inpainting
     album: Album
+    notice: str = ""
     _pasted: dict[tuple[str, bool], str] = field(default_factory=dict)
 
     @cached_property
     def choices(self) -> dict[str, np.ndarray]:
         samples = {f"Sample {n}": sample for n, sample in enumerate(self.result.samples, 1)}
         return samples | {"Average": self.result.average, "One-pass mean": self.result.mean}
+
+    @cached_property
+    def scores(self) -> dict[str, float]:
+        """The PSNR of each choice. There is none if only a hole in the photo itself was filled."""
+        face = self.order.face
+        if not (self.order.missing & ~face.missing).any():
+            return {}
+        return {name: psnr(fill, face.image, ~face.missing) for name, fill in self.choices.items()}
 
     @cached_property
     def files(self) -> dict[str, str]:

@@ -11,13 +11,15 @@ import gradio as gr
 
 from face_app import actions, endpoints, pictures, presence, storage, views, visits
 from face_app.fills import WAYS, Settings
+from moarm_core.credit import PAPER
 from moarm_core.faces.presenting import usual_steps
 from moarm_core.storage import MEGABYTE, limit
 
 PARTS = Path(__file__).with_name("parts")
-INTRODUCTION = """# Paint over a face, and see what could be there
+INTRODUCTION = f"""# Paint over a face, and see what could be there
 Each fill is a guess by a small model, at 64 × 64 pixels. It does not reveal what was hidden,
-and must not be used to identify anyone."""
+and must not be used to identify anyone.<br><small>The method is from {PAPER}. The weights were
+trained on CelebA, and are for non-commercial research only.</small>"""
 # The first input of an action is the time of its click.
 CLICKED = "(_, ...inputs) => [performance.now(), ...inputs]"
 # On a phone the results lie below the controls, out of sight.
@@ -112,6 +114,7 @@ def _results(start: dict[str, dict[str, Any]]) -> dict[str, Any]:
     parts["status"] = gr.Markdown(**start["status"], elem_id="status", min_height=46)
     gr.Markdown("**Samples.** Each is one plausible fill. Click one to see it in the photo.")
     parts["samples"] = _part("samples", **start["samples"])
+    parts["scores"] = gr.Markdown(**start["scores"], elem_id="scores", min_height=46)
     with gr.Row():
         with gr.Column(scale=5, min_width=260):
             parts["photo"] = gr.ImageSlider(

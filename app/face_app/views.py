@@ -34,7 +34,17 @@ def passes(fill: Fill) -> str:
         )
     if (asked := fill.order.settings.steps or 0) > len(blocks):
         words += f" A step draws at least one pixel, so {asked} steps were not needed."
-    return words
+    return f"{words} {fill.notice}".strip()
+
+
+def scores(fill: Fill) -> str:
+    if not fill.scores:
+        return "The photo has nothing under this hole to compare the fills with."
+    *samples, average, mean = (f"{score:.1f}".replace("inf", "∞") for score in fill.scores.values())
+    return (
+        f"**PSNR** against the real face, in dB; higher is nearer. Samples: {', '.join(samples)}."
+        f" Their average: **{average}**. The one-pass mean: {mean}."
+    )
 
 
 def status(state: State) -> str:
@@ -90,6 +100,7 @@ def view(state: State) -> dict[str, dict[str, Any]]:
         "status": {"value": status(state)},
         "samples": {"value": {"samples": samples, "archive": whole and address(whole.archive)}},
         **{part: {"value": shown and shown.files[name]} for part, name in SUMMARIES.items()},
+        "scores": {"value": scores(whole) if whole else ""},
         "photo": photo,
         "download": {
             "value": whole and whole.pasted(state.choice, state.sharpen),

@@ -16,10 +16,10 @@ import numpy as np
 from skimage import data
 
 from face_app import pictures, storage
-from face_app.fills import FIRST, Fill, Order, Settings
+from face_app.fills import FIRST, OUTSIDE_ZEROGPU, Fill, Order, Settings
 from face_app.pictures import CANVAS, MASKS, enlarged
 from face_app.storage import Album
-from moarm_core import Inpainter, InputError, read_face
+from moarm_core import InputError, read_face
 from moarm_core.faces.presenting import Face
 
 MOST_WAITING = 40
@@ -93,10 +93,10 @@ class State:
 
 @cache
 def example() -> State:
-    """NASA's portrait of Eileen Collins, filled on the CPU: ZeroGPU has no GPU at start-up."""
+    """NASA's portrait of Eileen Collins. ZeroGPU has no GPU to fill it with at start-up."""
     face, album = read_face(data.astronaut()), Album(example_folder())
     order = Order(face, enlarged(MASKS["Mouth"], CANVAS), Settings())
-    result = Inpainter.load(device="cpu").inpaint(face.image, order.missing)
+    result = OUTSIDE_ZEROGPU.inpaint(face.image, order.missing)
     return State(Canvas(face, "Mouth", album), Fill(order, result, album))
 
 
@@ -196,9 +196,9 @@ class Visit:
         order = Order(self.state.canvas.face, paint, settings)
 
         def work(job: Job) -> None:
-            for result in order.watch(lambda _: self._require_wanted(job)):
+            for result, notice in order.watch(lambda _: self._require_wanted(job)):
                 self._require_wanted(job)
-                fill = Fill(order, result, Album(self.folder))
+                fill = Fill(order, result, Album(self.folder), notice)
                 if result.done < 1:
                     job.preview = fill
             fill.pasted(FIRST, self.state.sharpen)

@@ -12,6 +12,7 @@ from types import ModuleType
 import streamlit as st
 
 from moarm_core import InputError
+from moarm_core.credit import PAPER
 from table_app.words import guard_reload, say
 
 # By section: each view's module and address, and its title.
@@ -71,3 +72,4 @@ def run() -> None:
     # On a phone the menu is folded away, so each view also leads to the next.
     following = pages[([p.title for p in pages].index(page.title) + 1) % len(pages)]
     st.page_link(following, label=f"Go on to “{following.title}”", icon=":material/arrow_forward:")
+    st.caption(f"The method is from {PAPER}.")

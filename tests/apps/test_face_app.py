@@ -19,6 +19,7 @@ from browser import chromium, flaky_line, visit
 from PIL import Image, ImageCms
 from playwright.sync_api import expect
 from skimage import data
+from skimage.metrics import peak_signal_noise_ratio
 
 from benchmarks.room.faces import open_tab
 from benchmarks.servers import serve
@@ -27,6 +28,7 @@ from moarm_core.commands.space import space
 
 # Stands in for the package that only a Space has. It also keeps the checkout out of reach, logs
 # each state of a fill, and makes a fill slow: it rests at its first preview while `hold` exists.
+# While `refusal` exists it gives no GPU, by an error with that title.
 SPACES = """
 import sys, time
 from pathlib import Path
@@ -37,6 +39,9 @@ def GPU(duration):
     Path("decorated").touch()
     def decorate(function):
         def in_a_worker(*arguments, **options):
+            if Path("refusal").exists():
+                import gradio
+                raise gradio.Error("Try again later.", title=Path("refusal").read_text())
             try:
                 for result in function(*arguments, **options):
                     with open("states", "a") as log:
@@ -152,6 +157,7 @@ def site(tmp_path_factory):
             browser=browser,
             address=server.address,
             hold=folder / "hold",
+            refusal=folder / "refusal",
             finished=lambda: (folder / "states").read_text().split().count("1.0"),
             files=lambda: {
                 f"{at}{os.sep}{n}" for at, _, names in os.walk(temporary) for n in names
@@ -180,6 +186,7 @@ def app(shared, site):
     until(lambda: shared.paint().sum() == 286 * 64)
     yield shared
     site.hold.unlink(missing_ok=True)
+    site.refusal.unlink(missing_ok=True)
 
 
 def slow_fill(app, site, start="Fill it in"):
@@ -355,6 +362,26 @@ def test_typed_steps_stay_and_their_passes_are_explained(app):
     app.press("Fill it in")
     expect(app.status).to_contain_text(re.compile("18 passes.*100 steps were not needed"))
     steps.fill("10")
+
+
+def test_without_a_gpu_the_cpu_draws_the_same_fill_and_says_so(app, site):
+    on_gpu = app.picture("average")
+    for title, notice in [("ZeroGPU quota exceeded", "has run out"), ("ZeroGPU error", "No GPU")]:
+        site.refusal.write_text(title)
+        app.after(app.press, "Fill it in")
+        expect(app.status).to_contain_text(re.compile(f"{MOUTH}.*{notice}.*the CPU drew this"))
+        assert (app.picture("average") == on_gpu).all()
+    site.refusal.unlink()
+    app.after(app.press, "Fill it in")
+    expect(app.status).not_to_contain_text("CPU")
+
+
+def test_the_page_gives_the_psnr_and_names_the_paper_and_the_licence(app):
+    truth = the_face().image
+    average = peak_signal_noise_ratio(truth, app.picture("average")[::4, ::4])
+    said = rf"Samples: [\d.]+, [\d.]+\. Their average: {average:.1f}\."
+    expect(app.page.locator("#scores")).to_contain_text(re.compile(said))
+    expect(app.page.get_by_text(re.compile("Peis, Olmos.*non-commercial", re.S))).to_be_visible()
 
 
 def test_an_old_result_still_downloads(app, site):

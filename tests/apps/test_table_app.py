@@ -1,7 +1,10 @@
+import json
 import re
 import shlex
+import threading
 from contextlib import ExitStack
 from html import unescape
+from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
@@ -15,15 +18,21 @@ from table_app.views.measure import EXAMPLE_ROW
 from table_app.views.row import summary
 from table_app.workspace import EXAMPLES, STORIES
 
-from benchmarks.servers import TABLE_APP, serve
+from benchmarks.servers import serve
 from moarm_core import Imputer, read_table
+from moarm_core.commands.space import space
 
 MARKUP = "<b>*w*</b> :smile: [a](b)"
 
 
 @pytest.fixture(scope="module")
-def site():
-    with chromium() as browser, serve(*TABLE_APP) as server:
+def site(tmp_path_factory):
+    """The app as its Docker Space starts it, but on localhost."""
+    space(folder := tmp_path_factory.mktemp("space"), "tables")
+    recipe = (folder / "Dockerfile").read_text().replace("\\\n", "")
+    _, *command = json.loads(recipe.partition("\nCMD")[2])
+    command = [word for word in command if not word.endswith(("=0.0.0.0", "=7860"))]
+    with chromium() as browser, serve(*command, cwd=folder) as server:
         yield browser, server.address
 
 
@@ -358,3 +367,24 @@ def test_sensitivity_and_the_playground(view):
 )
 def test_a_file_name_stays_a_plain_name(name, stem):
     assert file_stem(name) == stem
+
+
+def test_an_upload_works_in_a_frame_on_another_site(site):
+    browser, address = site
+
+    class Hub(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(f'<html><iframe src="{address}" width=1200 height=900>'.encode())
+
+    with browser.new_page() as page, HTTPServer(("127.0.0.1", 0), Hub) as hub:
+        threading.Thread(target=hub.serve_forever, daemon=True).start()
+        page.goto(f"http://127.0.0.1:{hub.server_port}")  # which is another site than localhost
+        hub.shutdown()
+        app = page.frame_locator("iframe")
+        expect(app.get_by_text("Peis, Olmos and Frellsen")).to_be_visible()
+        file = {"name": "t.csv", "mimeType": "text/csv", "buffer": b"a,b\n1,2\n3,4\n"}
+        with page.expect_response(lambda sent: sent.request.method == "PUT") as upload:
+            app.locator("input[type=file]").first.set_input_files(file)
+        assert upload.value.ok
