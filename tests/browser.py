@@ -15,6 +15,12 @@ FLAGS = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
 ]
+# Without a GPU, a spinner takes most of a core for as long as it turns.
+NO_ANIMATION = """
+const sheet = new CSSStyleSheet();
+sheet.replaceSync("*, ::before, ::after {animation: none !important; transition: none !important}");
+document.adoptedStyleSheets.push(sheet);
+"""
 
 
 @contextmanager
@@ -33,6 +39,7 @@ def chromium():
 def visit(browser, address, **options):
     """A new visitor, whose page must ask nothing of any other host."""
     with browser.new_context(**{"viewport": {"width": 1280, "height": 1400}} | options) as context:
+        context.add_init_script(f"{{{NO_ANIMATION}}}")
         page, requests = context.new_page(), []
         page.set_default_timeout(90_000)
         page.on("request", lambda request: requests.append(request.url))

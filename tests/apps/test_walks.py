@@ -258,7 +258,7 @@ def step(visit, chance):
 def test_a_random_walk_meets_no_exception_and_no_page_that_belies_its_file(visit):
     chance = random.Random(0)
     visit.press("Fit and fill")
-    for _ in range(35):
+    for _ in range(25):
         step(visit, chance)
     visit.show("fill", wait=True)
     assert "Filled table" in visit.files

@@ -42,8 +42,9 @@ def choose_table(space: Workspace) -> None:
         return
     left, right = st.columns([3, 2], gap="large")
     file = left.file_uploader(
-        "Your table: CSV, Excel, Parquet, SPSS, Stata or SAS. It is held in memory only while you"
-        " are here.",
+        "Your table: CSV, Excel, Parquet, SPSS, Stata or SAS, of up to"
+        f" {st.get_option('server.maxUploadSize')} MB. It is held in memory only while you are"
+        " here.",
         key=f"table-{space.uploads}",
     )
     if file:
