@@ -10,7 +10,17 @@ from typing import Annotated
 import typer
 
 from moarm_core import __version__
-from moarm_core.commands import analysing, apps, asking, checking, experiments, faces, space, tables
+from moarm_core.commands import (
+    analysing,
+    apps,
+    asking,
+    checking,
+    experiments,
+    faces,
+    generating,
+    space,
+    tables,
+)
 from moarm_core.commands.terminal import TYPED, Command
 from moarm_core.errors import InputError
 
@@ -23,6 +33,7 @@ cli = typer.Typer(
 for command in (
     tables.impute,
     checking.check,
+    generating.generate,
     *analysing.COMMANDS,
     asking.suggest,
     asking.questionnaire,

@@ -42,7 +42,8 @@ class Request:
 
     def imputer(self) -> Imputer:
         if self.saved:
-            return Imputer.load(self.saved.content).set_params(**self.arguments)
+            loaded = Imputer.load(self.saved.content).set_params(add_indicator=False)
+            return loaded.set_params(**self.arguments)
         return Imputer(max_seconds=MOST_SECONDS, **self.arguments)
 
 

@@ -41,18 +41,23 @@ def check(
     reading: Reading,
     verbatim: Verbatim = False,
 ) -> None:
-    """List the known cells that don't fit their rows. Nothing is changed."""
+    """List the known cells that don't fit their rows. Nothing is changed.
+
+    A saved model is also scored, as it is, on the table's known cells.
+    """
     learning.settings(said)
     require_outputs([output, report], [source, learning.model, said.rules])
     table = reading.open(source, learning.model)
     if output:
         table.format_for(output)
     from moarm_core import Table
+    from moarm_core.tabular.review.check import verdict_in_words
     from moarm_core.tabular.review.wording import readable
 
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
         suspects = imputer.suspects(table.frame, top, progress=progress)
+        scored = [imputer.check(table.frame, refit=False)] if learning.model else []
         listing = readable(suspects, table.frame)
         escaped = Table(listing).write(listing, output, verbatim) if output else 0
         if report:
@@ -61,6 +66,9 @@ def check(
                 report, source, table, imputer, filled, not learning.model, progress, suspects
             )
     lines = [*how_read(table), *(f"Warning: {warning}" for warning in warnings)]
+    lines += [
+        f"{verdict_in_words(own)} Rows that it was fitted on would flatter it." for own in scored
+    ]
     say_written([*lines, *_listed(listing, top or MOST_SHOWN)], escaped, [output, report])
 
 

@@ -12,6 +12,8 @@ from moarm_core.errors import InputError, warn
 
 # Matrix products round differently in batches of different sizes, and a row's fill should not.
 PASS_ROWS = 512
+LANES = 64  # torch sums the last values of a tensor in another order, unless they fill so many
+SMALL_PASSES = (4, 16, LANES)  # for a few rows, where they are seen to round alike
 
 
 def choose_device(name: str | torch.device = "auto") -> torch.device:
@@ -60,8 +62,10 @@ def fast_precision(device: torch.device, wanted: bool = True) -> torch.autocast:
     return torch.autocast(device.type if enabled else "cpu", torch.bfloat16, enabled=enabled)
 
 
-def in_passes(rows: np.ndarray, passes: int = 1) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def in_passes(
+    rows: np.ndarray, passes: int = 1, size: int = PASS_ROWS
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Batches of row numbers, each also repeated until it fills a whole number of passes."""
-    for first in range(0, len(rows), passes * PASS_ROWS):
-        batch = rows[first : first + passes * PASS_ROWS]
-        yield batch, np.resize(batch, len(batch) + -len(batch) % PASS_ROWS)
+    for first in range(0, len(rows), passes * size):
+        batch = rows[first : first + passes * size]
+        yield batch, np.resize(batch, len(batch) + -len(batch) % size)

@@ -14,6 +14,17 @@ from moarm_core.tabular.imputer import Imputer
 from moarm_core.tabular.model.fitted import stated
 
 
+class Result(Analysis):
+    """In a notebook it shows as a journal would print it, after what must be read first."""
+
+    def _repr_html_(self) -> str:
+        from moarm_core.tabular.analysis.documents import blocks, results, writing
+
+        first, last = ([*map(blocks.Paragraph, texts)] for texts in (self.unfilled, self.notes))
+        page = writing.page([*first, results.results(self), *last])
+        return f'<div class="tex2jax_ignore mathjax_ignore">{page}</div>'
+
+
 def analyse(
     data: Any,
     formula: str,
@@ -67,4 +78,4 @@ def analyse(
         found = estimate(asked.question(tables[0], categories), tables)
     for message in found.unfilled + found.notes:
         warn(message)
-    return found
+    return Result(**vars(found))

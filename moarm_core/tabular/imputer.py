@@ -24,7 +24,7 @@ from moarm_core.tabular.acquisition.information import information
 from moarm_core.tabular.acquisition.questionnaire.page import page
 from moarm_core.tabular.acquisition.questionnaire.wording import Wording, keep_labels
 from moarm_core.tabular.analysis.completing import complete
-from moarm_core.tabular.columns.containers import as_frame, as_polars, has_names, is_lazy, like
+from moarm_core.tabular.columns.containers import as_frame, as_polars, is_lazy, like
 from moarm_core.tabular.columns.schema import positions_of
 from moarm_core.tabular.constraints.rule import Rule
 from moarm_core.tabular.model.cases import Row, as_cases, in_wide_terms
@@ -38,6 +38,17 @@ from moarm_core.tabular.model.settings import Settings, as_seed
 from moarm_core.tabular.model.table_model import TableModel
 from moarm_core.tabular.review.check import check
 from moarm_core.tabular.review.suspects import suspects
+from moarm_core.tabular.serving.drift import warn_of_drift
+from moarm_core.tabular.serving.frames import (
+    frame_for,
+    indicator_names,
+    is_named,
+    warn_of_order,
+    with_indicators,
+)
+from moarm_core.tabular.serving.generating import generate
+from moarm_core.tabular.serving.memory import remember
+from moarm_core.tabular.serving.predicting import log_likelihoods, predict, predict_proba
 
 # A pickle names Imputer first, so this runs before it asks for any other class.
 legacy.provide_old_names()
@@ -51,7 +62,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Learns from a table with gaps, and fills them.
 
     Methods take a pandas or polars DataFrame, an Arrow table or a 2-D array, and return the same.
-    Known values never change.
+    A dict is one row, and a list of them comes back as a DataFrame. Known values never change.
 
     Args:
         preset: "default", "fast", "best", or "paper" for the appendix's model and training.
@@ -72,6 +83,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             fill it: a name, a list of names, "auto", or None.
         fill: columns whose gaps are filled, whatever was found.
         blank_means: by column name, the value that an empty cell stands for.
+        add_indicator: `transform` adds a column of 0 and 1 for each that had gaps in fitting.
     """
 
     def __init__(
@@ -92,6 +104,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         time: Any = None,
         fill: Collection[Any] | None = None,
         blank_means: Mapping[Any, Any] | None = None,
+        add_indicator: bool = False,
     ) -> None:
         self.preset = preset
         self.mechanism = mechanism
@@ -109,11 +122,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.time = time
         self.fill = fill
         self.blank_means = blank_means
+        self.add_indicator = add_indicator
 
     def fit(self, X: Any, y: Any = None, *, progress: OnProgress = silent) -> "Imputer":
         """Learn from the known cells of `X`. `y` is ignored: to use a target, make it a column."""
         model, self.cut_short_ = fit_model(frame := as_frame(X), self._settings, progress)
         keep_labels(model, frame)
+        remember(model, frame, self._settings)
         self._adopt(model)
         return self
 
@@ -131,17 +146,42 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                     "This model fills a row from other rows, which may lie in other partitions."
                     " Pass frame.compute(), or whole units at a time, or fit with no group or time."
                 )
+            if output != "default":
+                X = X[X.columns[positions_of(X._meta, model.structure.names)]]
             # Filling no rows checks the columns now, and tells Dask the dtypes.
-            empty = self._filling(X._meta).best(draws)
-            lazy = X.map_partitions(_fill_part, self.to_bytes(), self.device, draws, meta=empty)
-            return lazy if output == "default" else lazy[model.structure.names]
-        filled = self._filling(X).best(draws, progress)
+            empty = self._transformed(X._meta, draws, False)
+            return X.map_partitions(_fill_part, self.to_bytes(), self.device, draws, meta=empty)
+        filled = self._transformed(X, draws, output != "default", progress)
         if output == "default":
             return like(X, filled)
         # scikit-learn names the result by position, after the columns that were fitted.
-        filled = filled.iloc[:, positions_of(filled, model.structure.names)]
         filled = filled.set_axis(self.get_feature_names_out(), axis=1)
         return filled if output == "pandas" else as_polars(filled)
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """The fitted columns' names, and then those of any indicators."""
+        names = super().get_feature_names_out(input_features)
+        added = indicator_names(self._model, names) if self.add_indicator else []
+        return np.array([*names, *added], dtype=object)
+
+    def predict(self, X: Any, target: Any = None) -> Any:
+        """A Series of best guesses at one column, from the others. Its own cells are not used.
+
+        Columns that `X` lacks are unknown. Without a `target`, a frame of each column in turn.
+        """
+        return predict(self._model, self._frame(X, partial=True), target, self._settings)
+
+    def predict_proba(self, X: Any, target: Any = None) -> pd.DataFrame:
+        """As `predict`, the chance of each level of a category or of a number with few values."""
+        return predict_proba(self._model, self._frame(X, partial=True), target, self._settings)
+
+    def score_samples(self, X: Any) -> pd.Series:
+        """The log-likelihood of each row's known cells, in nats. The lower, the odder the row."""
+        return log_likelihoods(Filling(self._model, self._frame(X, partial=True), self._settings))
+
+    def generate(self, n: int, seed: int | None = 0) -> pd.DataFrame:
+        """`n` new rows that obey the rules and skips, with fresh identifiers. Not private."""
+        return generate(self._model, n, as_seed(seed), self.round_values)
 
     def sample(
         self, X: Any, n: int = 5, *, seed: int | None = None, steps: int | None = None
@@ -372,7 +412,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         names = model.structure.names
         self.n_features_in_ = len(names)
         self.__dict__.pop("feature_names_in_", None)
-        if all(isinstance(name, str) for name in names):
+        if is_named(model):
             self.feature_names_in_ = np.array(names, dtype=object)
 
     @property
@@ -386,21 +426,26 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
 
     def _filling(self, X: Any) -> Filling:
-        return Filling(self._model, self._frame(X), self._settings)
+        warn_of_drift(filling := Filling(self._model, self._frame(X), self._settings))
+        return filling
 
-    def _frame(self, X: Any) -> pd.DataFrame:
-        """Columns without names are matched by position, and blanks get what they mean."""
-        names, frame = self._model.structure.names, as_frame(X)
-        if not (
-            has_names(X) and (isinstance(X, pd.DataFrame) or hasattr(self, "feature_names_in_"))
-        ):
-            if frame.shape[1] != len(names):
-                raise InputError(
-                    f"X has {frame.shape[1]} features, but Imputer is expecting "
-                    f"{len(names)} features as input."
-                )
-            frame = frame.set_axis(names, axis=1)
-        return self._settings.choices.spelled_out(frame)
+    def _frame(self, X: Any, partial: bool = False) -> pd.DataFrame:
+        """With the values that its blanks mean."""
+        return self._settings.choices.spelled_out(frame_for(self._model, X, partial))
+
+    def _transformed(
+        self, X: Any, draws: int | None, in_order: bool, progress: OnProgress = silent
+    ) -> pd.DataFrame:
+        """`in_order`, it has just the fitted columns, and as they were fitted."""
+        model, frame = self._model, frame_for(self._model, X)
+        names, filled = model.structure.names, self._filling(frame).best(draws, progress)
+        if in_order:
+            filled = filled.iloc[:, positions_of(filled, names)]
+        if self.add_indicator:
+            added = [*self.get_feature_names_out()[len(names) :]]
+            names, filled = names + added, with_indicators(model, frame, filled, added)
+        warn_of_order(filled.columns, names)
+        return filled
 
 
 # `transform` follows `set_output` itself, and scikit-learn's wrapper would spoil a Dask frame.

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError, listed, warn
+from moarm_core.notebook import Bars, Histogram, Listing, card
 from moarm_core.tabular.acquisition.advisers import Adviser, Policy, Scores
 from moarm_core.tabular.acquisition.answers import vetted
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.information import ranked, read_cases
+from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.model.cases import Row, read_strictly
 from moarm_core.tabular.model.posterior import Posterior, describe
 
@@ -182,6 +184,23 @@ class Acquisition:
             raise InputError("There is nothing to undo. Reveal or skip a column first.")
         self._states.pop()
         self._history.pop()
+
+    def _repr_html_(self) -> str:
+        parts: list[str | Bars | Histogram | Listing] = []
+        for name, posterior in self.posteriors.items():
+            sentence, *chart = posterior._parts()
+            parts += [f"{name}: {sentence}", *chart]
+        steps = [
+            (step.column, "skipped" if step.value is None else shown(step.value), f"{step.cost:g}")
+            for step in self._history
+        ]
+        parts += [Listing("So far", ["Column", "Answer", "Cost"], steps)] * bool(steps)
+        ranking = self.ranking.head(5)
+        left = [
+            (name, f"{row['nats']:.3f}", f"{row['cost']:g}") for name, row in ranking.iterrows()
+        ]
+        parts += [Listing("The best that are left", ["Column", "Nats", "Cost"], left)] * bool(left)
+        return card(self.stop_reason or f"Measure {self.suggestion!r} next.", *parts)
 
     def _advance(
         self,

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -76,15 +77,24 @@ class Category:
         return "; ".join([note] * self.coded + [order] * self.ordered + _codes_note(self.codes))
 
     def support(self, rounded: bool = True) -> Support:
-        return Support.among(np.arange(len(self.levels)))
+        return Support(
+            0.0, len(self.levels) - 1.0, None, np.arange(0.0, len(self.levels)), True, True
+        )
+
+    def code(self, value: Any) -> int:
+        """Its level's position, or -1."""
+        return self._positions.get(level_key(value), -1)
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {level_key(level): position for position, level in enumerate(self.levels)}
 
     def read(self, series: pd.Series) -> np.ndarray:
-        index = {level_key(level): position for position, level in enumerate(self.levels)}
         codes, distinct = pd.factorize(series)
-        found = np.array([*(index.get(level_key(value), -1) for value in distinct), -1])[codes]
-        return np.where(gaps_of(series), np.nan, found)
+        return np.where(gaps_of(series), np.nan, np.array([*map(self.code, distinct), -1])[codes])
 
-    def encode(self, raw: np.ndarray) -> np.ndarray:
+    @staticmethod
+    def encode(raw: np.ndarray) -> np.ndarray:
         return np.where(raw < 0, np.nan, raw)
 
     def decode(self, z: np.ndarray) -> np.ndarray:
@@ -97,7 +107,9 @@ class Category:
         levels = self.levels
         if self.coded:
             return numbers_like(like, np.array(levels, dtype=float)[raw.astype(int)])
-        if isinstance(like.dtype, pd.CategoricalDtype) or like.dtype.kind in "OMm":
+        if isinstance(like.dtype, pd.CategoricalDtype) or (
+            like.dtype.kind in "OMm" and not isinstance(like.dtype, pd.StringDtype)
+        ):
             # Intervals, times and the like are saved as text: take them from the frame itself.
             own = getattr(like.dtype, "categories", None)
             own = like.dropna().unique() if own is None else own
@@ -105,7 +117,10 @@ class Category:
                 level_key(v): v for v in own if not isinstance(v, str) or like.dtype == "category"
             }
             levels = [found.get(level_key(level), level) for level in levels]
-        return pd.Series(levels, dtype=object).iloc[raw.astype(int)].infer_objects()
+        fills = np.fromiter(levels, object)[raw.astype(int)]
+        if isinstance(like.dtype, pd.StringDtype):
+            return pd.Series(fills, dtype=like.dtype)
+        return pd.Series(fills, dtype=object).infer_objects()
 
 
 @dataclass
@@ -230,7 +245,7 @@ class Numeric:
         low, high = self.observed if self.levels else self.ends
         if not rounded:
             return Support(low, high)
-        values = np.unique(self.levels or [v for v in self.spikes if v % 1 and self.is_rounded])
+        values = np.sort(self.levels or [v for v in self.spikes if v % 1 and self.is_rounded])
         return Support(low, high, self.grid, values, is_finite=bool(self.levels))
 
     def rounding_cell(self, raw: np.ndarray) -> np.ndarray:

@@ -1,11 +1,14 @@
 """Arrays, polars frames and Arrow tables as DataFrames, and back."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import is_list_like
+from scipy.sparse import issparse
 from sklearn.utils import check_array
 
 from moarm_core.errors import InputError
@@ -30,6 +33,12 @@ def has_names(X: Any) -> bool:
     return isinstance(X, pd.DataFrame) or _as_narwhals(X) is not None
 
 
+def is_records(X: Any) -> bool:
+    """A dict for one row, or a list of them, as JSON gives."""
+    rows = X if isinstance(X, list | tuple) else [X]
+    return len(rows) > 0 and all(isinstance(row, Mapping) and not issparse(row) for row in rows)
+
+
 def as_frame(X: Any) -> pd.DataFrame:
     frame = _as_frame(X)
     require_columns(frame.shape[1])
@@ -44,6 +53,14 @@ def _as_frame(X: Any) -> pd.DataFrame:
         )
     if isinstance(X, pd.DataFrame):
         return X
+    if is_records(X):
+        rows = [X] if isinstance(X, Mapping) else X
+        if many := [key for row in rows for key, value in row.items() if is_list_like(value)]:
+            raise InputError(
+                f"A dict is one row, but {many[0]!r} holds several values. Pass a list of dicts,"
+                " or a DataFrame."
+            )
+        return pd.DataFrame([*map(dict, rows)])
     if (given := _as_narwhals(X)) is not None:
         return pd.DataFrame({column.name: _as_series(column) for column in given.iter_columns()})
     if isinstance(X, np.ma.MaskedArray):
@@ -70,14 +87,17 @@ def _as_series(column: Any) -> pd.Series:
 
 
 def like(X: Any, frame: pd.DataFrame) -> Any:
-    """`frame` in the container that `X` came in."""
-    if isinstance(X, pd.DataFrame):
+    """`frame` in the container that `X` came in. Dicts come back as a DataFrame."""
+    if isinstance(X, pd.DataFrame) or is_records(X):
         return frame
     if (given := _as_narwhals(X)) is None:
         return frame.to_numpy(copy=True)
     # Under a model that was fitted without names, the columns are numbered.
     frame = frame.rename(columns=dict(enumerate(given.columns)))
-    columns = {name: _column_like(given[name], series) for name, series in frame.items()}
+    columns = {
+        name: _column_like(given[name], series) if name in given.columns else series.to_numpy()
+        for name, series in frame.items()
+    }
     return type(X).from_pydict(columns) if hasattr(X, "from_pydict") else type(X)(columns)
 
 
@@ -88,6 +108,8 @@ def _column_like(column: Any, series: pd.Series) -> Any:
     values, kind = pa.array(series, from_pandas=True), getattr(native, "type", None)
     if kind is None:
         values, kind = type(native)(values), native.dtype
+    if str(kind).lower() == "null":  # a column of nothing but None has no type to keep
+        return values
     try:
         return values.cast(kind)
     except Exception:  # each library has its own errors for a type that can't hold the fills

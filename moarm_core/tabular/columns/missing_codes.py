@@ -41,7 +41,7 @@ def codes_in(frame: pd.DataFrame) -> dict[str, list[MissingCode]]:
     """By column, those that still fall on gaps."""
     noted, found = frame.attrs.get("missing codes"), {}
     by_name = json.loads(noted) if isinstance(noted, str) else {}
-    for name, series in (pair for pair in frame.items() if str(pair[0]) in by_name):
+    for name, series in (pair for pair in by_name and frame.items() if str(pair[0]) in by_name):
         own = [MissingCode(c, label, frame.index.isin(at)) for c, label, at in by_name[str(name)]]
         own = [code._replace(rows=code.rows & gaps_of(series)) for code in own]
         found[str(name)] = [code for code in own if code.rows.any()]

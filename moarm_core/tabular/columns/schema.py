@@ -21,11 +21,14 @@ from moarm_core.tabular.columns.column import (
     Numeric,
     Passed,
 )
+from moarm_core.tabular.columns.few_rows import plain_cells
 from moarm_core.tabular.columns.missing_codes import MissingCode, codes_in
 from moarm_core.tabular.columns.panels.panel import Panel, Places
 from moarm_core.tabular.columns.support import Grid
 from moarm_core.tabular.columns.transforms import TRANSFORMS
 from moarm_core.tabular.columns.values import as_numbers, gaps_of, put
+
+COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 
 
 @dataclass(frozen=True)
@@ -149,7 +152,9 @@ class Schema:
         return pd.DataFrame(rows, index=self.names, columns=["kind", "reason", "note", "scale"])
 
     def positions(self, frame: pd.DataFrame, columns: Sequence[Column]) -> list[int]:
-        places = dict(zip(map(id, self.columns), positions_of(frame, self.names), strict=True))
+        own = self.names
+        found = range(len(own)) if frame.columns.tolist() == own else positions_of(frame, own)
+        places = dict(zip(map(id, self.columns), found, strict=True))
         return [places[id(column)] for column in columns]
 
     @property
@@ -162,8 +167,12 @@ class Schema:
 
     def read(self, frame: pd.DataFrame) -> Rows:
         raw, censoring = np.empty((len(frame), len(self.elements)), order="F"), None
-        for element, position in enumerate(self.positions(frame, self.elements)):
-            column = self.elements[element]
+        positions = self.positions(frame, self.elements)
+        plain = plain_cells(frame, self.elements, positions)
+        for element, (column, position) in enumerate(zip(self.elements, positions, strict=True)):
+            if element in plain:
+                raw[:, element] = plain[element]
+                continue
             raw[:, element] = column.read(frame.iloc[:, position])
             if isinstance(column, Numeric) and column.is_plain:
                 for row, limit in limits_in(frame, position).items():
@@ -174,51 +183,53 @@ class Schema:
 
     def gaps(self, frame: pd.DataFrame, rows: Rows) -> np.ndarray:
         """The cells to fill. A value that can't be used is neither known nor a gap."""
-        gaps = rows.is_censored
-        for element, position in enumerate(self.positions(frame, self.elements)):
-            gaps[:, element] |= gaps_of(frame.iloc[:, position])
-        return gaps
+        gaps, positions = np.isnan(rows.raw), self.positions(frame, self.elements)
+        for element in np.flatnonzero(gaps[:, : len(self.numbers)].any(0)):
+            gaps[:, element] = gaps_of(frame.iloc[:, positions[element]])
+        return gaps | rows.is_censored
 
     def missing_codes(self, frame: pd.DataFrame) -> dict[int, list[MissingCode]]:
         """By element, why the frame's file says that its cells are missing."""
         codes, names = codes_in(frame), (str(column.name) for column in self.elements)
         return {element: codes[name] for element, name in enumerate(names) if codes.get(name)}
 
-    def unusable(self, frame: pd.DataFrame, rows: Rows) -> np.ndarray:
+    def unusable(self, frame: pd.DataFrame, rows: Rows, gaps: np.ndarray) -> np.ndarray:
         """Levels never seen, and what is no finite number. A code for no answer is neither."""
-        unusable = ~self.gaps(frame, rows)
-        for element, position in enumerate(self.positions(frame, self.elements)):
-            column = self.elements[element]
-            unusable[:, element] &= np.isnan(column.encode(rows.raw[:, element]))
-            if column.codes:
-                unusable[:, element] &= ~np.isin(as_numbers(frame.iloc[:, position]), column.codes)
+        unusable = np.isnan(rows.raw) & ~gaps
+        unusable[:, len(self.numbers) :] |= rows.raw[:, len(self.numbers) :] < 0
+        for element in np.flatnonzero(unusable.any(0)):
+            if (column := self.elements[element]).codes:
+                series = frame.iloc[:, self.positions(frame, [column])[0]]
+                unusable[:, element] &= ~np.isin(as_numbers(series), column.codes)
         return unusable
 
-    def warn_of_unusable(self, frame: pd.DataFrame, rows: Rows) -> None:
-        cells = zip(
-            self.elements,
-            self.positions(frame, self.elements),
-            self.unusable(frame, rows).T,
-            strict=True,
-        )
-        for column, position, unusable in cells:
-            if unusable.any() and not self.places_rows(column):
+    def warn_of_unusable(self, frame: pd.DataFrame, rows: Rows, gaps: np.ndarray) -> None:
+        unusable = self.unusable(frame, rows, gaps)
+        for element in np.flatnonzero(unusable.any(0)):
+            if not self.places_rows(column := self.elements[element]):
                 what = (
                     "never seen in fitting"
                     if column.kind == CATEGORY
                     else f"not a finite {column.kind}"
                 )
-                values = frame.iloc[unusable, position].unique()
+                values = frame.iloc[unusable[:, element], self.positions(frame, [column])[0]]
                 warn(
-                    f"Column {column.name!r} holds {listed(values, 5)}: {what}, so kept as it is"
-                    " and treated as unknown."
+                    f"Column {column.name!r} holds {listed(values.unique(), 5)}: {what}, so kept"
+                    " as it is and treated as unknown."
                 )
+
+    def outlier_shares(self, raw: np.ndarray) -> list[float]:
+        """Of each element's known values."""
+        counts = [c.is_outlier(own).sum() for c, own in zip(self.numbers, raw.T, strict=False)]
+        known = (~np.isnan(raw)).sum(0).clip(1)
+        return (np.array(counts + [0] * len(self.categories)) / known).tolist()
 
     def encode(self, raw: np.ndarray) -> tuple[Tensor, Tensor]:
         """The network's (rows, elements) values, with 0 for what is unknown, and what is known."""
         values = np.empty(raw.shape, dtype=np.float32)
-        for element, column in enumerate(self.elements):
+        for element, column in enumerate(self.numbers):
             values[:, element] = column.encode(raw[:, element])
+        values[:, len(self.numbers) :] = Category.encode(raw[:, len(self.numbers) :])
         tensor = torch.from_numpy(values)
         return tensor.nan_to_num(), ~tensor.isnan()
 
@@ -251,19 +262,24 @@ class Schema:
 
     def write(self, frame: pd.DataFrame, raw: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
         """A copy of the frame with (rows, elements) raw values in the `wanted` cells."""
-        frame = frame.copy()
-        for element, position in enumerate(self.positions(frame, self.elements)):
-            if (where := wanted[:, element]).any():
-                series = frame.iloc[:, position].reset_index(drop=True)
-                fills = self.elements[element].write(raw[where, element], series)
-                frame.isetitem(position, put(series, where, fills).set_axis(frame.index))
+        positions, frame = (
+            self.positions(frame, self.elements),
+            frame.copy(deep=not COPIES_ON_WRITE),
+        )
+        attrs, frame.attrs = frame.attrs, {}  # or each step would copy them
+        for element in np.flatnonzero(wanted.any(0)):
+            series, where = frame.iloc[:, positions[element]], wanted[:, element]
+            series.index = pd.RangeIndex(len(series))
+            fills = put(series, where, self.elements[element].write(raw[where, element], series))
+            frame.isetitem(positions[element], fills.set_axis(frame.index))
+        frame.attrs = attrs
         return frame
 
 
 def positions_of(frame: pd.DataFrame, names: Sequence[Any]) -> list[int]:
     """Where a model's columns are, by name. Columns of one name are matched in order."""
     found = defaultdict(list)
-    for position, name in enumerate(frame.columns):
+    for position, name in enumerate(frame.columns.tolist()):
         found[str(name)].append(position)
     positions = [found[str(name)].pop(0) if found[str(name)] else -1 for name in names]
     if absent := [name for name, at in zip(names, positions, strict=True) if at < 0]:

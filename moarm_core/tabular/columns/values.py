@@ -37,7 +37,9 @@ def content(series: pd.Series) -> str:
 
 def gaps_of(series: pd.Series) -> np.ndarray:
     """Where there is no value: NA of any kind, or blank text."""
-    gaps = series.isna().to_numpy(dtype=bool)
+    gaps = np.array(pd.isna(series.array), dtype=bool)
+    if gaps.all():
+        return gaps
     if series.dtype.kind == "f":  # Arrow tells NaN from NA
         return gaps | np.isnan(series.to_numpy(dtype=float, na_value=np.nan))
     if series.dtype == object:
@@ -157,17 +159,20 @@ def value_like(series: pd.Series, value: Any) -> pd.Series:
 
 def put(series: pd.Series, where: np.ndarray, fills: pd.Series) -> pd.Series:
     """A copy with `fills` at `where`. The dtype widens only if it can't hold them."""
+    if series.dtype == object and fills.dtype.kind in "bMm" and where.all() and series.isna().all():
+        return fills.set_axis(series.index)  # nothing but None has no dtype to keep
     if isinstance(series.dtype, pd.CategoricalDtype):
         new = [value for value in fills.unique() if value not in series.dtype.categories]
         series = series.cat.add_categories(new) if new else series
     # A number can swallow "01960" or True, which would then no longer be the same value.
     if series.dtype.kind not in "iuf" or content(fills) == "number":
         try:
-            fitted = fills.astype(series.dtype)
+            fitted = fills if fills.dtype == series.dtype else fills.astype(series.dtype)
             if isinstance(series.dtype, pd.SparseDtype):
                 return put(series.sparse.to_dense(), where, fills).astype(series.dtype)
-            array = series.array.copy()
-            array[where] = fitted.array
+            array = (fitted if where.all() else series).array.copy()
+            if not where.all():
+                array[where] = fitted.array
             return pd.Series(array, index=series.index, dtype=series.dtype)
         except (TypeError, ValueError, NotImplementedError):
             pass

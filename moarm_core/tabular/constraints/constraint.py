@@ -28,6 +28,7 @@ class Supports(dict[int, Support]):
     ) -> None:
         self.columns, self.rows, self.skipped, self.rounded = columns, rows, skipped, rounded
         self.unknown = np.isnan(rows.raw)
+        self.open = {*np.flatnonzero(self.unknown.any(0)).tolist()}  # the elements that a row lacks
         self.answered = ~np.isnan(rows.answers) & ~skipped  # sure to have a value, known or not
         self.changes: Counter[int] = Counter()
 
@@ -58,7 +59,7 @@ class Supports(dict[int, Support]):
             self.changes[element] += bool(has_moved.any())
 
     def require(self, clause: Clause, where: np.ndarray) -> None:
-        if not clause.reads_blank:
+        if clause.element in self.open and not clause.reads_blank:
             support = clause.support(self.columns[clause.element])
             self.narrow(clause.element, support, where & ~clause.covers(self[clause.element]))
 

@@ -48,7 +48,7 @@ class Guesses:
 
 def project(book: Rulebook, rows: Rows, guesses: Guesses, rounded: bool) -> np.ndarray:
     values = guesses.values
-    for part in book.parts:
+    for part in (part for part in book.parts if np.isnan(rows.raw[:, part.elements]).any()):
         is_due = faults(part, rows.raw, values, rounded) | _in_equations(part, rows.raw)
         due = np.flatnonzero(is_due.any(1))
         size = MOST_CELLS // (len(part.elements) * len(part.relations) + 4 * values.shape[1]) + 1
@@ -78,7 +78,8 @@ def faults(book: Rulebook, raw: np.ndarray, values: np.ndarray, rounded: bool) -
     for element in book.equated if rounded else ():
         if grid := book.columns[element].grid:
             is_finer[:, element] = np.abs(grid.round(values[:, element]) - values[:, element]) > 0
-    for part in (part for part in book.constraints if part.within is None):
+    lacking = {*np.flatnonzero(unknown.any(0)).tolist()}
+    for part in (p for p in book.constraints if p.within is None and lacking & {*p.elements}):
         is_wrong = part.broken(values, None)
         if any(relation.sign == "=" for relation in part.relations):
             is_wrong |= (is_finer & unknown)[:, part.elements].any(1)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -64,7 +66,7 @@ class Rule(str):
         return self
 
     def broken(self, raw: np.ndarray, places: Places | None) -> np.ndarray:
-        return np.any([part.broken(raw, places) for part in self.constraints], axis=0)
+        return reduce(or_, (part.broken(raw, places) for part in self.constraints))
 
     def weigh(self, raw: np.ndarray, skipped: np.ndarray, places: Places | None) -> None:
         parts = self.constraints

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain, combinations
+from operator import and_
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +15,8 @@ from moarm_core.tabular.columns.column import Modelled, Numeric
 from moarm_core.tabular.columns.panels.neighbours import nearest_known
 from moarm_core.tabular.columns.panels.panel import unit_values
 from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.constraints.clause import EMPTY
+from moarm_core.tabular.constraints.clause import EMPTY, Clause
+from moarm_core.tabular.constraints.conditions import Either
 from moarm_core.tabular.constraints.constraint import Constraint, Supports
 from moarm_core.tabular.constraints.forms.equation import Equation
 
@@ -51,14 +53,16 @@ class Rulebook:
 
     def skipped(self, raw: np.ndarray) -> np.ndarray:
         """Where an element surely doesn't apply."""
-        off = np.zeros(raw.shape, dtype=bool, order="F")
+        off, fails = np.zeros(raw.shape, dtype=bool, order="F"), dict[Either, np.ndarray]()
+
+        def failing(c: Clause) -> np.ndarray:
+            return c.fails(raw[:, c.element]) | (off[:, c.element] & (c.sign != EMPTY))
+
         for target, condition in self.conditions.items():
             for group in condition:
-                fails = [
-                    c.fails(raw[:, c.element]) | (off[:, c.element] & (c.sign != EMPTY))
-                    for c in group
-                ]
-                off[:, target] |= np.all(fails, axis=0)
+                if group not in fails:  # many follow-ups share one
+                    fails[group] = reduce(and_, (failing(clause) for clause in group))
+                off[:, target] |= fails[group]
         return off
 
     def applies(self, raw: np.ndarray) -> np.ndarray:
@@ -105,7 +109,9 @@ class Rulebook:
         supports = Supports(self.columns, rows, self.skipped(rows.raw), rounded)  # 1. censoring
         for bound in (part for part in self.constraints if len(part.elements) == 1):  # 2. bounds
             bound.restrict(supports)
-        for element in {element for relation in self.relations for element in relation.elements}:
+        for element in supports.open & {
+            e for relation in self.relations for e in relation.elements
+        }:
             if isinstance(column := self.columns[element], Numeric):  # 3. a column's sign
                 supports.narrow(element, column.sign())
         seen = self._propagate(supports, {})  # 4. rules between columns
@@ -119,14 +125,15 @@ class Rulebook:
 
     def _narrow_to_own(self, supports: Supports, elements: Iterable[int]) -> None:
         is_free = ~supports.rows.is_censored  # a limit says that the column goes on
-        for element in elements:
-            own = self.columns[element].support(supports.rounded)
-            supports.narrow(element, own, is_free[:, element])
+        for element in supports.open.intersection(elements):
+            if isinstance(column := self.columns[element], Numeric):  # a category starts from it
+                supports.narrow(element, column.support(supports.rounded), is_free[:, element])
 
     def _propagate(self, supports: Supports, seen: dict[int, int]) -> dict[int, int]:
         """Constraint propagation. `seen` counts the changes that each constraint has acted on."""
+        ties = [part for part in self.ties if not supports.open.isdisjoint(part.elements)]
         for _ in range(ROUNDS):
-            for index, part in enumerate(self.ties):
+            for index, part in enumerate(ties):
                 if seen.get(index) != (changes := sum(supports.changes[e] for e in part.elements)):
                     seen[index] = changes
                     part.restrict(supports)

@@ -8,8 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, require_choice, warn
+from moarm_core.errors import InputError, counted, require_choice, warn
+from moarm_core.notebook import Bars, Listing, card
 from moarm_core.storage import Location, Source, write_bytes
+from moarm_core.tabular.columns.values import gaps_in, shown
 from moarm_core.tabular.files import writer
 from moarm_core.tabular.files.contents import Contents
 from moarm_core.tabular.files.options import Header, Markers, Options, parse_markers
@@ -17,6 +19,7 @@ from moarm_core.tabular.files.reader import read_into
 from moarm_core.tabular.files.sentinels import as_markers
 
 Filled: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
+MOST_SHOWN = 20  # columns, in a notebook
 
 
 class Table(Contents):
@@ -30,6 +33,21 @@ class Table(Contents):
         table = cls(pd.DataFrame())
         read_into(table, source, Options(missing, **options))
         return table
+
+    def _repr_html_(self) -> str:
+        frame, gaps = self.frame, gaps_in(self.frame).sum().nlargest(self.frame.shape[1])
+        first = frame.iloc[:5, :MOST_SHOWN].astype(object)
+        cells = [[shown(value)[:40] for value in row] for row in first.to_numpy()]
+        most = [(name, n / len(frame), f"{n:,}") for name, n in gaps[gaps > 0].iloc[:8].items()]
+        cut = f", in {MOST_SHOWN} of the columns" * (frame.shape[1] > MOST_SHOWN)
+        return card(
+            f"A table of {counted(len(frame), 'row')} and {counted(frame.shape[1], 'column')}, with"
+            f" {counted(int(gaps.sum()), 'gap')}",
+            " ".join(self.notes),
+            *(f"Warning: {doubt}" for doubt in self.doubts),
+            Listing(f"The first rows{cut}", first.columns, cells),
+            Bars("The columns with most gaps", most) if most else "",
+        )
 
     def suspect_markers(self) -> dict[str, list[str]]:
         """For each code that may mean "missing", in words: the markers that make it a gap."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from moarm_core.method.hardware import LANES
 from moarm_core.method.likelihoods import (
     SPIKE_SCALE,
     Categorical,
@@ -44,9 +45,10 @@ class Conditional:
         cells: Cells,
         unknown: np.ndarray,
     ) -> "Conditional":
-        ends = torch.empty(2, *cells.numbers.means.shape[1:])
-        weights, supports = {}, list(supports)
-        for element, (column, support) in enumerate(zip(columns, supports, strict=True)):
+        ends = torch.full((2, *cells.numbers.means.shape[1:]), torch.inf)
+        ends[0], weights, supports = -torch.inf, {}, list(supports)
+        for element in np.flatnonzero(unknown.any(0)).tolist():
+            column, support = columns[element], supports[element]
             if isinstance(column, Numeric):
                 if column.period:
                     cells, support = _one_lap(column, support, cells, element)
@@ -84,12 +86,16 @@ class Conditional:
     @property
     def mean(self) -> np.ndarray:
         """Of the unknown numbers, in their own units and not rounded."""
+        if not self._open(self.cells.numbers.width):
+            return np.zeros(self.cells.numbers.means.shape[1:])
         means = self._decoded(self.cells.numbers.mean)
-        for element, (column, rows) in enumerate(zip(self.columns, self.unknown.T, strict=True)):
-            if isinstance(column, Numeric) and not column.transform.is_affine and rows.any():
-                own = self.cells.numbers.element(element).map(itemgetter(np.s_[..., rows, :]))
+        for element in self._open(means.shape[1]):
+            column, rows = self.columns[element], np.flatnonzero(self.unknown[:, element])
+            if isinstance(column, Numeric) and not column.transform.is_affine:
+                padded = np.s_[..., np.resize(rows, len(rows) + -len(rows) % LANES), :]
+                own = self.cells.numbers.element(element).map(itemgetter(padded))
                 assert isinstance(own, TruncatedMixture)
-                means[rows, element] = _mean_through_logarithm(column, own)
+                means[rows, element] = _mean_through_logarithm(column, own)[: len(rows)]
         return means
 
     def quantile(self, level: float) -> np.ndarray:
@@ -126,14 +132,27 @@ class Conditional:
         assert isinstance(own, Categorical)
         return own.probs[..., 0].numpy().T
 
+    def level_chances(self, levels: np.ndarray) -> np.ndarray:
+        """(rows, levels) of the first element. A number counts for the level that is nearest."""
+        if isinstance(self.columns[0], Numeric):
+            below = self.below(0, (levels[1:, None] + levels[:-1, None]) / 2)
+            chances = np.diff(below, axis=0, prepend=0, append=1).clip(0).T
+        else:
+            chances = self.chances(0).astype(float)
+        return chances / chances.sum(1, keepdims=True)
+
+    def _open(self, count: int) -> list[int]:
+        """Those of the first elements that some row lacks."""
+        return np.flatnonzero(self.unknown[:, :count].any(0)).tolist()
+
     def _decoded(self, z: torch.Tensor) -> np.ndarray:
-        raw = np.empty(z.shape, order="F")
-        for element, own in enumerate(z.numpy().T):
-            raw[:, element] = self.columns[element].decode(own)
+        raw, values = np.zeros(z.shape, order="F"), z.numpy()
+        for element in self._open(raw.shape[1]):
+            raw[:, element] = self.columns[element].decode(values[:, element])
         return raw
 
     def _nearest(self, raw: np.ndarray) -> np.ndarray:
-        for element in range(self.cells.numbers.width):
+        for element in self._open(self.cells.numbers.width):
             raw[:, element] = self.supports[element].nearest(raw[:, element])
         return raw
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 
 from moarm_core.errors import require_count, require_number
-from moarm_core.method.hardware import in_passes
+from moarm_core.method.hardware import LANES, in_passes
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.storage import require_draws
 from moarm_core.tabular.columns.column import DATE, Category, Numeric
@@ -39,7 +40,7 @@ class Filling:
         self.given, self.rounded = self.schema.read(frame), settings.round_values
         self.verdicts = Verdicts(model.structure, settings.choices, frame, self.given)
         self.gaps = self.verdicts.gaps
-        self.schema.warn_of_unusable(frame, self.given)
+        self.schema.warn_of_unusable(frame, self.given, self.gaps)
         notices.broken_rules(model.structure, self.given, frame)
 
     @cached_property
@@ -48,7 +49,7 @@ class Filling:
 
     def best(self, draws: int | None = None, progress: OnProgress = silent) -> pd.DataFrame:
         values = self.best_values(draws, progress)
-        return self._written(values, self.wanted(values))
+        return self.written(values, self.wanted(values))
 
     def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
         values = self._projected(self.rows, draws, progress)
@@ -82,7 +83,7 @@ class Filling:
             sorted({self.door.positions[at] for at in own}),
             self.wanted(values) & shown,
         )
-        return [self._written(end, wanted).iloc[:, positions] for end in ends]
+        return [self.written(end, wanted).iloc[:, positions] for end in ends]
 
     def interval_values(self, level: float = 0.9, draws: int | None = None) -> np.ndarray:
         require_number("level", level, 0, 1)
@@ -99,7 +100,7 @@ class Filling:
         require_draws("The number of samples", count, self.frame.size)
         require_count("steps", 1 if steps is None else steps)
         drawn = sample(model or self.model, self.given, count, seed, self.rounded, steps)
-        return [self._written(values, self.wanted(values)) for values in drawn]
+        return [self.written(values, self.wanted(values)) for values in drawn]
 
     def posteriors(self, position: int, only: int | None = None) -> dict[Any, Posterior]:
         """By name, of one row's gaps that get a fill from the network, or of `only` one element."""
@@ -129,7 +130,7 @@ class Filling:
         notices.filled_anyway(self.schema, wanted & skipped, wanted & (reason >= 0))
         return wanted
 
-    def _written(self, values: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
+    def written(self, values: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
         cells = np.zeros(self.frame.shape, dtype=bool)
         cells[:, self.schema.positions(self.frame, self.schema.elements)] = wanted
         return self.door.back(self.schema.write(self.frame, values, wanted), cells)
@@ -144,7 +145,9 @@ class Filling:
         """
         model, incomplete = self.model, np.flatnonzero(np.isnan(rows.raw).any(1))
         if draws is None and not model.mask_model:
-            for at, padded in in_passes(incomplete, 1 + 128 // (8 + rows.raw.shape[1])):
+            passes = 1 + 128 // (8 + rows.raw.shape[1])
+            size = model.pass_size(np.isnan(rows.raw[incomplete[: LANES + 1]]))
+            for at, padded in in_passes(incomplete, passes, size):
                 yield (
                     at,
                     model.conditional(
@@ -157,6 +160,7 @@ class Filling:
         for part, drawn, weights in weighted_draws(model, rows, None, draws, self.rounded):
             yield incomplete[part], as_conditional(model, rows[part], drawn, weights, self.rounded)
 
+    @torch.inference_mode()
     def _projected(self, rows: Rows, draws: int | None, progress: OnProgress) -> np.ndarray:
         """Each cell's own best guess, moved onto the rules together with the rest of its row's."""
         values, book = rows.raw.copy(), self.model.book
@@ -168,14 +172,17 @@ class Filling:
 
     def _guess(self, conditional: Conditional, guesses: Guesses, at: np.ndarray) -> None:
         book, count, own = self.model.book, len(self.schema.numbers), slice(len(at))
-        values = conditional.point(self.settings.point)
-        for element in (element for element in book.deciders if element < count):
+        values, is_open = (
+            conditional.point(self.settings.point),
+            np.ravel(conditional.unknown.any(0)),
+        )
+        for element in (e for e in book.deciders if e < count and is_open[e]):
             # The mean area of a garage that most likely isn't there is above 0, and invents one.
             median, guess = conditional.of(element).quantile(0.5)[:, 0], values[:, element]
             for clause in {c for c in chain(*book.necessary.values()) if c.element == element}:
                 np.copyto(guess, median, where=clause.holds(guess) != clause.holds(median))
         guesses.values[at] = np.where(np.isnan(guesses.values[at]), values[own], guesses.values[at])
-        for element in {element for part in book.ties for element in part.elements}:
+        for element in {e for part in book.ties for e in part.elements if is_open[e]}:
             cell = conditional.of(element)
             guesses.certainty[at, element] = cell.log_prob(values[:, [element]])[own, 0]
             if element < count:

@@ -48,6 +48,7 @@ def door_of(imputer: Fitted, frame: pd.DataFrame) -> Door:
 def overruled(imputer: Fitted, not_applicable: str, leave: Any, fill: Any) -> dict[str, Any]:
     """Arguments for a saved model. Its own choices stand, unless these replace or oppose them."""
     saved, arguments = imputer._settings, dict[str, Any](not_applicable=not_applicable)
+    arguments["add_indicator"] = False  # a file is written back with its own columns
     for name, own, other in (("leave", leave, fill), ("fill", fill, leave)):
         kept = [key for key in as_names(getattr(saved, name)) if str(key) not in (other or ())]
         arguments[name] = own or kept or None

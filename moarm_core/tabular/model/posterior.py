@@ -6,8 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from moarm_core.errors import counted
+from moarm_core.notebook import Bars, Histogram, card
 from moarm_core.tabular.columns.column import Category, Numeric
+from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.model.conditional import Conditional
+
+MOST_BARS = 8
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,32 @@ class Posterior:
     probabilities: pd.Series  # by category, or by the middle of each of a number's bins
     interval: tuple[Any, Any] | None  # a number's central 90%
     edges: pd.Index | None = field(default=None, repr=False, compare=False)  # of a number's bins
+
+    def _repr_html_(self) -> str:
+        return card("Posterior", *self._parts())
+
+    def _parts(self) -> list[str | Bars | Histogram]:
+        """A sentence and a chart, for a notebook."""
+        chances = self.probabilities
+        if chances.empty:
+            return ["It doesn't apply."]
+        sentence = f"The best guess is {shown(self.prediction)}"
+        if self.interval and self.edges is not None:
+            sentence += ", and the 90% interval runs from {} to {}".format(
+                *map(shown, self.interval)
+            )
+        if self.edges is not None and len(chances) > MOST_BARS:
+            ticks = [_rough(chances.index[at]) for at in (0, len(chances) // 2, -1)]
+            return [f"{sentence}.", Histogram("Chance of each value", chances.tolist(), ticks)]
+        top = chances if self.edges is not None else chances.nlargest(MOST_BARS)
+        rows = [(shown(level), chance, f"{chance:.1%}") for level, chance in top.items()]
+        if rest := len(chances) - len(top):
+            rows.append((counted(rest, "other"), left := max(1 - top.sum(), 0), f"{left:.1%}"))
+        return [f"{sentence}.", Bars("", rows)]
+
+
+def _rough(value: Any) -> str:
+    return shown(float(f"{value:.4g}") if isinstance(value, float) else value)
 
 
 def describe(cell: Conditional, prediction: float) -> Posterior:

@@ -43,6 +43,7 @@ class Settings:
     time: Any
     fill: Collection[Any] | str | None
     blank_means: Mapping[Any, Any] | None
+    add_indicator: bool
 
     def __post_init__(self) -> None:
         require_choice("preset", self.preset, PRESETS)
@@ -51,8 +52,9 @@ class Settings:
         if self.max_seconds is not None:
             require_number("max_seconds", self.max_seconds, 0)
         require_choice("not_applicable", self.not_applicable, ("fill", "keep"))
-        if not isinstance(self.find_rules, bool | np.bool_):
-            raise InputError(f"find_rules must be True or False, not {self.find_rules!r}.")
+        for name in ("find_rules", "add_indicator"):
+            if not isinstance(getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
         for name in ("group", "time"):
             said = getattr(self, name)
             if not all(

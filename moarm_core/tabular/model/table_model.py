@@ -1,15 +1,18 @@
 """A fitted table model: from what is known of some rows to the conditional of their other cells."""
 
+from copy import copy
 from dataclasses import asdict, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from moarm_core.method.hardware import PASS_ROWS
+from moarm_core.method.hardware import LANES, PASS_ROWS, SMALL_PASSES
 from moarm_core.method.likelihoods import Cells
 from moarm_core.method.missingness import MaskModel
+from moarm_core.method.noise import Noise
 from moarm_core.method.self_masking import tilt
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.discovery.structure import Structure
@@ -48,6 +51,7 @@ class TableModel(nn.Module):
         self.rows: int | None = None  # that it was fitted on, if that is known
         self.gaps: list[list[Any]] = []  # of that table: a column's position, and its verdicts
         self.reading: dict[str, Any] = {}  # how that table's file was read
+        self.fitted_on: dict[str, Any] = {}  # its dtypes, last identifiers and rates of symptoms
         self.network = Ensemble(
             [
                 TableNetwork(structure, size, generator)
@@ -103,6 +107,21 @@ class TableModel(nn.Module):
             cells = given_blanks(self.structure, cells, rows)
         return Conditional.truncating(columns, supports, cells, np.isnan(rows.raw))
 
+    def by_chance(self, blanks: bool = True) -> "TableModel":
+        """For cells that are hidden whatever their value. It shares this model's networks.
+
+        Without `blanks`, an unknown follow-up says nothing of its deciding answer either.
+        """
+        if blanks and self.mechanism == "ignorable":
+            return self
+        other = copy(self)
+        other._buffers, other._modules = dict(self._buffers), dict(self._modules)
+        other.slopes, other.mask_model = torch.zeros_like(self.slopes), None
+        if not blanks:
+            even = [[1.0] * len(chances) for chances in self.structure.blanks]
+            other.structure = replace(self.structure, blanks=even)
+        return other
+
     def _with_other_gaps(self, rows: Rows, slopes: Tensor) -> Tensor:
         """Where high values go missing, a gap says that the gaps which go with it are high too."""
         if not self.network.calibration or slopes.any(0).sum() < 2:
@@ -122,6 +141,8 @@ class TableModel(nn.Module):
         cells = self.predict(values, known, rows.context)
         numbers, count = cells.numbers, len(low)
         is_free = ~known[:, :count] & ~torch.from_numpy(rows.is_censored[:, :count])
+        if not is_free.any():
+            return cells
         if (is_held := is_free & (numbers.mean.clamp(low, high) != numbers.mean)).any():
             tame = values.clone()
             tame[:, :count] = values[:, :count].clamp(1.5 * low - high / 2, 1.5 * high - low / 2)
@@ -146,6 +167,30 @@ class TableModel(nn.Module):
         for batch in zip(*(part.split(PASS_ROWS) for part in inputs), strict=True):
             batches.append(self.network(*(part.to(self.device) for part in batch)))
         return Cells.concatenate(batches)
+
+    def pass_size(self, gaps: np.ndarray) -> int:
+        """The smallest pass that gives rows with these gaps just what a whole pass would."""
+        sizes = self._exact_passes if 0 < len(gaps) <= LANES else []
+        # Copies take up the last lanes. A number in a relation is read alone, and needs them all.
+        is_related = any(gaps[:, relation.elements].any() for relation in self.book.relations)
+        spare = LANES if is_related else LANES / max(len(self.slopes), 1)
+        return next((size for size in sizes if size >= min(len(gaps) + spare, LANES)), PASS_ROWS)
+
+    @cached_property
+    @torch.no_grad()
+    def _exact_passes(self) -> list[int]:
+        """Which they are depends on the processor, so they are tried out."""
+        noise, width = Noise.by_position(0, PASS_ROWS, self.device), len(self.schema.elements)
+        values, known = noise.normal(width), noise.uniform(width) < 0.7
+        values[:, len(self.slopes) :] = 0
+
+        def outputs(rows: int) -> Tensor:
+            cells = self.network.members[0](values[:rows], known[:rows])
+            parts = [cells.numbers.means, *(part.logits for part in cells.parts)]
+            return torch.cat([part.transpose(0, 1).flatten(1) for part in parts], 1)
+
+        whole = outputs(PASS_ROWS)
+        return [size for size in SMALL_PASSES if outputs(size).equal(whole[:size])]
 
     def residuals(self, raw: np.ndarray) -> Tensor:
         """What only a panel's context needs."""
@@ -172,6 +217,7 @@ class TableModel(nn.Module):
             "rows": self.rows,
             "gaps": self.gaps,
             "reading": self.reading,
+            "fitted_on": self.fitted_on,
         }
 
     @classmethod
@@ -185,4 +231,5 @@ class TableModel(nn.Module):
             model.network.calibration = Calibration(model.schema, loadings.shape[1])
         model.load_state_dict(tensors)
         model.rows, model.gaps, model.reading = config["rows"], config["gaps"], config["reading"]
+        model.fitted_on = config.get("fitted_on", {})
         return model.eval()

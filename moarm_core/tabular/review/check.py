@@ -58,7 +58,7 @@ def check(
         second = (
             train(model.structure, given.without(hidden), settings, progress)[0] if refit else model
         )
-        filling = Filling(second, holed, settings)
+        filling = Filling(second.by_chance(), holed, settings)
         fills, (low, high) = filling.best_values(), filling.interval_values()
     rows, fixed = [], _fixed_shares(model, given, schema.gaps(frame, given))
     for index, column in enumerate(schema.elements):

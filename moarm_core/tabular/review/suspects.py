@@ -61,7 +61,8 @@ class Review:
         self._add_misspellings()
         # The name of a new unit is no mistake.
         measured = [not self.schema.places_rows(column) for column in self.schema.elements]
-        self.unreadable = torch.from_numpy(self.schema.unusable(frame, self.given) & measured)
+        unusable = self.schema.unusable(frame, self.given, self.schema.gaps(frame, self.given))
+        self.unreadable = torch.from_numpy(unusable & measured)
         self.scores[self.unreadable], self.is_suspect = 10, self.is_suspect | self.unreadable
 
     def _narrow_down(self) -> None:

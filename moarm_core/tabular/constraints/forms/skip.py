@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import and_, or_
 from typing import Any, Self
 
 import numpy as np
@@ -41,7 +43,7 @@ class Skip(Constraint):
         verb = "apply" if parts[1:] else "applies"
         return f"{targets} {verb} only where {condition_in_words(parts[0].condition, columns)}."
 
-    @property
+    @cached_property
     def elements(self) -> tuple[int, ...]:
         return (self.target, *dict.fromkeys(clause.element for clause in self.clauses))
 
@@ -55,8 +57,8 @@ class Skip(Constraint):
 
     def tested(self, raw: np.ndarray, places: Any = None) -> np.ndarray:
         """Where the condition surely fails."""
-        fails = [np.all([c.fails(raw[:, c.element]) for c in own], 0) for own in self.condition]
-        return np.any(fails, axis=0)
+        fails = (reduce(and_, (c.fails(raw[:, c.element]) for c in own)) for own in self.condition)
+        return reduce(or_, fails)
 
     def broken(self, raw: np.ndarray, places: Any) -> np.ndarray:
         return self.tested(raw) & ~np.isnan(raw[:, self.target])

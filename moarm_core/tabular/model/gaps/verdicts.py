@@ -48,6 +48,8 @@ class Verdicts:
         self._leave([*words, *structure.left, *self._typed(choices)], blanks)
         applies = self._book.applies(self._given)
         for target, condition in self._book.conditions.items():  # deciders first
+            if not blanks[:, target].any():
+                continue
             for clause in (c for group in condition for c in group if not c.reads_blank):
                 name = str(self._schema.elements[clause.element].name)
                 is_untold = (self._reason[:, [clause.element]] >= 0) & ~applies[:, [target]]
@@ -81,8 +83,8 @@ class Verdicts:
         return rows_where(left.where, self._schema, self._given)
 
     def _named(self, keys: list[str]) -> Iterator[tuple[int, str]]:
-        names = [self._structure.long_name(column.name) for column in self._schema.elements]
         for name, code in (column_and_code(key, self._structure.names) for key in keys):
+            names = (self._structure.long_name(column.name) for column in self._schema.elements)
             yield from ((element, code) for element, own in enumerate(names) if own == name)
 
     def _typed(self, choices: Choices) -> Iterator[Left]:

@@ -58,7 +58,7 @@ def fit_model(
         stated = Door(structure.pivot, settings.choices.spelled_out(frame)).wide
         rows = structure.schema.read(stated)
         verdicts = Verdicts(structure, settings.choices, stated, rows)
-        structure.schema.warn_of_unusable(stated, rows)
+        structure.schema.warn_of_unusable(stated, rows, verdicts.gaps)
         notices.broken_rules(structure, rows, stated)
         if settings.not_applicable == "fill":
             (skipped, reason), wanted = verdicts.of(rows.raw), verdicts.asked_for()
@@ -76,6 +76,7 @@ def fit_model(
             wanted[at] = some.wanted(values[at])
             filled = structure.schema.write(stated, values, wanted)
         table = Outcome(structure, settings.choices, frame, filled).table()
+    model.fitted_on["outliers"] = structure.schema.outlier_shares(rows.raw)
     model.gaps = [[*row] for row in table.itertuples()]
     if isinstance(reading := frame.attrs.get("reading"), str):
         model.reading = json.loads(reading)

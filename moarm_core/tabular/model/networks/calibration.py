@@ -4,6 +4,8 @@ A network is too sure of the rows that it has seen, and can't learn a near-exact
 them. How far to trust it is fitted column by column, on rows that were held out.
 """
 
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -118,7 +120,7 @@ class Calibration(nn.Module):
         mean, std = linear[..., : self.count]
         return Cells(
             blend_numbers(own.numbers, mean, std, Trust(*self.trust[:, : self.count])),
-            self.categories(own, linear, self.trust),
+            self.categories(own, linear, self.trust, known.all(0).tolist()),
         )
 
     def linear(self, factors: Factors, values: Tensor, known: Tensor) -> Tensor:
@@ -133,16 +135,23 @@ class Calibration(nn.Module):
         pulls = self.factors.pull(*inputs, F.pad(weights, (0, len(self.owners))))
         return pulls[:, : self.count]
 
-    def categories(self, own: Cells, linear: Tensor, trust: Tensor) -> list[Categorical]:
+    def categories(
+        self, own: Cells, linear: Tensor, trust: Tensor, known: Sequence[bool] = ()
+    ) -> list[Categorical]:
+        """A group is left as it is if all its elements are `known` in every row."""
         widths, blended = [part.width for part in own.parts], []
-        for group, usual, (mean, std), trusted in zip(
+        for group, (first, last), usual, moments, trusted in zip(
             own.categories,
+            pairwise(accumulate(widths)),
             self.usual.split(widths[1:], 1),
             linear.split(widths, 2)[1:],
             trust.split(widths, 1)[1:],
             strict=True,
         ):
-            usual = usual[: len(group.logits), None]
+            if known and all(known[first:last]):
+                blended.append(group)
+                continue
+            usual, (mean, std) = usual[: len(group.logits), None], moments
             levels, shares = torch.arange(len(usual)).to(usual)[:, None, None], usual.exp()
             middle = (shares * levels).sum(0)
             variance = (shares * (levels - middle).square()).sum(0).clamp_min(1e-6)

@@ -1,0 +1,96 @@
+"""What callers hand in as the frame that a model reads, and what a pipeline gets back."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from moarm_core.errors import InputError, listed, unknown_column, warn
+from moarm_core.tabular.columns.containers import as_frame, has_names, is_records
+from moarm_core.tabular.columns.schema import positions_of
+from moarm_core.tabular.columns.values import gaps_of
+from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.serving.dtypes import fitted_dtypes, number_names
+
+
+def frame_for(model: TableModel, X: Any, partial: bool = False) -> pd.DataFrame:
+    """Columns without names are matched by position. If `partial`, some may be left out."""
+    names = model.structure.names
+    if is_records(X):
+        return _with_numbers(model, _from_records(model, [X] if isinstance(X, Mapping) else X))
+    frame = as_frame(X)
+    if not (has_names(X) and (isinstance(X, pd.DataFrame) or is_named(model))):
+        if frame.shape[1] != len(names):
+            raise InputError(
+                f"X has {frame.shape[1]} features, but Imputer is expecting "
+                f"{len(names)} features as input."
+            )
+        frame = frame.set_axis(names, axis=1)
+    elif partial:
+        own = {*map(str, frame.columns)}
+        if 0 < len(absent := [name for name in names if str(name) not in own]) < len(names):
+            frame = frame.copy()
+            frame[absent] = None
+    return _with_numbers(model, frame)
+
+
+def is_named(model: TableModel) -> bool:
+    return all(isinstance(name, str) for name in model.structure.names)
+
+
+def _from_records(model: TableModel, records: Any) -> pd.DataFrame:
+    """A key that is left out is a gap, so one that the model lacks is taken for a slip."""
+    panel, names = model.structure.panel, [*model.structure.names]
+    names += [n for n in (panel.names if panel else ()) if n not in map(str, names)]  # an index's
+    rows = [{str(key): value for key, value in record.items()} for record in records]
+    if strangers := {key for row in rows for key in row} - {*map(str, names)}:
+        raise unknown_column(min(strangers), names)
+    frame = as_frame([{name: row.get(str(name)) for name in names} for row in rows])
+    # LightGBM, for one, takes labels only in the dtype that it was fitted with.
+    labels = {name for name, dtype in fitted_dtypes(model).items() if dtype == "category"}
+    return frame.astype({n: "category" for n in names if str(n) in labels}) if labels else frame
+
+
+def _with_numbers(model: TableModel, frame: pd.DataFrame) -> pd.DataFrame:
+    """A column of nothing but None has no dtype to keep, and holds numbers if the model's did."""
+    objects = [at for at, dtype in enumerate(frame.dtypes.tolist()) if dtype is np.dtype(object)]
+    numbers = number_names(model) if objects else set()
+    objects = [at for at in objects if str(frame.columns[at]) in numbers]
+    if empty := [at for at in objects if len(frame) and frame.iloc[:, at].isna().all()]:
+        frame = frame.copy()
+        for at in empty:
+            frame.isetitem(at, np.full(len(frame), np.nan))
+    return frame
+
+
+def indicator_names(model: TableModel, names: Any) -> list[str]:
+    """For the columns that had gaps in fitting, as scikit-learn calls them."""
+    return [f"missingindicator_{names[position]}" for position, *_ in model.gaps]
+
+
+def with_indicators(
+    model: TableModel, frame: pd.DataFrame, filled: pd.DataFrame, names: list[str]
+) -> pd.DataFrame:
+    if taken := [name for name in names if name in frame.columns]:
+        raise InputError(f"add_indicator adds {listed(taken)}, which the table has. Rename it.")
+    positions = positions_of(frame, model.structure.names)
+    dtype = np.float32 if (filled.dtypes == np.float32).all() else np.float64
+    gaps = [gaps_of(frame.iloc[:, positions[position]]) for position, *_ in model.gaps]
+    added = pd.DataFrame(dict(zip(names, gaps, strict=True)), filled.index, dtype=dtype)
+    result = pd.concat([filled, added], axis=1)
+    result.attrs = filled.attrs
+    return result
+
+
+def warn_of_order(given: pd.Index, expected: list[Any]) -> None:
+    """The next step of a pipeline may take the columns by position."""
+    for own, wanted in zip(given.tolist(), expected, strict=False):
+        if str(own) != str(wanted):
+            warn(
+                f"transform keeps the order of your columns, which has {str(own)!r} where"
+                f" get_feature_names_out has {str(wanted)!r}. A step that reads them by position"
+                " will mix them up. set_output(transform='pandas') gives the fitted order.",
+                for_scripts=True,
+            )
+            return

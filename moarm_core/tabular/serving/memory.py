@@ -1,0 +1,16 @@
+"""What a model keeps of its table, beyond what it learns, in order to serve new rows."""
+
+import pandas as pd
+
+from moarm_core.tabular.model.settings import Settings
+from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.serving.drift import usual_rates
+from moarm_core.tabular.serving.generating import last_identifiers
+
+
+def remember(model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:
+    model.fitted_on |= {
+        "dtypes": [*map(str, frame.dtypes)],
+        "last": last_identifiers(model, frame),
+        "rates": usual_rates(model, frame, settings),
+    }
