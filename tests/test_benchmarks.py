@@ -11,7 +11,9 @@ from known import gaussian_frame
 from benchmarks import (
     acquisition,
     coverage,
+    downstream,
     draws,
+    generated,
     imputation,
     missingness,
     plateaus,
@@ -21,6 +23,7 @@ from benchmarks import (
     rules,
     scale,
     series,
+    serving,
     suspects,
 )
 from benchmarks.cost import peak_megabytes
@@ -97,6 +100,19 @@ def test_quick_keeps_given_rates_and_an_idle_run_says_so(run_benchmark, monkeypa
     assert "already saved" not in capsys.readouterr().out
     run_benchmark(imputation, *arguments)
     assert "give --out a new file" in capsys.readouterr().out
+
+
+def test_the_serving_benchmarks_run(run_benchmark, monkeypatch, tmp_path):
+    monkeypatch.setattr(serving, "BATCHES", 1)
+    times, alarms = run_benchmark(serving, "--parts", "one row", "drift")
+    assert times["frame seconds"] > 0
+    assert alarms["times 100 100"] == alarms["columns"] == 4
+    (tmp_path / "out.jsonl").unlink()
+    (scores,) = run_benchmark(downstream, "--folds", "2")
+    assert min(scores["logistic ours"]) > 0.9
+    (tmp_path / "out.jsonl").unlink()
+    (made,) = run_benchmark(generated)
+    assert (made["copies"], made["shuffled auc"] > 0.7) == (0, True)
 
 
 def test_the_acquisition_benchmark_runs(run_benchmark, monkeypatch):

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from moarm_core import __version__
+
 ROOT = Path(__file__).parents[1]
 PAGES = [
     ROOT / "README.md",
@@ -26,6 +28,10 @@ EXAMPLES = {
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(EXAMPLES[page]), {})
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def test_links_lead_somewhere():
