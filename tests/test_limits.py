@@ -1,5 +1,6 @@
 """Just past each limit, and on a disk or a terminal that fails."""
 
+import gc
 import io
 import os
 import sys
@@ -87,7 +88,8 @@ def test_a_read_only_file_is_not_replaced(moarm, no_training):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("form", ["xlsx", "sav", "dta", "xpt"])
-def test_a_full_disk_is_called_that(form):
+def test_a_full_disk_is_called_that(form, monkeypatch):
+    monkeypatch.setattr(sys, "unraisablehook", (tracebacks := []).append)
     resource, frame = pytest.importorskip("resource"), pd.DataFrame({"x": np.arange(3000) / 7})
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (4096, before[1]))
@@ -96,6 +98,8 @@ def test_a_full_disk_is_called_that(form):
             Table(frame).export(frame, form)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
+    gc.collect()
+    assert not tracebacks
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")

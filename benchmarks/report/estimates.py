@@ -18,7 +18,7 @@ def _coverage(script: Any) -> str:
     runs, rows = defaultdict(list), []  # of equal size, each on seeds of its own
     for case in cases:
         runs[case["design"], case["method"]].append(pd.DataFrame(case["terms"]))
-    terms = {key: sum(own) / len(own) for key, own in runs.items()}
+    terms: dict[Any, Any] = {key: sum(own) / len(own) for key, own in runs.items()}
     for design in script.DESIGNS:
         for place, term in enumerate(terms[design, script.METHODS[0]]):
             figures = (terms[design, method][term] for method in script.METHODS)

@@ -59,7 +59,7 @@ def fixed_form(
     order: list[str] = []
     for _ in range(steps):
         left = [name for name in inputs if name not in order]
-        errors = []
+        errors: list[float] = []
         for name in left:
             errors.append(sum(score([*order, name], *fold, True) for fold in folds))
             progress(

@@ -1,6 +1,9 @@
 """The one way out: the input with its gaps filled, or a new table in the input's manner."""
 
+import gc
 import re
+import sys
+import traceback
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -40,6 +43,11 @@ def needing_room() -> Iterator[None]:
     try:
         yield
     except (OSError, SerialisationError) as error:
+        # openpyxl's half-written streams would each print a traceback when they are collected.
+        hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+        traceback.clear_frames(error.__traceback__)
+        gc.collect()
+        sys.unraisablehook = hook
         raise InputError(
             f"Can't write a temporary file ({error}). Make room on the disk, or set TMPDIR to a"
             " folder that has some."

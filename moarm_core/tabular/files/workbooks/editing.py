@@ -62,7 +62,7 @@ def _fill(
     rows, lost = _numbered(data := tree.find(f"{MAIN}sheetData")), 0
     highlighted, typed, usual = _Highlights(styles), {}, {}
     for column in {column for own in fills.values() for column in own}:
-        known = {row: own[column] for row in data_rows if (own := sheet.rows[row])[column:]}
+        known = {row: sheet.rows[row][column] for row in data_rows if sheet.rows[row][column:]}
         typed[column] = typed_like(known.values())
         like = [row for row, cell in known.items() if cell is not None and type(cell) is not str]
         cell = _numbered(rows[like[-1] + 1]).get(column + 1) if like else None
