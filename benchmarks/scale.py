@@ -12,7 +12,10 @@ from benchmarks.cost import cost, in_fresh_process
 from benchmarks.records import RESULTS, Records
 from moarm_core import Imputer
 
-SHAPES = ("100000x20", "30000x30", "300000x30", "30000x300")
+SHAPES = [
+    *("100000x20", "30000x30", "300000x30", "30000x300"),
+    *(f"1000x{columns}" for columns in (200, 400, 800, 2000)),
+]
 
 
 def table(rows: int, columns: int) -> pd.DataFrame:

@@ -23,7 +23,7 @@ class Learning:
         Option(help="Why values are missing: ignorable (the default), self-masking or mnar."),
     ] = None
     seed: Annotated[int | None, Option(min=0, help="[default: 0, or the model's]")] = None
-    max_seconds: Annotated[float | None, Option(help="A bound on the time for training.")] = None
+    max_seconds: Annotated[float | None, Option(help="A bound on the time for fitting.")] = None
     model: Annotated[Path | None, Option(help="Use this saved model, and don't train.")] = None
     device: Device = "auto"
 

@@ -69,7 +69,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         mechanism: why values are missing: "ignorable", "self-masking" or "mnar".
         point: "mean" or "median", for numbers. Categories take the mode.
         round_values: give fills the column's own precision.
-        max_seconds: a bound on the time that training takes.
+        max_seconds: a bound on the time that fitting takes.
         random_state: the seed of training and of every draw.
         device: a torch device, or "auto".
         kinds: by column name, "number", "whole number", "log scale", "category", "date" or
