@@ -112,7 +112,11 @@ class GaussianMixture:
     def cdfs(self, values: Tensor) -> Tensor:
         """For (n, B, P) values, or any shape that broadcasts to it."""
         z = (values - self.means[:, None]) / self.scales[:, None]
-        return (self.weights.probs[:, None] * normal_cdf(z)).sum(0)
+        return self._mixed(normal_cdf(z))
+
+    def _mixed(self, chances: Tensor) -> Tensor:
+        """Rounded weights can add up to a little over 1."""
+        return (self.weights.probs[:, None] * chances).sum(0).clamp_max(1)
 
     def quantiles(self, levels: Tensor, steps: int = 26) -> Tensor:
         """For (n, B, P) levels, or any shape that broadcasts to it, by bisection."""
@@ -201,7 +205,7 @@ class TruncatedMixture(GaussianMixture):
         low, high, side, start = (part[:, None] for part in (*self._ends, *self._start))
         z = (values - self.means[:, None]) / self.scales[:, None]
         shares = (normal_cdf(side * z.clamp(low, high)) - start).abs() / self._mass[:, None]
-        return (self.weights.probs[:, None] * shares.masked_fill(z >= high, 1)).sum(0)
+        return self._mixed(shares.masked_fill(z >= high, 1))
 
     def quantiles(self, levels: Tensor, steps: int = 26) -> Tensor:
         return super().quantiles(levels, steps).clamp(self.low, self.high)

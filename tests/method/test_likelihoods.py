@@ -190,3 +190,10 @@ def test_a_range_far_from_every_component_gives_values_that_spread_inside_it():
         assert ((values >= 3) & (values <= 4)).all()
     assert far.mean[0].item() == pytest.approx(stats.truncnorm(3, 4).mean(), abs=1e-3)
     assert values.std() > 0.1
+
+
+def test_no_cumulative_probability_exceeds_one():
+    """Its normal quantile would be NaN, and once made every spread of a panel so."""
+    logits = torch.randn(6, 2000, 1, generator=torch.Generator().manual_seed(0))
+    mixture = GaussianMixture(logits, 0 * logits, torch.ones_like(logits))
+    assert mixture.cdfs(torch.full((1, 1, 1), 50.0)).max() == 1
