@@ -156,7 +156,7 @@ def _policy(space: Workspace, run: Run, goal: Goal) -> Policy | None:
     wanted = st.toggle(
         "Train for this target",
         key=key,
-        help="Takes up to half a minute. A small network then learns to predict the target from"
+        help="Takes under a minute. A small network then learns to predict the target from"
         " few answers, and to choose questions that work together.",
     )
     if not wanted:
