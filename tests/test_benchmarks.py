@@ -116,7 +116,7 @@ def test_the_serving_benchmarks_run(run_benchmark, monkeypatch, tmp_path):
 
 
 def test_the_acquisition_benchmark_runs(run_benchmark, monkeypatch):
-    plan = replace(training.plan_for(0), steps=50)
+    plan = replace(training.plan_for(0), steps=150)
     monkeypatch.setattr(training, "plan_for", lambda *_: plan)
     small = ["--paper-tables", "tiny", "--paper-rows", "8", "--effort", "0.001"]
     rows = {

@@ -38,7 +38,7 @@ title: MO-ARM tables
 emoji: 🧩
 sdk: docker
 app_port: 7860
-license: mit
+license: other
 short_description: Fill the gaps of a table, and see how sure it is
 ---
 
@@ -48,6 +48,9 @@ One small network fills the gaps of a table, and says how sure it is. The method
 
 An uploaded table is sent to this Space's server, which keeps it in memory until a minute after you
 leave. Don't upload data that may not leave your own machine.
+
+The code is under the MIT licence. The walkthrough fills a face, with weights that are for
+[non-commercial research only](checkpoints/faces.md).
 """
 DOCKERFILE = """FROM python:{python}-slim
 
@@ -114,7 +117,8 @@ def _faces(folder: Path) -> dict[str, str]:
 
 def _tables(folder: Path) -> dict[str, str]:
     """With this version of Python, for which the packages that are here are sure to exist."""
-    _copy_library(folder, ["penguins", "series", "survey"])
+    _copy_library(folder, ["penguins", "series", "survey", "faces", "finisher", "aligner"])
+    shutil.copy(shipped("checkpoints", "faces.md"), folder / "checkpoints")
     _copy(shipped("app"), folder / "app", "face_app", "inpaint.py")
     return {
         "requirements.txt": _pins(TABLE_PACKAGES),

@@ -61,7 +61,7 @@ def fixed_form(
         left = [name for name in inputs if name not in order]
         errors: list[float] = []
         for name in left:
-            errors.append(sum(score([*order, name], *fold, True) for fold in folds))
+            errors.append(sum(score([*order, name], own, other, True) for own, other in folds))
             progress(
                 Progress("Choosing a fixed form", (len(order) + len(errors) / len(left)) / steps)
             )
