@@ -14,6 +14,8 @@ def test_the_space_pins_all_that_the_table_app_needs(moarm, tmp_path):
     names = [{re.match(r"[\w-]+", line)[0] for line in lines} for lines in (needed, pinned)]
     assert names[0] ^ names[1] == {"gradio", "tqdm", "typer"}
     assert f"torch=={TORCH}" in set(pinned) & {*(ROOT / "requirements.txt").read_text().split()}
-    assert not [*tmp_path.glob("site/checkpoints/f*")]  # whose licence is not the Space's
+    card = (tmp_path / "site" / "README.md").read_text("utf-8")
+    assert "license: other" in card  # since the walkthrough needs the face weights
+    assert "non-commercial" in card
     assert "not empty" in moarm("space", "site", fails=True)
     assert "'faces', 'tables'" in moarm("space", "other", "--app", "both", fails=True)
