@@ -64,6 +64,17 @@ def press(page, name):
     page.get_by_role("button", name=name).first.click()
 
 
+def choose(page, label):
+    """A click can miss while charts above the option are still being laid out."""
+    option = page.get_by_role("radio", name=label)
+    for _ in range(5):
+        page.get_by_text(label).click()
+        page.wait_for_timeout(1000)
+        if option.is_checked():
+            break
+    expect(option).to_be_checked()
+
+
 def go_on(page, title):
     page.get_by_role("link", name=f"Go on to “{title}").click()
 
@@ -132,7 +143,7 @@ def test_a_bad_file_says_why_and_a_fit_can_be_cancelled(page, tmp_path, penguins
     penguins.to_csv(tmp_path / "birds.csv", index=False)
     upload(page, tmp_path / "birds.csv")
     expect(page.get_by_role("button", name="Fit and fill")).to_be_visible()
-    page.get_by_text("As in the paper").click()
+    choose(page, "As in the paper")
     press(page, "Fit and fill")
     expect(page.get_by_text(re.compile(r"Learning: \d+%"))).to_be_visible()
     press(page, "Cancel")
@@ -262,8 +273,10 @@ def test_back_and_cancel_lose_nothing_and_a_reload_says_what_it_lost(page, tmp_p
     press(page, "Fit and fill")
     expect(page.get_by_role("button", name="Fit again")).to_be_enabled()
     page.go_back()
+    page.wait_for_timeout(1000)
+    expect(page.get_by_test_id("stApp")).to_have_attribute("data-test-script-state", "notRunning")
     page.get_by_text("Gaps, column kinds and settings").click()
-    page.get_by_text("As in the paper").click()
+    choose(page, "As in the paper")
     expect(page.get_by_text("The results above are from the earlier")).to_be_visible()
     press(page, "Fit again")
     expect(page.get_by_role("button", name="Cancel")).to_be_visible()
