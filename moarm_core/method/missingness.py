@@ -9,6 +9,8 @@ from torch import Tensor, nn
 
 from moarm_core.method.layers import Dense
 
+WEIGHTED_DRAWS = 100  # the paper's K: the completions that a mask model weighs
+
 RIDGE = 0.05
 # From (..., L) completed rows to the log-odds that each of their elements is observed.
 MaskLogits = Callable[[Tensor], Tensor]

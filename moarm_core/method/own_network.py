@@ -11,7 +11,7 @@ from moarm_core.errors import InputError, require_count, require_number
 from moarm_core.method.adapters import as_mask_logits, as_model, checked_rows, describe, running
 from moarm_core.method.information import binned_information
 from moarm_core.method.likelihoods import pick
-from moarm_core.method.missingness import importance_weights
+from moarm_core.method.missingness import WEIGHTED_DRAWS, importance_weights
 from moarm_core.method.noise import Noise
 from moarm_core.method.objective import Variant, algorithm_1
 from moarm_core.method.sampler import completions
@@ -19,8 +19,6 @@ from moarm_core.method.schedule import Schedule, block_schedule
 from moarm_core.method.trainer import Recipe, Trainer
 from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import require_draws
-
-CANDIDATES = 100  # the paper's K: the completions that a mask model weighs
 
 
 def fit(
@@ -95,7 +93,7 @@ def sample(
     require_draws("draws", draws, values.numel())
     require_count("steps", 1 if steps is None else steps)
     mask_logits, parts = as_mask_logits(mask_model), []
-    count = draws if mask_logits is None else max(CANDIDATES, 4 * draws)
+    count = draws if mask_logits is None else max(WEIGHTED_DRAWS, 4 * draws)
     with running(seed, values.device, network, mask_model):
         noise = Noise.by_position(seed, len(values), values.device)
         for rows, drawn in completions(

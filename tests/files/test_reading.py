@@ -5,10 +5,10 @@ import warnings
 from datetime import datetime
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
+from sheets import book_of, saved
 
 from moarm_core import InputError, read_table
 
@@ -311,14 +311,7 @@ def test_bad_options(options):
 
 
 def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(file := io.BytesIO())
-    return file.getvalue()
+    return saved(book_of(**sheets))
 
 
 def test_workbooks_and_parquet_are_told_by_content(tmp_path):

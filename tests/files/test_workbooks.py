@@ -11,23 +11,9 @@ import pandas as pd
 import pytest
 import xlwt
 from openpyxl.chart import BarChart, Reference
+from sheets import book_of, saved
 
 from moarm_core import Table, read_table
-
-
-def saved(book):
-    book.save(file := io.BytesIO())
-    return file.getvalue()
-
-
-def book_of(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    return book
 
 
 def opened(content, **options):

@@ -12,6 +12,7 @@ import torch
 
 from moarm_core.errors import require_count, require_number
 from moarm_core.method.hardware import LANES, in_passes
+from moarm_core.method.missingness import WEIGHTED_DRAWS
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.storage import require_draws
 from moarm_core.tabular.columns.column import DATE, Category, Numeric
@@ -24,7 +25,7 @@ from moarm_core.tabular.model import notices
 from moarm_core.tabular.model.conditional import Conditional
 from moarm_core.tabular.model.gaps.verdicts import Verdicts
 from moarm_core.tabular.model.posterior import Posterior, describe
-from moarm_core.tabular.model.sampling import WEIGHTED_DRAWS, as_conditional, sample, weighted_draws
+from moarm_core.tabular.model.sampling import as_conditional, sample, weighted_draws
 from moarm_core.tabular.model.settings import Settings
 from moarm_core.tabular.model.table_model import TableModel
 

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from moarm_core.errors import warn
 from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture, pick
-from moarm_core.method.missingness import effective_sample_size, importance_weights
+from moarm_core.method.missingness import WEIGHTED_DRAWS, effective_sample_size, importance_weights
 from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.sampler import completions
@@ -20,7 +20,6 @@ from moarm_core.tabular.constraints.projection import mend
 from moarm_core.tabular.model.conditional import Conditional
 from moarm_core.tabular.model.table_model import TableModel
 
-WEIGHTED_DRAWS = 100  # the paper's K
 MOST_STEPS = 64  # rows with more gaps than this are drawn in blocks, if no rule ties them
 
 
