@@ -207,6 +207,16 @@ def test_generated_rows_follow_the_gaussian(gaussian_imputer):
             gaussian_imputer.generate(count)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_deciding_answer_without_gaps_is_generated_as_often_as_it_was_given():
+    random = np.random.default_rng(0)
+    smokes = np.arange(300) % 5 < 2
+    follow_ups = pd.DataFrame(random.normal(size=(300, 3)), columns=["a", "b", "c"])
+    frame = follow_ups[smokes].reindex(range(300)).assign(smokes=np.where(smokes, "yes", "no"))
+    rows = Imputer().fit(frame).generate(2000)
+    assert rows["smokes"].eq("yes").mean() == pytest.approx(0.4, abs=0.05)
+
+
 def test_generated_rows_obey_the_surveys_rules():
     imputer, frame = example("survey")
     rows = imputer.generate(600)

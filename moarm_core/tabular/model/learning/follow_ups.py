@@ -15,14 +15,14 @@ HIDDEN_SHARE = 0.2
 
 
 class FollowUps:
-    def __init__(self, book: Rulebook, has_gaps: Tensor) -> None:
-        follows = torch.zeros(len(has_gaps), len(has_gaps), dtype=torch.bool)
+    def __init__(self, book: Rulebook, device: torch.device) -> None:
+        follows = torch.zeros(len(book.columns), len(book.columns), dtype=torch.bool)
         for target, clauses in reversed(book.necessary.items()):
             for clause in clauses:
                 follows[clause.element, target] = True
                 follows[clause.element] |= follows[target]
-        follows = follows.to(has_gaps.device)
-        self.deciders = (follows.any(1) & has_gaps).nonzero()[:, 0]
+        follows = follows.to(device)
+        self.deciders = follows.any(1).nonzero()[:, 0]
         self.follows = follows[self.deciders].float()
 
     def hide(self, observed: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:

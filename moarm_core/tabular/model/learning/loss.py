@@ -56,7 +56,7 @@ def table_loss(
     by_kind = F.pad(
         values.new_ones(numbers), (0, values.shape[1] - numbers), value=plan.category_weight
     )
-    follow_ups = FollowUps(model.book, gaps.any(0))
+    follow_ups = FollowUps(model.book, values.device)
     patterns = (
         PatternMasking(values, observed, gaps, len(model.slopes))
         if plan.pattern_matched and gaps.any()
