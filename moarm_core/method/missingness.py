@@ -8,6 +8,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from moarm_core.method.layers import Dense
+from moarm_core.method.likelihoods import pick
 
 WEIGHTED_DRAWS = 100  # the paper's K: the completions that a mask model weighs
 
@@ -76,6 +77,16 @@ def importance_weights(
 ) -> Tensor:
     """(K, B) self-normalised weights of (K, B, L) completions: w_k ∝ p(mask | completion k)."""
     return mask_log_prob(mask_model, completed, observed, asked).softmax(0)
+
+
+def proposals_for(draws: int) -> int:
+    """How many completions to pick so many draws from."""
+    return max(WEIGHTED_DRAWS, 4 * draws)
+
+
+def resample(completed: Tensor, weights: Tensor, uniform: Tensor) -> Tensor:
+    """(draws, B, L) of (K, B, L) completions, by (K, B) weights and (B, draws) random numbers."""
+    return completed.take_along_dim(pick(weights[:, None], uniform.T)[..., None], 0)
 
 
 def effective_sample_size(weights: Tensor) -> Tensor:

@@ -10,8 +10,7 @@ from torch.distributions import Categorical, constraints
 from moarm_core.errors import InputError, require_count, require_number
 from moarm_core.method.adapters import as_mask_logits, as_model, checked_rows, describe, running
 from moarm_core.method.information import binned_information
-from moarm_core.method.likelihoods import pick
-from moarm_core.method.missingness import WEIGHTED_DRAWS, importance_weights
+from moarm_core.method.missingness import importance_weights, proposals_for, resample
 from moarm_core.method.noise import Noise
 from moarm_core.method.objective import Variant, algorithm_1
 from moarm_core.method.sampler import completions
@@ -93,7 +92,7 @@ def sample(
     require_draws("draws", draws, values.numel())
     require_count("steps", 1 if steps is None else steps)
     mask_logits, parts = as_mask_logits(mask_model), []
-    count = draws if mask_logits is None else max(WEIGHTED_DRAWS, 4 * draws)
+    count = draws if mask_logits is None else proposals_for(draws)
     with running(seed, values.device, network, mask_model):
         noise = Noise.by_position(seed, len(values), values.device)
         for rows, drawn in completions(
@@ -101,8 +100,7 @@ def sample(
         ):
             if mask_logits:
                 weights = importance_weights(mask_logits, drawn, known[rows])
-                chosen = pick(weights[:, None], noise[rows].uniform(draws).T)
-                drawn = drawn.take_along_dim(chosen[..., None], 0)
+                drawn = resample(drawn, weights, noise[rows].uniform(draws))
             parts.append(drawn)
     return torch.cat(parts, 1)
 

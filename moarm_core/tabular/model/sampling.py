@@ -9,8 +9,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from moarm_core.errors import warn
-from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture, pick
-from moarm_core.method.missingness import WEIGHTED_DRAWS, effective_sample_size, importance_weights
+from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture
+from moarm_core.method.missingness import (
+    effective_sample_size,
+    importance_weights,
+    proposals_for,
+    resample,
+)
 from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.sampler import completions
@@ -50,12 +55,11 @@ def _draw(
     model: TableModel, rows: Rows, noise: Noise, count: int, rounded: bool, steps: int | None
 ) -> np.ndarray:
     """Under a mask model, by sampling and importance resampling."""
-    drawn, choice = np.empty((count, *rows.raw.shape)), noise.uniform(count).T
-    draws = max(WEIGHTED_DRAWS, 4 * count) if model.mask_model else count
+    drawn, choice = np.empty((count, *rows.raw.shape)), noise.uniform(count)
+    draws = proposals_for(count) if model.mask_model else count
     for part, completed, weights in weighted_draws(model, rows, noise, draws, rounded, steps):
         if model.mask_model:
-            chosen = pick(weights[:, None], choice[:, part]).numpy()
-            completed = np.take_along_axis(completed, chosen[..., None], 0)
+            completed = resample(torch.from_numpy(completed), weights, choice[part]).numpy()
         drawn[:, part] = completed
     return np.stack([mend(model.book, rows, values, rounded) for values in drawn])
 
