@@ -9,6 +9,7 @@ from scipy import stats
 
 from benchmarks.rules import PLANTED, planted
 from moarm_core import Imputer, InputError, make_gaps
+from moarm_core.errors import collect_warnings
 from moarm_core.tabular.discovery.structure import understand
 
 
@@ -50,6 +51,34 @@ def test_mistyped_totals_are_reported_and_left(brief):
         filled = Imputer().fit_transform(frame)
     assert filled.index[np.abs(filled.eval("total - a - b - c")) > 1e-6].equals(wrong)
     assert_frame_equal(filled.mask(frame.isna()), frame)
+
+
+def test_a_formula_that_passes_on_a_typing_error_is_warned_of(brief):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.normal([75, 1.7], [10, 0.08], (200, 2)), columns=["kg", "m"])
+    frame = frame.round(2).eval("bmi = kg / m ** 2").round(2)
+    frame.loc[:20, "bmi"] = np.nan
+    imputer = Imputer().fit(frame)
+    with collect_warnings() as said:
+        imputer.transform(frame)
+        assert not said
+        frame.loc[3, ["kg", "m"]] = 80, 0.8
+        filled = imputer.transform(frame)["bmi"][3]
+    assert filled == pytest.approx(125, abs=1.5)
+    assert f"'bmi' (1 fill, out to {filled:g})" in said[0]
+
+
+def test_running_totals_have_orders_and_a_spectrum_has_none():
+    random = np.random.default_rng(0)
+    level, along = random.uniform(10, 30, (200, 1)), np.linspace(0, 1, 30)
+    totals = level + random.exponential(0.05, (200, 30)).cumsum(1)
+    curves = level + np.sin(5 * along) + random.normal(0, 0.5, (200, 1)) * along
+    rising, crossing = (
+        understand(pd.DataFrame(values + random.normal(0, 1e-4, values.shape)).add_prefix("x"))
+        for values in (totals, curves)
+    )
+    assert {f"x{n} <= x{n + 1}" for n in range(29)} <= set(rising.rules)
+    assert not [rule for rule in crossing.rules if "<=" in rule]
 
 
 def test_a_sum_and_a_difference_together_determine_both_terms(brief):

@@ -50,7 +50,9 @@ class Filling:
 
     def best(self, draws: int | None = None, progress: OnProgress = silent) -> pd.DataFrame:
         values = self.best_values(draws, progress)
-        return self.written(values, self.wanted(values))
+        wanted = self.wanted(values)
+        notices.far_results(self.model.structure, values, wanted)
+        return self.written(values, wanted)
 
     def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
         values = self._projected(self.rows, draws, progress)

@@ -7,6 +7,8 @@ from moarm_core.errors import counted, listed, warn
 from moarm_core.tabular.columns.schema import Rows, Schema
 from moarm_core.tabular.discovery.structure import Structure
 
+FAR = 0.5  # of the range of a column's known values, on the network's scale
+
 
 def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None:
     lines = [
@@ -20,6 +22,23 @@ def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None
         warn(
             f"Known cells, which stay as they are, break {'; '.join(lines[:10])}{more}.",
             for_scripts=True,
+        )
+
+
+def far_results(structure: Structure, values: np.ndarray, filled: np.ndarray) -> None:
+    """An equation carries a typing error into a fill, where no range holds it back."""
+    lines = []
+    for element in (e for e in structure.book.equated if filled[:, e].any()):
+        column = structure.schema.numbers[element]
+        (low, high), z = map(column.transform.forward, (column.observed, values[:, element]))
+        beyond = np.where(filled[:, element], np.maximum(z - high, low - z), 0)
+        if column.is_plain and (count := int((beyond > FAR * (high - low)).sum())):
+            farthest = values[beyond.argmax(), element]
+            lines.append(f"{column.name!r} ({counted(count, 'fill')}, out to {farthest:.12g})")
+    if lines:
+        warn(
+            f"Formulas lead far beyond all known values of {', '.join(lines[:10])}. Check"
+            " the other cells of those rows for typing errors."
         )
 
 

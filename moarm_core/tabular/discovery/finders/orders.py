@@ -14,6 +14,7 @@ from moarm_core.tabular.discovery.finders.evidence import SEARCH_SHARE, Evidence
 
 MOST_ORDERS = 100
 LEAST_BY_CHANCE = 15  # rows that would break the order, if the two columns were unrelated
+CROWD = 10  # columns that stay close to one
 _WORDS = re.compile(r"[A-Z]+(?![a-z])|[^\W\d_][^\W\d_A-Z]*|\d+")
 
 
@@ -23,7 +24,9 @@ def find_orders(table: Evidence) -> Iterator[str]:
 
 def _orders(table: Evidence) -> Iterator[str]:
     numbers, width = table.numbers, len(table.columns)
-    elements, whole = list(numbers), np.asfortranarray(table.sample(20_000))
+    whole = np.asfortranarray(table.sample(20_000))
+    spectrum = _spectrum(whole[:64], {e: c for e, c in numbers.items() if c.kind != DATE})
+    elements = [element for element in numbers if element not in spectrum]
     sample = np.ascontiguousarray(whole[:1000, elements].T)
     holds = np.zeros((width, width), dtype=bool)
     tails = {
@@ -56,6 +59,22 @@ def _orders(table: Evidence) -> Iterator[str]:
     links = (holds | _parts_of(equations, numbers, width)).astype(np.float32)
     for small, large in np.argwhere(holds & ~implied & (links @ links == 0)).tolist():
         yield f"{table.name(small)} <= {table.name(large)}"
+
+
+def _spectrum(raw: np.ndarray, numbers: dict[int, Numeric]) -> set[int]:
+    """The columns that stay close to many others, if such columns often cross.
+
+    Running totals never cross. Where curves do, some pairs keep an order only until the next row.
+    """
+    values, crowded, pairs, crossing = np.ascontiguousarray(raw[:, [*numbers]]), set(), 0, 0
+    for own, (element, column) in zip(values.T, numbers.items(), strict=True):
+        spans = values - own[:, None]
+        least, most = np.fmin.reduce(spans), np.fmax.reduce(spans)
+        if (is_close := most - least < column.spread).sum() > CROWD:
+            crowded.add(element)
+            pairs += is_close.sum()
+            crossing += (is_close & (least < 0) & (most > 0)).sum()
+    return crowded if crossing > 0.1 * pairs else set()
 
 
 def _parts_of(equations: Sequence[Relation], numbers: dict[int, Numeric], width: int) -> np.ndarray:
