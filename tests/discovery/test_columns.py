@@ -85,6 +85,18 @@ def test_counts_and_scales_are_neither_coded_nor_labels(seed):
     assert not described["note"].str.contains("no answer").any()
 
 
+def test_an_order_that_only_shows_with_other_things_equal_is_no_label():
+    random = np.random.default_rng(0)
+    stage = random.integers(0, 7, 1500)
+    mix = random.normal(size=(1500, 8)) + 0.4 * random.normal(size=(7, 8))[stage]
+    strength = mix.sum(1) + 0.4 * stage + 0.3 * random.normal(size=1500)
+    frame = pd.DataFrame(mix, columns=[*"abcdefgh"]).assign(strength=strength)
+    kinds = understand(frame.assign(days=3 * 2**stage)).schema.describe()["kind"]
+    assert kinds["days"] != "category"
+    shuffled = np.array([4, 1, 6, 3, 7, 2, 5])[stage]
+    assert understand(frame.assign(site=shuffled)).schema.describe()["kind"]["site"] == "category"
+
+
 def test_codes_without_an_order_are_as_accurate_as_a_category():
     random = np.random.default_rng(0)
     x = random.normal(size=(700, 2))

@@ -10,6 +10,7 @@ from moarm_core.tabular.columns.column import WHOLE, Category, Column
 from moarm_core.tabular.columns.schema import Schema
 
 SAMPLE_ROWS = 5000
+MANY_LEVELS = 5  # fewer fall into an order by chance too often
 
 
 def with_labels(schema: Schema, frame: pd.DataFrame, numbers: set[str]) -> list[Column]:
@@ -34,7 +35,9 @@ def with_labels(schema: Schema, frame: pd.DataFrame, numbers: set[str]) -> list[
     for element, column in candidates.items():
         here = np.isin(raw[:, element], column.levels or [])
         others = ~np.isin(owners, [element, *_twins(schema, raw, element)])
-        if has_no_order(raw[here, element], inputs[here][:, others]):
+        own, rest = raw[here, element], inputs[here][:, others]
+        is_few = len(np.unique(own)) < MANY_LEVELS
+        if has_no_order(own, rest) and (is_few or has_no_order(own, _whitened(own, rest))):
             levels = [int(level) for level in column.levels or ()]
             labels[id(column)] = Category(column.name, levels, coded=True, codes=column.codes)
     return [labels.get(id(column), column) for column in schema.columns]
@@ -46,6 +49,13 @@ def _twins(schema: Schema, raw: np.ndarray, element: int) -> Iterator[int]:
         pairs = pd.DataFrame(raw[:, [element, other]]).dropna().drop_duplicates()
         if len(pairs) and (pairs.nunique() == len(pairs)).all():
             yield other
+
+
+def _whitened(values: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """So that an order shows even if it only holds with other things equal."""
+    within = others - pd.DataFrame(others).groupby(values).transform("mean").to_numpy()
+    variances, directions = np.linalg.eigh(within.T @ within / len(values))
+    return others @ directions / np.sqrt(variances + 0.05)
 
 
 def has_no_order(values: np.ndarray, others: np.ndarray) -> bool:
