@@ -16,15 +16,16 @@ class Effort:
     width: int
     depth: int
     steps: int
+    batch: int
     members: tuple[int, int, int]  # networks that are mixed, from small tables to large
     dropout: float = 0.0
     weight_decay: float = 0.02
 
 
 EFFORTS = {
-    "fast": Effort(64, 2, 270, (1, 1, 1)),
-    "default": Effort(80, 3, 600, (1, 1, 1)),
-    "best": Effort(128, 3, 1400, (6, 6, 2), dropout=0.1, weight_decay=0.05),
+    "fast": Effort(64, 2, 270, 1024, (1, 1, 1)),
+    "default": Effort(96, 3, 960, 768, (1, 1, 1)),
+    "best": Effort(128, 3, 1800, 768, (6, 6, 2), dropout=0.1, weight_decay=0.05),
 }
 PRESETS = (*EFFORTS, "paper")
 
@@ -103,7 +104,7 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
     lean = float(np.interp(columns, [4, 10], [0, 1.6]))
     # A wide row has more targets, so fewer rows give as steady a step.
     small, medium = (max(32, narrow * batch) for batch in own.batch)
-    batch = for_rows(small, medium, 1024 * min(1, max(0.5, 45 / columns)), rows)
+    batch = for_rows(small, medium, effort.batch * min(1, max(0.5, 45 / columns)), rows)
     recipe = Recipe(
         steps,
         batch=32 * round(batch / 32),
@@ -118,8 +119,8 @@ def plan_for(preset: str, rows: int, columns: int, alike: float = 1) -> Plan:
         size,
         recipe,
         members=round(for_rows(*effort.members)),
-        mean_weight=for_rows(2, 2, 4),
-        category_weight=for_rows(1, 2, 6),
+        mean_weight=2,
+        category_weight=for_rows(1, 2, 3),
         lean=for_rows(min(lean, own.lean), min(lean, own.lean), lean),
         even=is_large or own is FREE,
     )
