@@ -79,7 +79,6 @@ class App:
         self.page, self.status = page, page.locator("#status")
         self.refusal, self.canvas = page.locator("#refusal"), page.locator("#editor canvas")
         page.get_by_text("Sampler, steps and seed").click()
-        page.get_by_label("number input for Samples").fill("2")
 
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).first.click()
@@ -182,6 +181,7 @@ def app(shared, site):
         shared.send(png(PHOTO))
         until(lambda: shared.source("editor") != before)
         shared.has_the_photo = True
+    shared.page.get_by_label("number input for Samples").fill("2")
     shared.after(shared.press, "Mouth")
     until(lambda: shared.paint().sum() == 286 * 64)
     yield shared
