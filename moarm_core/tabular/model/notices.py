@@ -34,7 +34,7 @@ def far_results(structure: Structure, values: np.ndarray, filled: np.ndarray) ->
         beyond = np.where(filled[:, element], np.maximum(z - high, low - z), 0)
         if column.is_plain and (count := int((beyond > FAR * (high - low)).sum())):
             farthest = values[beyond.argmax(), element]
-            lines.append(f"{column.name!r} ({counted(count, 'fill')}, out to {farthest:.12g})")
+            lines.append(f"{column.name!r} ({counted(count, 'fill')}, out to {farthest:g})")
     if lines:
         warn(
             f"Formulas lead far beyond all known values of {', '.join(lines[:10])}. Check"

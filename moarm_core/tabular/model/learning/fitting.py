@@ -30,7 +30,7 @@ from moarm_core.tabular.model.gaps.outcome import Outcome
 from moarm_core.tabular.model.gaps.verdicts import Verdicts
 from moarm_core.tabular.model.learning.held_out import calibrate, held_out_rows
 from moarm_core.tabular.model.learning.loss import Training, table_loss
-from moarm_core.tabular.model.learning.panel_training import LONG, PanelTraining
+from moarm_core.tabular.model.learning.panel_training import PanelTraining
 from moarm_core.tabular.model.learning.presets import plan_for
 from moarm_core.tabular.model.learning.slopes import learn_slopes
 from moarm_core.tabular.model.networks.linear import MOST_DENSE
@@ -91,8 +91,6 @@ class Learner:
         schema, cells = structure.schema, training_cells(structure, rows, seed)
         values, observed = cells.values, cells.observed
         plan = plan_for(settings.preset, len(values), values.shape[1], rows_alike(rows))
-        if schema.has_context and len(rows) > LONG:  # it has two things to learn
-            plan = replace(plan, recipe=replace(plan.recipe, steps=round(1.3 * plan.recipe.steps)))
         if plan.size and len(schema.numbers) > MOST_DENSE and not schema.has_context:
             plan = replace(plan, size=replace(plan.size, factored=True))
         generator = torch.Generator().manual_seed(seed)
