@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.draws import OF_MICE, POINTS, TABLES
+from benchmarks.report.imputation import comparison, runs_on
 from benchmarks.report.markup import markdown, results
+from benchmarks.report.rivals import TREES
 
 FEWEST_ROWS = 150  # of the tables that the means of fills and times are over
 
@@ -49,6 +51,11 @@ def fills() -> str:
     return markdown(["", *figures], rows)
 
 
+def new_rows() -> str:
+    figures = {"ratio": ["default", "mice", *TREES], "coverage": ["default"]}
+    return comparison(runs_on(TABLES), figures)
+
+
 def grid() -> str:
     found = results("coverage").dropna(subset="rows").astype({"rows": int, "columns": int})
     shares = found.pivot(index="rows", columns="columns", values="coverage")
@@ -68,6 +75,7 @@ def real_coverage() -> str:
 SECTIONS = {
     "draws": draws,
     "small fills": fills,
+    "small new rows": new_rows,
     "coverage grid": grid,
     "real coverage": real_coverage,
 }
