@@ -3,6 +3,7 @@
 import argparse
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -12,26 +13,27 @@ import numpy as np
 import pandas as pd
 import torch
 
-from benchmarks.records import Records
+from benchmarks.records import Records, machine
 from moarm_core import Imputer, Inpainter, InputError, make_gaps
 from moarm_core.errors import collect_warnings
 from moarm_core.method.hardware import choose_device
 
+SUBJECTS = ("face", "500x10", "5000x10", "20000x10", "1000x50", "1000x200", "10000x50")
 # A task's name, its work, and what must hold of the result. Results are arrays on the CPU, so a
 # device has finished by the time that one is there.
 Task = tuple[str, Callable[[], Any], Callable[[Any], bool]]
 
 
-def table(rows: int) -> pd.DataFrame:
-    """Curved functions of two hidden causes, and a category."""
-    random = np.random.default_rng(0)
-    causes = random.normal(size=(rows, 2))
-    numbers = np.tanh(causes @ random.normal(size=(2, 9))) + 0.1 * random.normal(size=(rows, 9))
+def table(shape: str) -> pd.DataFrame:
+    """Curved functions of two hidden causes, and a category. A `shape` is like 500x10."""
+    (rows, columns), random = map(int, shape.split("x")), np.random.default_rng(0)
+    causes, noise = random.normal(size=(rows, 2)), random.normal(size=(rows, columns - 1))
+    numbers = np.tanh(causes @ random.normal(size=(2, columns - 1))) + 0.1 * noise
     return pd.DataFrame(numbers).add_prefix("x").assign(side=np.where(causes[:, 0] > 0, "a", "b"))
 
 
-def table_tasks(device: str, rows: int) -> Iterator[Task]:
-    truth = table(rows)
+def table_tasks(device: str, shape: str) -> Iterator[Task]:
+    truth = table(shape)
     frame, numbers = make_gaps(truth, "mcar", 0.2), list(truth.select_dtypes("number"))
     gaps, imputer = frame[numbers].isna().to_numpy(), Imputer(device=device, round_values=False)
 
@@ -52,14 +54,14 @@ def table_tasks(device: str, rows: int) -> Iterator[Task]:
     def under(mechanism: str) -> list[pd.DataFrame]:
         return Imputer("fast", mechanism, device=device).fit(frame).sample(frame, 1)
 
-    of = f"{rows:,} rows: "
-    yield of + "fit and fill", partial(imputer.fit_transform, frame), partial(is_near, truth, 0.6)
-    yield of + "fill", partial(imputer.transform, frame), is_as_on_cpu
-    yield of + "intervals", partial(imputer.interval, frame), holds
-    yield of + "5 samples", partial(imputer.sample, frame, 5), are_near
-    yield of + "5 completed tables", partial(imputer.complete, frame, 5), are_near
-    for mechanism in ("self-masking", "mnar") if rows <= 2000 else ():
-        yield of + f"fit and sample under {mechanism}", partial(under, mechanism), are_near
+    yield "fit and fill", partial(imputer.fit_transform, frame), partial(is_near, truth, 0.6)
+    yield "fill", partial(imputer.transform, frame), is_as_on_cpu
+    yield "intervals", partial(imputer.interval, frame), holds
+    yield "a sample", partial(imputer.sample, frame, 1), are_near
+    if frame.shape[1] <= 20:
+        yield "5 completed tables", partial(imputer.complete, frame, 5), are_near
+    for mechanism in ("self-masking", "mnar") if frame.size <= 10_000 else ():
+        yield f"fit and sample under {mechanism}", partial(under, mechanism), are_near
 
 
 def face_tasks(device: str) -> Iterator[Task]:
@@ -73,47 +75,54 @@ def face_tasks(device: str) -> Iterator[Task]:
         errors = np.abs(images.astype(float) - on_cpu.mean(face, missing))
         return bool(errors[..., missing, :].mean() < most and not errors[..., ~missing, :].any())
 
-    inpainter.mean(face, missing)  # first use is slower
-    yield "face: the mean", partial(inpainter.mean, face, missing), partial(is_near, 2)
-    yield "face: 8 samples", lambda: inpainter.inpaint(face, missing).samples, partial(is_near, 40)
+    yield "the mean", partial(inpainter.mean, face, missing), partial(is_near, 2)
+    for name in ("8 samples, the first time", "8 samples"):
+        yield name, lambda: inpainter.inpaint(face, missing).samples, partial(is_near, 40)
 
 
-def measure(device: str, sizes: Sequence[int], faces: bool) -> dict[str, float | str]:
+def measure(tasks: Iterator[Task]) -> dict[str, float | str]:
     """Each task's seconds, or what went wrong."""
     outcomes: dict[str, float | str] = {}
-    tasks = [task for rows in sizes for task in table_tasks(device, rows)]
-    warm_up = Imputer(device=device, max_seconds=0.2)
-    tasks.insert(0, ("first use", partial(warm_up.fit, table(50)), lambda _: True))
-    for name, work, holds in [*tasks, *(face_tasks(device) if faces else ())]:
+    for name, work, holds in tasks:
         try:
             with collect_warnings():
                 began, result = time.perf_counter(), work()
                 seconds = time.perf_counter() - began
                 outcomes[name] = seconds if holds(result) else "FAILED: a wrong result"
         except Exception as error:  # one failure should not hide the next
+            traceback.print_exc()
             outcomes[name] = f"FAILED: {error!r}"
     return outcomes
+
+
+def tasks_on(device: str, subject: str) -> Iterator[Task]:
+    if subject == "start":  # loads the device's kernels, which later tasks then don't wait for
+        brief = Imputer(device=device, max_seconds=0.2)
+        yield "a first fit, cut short", partial(brief.fit, table("50x10")), lambda _: True
+    else:
+        yield from face_tasks(device) if subject == "face" else table_tasks(device, subject)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("device", nargs="?", default="auto", help="such as cuda, cuda:1 or mps")
-    parser.add_argument("--rows", nargs="+", type=int, default=[500, 20_000])
-    parser.add_argument("--no-faces", action="store_true")
+    parser.add_argument("--on", nargs="+", default=SUBJECTS, help="face, or ROWSxCOLUMNS")
     parser.add_argument("--out", type=Path, help="a results file to add the figures to")
     chosen = parser.parse_args(arguments)
     try:
-        device = choose_device(chosen.device)
+        names = dict.fromkeys(["cpu", str(choose_device(chosen.device))])
     except InputError as error:
         parser.error(str(error))
-    names = dict.fromkeys(["cpu", str(device)])
-    found = {name: measure(name, chosen.rows, not chosen.no_faces) for name in names}
-    card = torch.cuda.get_device_name(device) if device.type == "cuda" else device.type
-    print(f"Seconds with torch {torch.__version__}, on {card}:")
-    print(pd.DataFrame(found).map(lambda v: v if isinstance(v, str) else f"{v:.2f}").to_string())
-    for name, outcomes in found.items() if chosen.out else ():
-        Records(chosen.out).add({"device": name if name == "cpu" else card}, outcomes.copy)
-    if any(isinstance(outcome, str) for own in found.values() for outcome in own.values()):
+    has_failed = False
+    for subject in ("start", *chosen.on):
+        found = {name: measure(tasks_on(name, subject)) for name in names}
+        shown = pd.DataFrame(found).map(lambda v: v if isinstance(v, str) else f"{v:.2f}")
+        print(f"\nSeconds: {subject}\n{shown.to_string()}", flush=True)
+        has_failed |= any(isinstance(v, str) for own in found.values() for v in own.values())
+        if chosen.out:
+            key = {"subject": subject, "torch": str(torch.__version__), "machine": machine()}
+            Records(chosen.out).add(key, found.copy)
+    if has_failed:
         sys.exit("Some tasks failed.")
 
 

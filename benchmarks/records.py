@@ -12,7 +12,7 @@ from typing import Any
 
 import torch
 
-from moarm_core.method.hardware import has_bfloat16
+from moarm_core.method.hardware import choose_device, has_bfloat16
 
 RESULTS = Path(__file__).parent / "results"
 
@@ -24,7 +24,8 @@ def machine() -> str:
     found = re.search(r"cpu family\s*: (\d+).*?model name\s*: ([^\n]*)", text, re.DOTALL)
     name = f"{found[2]} (family {found[1]})" if found else platform.processor()
     precision = "bfloat16" if has_bfloat16(torch.device("cpu")) else "float32"
-    return f"{name}, {torch.get_num_threads()} of {os.cpu_count()} cores, {precision}"
+    card = f", with an {torch.cuda.get_device_name()}" if choose_device().type == "cuda" else ""
+    return f"{name}, {torch.get_num_threads()} of {os.cpu_count()} cores, {precision}{card}"
 
 
 def machines(descriptions: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """What the code decides on hardware and systems that the tests don't run on."""
 
+import copy
 import importlib
 import platform
 import sys
@@ -10,10 +11,12 @@ import torch
 
 import run
 from benchmarks import device
+from benchmarks.device import table
 from moarm_core import Imputer, InputError, make_gaps
 from moarm_core.commands import apps
 from moarm_core.errors import collect_warnings
 from moarm_core.method import hardware
+from moarm_core.tabular.model import table_model
 
 
 def pretend(monkeypatch, accelerator, works):
@@ -33,6 +36,30 @@ def test_auto_takes_a_working_gpu_but_not_mps(monkeypatch, found, chosen):
     pretend(monkeypatch, torch.device(found), works=True)
     assert hardware.choose_device().type == chosen
     assert hardware.choose_device(found).type == found
+
+
+@pytest.mark.parametrize(
+    ("rows", "preset", "device", "chosen"),
+    [
+        (60, "default", "auto", "cpu"),
+        (80, "default", "auto", "cuda"),
+        (60, "paper", "auto", "cuda"),
+        (60, "default", "cuda", "cuda"),
+    ],
+)
+def test_auto_keeps_a_small_table_on_the_cpu_when_fitted_loaded_or_unpickled(
+    brief, monkeypatch, rows, preset, device, chosen
+):
+    monkeypatch.delenv("MOARM_DEVICE", raising=False)
+    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
+    monkeypatch.setattr(hardware, "_works", lambda _: True)
+    monkeypatch.setattr(table_model, "GPU_CELLS", 80 * 4)
+    moves = []
+    monkeypatch.setattr(table_model.TableModel, "to", lambda it, to: moves.append(to.type) or it)
+    imputer = Imputer(preset, device=device).fit(table(f"{rows}x4"))
+    Imputer.load(imputer.to_bytes(), device)
+    copy.deepcopy(imputer)
+    assert moves == [chosen] * 3
 
 
 def test_auto_falls_back_from_a_card_that_torch_cannot_run_on(monkeypatch):
@@ -58,7 +85,7 @@ def test_an_unused_nvidia_card_is_pointed_out_on_windows(monkeypatch):
 def test_the_device_command_reports_each_task_and_fails_if_one_does(brief, monkeypatch, capsys):
     monkeypatch.setattr(Imputer, "complete", lambda *_: 1 / 0)
     with pytest.raises(SystemExit, match="failed"):
-        device.main(["cpu", "--rows", "100", "--no-faces"])
+        device.main(["cpu", "--on", "100x10"])
     failed = [line for line in capsys.readouterr().out.splitlines() if "FAILED" in line]
     assert ["completed tables" in line and "ZeroDivision" in line for line in failed] == [True]
 

@@ -16,9 +16,13 @@ LANES = 64  # torch sums the last values of a tensor in another order, unless th
 SMALL_PASSES = (4, 16, LANES)  # for a few rows, where they are seen to round alike
 
 
-def choose_device(name: str | torch.device = "auto") -> torch.device:
-    """ "auto" is what MOARM_DEVICE names, or else a GPU that works, or else the CPU."""
-    name = os.environ.get("MOARM_DEVICE") or name if name == "auto" else name
+def choose_device(name: str | torch.device = "auto", *, is_light: bool = False) -> torch.device:
+    """ "auto" is what MOARM_DEVICE names, or else a GPU that works, or else the CPU.
+
+    Work that `is_light` takes longer to hand to a GPU than to do, and "auto" keeps it on the CPU.
+    """
+    if name == "auto":
+        name = os.environ.get("MOARM_DEVICE") or ("cpu" if is_light else "auto")
     if name != "auto":
         if not _works(name):
             raise InputError(f"The device {name!r} is not available. Use 'auto' or 'cpu'.")

@@ -12,7 +12,6 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
 from moarm_core.errors import InputError, collect_warnings, require_number, warn
-from moarm_core.method.hardware import choose_device
 from moarm_core.method.missingness import effective_sample_size
 from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import Location, Source, require_draws, write_bytes
@@ -71,7 +70,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         round_values: give fills the column's own precision.
         max_seconds: a bound on the time that fitting takes.
         random_state: the seed of training and of every draw.
-        device: a torch device, or "auto".
+        device: a torch device, or "auto", which takes a GPU only for a large table.
         kinds: by column name, "number", "whole number", "log scale", "category", "date" or
             "passed through".
         rules: lines such as "total = a + b" or "per_day only if smokes = yes", which fills obey.
@@ -377,12 +376,12 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     @classmethod
     def load(cls, source: Source, device: str = "auto", *, seed: int | None = None) -> "Imputer":
         """A saved model. With `seed`, its draws take that one in place of the saved one."""
-        chosen, saved = choose_device(device), unpack_model(source, legacy.restore)
+        saved = unpack_model(source, legacy.restore)
         imputer = cls(**saved.arguments).set_params(device=device)
         if seed is not None:
             imputer.random_state = saved.model.seed = as_seed(seed)
         imputer.cut_short_ = saved.cut_short
-        imputer._adopt(saved.model.to(chosen))
+        imputer._adopt(saved.model.on(device))
         return imputer
 
     def __getstate__(self) -> dict[str, Any]:
@@ -395,7 +394,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if isinstance(held := state.get("model_"), bytes):
             self.model_ = unpack_model(held, legacy.restore).model
             try:
-                self.model_.to(choose_device(self.device))
+                self.model_.on(self.device)
             except InputError:
                 warn(f"This machine has no device {self.device!r}, so the model is on the CPU.")
         elif held is not None:

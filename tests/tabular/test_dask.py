@@ -30,7 +30,8 @@ def test_mistakes_show_before_any_work(penguins, penguin_imputer):
 def test_partitions_are_filled_on_the_imputers_device(penguins, penguin_imputer, monkeypatch):
     asked = []
     monkeypatch.setattr(
-        "moarm_core.tabular.imputer.choose_device", lambda name: asked.append(name) or "cpu"
+        "moarm_core.tabular.model.table_model.choose_device",
+        lambda name, **_: asked.append(name) or "cpu",
     )
     lazy = dd.from_pandas(penguins, npartitions=2)
     penguin_imputer.set_params(device="cuda:1").transform(lazy).compute(scheduler="sync")

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from moarm_core.method.hardware import LANES, PASS_ROWS, SMALL_PASSES
+from moarm_core.method.hardware import LANES, PASS_ROWS, SMALL_PASSES, choose_device
 from moarm_core.method.likelihoods import Cells
 from moarm_core.method.missingness import MaskModel
 from moarm_core.method.noise import Noise
@@ -26,6 +26,7 @@ from moarm_core.tabular.model.networks.paper_network import PaperNetwork
 SURE = 0.3  # standard deviations: a row that settles a number this closely may lead it far out
 # Of another gap's slope. The chance of a gap levels off, and the network has seen that cell hidden.
 OF_OTHER_GAPS = 0.3
+GPU_CELLS = 100_000  # a smaller table is learned as quickly by a CPU; see benchmarks/device.py
 
 
 class TableModel(nn.Module):
@@ -202,6 +203,11 @@ class TableModel(nn.Module):
         if self.size:
             self.size = replace(self.size, widening=round(self.size.widening * factor, 3))
             self.network.widen(factor)
+
+    def on(self, device: str) -> "TableModel":
+        """ "auto" goes by the fitted table, so that a saved model fills as it did before saving."""
+        is_small = (self.rows or 0) * len(self.schema.elements) < GPU_CELLS
+        return self.to(choose_device(device, is_light=is_small and self.size is not None))
 
     @property
     def device(self) -> torch.device:

@@ -47,7 +47,7 @@ def fit_model(
     frame: pd.DataFrame, settings: Settings, progress: OnProgress = silent
 ) -> tuple[TableModel, bool]:
     """The model, and whether the clock cut its training short."""
-    choose_device(settings.device)  # fails before the work, and not after the search for rules
+    choose_device(settings.device, is_light=True)  # a wrong name fails before the search for rules
     with time_limit(settings.max_seconds) as limit:
         structure = settings.understand(frame)
         if limit.cut_short:
@@ -87,7 +87,7 @@ class Learner:
     """A new model for a table, and what its networks are trained on."""
 
     def __init__(self, structure: Structure, rows: Rows, settings: Settings) -> None:
-        seed, device = as_seed(settings.random_state), choose_device(settings.device)
+        seed = as_seed(settings.random_state)
         schema, cells = structure.schema, training_cells(structure, rows, seed)
         values, observed = cells.values, cells.observed
         plan = plan_for(settings.preset, len(values), values.shape[1], rows_alike(rows))
@@ -107,7 +107,7 @@ class Learner:
         for member in model.network.members:
             if isinstance(member, TableNetwork):
                 member.adapt(schema, values[some], observed[some], generator, context)
-        self.model, self.cells = model.to(device), cells.to(device)
+        self.model, self.cells = model.on(settings.device), cells.to(model.device)
         self.plan, self.panel, self.generator = plan, panel, generator
 
     def trainer(self, member: nn.Module, held: Tensor | None = None) -> Trainer:
