@@ -67,3 +67,19 @@ def test_the_linear_guess_is_the_gaussian_conditional():
     row = torch.tensor(rows_with(CONTEXTS[2]).to_numpy())
     guess = conditional_mean(torch.tensor(COVARIANCE.to_numpy()), row.nan_to_num(), ~row.isnan())
     assert np.allclose(guess[0], conditional(CONTEXTS[2])[0], atol=1e-5)
+
+
+@pytest.mark.parametrize("factored", [False, True])
+def test_rounding_does_not_derail_the_first_guess_among_collinear_columns(factored):
+    generator = torch.Generator().manual_seed(0)
+    loadings = torch.randn(4, 120, generator=generator) * torch.tensor([[1], [0.5], [0.1], [0.05]])
+    noise = 0.01 + 0.01 * torch.rand(1, 120, generator=generator)
+    dense = loadings.T @ loadings + noise[0].diag()
+    rows = torch.randn(50, 120, generator=generator) @ torch.linalg.cholesky(dense).T
+    known = torch.rand(rows.shape, generator=generator) < 0.8
+    known[:3] = torch.arange(120) < torch.tensor([[0], [1], [3]])  # solved before the last step
+    guess = conditional_mean(torch.cat([loadings, noise]) if factored else dense, rows, known)
+    for row, given, own in zip(rows.double(), known, guess, strict=True):
+        across = dense.double()[:, given]
+        exact = across @ torch.linalg.solve(across[given], row[given])
+        assert (own - exact)[~given].abs().max() < 0.05

@@ -27,6 +27,10 @@ def _times(rows: Tensor, covariance: Tensor) -> Tensor:
     return (rows @ loadings.mT @ loadings).addcmul(rows, noise)
 
 
+def _dot(rows: Tensor, others: Tensor) -> Tensor:
+    return (rows * others).sum(-1, keepdim=True)
+
+
 def soft_clip(z: Tensor) -> Tensor:
     return z * torch.rsqrt(1 + (z / 3).square())
 
@@ -42,15 +46,20 @@ def conditional_mean(covariance: Tensor, values: Tensor, known: Tensor) -> Tenso
         return conditional_mean(covariance, *blocks).flatten(0, 1)
     mask = known.to(values.dtype)
     residual = direction = values * mask
-    size = residual.square().sum(-1, keepdim=True)
     mean = torch.zeros_like(values)
+    earlier: list[tuple[Tensor, Tensor]] = []
     for _ in range(min(ITERATIONS, values.shape[-1])):
+        # Residuals are orthogonal in theory. With collinear columns, rounding undoes that within a
+        # few steps, and the guess would then be far off, and another on every processor.
+        for other, its_size in earlier:
+            residual = residual.addcmul(_dot(other, residual) / its_size, other, value=-1)
+        size = _dot(residual, residual) + 1e-12
+        direction = residual.addcmul(size / earlier[-1][1], direction) if earlier else residual
+        earlier.append((residual, size))
         spread = _times(direction, covariance)
-        stride = size / ((direction * spread).sum(-1, keepdim=True) + 1e-12)
+        stride = size / (_dot(direction, spread) + 1e-12)
         mean = mean.addcmul(stride, spread)
         residual = residual.addcmul(stride, spread * mask, value=-1)
-        size, before = residual.square().sum(-1, keepdim=True), size
-        direction = residual.addcmul(size / (before + 1e-12), direction)
     return mean
 
 
