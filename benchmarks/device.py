@@ -18,7 +18,7 @@ from moarm_core import Imputer, Inpainter, InputError, make_gaps
 from moarm_core.errors import collect_warnings
 from moarm_core.method.hardware import choose_device
 
-SUBJECTS = ("face", "500x10", "5000x10", "20000x10", "1000x50", "1000x200", "10000x50")
+SUBJECTS = ("face", "500x10", "20000x10", "1000x50", "1000x200", "10000x50")
 # A task's name, its work, and what must hold of the result. Results are arrays on the CPU, so a
 # device has finished by the time that one is there.
 Task = tuple[str, Callable[[], Any], Callable[[Any], bool]]
@@ -75,9 +75,9 @@ def face_tasks(device: str) -> Iterator[Task]:
         errors = np.abs(images.astype(float) - on_cpu.mean(face, missing))
         return bool(errors[..., missing, :].mean() < most and not errors[..., ~missing, :].any())
 
-    yield "the mean", partial(inpainter.mean, face, missing), partial(is_near, 2)
     for name in ("8 samples, the first time", "8 samples"):
         yield name, lambda: inpainter.inpaint(face, missing).samples, partial(is_near, 40)
+    yield "the mean", partial(inpainter.mean, face, missing), partial(is_near, 2)
 
 
 def measure(tasks: Iterator[Task]) -> dict[str, float | str]:
@@ -93,6 +93,13 @@ def measure(tasks: Iterator[Task]) -> dict[str, float | str]:
             traceback.print_exc()
             outcomes[name] = f"FAILED: {error!r}"
     return outcomes
+
+
+def taken_by_auto(subject: str) -> str:
+    if subject == "face":
+        return str(choose_device())
+    with collect_warnings():
+        return str(Imputer(max_seconds=0.1).fit(table(subject)).model_.device)
 
 
 def tasks_on(device: str, subject: str) -> Iterator[Task]:
@@ -116,12 +123,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
     has_failed = False
     for subject in ("start", *chosen.on):
         found = {name: measure(tasks_on(name, subject)) for name in names}
+        auto = "" if subject == "start" else taken_by_auto(subject)
         shown = pd.DataFrame(found).map(lambda v: v if isinstance(v, str) else f"{v:.2f}")
-        print(f"\nSeconds: {subject}\n{shown.to_string()}", flush=True)
+        print(f"\nSeconds: {subject}{auto and ', where auto takes '}{auto}\n{shown.to_string()}")
         has_failed |= any(isinstance(v, str) for own in found.values() for v in own.values())
         if chosen.out:
             key = {"subject": subject, "torch": str(torch.__version__), "machine": machine()}
-            Records(chosen.out).add(key, found.copy)
+            Records(chosen.out).add(key, partial(dict, found, auto=auto))
     if has_failed:
         sys.exit("Some tasks failed.")
 

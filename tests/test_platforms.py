@@ -39,24 +39,23 @@ def test_auto_takes_a_working_gpu_but_not_mps(monkeypatch, found, chosen):
 
 
 @pytest.mark.parametrize(
-    ("rows", "preset", "device", "chosen"),
+    ("shape", "preset", "device", "chosen"),
     [
-        (60, "default", "auto", "cpu"),
-        (80, "default", "auto", "cuda"),
-        (60, "paper", "auto", "cuda"),
-        (60, "default", "cuda", "cuda"),
+        ("60x4", "default", "auto", "cpu"),
+        ("60x500", "default", "auto", "cuda"),
+        ("60x4", "paper", "auto", "cuda"),
+        ("60x4", "default", "cuda", "cuda"),
     ],
 )
-def test_auto_keeps_a_small_table_on_the_cpu_when_fitted_loaded_or_unpickled(
-    brief, monkeypatch, rows, preset, device, chosen
+def test_auto_keeps_a_small_network_on_the_cpu_when_fitted_loaded_or_unpickled(
+    brief, monkeypatch, shape, preset, device, chosen
 ):
     monkeypatch.delenv("MOARM_DEVICE", raising=False)
     monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
     monkeypatch.setattr(hardware, "_works", lambda _: True)
-    monkeypatch.setattr(table_model, "GPU_CELLS", 80 * 4)
     moves = []
     monkeypatch.setattr(table_model.TableModel, "to", lambda it, to: moves.append(to.type) or it)
-    imputer = Imputer(preset, device=device).fit(table(f"{rows}x4"))
+    imputer = Imputer(preset, device=device, find_rules=False).fit(table(shape))
     Imputer.load(imputer.to_bytes(), device)
     copy.deepcopy(imputer)
     assert moves == [chosen] * 3

@@ -70,7 +70,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         round_values: give fills the column's own precision.
         max_seconds: a bound on the time that fitting takes.
         random_state: the seed of training and of every draw.
-        device: a torch device, or "auto", which takes a GPU only for a large table.
+        device: a torch device, or "auto", which takes a GPU only for a large network.
         kinds: by column name, "number", "whole number", "log scale", "category", "date" or
             "passed through".
         rules: lines such as "total = a + b" or "per_day only if smokes = yes", which fills obey.

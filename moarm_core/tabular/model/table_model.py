@@ -26,7 +26,7 @@ from moarm_core.tabular.model.networks.paper_network import PaperNetwork
 SURE = 0.3  # standard deviations: a row that settles a number this closely may lead it far out
 # Of another gap's slope. The chance of a gap levels off, and the network has seen that cell hidden.
 OF_OTHER_GAPS = 0.3
-GPU_CELLS = 100_000  # a smaller table is learned as quickly by a CPU; see benchmarks/device.py
+GPU_WEIGHTS = 250_000  # a CPU is quicker for a network with fewer; see benchmarks/device.py
 
 
 class TableModel(nn.Module):
@@ -205,9 +205,9 @@ class TableModel(nn.Module):
             self.network.widen(factor)
 
     def on(self, device: str) -> "TableModel":
-        """ "auto" goes by the fitted table, so that a saved model fills as it did before saving."""
-        is_small = (self.rows or 0) * len(self.schema.elements) < GPU_CELLS
-        return self.to(choose_device(device, is_light=is_small and self.size is not None))
+        """ "auto" goes by the network alone, so a saved model fills as it did before saving."""
+        weights = sum(weight.numel() for weight in self.network.members[0].parameters())
+        return self.to(choose_device(device, is_light=weights < GPU_WEIGHTS))
 
     @property
     def device(self) -> torch.device:
