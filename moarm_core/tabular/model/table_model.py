@@ -26,7 +26,7 @@ from moarm_core.tabular.model.networks.paper_network import PaperNetwork
 SURE = 0.3  # standard deviations: a row that settles a number this closely may lead it far out
 # Of another gap's slope. The chance of a gap levels off, and the network has seen that cell hidden.
 OF_OTHER_GAPS = 0.3
-GPU_WEIGHTS = 250_000  # a CPU is quicker for a network with fewer; see benchmarks/device.py
+GPU_WEIGHTS = 200_000  # a CPU is quicker for a network with fewer; see benchmarks/device.py
 
 
 class TableModel(nn.Module):
