@@ -4,11 +4,13 @@ import shutil
 import socket
 import socketserver
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+PATIENCE = 90  # seconds
 FLAGS = [
     "--disable-gpu",  # emulating one makes every page several times slower
     "--disable-software-rasterizer",
@@ -30,7 +32,7 @@ def chromium():
     )
     if path is None:
         pytest.skip("there is no Chromium on PATH")
-    expect.set_options(timeout=90_000)
+    expect.set_options(timeout=1000 * PATIENCE)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=FLAGS)
 
@@ -41,13 +43,36 @@ def visit(browser, address, **options):
     with browser.new_context(**{"viewport": {"width": 1280, "height": 1400}} | options) as context:
         context.add_init_script(f"{{{NO_ANIMATION}}}")
         page, requests = context.new_page(), []
-        page.set_default_timeout(90_000)
+        page.set_default_timeout(1000 * PATIENCE)
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
         yield page
         assert [
             url for url in requests if url.startswith("http") and "//localhost:" not in url
         ] == []
+
+
+class Eventually:
+    """As `expect`, but it also waits for a second match to go, where `expect` fails at once.
+
+    While Streamlit redraws, an element that has moved is on the page twice.
+    """
+
+    def __init__(self, subject):
+        self.assertions = expect(subject)
+
+    def __getattr__(self, name):
+        def check(*arguments):
+            deadline = time.monotonic() + PATIENCE
+            while True:
+                try:
+                    return getattr(self.assertions, name)(*arguments)
+                except AssertionError as error:
+                    if "strict mode violation" not in str(error) or time.monotonic() > deadline:
+                        raise
+                time.sleep(0.1)
+
+        return check
 
 
 class Line(socketserver.ThreadingTCPServer):

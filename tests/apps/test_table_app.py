@@ -8,9 +8,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pandas as pd
 import pytest
+from browser import Eventually as expect
 from browser import chromium, visit
 from claims import claims, counts
-from playwright.sync_api import expect
 from table_app.navigation import FAILED
 from table_app.views.downloads import file_stem
 from table_app.views.learn import LESSONS
@@ -204,9 +204,6 @@ def test_a_survey_from_its_rules_to_its_report_and_its_wrong_cells(page, tmp_pat
         page.keyboard.press(key)
     press(page, "Treat 1 cell as")
     expect(page.get_by_text("1 cell that you ticked")).to_be_visible()
-    press(page, "Put the values back")
-    press(page, "Cancel")
-    expect(page.get_by_role("button", name="Put the values back")).to_be_enabled()
     page.get_by_role("link", name="Fill the gaps").first.click()
     expect(page.get_by_text("took out 1 known value")).to_be_visible()
     assert read_table(download(page, "Filled table"))["age"][41] < 80 < filled["age"][41]

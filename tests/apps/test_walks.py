@@ -2,6 +2,7 @@
 
 import random
 import sys
+import threading
 from html import unescape
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import streamlit as st
 from claims import claims, counts
 from streamlit.delta_generator import DeltaGenerator
 from streamlit.testing.v1 import AppTest
+from table_app import jobs
 from table_app.navigation import FAILED
 from table_app.runs import Saved
 from table_app.uploads import Upload
@@ -56,8 +58,8 @@ class Visit:
         self.show("fill")
 
     def show(self, view=None, wait=False):
-        jobs = [self.space.pending, *(held for _, held in self.space.memory.values())]
-        for job in jobs if wait else ():
+        started = [self.space.pending, *(held for _, held in self.space.memory.values())]
+        for job in started if wait else ():
             assert not hasattr(job, "finished") or job.finished.wait(120)
         self.app.session_state.view = view or self.app.session_state.view
         self.files.clear()
@@ -126,6 +128,18 @@ def test_a_ticked_cell_that_gets_no_fill_is_empty_and_is_reported(visit, survey)
     )
     visit.press("Make a report")
     assert '>37</td><td class="figure">empty<' in visit.files["Report"].decode()
+
+    visit.show("suspects")
+    may_go_on = threading.Event()  # another visitor's job, so that Cancel can't come too late
+    jobs.QUEUE.add(jobs.Job(lambda _: may_go_on.wait(120), lambda: True))
+    visit.press("Put the values back", wait=False)
+    assert visit.widget("button", "Put the values back").disabled
+    visit.press("Cancel")
+    may_go_on.set()
+    assert visit.space.run is run
+    visit.press("Put the values back")
+    visit.show("fill")
+    assert 37 in visit.filled["per_day"].tolist()
 
 
 def test_a_typed_if_replaces_a_skip_and_can_be_deleted(visit):
