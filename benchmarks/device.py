@@ -129,7 +129,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         has_failed |= any(isinstance(v, str) for own in found.values() for v in own.values())
         if chosen.out:
             key = {"subject": subject, "torch": str(torch.__version__), "machine": machine()}
-            Records(chosen.out).add(key, partial(dict, found, auto=auto))
+            Records(chosen.out).add(key, found.copy)
     if has_failed:
         sys.exit("Some tasks failed.")
 

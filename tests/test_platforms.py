@@ -19,6 +19,11 @@ from moarm_core.method import hardware
 from moarm_core.tabular.model import table_model
 
 
+@pytest.fixture(autouse=True)
+def no_chosen_device(monkeypatch):
+    monkeypatch.delenv("MOARM_DEVICE", raising=False)
+
+
 def pretend(monkeypatch, accelerator, works):
     monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: accelerator)
     ones = torch.ones
@@ -50,7 +55,6 @@ def test_auto_takes_a_working_gpu_but_not_mps(monkeypatch, found, chosen):
 def test_auto_keeps_a_small_network_on_the_cpu_when_fitted_loaded_or_unpickled(
     brief, monkeypatch, shape, preset, device, chosen
 ):
-    monkeypatch.delenv("MOARM_DEVICE", raising=False)
     monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
     monkeypatch.setattr(hardware, "_works", lambda _: True)
     moves = []

@@ -17,7 +17,7 @@ from moarm_core.storage import require_writable
 
 TYPED: ContextVar[list[str]] = ContextVar("typed")  # the arguments of this run
 Device = Annotated[
-    str, Option(help="cpu, cuda, cuda:1 or mps; auto takes CUDA for faces and wide tables.")
+    str, Option(help="cpu, cuda, cuda:1 or mps; auto takes CUDA, but only for heavy work.")
 ]
 Verbose = Annotated[bool, Option("--verbose", help="Say all that was assumed, however long.")]
 

@@ -6,6 +6,7 @@ from moarm_core.faces.masks import REGIONS, region_mask, scattered_mask
 from moarm_core.faces.photo import SIDE, Face
 from moarm_core.faces.quality import psnr
 from moarm_core.faces.sampling import TEMPERATURE, usual_steps
+from moarm_core.method.hardware import choose_device
 
 __all__ = [
     "REGIONS",
@@ -13,6 +14,7 @@ __all__ = [
     "TEMPERATURE",
     "Face",
     "Inpainting",
+    "choose_device",
     "encode_image",
     "image_format",
     "psnr",

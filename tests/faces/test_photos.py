@@ -3,10 +3,12 @@
 import cmath
 import contextlib
 import io
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageCms
@@ -194,6 +196,24 @@ SMALL = [saved(PHOTO.resize((12, 12)), form) for form in ("PNG", "JPEG", "WEBP",
 def test_any_bytes_are_a_picture_or_an_input_error(content, at, junk):
     with contextlib.suppress(InputError):
         assert open_image(content[:at] + junk + content[at + len(junk) :]).mode == "RGBA"
+
+
+@pytest.mark.parametrize(
+    ("options", "chosen"),
+    [([], "cpu"), (["--order", "random"], "cuda"), (["--device", "cuda"], "cuda")],
+)
+def test_the_command_does_not_start_a_gpu_for_one_quick_fill(
+    tmp_path, monkeypatch, options, chosen
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MOARM_DEVICE", raising=False)
+    monkeypatch.setattr("torch.accelerator.current_accelerator", lambda **_: torch.device("cuda"))
+    monkeypatch.setattr("moarm_core.method.hardware._works", lambda _: True)
+    monkeypatch.setattr("moarm_core.Inpainter.load", lambda _, device: sys.exit(device))
+    PHOTO.save("photo.png")
+    Image.fromarray(mouth_mask()).save("mask.png")
+    with pytest.raises(SystemExit, match=f"^{chosen}$"):
+        main(["inpaint", "photo.png", "--mask", "mask.png", "-o", "out.png", *options])
 
 
 def test_the_command_fills_the_mask_and_nothing_else(tmp_path, monkeypatch):
