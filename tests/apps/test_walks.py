@@ -137,6 +137,7 @@ def test_a_ticked_cell_that_gets_no_fill_is_empty_and_is_reported(visit, survey)
     visit.press("Cancel")
     may_go_on.set()
     assert visit.space.run is run
+    assert not visit.widget("button", "Put the values back").disabled
     visit.press("Put the values back")
     visit.show("fill")
     assert 37 in visit.filled["per_day"].tolist()
