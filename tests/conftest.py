@@ -27,6 +27,14 @@ def use_bfloat16(monkeypatch):
 
 
 @pytest.fixture
+def with_a_gpu(monkeypatch):
+    """`choose_device` finds a working card. Nothing can be moved to it."""
+    monkeypatch.delenv("MOARM_DEVICE", raising=False)
+    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
+    monkeypatch.setattr("moarm_core.method.hardware._works", lambda _: True)
+
+
+@pytest.fixture
 def brief(monkeypatch):
     """Cuts training to a few steps, for tests that don't look at accuracy."""
 

@@ -53,10 +53,8 @@ def test_auto_takes_a_working_gpu_but_not_mps(monkeypatch, found, chosen):
     ],
 )
 def test_auto_keeps_a_small_network_on_the_cpu_when_fitted_loaded_or_unpickled(
-    brief, monkeypatch, shape, preset, device, chosen
+    with_a_gpu, brief, monkeypatch, shape, preset, device, chosen
 ):
-    monkeypatch.setattr(torch.accelerator, "current_accelerator", lambda **_: torch.device("cuda"))
-    monkeypatch.setattr(hardware, "_works", lambda _: True)
     moves = []
     monkeypatch.setattr(table_model.TableModel, "to", lambda it, to: moves.append(to.type) or it)
     imputer = Imputer(preset, device=device, find_rules=False).fit(table(shape))

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageCms
@@ -203,12 +202,9 @@ def test_any_bytes_are_a_picture_or_an_input_error(content, at, junk):
     [([], "cpu"), (["--order", "random"], "cuda"), (["--device", "cuda"], "cuda")],
 )
 def test_the_command_does_not_start_a_gpu_for_one_quick_fill(
-    tmp_path, monkeypatch, options, chosen
+    with_a_gpu, tmp_path, monkeypatch, options, chosen
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("MOARM_DEVICE", raising=False)
-    monkeypatch.setattr("torch.accelerator.current_accelerator", lambda **_: torch.device("cuda"))
-    monkeypatch.setattr("moarm_core.method.hardware._works", lambda _: True)
     monkeypatch.setattr("moarm_core.Inpainter.load", lambda _, device: sys.exit(device))
     PHOTO.save("photo.png")
     Image.fromarray(mouth_mask()).save("mask.png")
