@@ -1,3 +1,4 @@
+import gzip
 import json
 import pickle
 import pickletools
@@ -6,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 from PIL import Image
@@ -27,6 +29,10 @@ def test_save_load_and_fill_again(brief, penguins, tmp_path):
 
 
 TABLE_MODELS = {1: ["self-masking", "mnar"], 2: ["rules", "series"], 3: ["derived"]}
+HEADS_AND_MECHANISMS = [
+    *("calibrated", "ensemble", "factors", "group-means", "pairs", "panel", "pivot", "paper"),
+    *("self-masking", "mnar", "names"),
+]
 
 
 @pytest.mark.parametrize(
@@ -46,6 +52,39 @@ def test_a_table_model_of_each_version_gives_its_old_fills(version, mechanism):
     assert shifts.max() < (0.002 if version == checkpoint.FORMAT_VERSION else 0.05)
     assert_frame_equal(filled.isna(), old.isna())
     assert_frame_equal(filled.drop(columns=numbers), old.drop(columns=numbers), check_dtype=False)
+
+
+def saved_model(version, name):
+    """The paper's network has a fixed size, so most of its weights are 0 and it is compressed."""
+    (path,) = (SAVED / f"version{version}").glob(f"{name}.moarm*")
+    content = path.read_bytes()
+    return Imputer.load(gzip.decompress(content) if path.suffix == ".gz" else content)
+
+
+@pytest.mark.parametrize("name", HEADS_AND_MECHANISMS)
+def test_each_head_and_mechanism_of_format_3_gives_its_old_fills_and_intervals(name):
+    folder = SAVED / "version3"
+    imputer = saved_model(3, name)
+    rows = read_table(folder / f"{name}-rows.csv")
+    # Another processor may round a fill to the next step, or draw it a little differently.
+    room = 0.2 if name == "mnar" else 0.01
+    for new, old in (
+        (imputer.transform(rows), read_table(folder / f"{name}.csv")),
+        (pd.concat(imputer.interval(rows)), read_table(folder / f"{name}-intervals.csv")),
+    ):
+        new = new.reset_index(drop=True)
+        numbers = old.select_dtypes(["number", "datetime"]).columns
+        shifts = (new[numbers] - old[numbers]).abs() / old[numbers].std()
+        assert np.nanmax(shifts.to_numpy(float)) < room
+        assert_frame_equal(new.isna(), old.isna())
+        assert_frame_equal(new.drop(columns=numbers), old.drop(columns=numbers), check_dtype=False)
+
+
+def test_a_pickle_of_format_3_opens():
+    folder = SAVED / "version3"
+    imputer = pickle.loads((folder / "calibrated.pickle").read_bytes())
+    rows = read_table(folder / "calibrated-rows.csv")
+    assert_frame_equal(imputer.transform(rows), saved_model(3, "calibrated").transform(rows))
 
 
 @pytest.mark.parametrize(
