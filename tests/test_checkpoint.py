@@ -2,8 +2,6 @@ import gzip
 import json
 import pickle
 import pickletools
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -110,16 +108,6 @@ def test_a_pickle_holds_the_model_file_and_no_class_that_could_move(penguins, pe
         pickle.loads(content).transform(penguins[penguins.columns[::-1]]),
         penguin_imputer.transform(penguins),
     )
-
-
-def test_a_pickle_of_version_0_1_opens_with_nothing_imported_before_it(penguins):
-    again = "import pickle, sys; pickle.dump(pickle.load(sys.stdin.buffer), sys.stdout.buffer)"
-    old = (SAVED / "version1" / "imputer.pickle").read_bytes()
-    imputer = pickle.loads(subprocess.check_output([sys.executable, "-c", again], input=old))
-    assert (imputer.mechanism, imputer.kinds) == ("mnar", {"year": "category"})
-    expected = read_table(SAVED / "version1" / "imputer.csv")
-    filled = imputer.transform(penguins[:40].assign(tag=expected["tag"]))
-    assert_frame_equal(filled, expected, check_dtype=False, rtol=0.01)
 
 
 def test_damage_anywhere_is_noticed():

@@ -9,7 +9,7 @@ from typing import Any
 
 import gradio as gr
 
-from face_app import actions, endpoints, pictures, presence, storage, views, visits
+from face_app import actions, pictures, presence, storage, views, visits
 from face_app.fills import WAYS, Settings
 from moarm_core.credit import PAPER
 from moarm_core.faces.presenting import usual_steps
@@ -182,8 +182,7 @@ def build() -> gr.Blocks:
         parts["samples"].select(actions.sample, **quick)
         parts["choice"].input(actions.pick, parts["choice"], **quick)
         parts["sharpen"].input(actions.sharpen, parts["sharpen"], **quick)
-        endpoints.add()
-    return page.queue(max_size=visits.MOST_WAITING)
+    return page
 
 
 def launch() -> None:
@@ -202,5 +201,5 @@ def launch() -> None:
         max_file_size=limit("MOARM_MAX_UPLOAD_MB", 200) * MEGABYTE,
         enable_monitoring=False,
         inbrowser=sys.stdout.isatty(),
-        app_kwargs={"routes": [*presence.ROUTES, *endpoints.ROUTES]},
+        app_kwargs={"routes": presence.ROUTES},
     )

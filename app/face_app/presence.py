@@ -52,7 +52,7 @@ def _end(session: str) -> None:
             visit.end()
 
 
-def stream(request: Request, patience: float) -> Response:
+def _stream(request: Request) -> Response:
     session = request.path_params["session"]
 
     async def changes() -> AsyncIterator[str]:
@@ -70,7 +70,7 @@ def stream(request: Request, patience: float) -> Response:
         finally:
             with _lock:
                 _streams.remove(session)
-                _deadlines[session] = time.monotonic() + patience
+                _deadlines[session] = time.monotonic() + PATIENCE
 
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(changes(), media_type="text/event-stream", headers=headers)
@@ -82,6 +82,6 @@ def _leave(request: Request) -> Response:
 
 
 ROUTES = [
-    Route("/visit/{session}", lambda request: stream(request, PATIENCE)),
+    Route("/visit/{session}", _stream),
     Route("/visit/{session}/leave", _leave, methods=["POST"]),
 ]

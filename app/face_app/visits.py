@@ -116,7 +116,7 @@ class Visit:
         self._lock = threading.RLock()
         self._cancelled = float("-inf")
 
-    def open(self, content: bytes, settings: Settings, click: float, fill: bool = True) -> None:
+    def open(self, content: bytes, settings: Settings, click: float) -> None:
         def work(job: Job) -> None:
             face = read_face(content)
             canvas = Canvas(face, self.state.canvas.mask, Album(self.folder))
@@ -124,21 +124,21 @@ class Visit:
             with self._while_wanted(job):
                 mask = self.state.canvas.mask
                 canvas = canvas if mask == canvas.mask else replace(canvas, mask=mask)
-                self._show(canvas, settings, click, fill)
+                self._show(canvas, settings, click)
 
         with self.refusing():
             self._start("opening", PHOTOS, work)
 
-    def choose_face(self, number: int, settings: Settings, click: float, fill: bool = True) -> None:
+    def choose_face(self, number: int, settings: Settings, click: float) -> None:
         with self.refusing():
             old = self.state.canvas
             canvas = Canvas(old.face.choose(number), old.mask, Album(self.folder))
-            self._show(canvas, settings, click, fill)
+            self._show(canvas, settings, click)
 
-    def choose_mask(self, mask: str, settings: Settings, click: float, fill: bool = True) -> None:
+    def choose_mask(self, mask: str, settings: Settings, click: float) -> None:
         with self.refusing():
             canvas = Canvas(self.state.canvas.face, mask, Album(self.folder))
-            self._show(canvas, settings, click, fill)
+            self._show(canvas, settings, click)
 
     def ask(self, canvas: str, paint: np.ndarray, settings: Settings, click: float) -> None:
         """Paint from an older canvas is dropped: the new one is being filled already."""
@@ -185,11 +185,11 @@ class Visit:
             if job and job.future:
                 job.future.cancel()
 
-    def _show(self, canvas: Canvas, settings: Settings, click: float, fill: bool) -> None:
+    def _show(self, canvas: Canvas, settings: Settings, click: float) -> None:
         """A ready mask is filled at once, in place of any fill under way."""
         kept = self.state.fill if canvas.face is self.state.canvas.face else None
         self._change(canvas=canvas, fill=kept, filling=None, stopped=False)
-        if fill and (MASKS[canvas.mask] | canvas.face.missing).any():
+        if (MASKS[canvas.mask] | canvas.face.missing).any():
             self._fill(enlarged(MASKS[canvas.mask], CANVAS), settings, click)
 
     def _fill(self, paint: np.ndarray, settings: Settings, click: float) -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 import io
-import json
 import secrets
 import tempfile
 from collections.abc import AsyncIterator, Callable, Iterator
@@ -40,20 +39,6 @@ class Tab:
     async def post(self, route: str, **content: Any) -> Any:
         return (await self.http.post(f"/gradio_api/{route}", **content)).raise_for_status().json()
 
-    async def call(self, function: str, *values: Any) -> Any:
-        """Through Gradio's queue, as the endpoints of the first release are."""
-        event = {"session_hash": self.session, "fn_index": self.functions[function]}
-        await self.post("queue/join", json=event | {"data": values})
-        stream = f"/gradio_api/queue/data?session_hash={self.session}"
-        async with self.http.stream("GET", stream) as response:
-            async for line in response.aiter_lines():
-                message = json.loads(line.removeprefix("data:") or "{}")
-                if message.get("success") is False:
-                    raise RuntimeError(f"{function} failed: {message}")
-                if message.get("msg") == "process_completed":
-                    return message["output"]["data"]
-        raise RuntimeError(f"{function} gave no answer.")
-
     async def act(self, function: str, *values: Any, **event_data: Any) -> Any:
         event = {"session_hash": self.session, "fn_index": self.functions[function]}
         content = event | {"data": values, "event_data": event_data}
@@ -86,7 +71,7 @@ class Tab:
 
 
 @asynccontextmanager
-async def open_tab(address: str, stream: str = "visit") -> AsyncIterator[Tab]:
+async def open_tab(address: str) -> AsyncIterator[Tab]:
     async with httpx.AsyncClient(base_url=address, timeout=None, trust_env=False) as http:
         tab = Tab(http, (await http.get("/config")).json())
 
@@ -94,7 +79,7 @@ async def open_tab(address: str, stream: str = "visit") -> AsyncIterator[Tab]:
             async for _ in response.aiter_lines():
                 tab.changed.set()
 
-        async with http.stream("GET", f"/{stream}/{tab.session}") as response:
+        async with http.stream("GET", f"/visit/{tab.session}") as response:
             listening = asyncio.create_task(listen(response))
             try:
                 yield tab

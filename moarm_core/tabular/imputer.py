@@ -49,9 +49,6 @@ from moarm_core.tabular.serving.generating import generate
 from moarm_core.tabular.serving.memory import remember
 from moarm_core.tabular.serving.predicting import log_likelihoods, predict, predict_proba
 
-# A pickle names Imputer first, so this runs before it asks for any other class.
-legacy.provide_old_names()
-
 
 class _NotFitted(InputError, NotFittedError):
     pass
@@ -397,8 +394,6 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 self.model_.on(self.device)
             except InputError:
                 warn(f"This machine has no device {self.device!r}, so the model is on the CPU.")
-        elif held is not None:
-            self.model_ = legacy.from_pickle(held)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,18 +1,12 @@
-"""All that only older model files and pickles need.
+"""All that only older model files need.
 
-Formats 1 and 2 describe their columns and rules in other terms, which are translated here. The
-pickles of version 0.1.0 held a model's own objects, of classes that have since moved or changed.
-Those names are given to empty stand-ins, which only take in the attributes.
+Formats 1 and 2 describe their columns and rules in other terms, which are translated here.
 """
 
-import sys
-from importlib import import_module
-from importlib.util import find_spec
-from types import ModuleType
 from typing import Any
 
 import numpy as np
-from torch import Tensor, nn
+from torch import Tensor
 
 from moarm_core.tabular.columns.column import CATEGORY, PASSED
 from moarm_core.tabular.columns.schema import Schema
@@ -20,13 +14,6 @@ from moarm_core.tabular.constraints.constraint import Constraint
 from moarm_core.tabular.constraints.rule import Rule
 from moarm_core.tabular.model.table_model import TableModel
 
-_OLD_CLASSES: dict[str, dict[str, type]] = {
-    "columns": dict.fromkeys(("Numeric", "Category", "Passed"), object),
-    "schema": {"Schema": object},
-    "model": {"TableModel": nn.Module},
-    "network": {"Ensemble": nn.Module, "TableNetwork": nn.Module, "Size": object},
-    "paper_network": {"PaperNetwork": nn.Module},
-}
 _NOT_IN_FORMAT_1: dict[str, Any] = {
     "rules": [],
     "panel": None,
@@ -103,33 +90,3 @@ def _states(rule: dict[str, Any], schema: Schema) -> list[dict[str, Any]]:
     return [
         state(part, rule["slacks"][n]) if is_equation[n] else {} for n, part in enumerate(parts)
     ]
-
-
-def provide_old_names() -> None:
-    for home, classes in _OLD_CLASSES.items():
-        path = f"moarm_core.tabular.{home}"
-        if path not in sys.modules:
-            sys.modules[path] = import_module(path) if find_spec(path) else ModuleType(path)
-        vars(sys.modules[path])["__getattr__"] = _finder(path, classes)
-
-
-def _finder(path: str, classes: dict[str, type]) -> Any:
-    """Only a pickle asks a module for these names, and they don't show among its own."""
-
-    def stand_in(name: str) -> type:
-        if name not in classes:
-            raise AttributeError(f"module {path!r} has no attribute {name!r}")
-        return type(name, (classes[name],), {})
-
-    return stand_in
-
-
-def from_pickle(old: Any) -> TableModel:
-    config = {
-        "columns": [vars(column) for column in old.schema.columns],
-        "size": old.size and vars(old.size),
-        "members": len(old.network.members),
-        "mechanism": old.mechanism,
-        "seed": old.seed,
-    }
-    return restore(config, old.state_dict()).to(old.slopes.device)

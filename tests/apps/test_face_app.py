@@ -1,13 +1,11 @@
 """The face app in a browser, served as a Space. Most tests take turns on one page."""
 
-import asyncio
 import base64
 import io
 import os
 import re
 import socket
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -21,7 +19,6 @@ from playwright.sync_api import expect
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
-from benchmarks.room.faces import open_tab
 from benchmarks.servers import serve
 from moarm_core import InputError, read_face
 from moarm_core.commands.space import space
@@ -452,28 +449,6 @@ def test_nothing_of_a_photo_stays_once_its_visitor_has_left(app, site):
     app.page.goto("about:blank")
     until(lambda: len({path.partition("visits")[2][:65] for path in site.files()}) == 1)
     assert own not in site.files()
-
-
-def test_the_released_endpoints_still_answer(site):
-    async def script():
-        async with open_tab(site.address, stream="gradio_api/heartbeat") as tab:
-            await tab.act("arrive")
-            editor, *_ = await tab.call(
-                "open_photo", await tab.upload("me.png", png(PHOTO)), "Eyes"
-            )
-            (editor,) = await tab.call("choose_mask", "Mouth")
-            await tab.act("take_paint", editor)
-            way = "A sketch, then finish it"
-            status, _, samples, *_ = await tab.call(
-                "fill", 1, *await tab.act("steps_for", way), 0, 1, way
-            )
-            (pasted,) = await tab.call("paste", "Average")
-            return status, samples, await tab.picture(pasted["value"][1])
-
-    with ThreadPoolExecutor(1) as thread:  # Playwright has this one's event loop
-        status, samples, photo = thread.submit(asyncio.run, script()).result()
-    assert (MOUTH in status, len(samples)) == (True, 1)
-    assert 0.95 < (photo == PHOTO).all(-1).mean() < 1
 
 
 def test_a_space_has_what_the_hub_asks_for(tmp_path):

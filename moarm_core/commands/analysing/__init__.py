@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from moarm_core.tabular.analysis.study import Study
 
 DOCUMENTS = (".docx", ".html", ".xlsx")
-Count = Annotated[int, Option("-m", "--m", "--samples", min=2, help="How many completed tables.")]
+Count = Annotated[int, Option("-m", "--samples", min=2, help="How many completed tables.")]
 
 
 @with_option_groups

@@ -24,7 +24,6 @@ class Model:
         str | None,
         Option(help="linear, logistic or poisson. [default: logistic if y has two values]"),
     ] = None
-    linear: Annotated[bool, Option("--linear", help="The same as --family linear.")] = False
     mean: Annotated[
         list[str] | None,
         Option(metavar="COLUMN", help="Estimate its mean, in place of a formula. Repeatable."),
@@ -54,8 +53,8 @@ class Model:
                 "Give either --formula 'y ~ a + b', or --mean COLUMN and maybe --by GROUP. With a"
                 " formula, --by is for the Table 1 of --report."
             )
-        if (self.family and self.mean) or (self.linear and self.family not in (None, "linear")):
-            raise InputError("--family goes with --formula, and without --linear. Leave one out.")
+        if self.family and self.mean:
+            raise InputError("--family goes with --formula, and not with --mean. Leave one out.")
 
     def specification(self) -> "Specification":
         from moarm_core.tabular.analysis.models.specification import Specification
@@ -63,7 +62,7 @@ class Model:
         measures = pairs(self.repeated, "--repeated", "NAME=A,B,C, such as bdi=bdi.2m,bdi.4m") or {}
         return Specification(
             self.formula,
-            "linear" if self.linear else self.family,
+            self.family,
             self.cluster,
             self.weights,
             pairs(self.reference, "--reference", "COLUMN=LEVEL, such as arm=placebo") or {},
