@@ -1,12 +1,12 @@
 """The options that say what a table means."""
 
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from moarm_core.commands.terminal import warn_of_repeat
 from moarm_core.errors import InputError
 from moarm_core.storage import read_bytes
 
@@ -25,7 +25,9 @@ class Said:
         list[str] | None,
         Option(help="Such as 'total = a + b' or 'per_day only if smokes = yes'. Repeatable."),
     ] = None
-    rules: Annotated[Path | None, Option(help="A text file of rules, one a line.")] = None
+    rules: Annotated[
+        list[Path] | None, Option(help="A text file of rules, one a line. Repeatable.")
+    ] = None
     no_find_rules: Annotated[
         bool, Option("--no-find-rules", help="Use only the rules that are given.")
     ] = False
@@ -68,7 +70,7 @@ class Said:
             "blank_means": pairs(
                 self.blank_means, "--blank-means", "COLUMN=VALUE, such as --blank-means visits=0"
             ),
-            "rules": [*self._lines(), *(self.rule or [])] or None,
+            "rules": [*chain(*map(_lines_of, self.rule_files)), *(self.rule or [])] or None,
             "find_rules": False if self.no_find_rules else None,
             "group": self.group,
             "time": self.time,
@@ -77,15 +79,18 @@ class Said:
     def for_filling(self) -> dict[str, Any]:
         return {"not_applicable": self.not_applicable, "leave": self.leave, "fill": self.fill}
 
-    def _lines(self) -> list[str]:
-        if not self.rules:
-            return []
-        from moarm_core.tabular.review.summary import rule_lines
+    @property
+    def rule_files(self) -> list[Path]:
+        return self.rules or []
 
-        try:
-            return rule_lines(read_bytes(self.rules).decode("utf-8-sig"))
-        except UnicodeDecodeError:
-            raise InputError(f"{self.rules} is not UTF-8 text. Save it as that.") from None
+
+def _lines_of(rule_file: Path) -> list[str]:
+    from moarm_core.tabular.review.summary import rule_lines
+
+    try:
+        return rule_lines(read_bytes(rule_file).decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError(f"{rule_file} is not UTF-8 text. Save it as that.") from None
 
 
 def pairs(typed: list[str] | None, option: str, usage: str) -> dict[str, str] | None:
@@ -94,6 +99,8 @@ def pairs(typed: list[str] | None, option: str, usage: str) -> dict[str, str] | 
         if not (name and value):
             raise InputError(f"{option} takes {usage}.")
         if found.get(name, value) != value:
-            warn_of_repeat(f"{option} for {name!r}", value)
+            raise InputError(
+                f"{option} gives {name!r} both {found[name]!r} and {value!r}. Give one of the two."
+            )
         found[name] = value
     return found or None

@@ -46,7 +46,7 @@ def check(
     A saved model is also scored, as it is, on the table's known cells.
     """
     learning.settings(said)
-    require_outputs([output, report], [source, learning.model, said.rules])
+    require_outputs([output, report], [source, learning.model, *said.rule_files])
     table = reading.open(source, learning.model)
     if output:
         table.format_for(output)

@@ -41,7 +41,7 @@ def generate(
         raise InputError("Give a table to learn from, or a saved model with --model.")
     if not (source or rows):
         raise InputError("Say how many rows to make, as with --rows 1000.")
-    require_outputs([output, save_model], [source, learning.model, said.rules])
+    require_outputs([output, save_model], [source, learning.model, *said.rule_files])
     from moarm_core import Table
 
     table = reading.open(source, learning.model) if source else None

@@ -1,4 +1,4 @@
-"""What `moarm impute` says of its work: the result, then what was assumed, in a few lines."""
+"""What `moarm impute` says of its work: the warnings, the result, and what was assumed."""
 
 import shlex
 import textwrap
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from moarm_core.tabular.review.summary import Meaning, Outcome
 
 MOST_LINES, WIDTH = 25, 120
+LEAST_ROOM = 10  # lines for what was assumed, however many the warnings take
 _TIE = "\N{WORD JOINER}"  # stands for a space at which no line may break
 
 
@@ -38,7 +39,7 @@ def summary(
     draws: int | None = None,
     room: int | None = MOST_LINES,
 ) -> list[str]:
-    """In at most `room` lines, or else with every list in full."""
+    """Every warning, the result, and as much else as `room` lines hold; without `room`, all."""
     from moarm_core.tabular.review.hints import empty_together, hidden_ends
     from moarm_core.tabular.review.summary import Meaning
 
@@ -52,16 +53,11 @@ def summary(
     sections = [
         _left(outcome, most),
         _not_applicable(meaning, outcome, most),
-        Section(
-            "",
-            [f"Warning: {w}" for w in (*_cautions(imputer, outcome), *table.doubts, *warnings)],
-            5,
-        ),
         Section("", [*_placing(table, meaning)], 9),
         Section("", hints, 2),
         Section("", [*_fills(meaning, outcome, most)], 2),
         _rules(meaning, most),
-        Section("", [f"Warning: {line}" for line in meaning.broken()], 1),
+        Section("", meaning.broken(), 1),
         Section(
             "Assumed from the values; --kind COLUMN=KIND overrules it:", meaning.notes(most), 2
         ),
@@ -70,7 +66,9 @@ def summary(
     ]
     rows, columns = table.frame.shape
     lead = f"{outcome.sentence}, in {counted(rows, 'row')} and {counted(columns, 'column')}."
-    return [lead, *_fitted(sections, room and room - 1)]
+    doubts = [*table.doubts, *_cautions(imputer, outcome), *warnings]
+    first = [*(line for doubt in doubts for line in _wrapped(f"Warning: {doubt}", "")), lead]
+    return [*first, *_fitted(sections, room and max(room - len(first), LEAST_ROOM))]
 
 
 def how_read(table: "Table") -> Iterator[str]:

@@ -36,12 +36,8 @@ def impute(
     ] = None,
     samples: Annotated[
         int | None,
-        Option(min=1, metavar="M", help="Write M completed tables, one below another."),
+        Option(min=1, metavar="M", help="Write M completed tables to pool, one below another."),
     ] = None,
-    proper: Annotated[
-        bool,
-        Option("--proper", help="With --samples: allow for the model's uncertainty, for pooling."),
-    ] = False,
     add_rows: Annotated[
         bool, Option("--add-rows", help="Add and fill the rows that a regular series lacks.")
     ] = False,
@@ -62,10 +58,8 @@ def impute(
         raise InputError(
             "--draws averages draws, and --samples keeps them apart. Give one of the two."
         )
-    if proper and not samples:
-        raise InputError("--proper makes several tables. Say how many, as with --samples 20.")
     outputs = [output, save_model, save_rules, report]
-    require_outputs(outputs, [source, learning.model, said.rules])
+    require_outputs(outputs, [source, learning.model, *said.rule_files])
     table = reading.open(source, learning.model)
     table.format_for(output, several=samples or 0)
     require_draws("--draws", draws or 1)
@@ -80,20 +74,13 @@ def impute(
         if add_rows:
             table = Meaning.of(imputer, table.frame).with_absent_rows(table)
         if samples:
-            drawn = (
-                imputer.complete(table.frame, samples, progress=progress)
-                if proper
-                else imputer.sample(table.frame, samples)
-            )
+            drawn = imputer.complete(table.frame, samples, progress=progress)
             filled, escaped = drawn[0], table.write(drawn, output, verbatim)
         else:
             filled = imputer.transform(table.frame, draws, progress=progress)
             escaped = table.write(filled, output, verbatim)
         if report:
             write_report(report, source, table, imputer, filled, not learning.model, progress)
-        advice = ["To pool an analysis of these tables, add --proper."] * bool(
-            samples and not proper
-        )
-        room = MOST_LINES - len(advice) - sum(map(bool, [escaped, *outputs]))
+        room = MOST_LINES - sum(map(bool, [escaped, *outputs]))
         findings = summary(table, imputer, filled, warnings, draws, None if verbose else room)
-    say_written([*findings, *advice], escaped, outputs)
+    say_written(findings, escaped, outputs)

@@ -22,21 +22,16 @@ Device = Annotated[
 Verbose = Annotated[bool, Option("--verbose", help="Say all that was assumed, however long.")]
 
 
-def warn_of_repeat(what: str, last: str) -> None:
-    message = (
-        f"{what} was given more than once, and takes one value. Only the last, {last!r}, is used."
-    )
-    print(f"Warning: {message}", file=sys.stderr)
-
-
 class Command(TyperCommand):
-    """Says so when an option that takes one value is given several. Scripts rely on the last."""
+    """Refuses a second value for an option that takes one, since the first would be dropped."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         values, _, given = self.make_parser(ctx).parse_args([*args])
         for option, times in Counter(given).items():
-            if times > 1 and not option.multiple and isinstance(last := values[option.name], str):
-                warn_of_repeat(max(option.opts, key=len), last)
+            takes_one_value = not option.multiple and isinstance(values[option.name], str)
+            if times > 1 and takes_one_value:
+                name = max(option.opts, key=len)
+                raise InputError(f"{name} takes one value, and was given {times}. Give it once.")
         return super().parse_args(ctx, args)
 
 

@@ -1,8 +1,9 @@
 """Taking the results home."""
 
 import re
+from collections.abc import Callable, Hashable
 from pathlib import PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import streamlit as st
 
@@ -27,6 +28,15 @@ FORMATS = {
     "xpt": "SAS transport",
 }
 OPEN_FORMATS = ["csv", "tsv", "xlsx", "parquet"]
+
+
+class Wish(NamedTuple):
+    """The words for a download that is made on request."""
+
+    request: str  # on the button that starts the work
+    hint: str
+    label: str  # on the button that then downloads it
+    file_name: str
 
 
 def file_stem(name: str) -> str:
@@ -70,10 +80,6 @@ def show(space: Workspace, run: Run) -> None:
             lines = interval_table(imputer, table.frame, run.filled)
         return Table(lines).export(lines, plain_form, verbatim).content
 
-    def samples() -> bytes:
-        with collect_warnings():
-            return table.export(imputer.sample(table.frame, count), form, verbatim).content
-
     for label, data, name, hint in (
         ("Filled table", written.content, f"filled.{form}", "Your file, with its gaps filled."),
         (
@@ -81,15 +87,6 @@ def show(space: Workspace, run: Run) -> None:
             intervals,
             f"intervals.{plain_form}",
             "A line for each filled number or date: its fill, and its likely range.",
-        ),
-        (
-            counted(count, "completed table"),
-            samples,
-            f"samples.{form}",
-            (
-                "Different plausible fills, one table below another. For tables to pool, see"
-                " “Estimate an effect or a mean”."
-            ),
         ),
         (
             "Model",
@@ -107,6 +104,7 @@ def show(space: Workspace, run: Run) -> None:
             type="primary" if data is written.content else "secondary",
             icon=":material/download:",
         )
+    _completed_tables(space, run, buttons, count, form, verbatim)
     _report(space, run, buttons, form)
     say_all(warnings, "small")
     if written.escaped:
@@ -116,8 +114,21 @@ def show(space: Workspace, run: Run) -> None:
         )
 
 
+def _completed_tables(
+    space: Workspace, run: Run, buttons: Any, count: int, form: str, verbatim: bool
+) -> None:
+    def work(progress: OnProgress) -> bytes:
+        with collect_warnings():
+            tables = run.imputer.complete(run.table.frame, count, progress=progress)
+            return run.table.export(tables, form, verbatim).content
+
+    label = counted(count, "completed table")
+    hint = "Different plausible fills, one table below another, to analyse and pool."
+    wish = Wish(f"Make {label}", hint, label, f"{file_stem(run.name)}_samples.{form}")
+    _on_request(space, buttons, "samples", (count, form, verbatim), wish, work)
+
+
 def _report(space: Workspace, run: Run, buttons: Any, form: str) -> None:
-    """It takes a second fit, so it waits its turn like one."""
     stem = file_stem(run.name)
     typed = command(run, f"{stem}_filled.{form}")
 
@@ -128,20 +139,33 @@ def _report(space: Workspace, run: Run, buttons: Any, form: str) -> None:
                 run.name, run.table, run.imputer, run.filled, *found, typed, run.trained_here
             )
 
-    place = buttons.empty()
     hint = (
         "One page to hand over: what was done, and how well. It takes a few times as long as a fit."
     )
-    wanted = not space.holds("report", form) and place.button(
-        "Make a report", icon=":material/description:", help=hint
+    wish = Wish("Make a report", hint, "Report", f"{stem}_report.html")
+    _on_request(space, buttons, "report", form, wish, work)
+
+
+def _on_request(
+    space: Workspace,
+    buttons: Any,
+    slot: str,
+    key: Hashable,
+    wish: Wish,
+    work: Callable[[OnProgress], bytes],
+) -> None:
+    """A download that takes more training, and so waits its turn as a fit does."""
+    place = buttons.empty()
+    wanted = not space.holds(slot, key) and place.button(
+        wish.request, icon=":material/description:", help=wish.hint
     )
     if wanted:
         place.empty()
-    if page := space.in_background("report", form, work, wanted):
+    if content := space.in_background(slot, key, work, wanted):
         place.download_button(
-            "Report",
-            page,
-            f"{stem}_report.html",
+            wish.label,
+            content,
+            wish.file_name,
             on_click="ignore",
             type="primary",
             icon=":material/download:",

@@ -57,7 +57,7 @@ def analyse(
     """Estimate a regression or means, with intervals that allow for the gaps."""
     model_of.check(bool(report))
     arm, _ = shifting.arm(), learning.settings(said)
-    require_outputs([output, report], [source, learning.model, said.rules])
+    require_outputs([output, report], [source, learning.model, *said.rule_files])
     _require_document(report)
     table = reading.open(source, learning.model)
     require_draws("-m", m, table.frame.size)
@@ -136,7 +136,7 @@ def describe(
 ) -> None:
     """Make a Table 1, as observed and as pooled, and describe the gaps."""
     learning.settings(said)
-    require_outputs([output], [source, learning.model, said.rules])
+    require_outputs([output], [source, learning.model, *said.rule_files])
     _require_document(output)
     table = reading.open(source, learning.model)
     require_draws("-m", m, table.frame.size)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from moarm_core.errors import collect_warnings, counted, listed, warn
+from moarm_core.errors import InputError, collect_warnings, counted, listed, warn
 from moarm_core.progress import OnProgress
 from moarm_core.storage import require_draws
 from moarm_core.tabular.analysis.models.values import units_of
@@ -15,10 +15,6 @@ from moarm_core.tabular.model.settings import Settings
 from moarm_core.tabular.model.table_model import TableModel
 
 FEWEST_ROWS = 10
-
-
-class Draws(list[pd.DataFrame]):
-    """Completed tables that leave out the model's own uncertainty."""
 
 
 def complete(
@@ -39,11 +35,11 @@ def complete(
     empty = [c.name for c, has in zip(model.schema.elements, known.any(0), strict=True) if not has]
     if empty or known.any(1).sum() < FEWEST_ROWS:
         lack = f"no value in {listed(empty)}" if empty else f"only {counted(len(frame), 'row')}"
-        warn(
-            f"This table has {lack}, so the model's own uncertainty can't be learned from it and is"
-            " left out. Complete it together with the rows that the model was fitted on."
+        raise InputError(
+            f"This table has {lack}, so tables to pool can't be made from it: they would leave out"
+            " the model's own uncertainty. Complete it together with more rows, such as those that"
+            " the model was fitted on."
         )
-        return Draws(filling.samples(count, seed))
     clusters = None
     if cluster:  # a row that has none is its own
         units = units_of(filling.frame, cluster)

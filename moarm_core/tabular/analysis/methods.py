@@ -7,7 +7,6 @@ import numpy as np
 
 from moarm_core import __version__
 from moarm_core.errors import counted, listed
-from moarm_core.tabular.analysis.completing import Draws
 from moarm_core.tabular.analysis.models.question import Question
 from moarm_core.tabular.analysis.models.regression import Regression
 from moarm_core.tabular.analysis.models.syntax import quoted
@@ -165,15 +164,10 @@ def _imputation(study: Study) -> list[str]:
     if panel and model.schema.has_context:
         unit = f"of the same {' and '.join(panel.groups)}" if panel.groups else "near it in time"
         sentences.append(f"A row was imputed also from the other rows {unit}.")
-    if isinstance(study.tables, Draws):
-        sentences.append(
-            "All were drawn from one fitted network, so they leave out the uncertainty about it."
-        )
-    else:
-        sentences.append(
-            "Each data set was drawn from a network trained under its own Bayesian-bootstrap"
-            f" weights{f', one for each {study.cluster}' if study.cluster else ''}."
-        )
+    sentences.append(
+        "Each data set was drawn from a network trained under its own Bayesian-bootstrap"
+        f" weights{f', one for each {study.cluster}' if study.cluster else ''}."
+    )
     if rules := model.structure.rules:
         sentences.append(f"Imputed values obeyed {counted(len(rules), 'logical rule')}.")
     return sentences
