@@ -16,7 +16,7 @@ import pandas as pd
 import torch
 from scipy.stats import entropy
 
-from benchmarks.protocol import TABLES, load, options, split_rows
+from benchmarks.protocol import TABLES, load, options, row_imputer, split_rows
 from benchmarks.records import Records
 from benchmarks.rivals import diffputer, miwae
 from moarm_core import Imputer, make_gaps
@@ -113,7 +113,7 @@ class Ours:
 
     @cached_property
     def imputer(self) -> Imputer:
-        return Imputer().fit(self.train)
+        return row_imputer().fit(self.train)
 
     def measure(self, method: str) -> dict[str, Any]:
         """As for the other methods, any column may be asked, computed ones too."""

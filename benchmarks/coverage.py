@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.draws import RATE, TABLES, holed
-from benchmarks.protocol import load, options
+from benchmarks.protocol import load, options, row_imputer
 from benchmarks.records import Records
-from moarm_core import Imputer
 from moarm_core.errors import collect_warnings
 
 SHAPES = [f"{rows}x{columns}" for rows in (30, 100, 400, 2000) for columns in (5, 20, 100, 300)]
@@ -39,7 +38,7 @@ def measure(
     for mask in range(masks):
         split = holed(table(mask), mask)
         with collect_warnings():
-            imputer = Imputer(random_state=mask, find_rules=find_rules).fit(split.train)
+            imputer = row_imputer(random_state=mask, find_rules=find_rules).fit(split.train)
             ends = imputer.interval(split.test)
         shares.append(split.score_intervals(*ends)["coverage"])
     return {"masks": masks, "coverage": float(np.mean(shares))}

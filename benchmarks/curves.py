@@ -10,10 +10,9 @@ import pandas as pd
 import torch
 
 from benchmarks.peers import Coded
-from benchmarks.protocol import Split
+from benchmarks.protocol import Split, row_imputer
 from benchmarks.rivals import RIVALS
 from benchmarks.rivals.common import in_stages
-from moarm_core import Imputer
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.learning.fitting import Learner
 from moarm_core.tabular.model.settings import Settings
@@ -30,7 +29,7 @@ def _rival(name: str, split: Split, effort: float) -> Stages:
 
 
 def _paper(mechanism: str, split: Split, effort: float) -> Stages:
-    imputer = Imputer("paper", mechanism, round_values=False, find_rules=False)
+    imputer = row_imputer("paper", mechanism, round_values=False, find_rules=False)
     settings = Settings(**imputer.get_params())
     structure = settings.understand(split.train)
     learner = Learner(structure, structure.schema.read(split.train), settings)

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import torch
 
+from benchmarks.protocol import row_imputer
 from benchmarks.records import Records, machine
 from moarm_core import Imputer, Inpainter, InputError, make_gaps
 from moarm_core.errors import collect_warnings
@@ -35,7 +36,7 @@ def table(shape: str) -> pd.DataFrame:
 def table_tasks(device: str, shape: str) -> Iterator[Task]:
     truth = table(shape)
     frame, numbers = make_gaps(truth, "mcar", 0.2), list(truth.select_dtypes("number"))
-    gaps, imputer = frame[numbers].isna().to_numpy(), Imputer(device=device, round_values=False)
+    gaps, imputer = frame[numbers].isna().to_numpy(), row_imputer(device=device, round_values=False)
 
     def is_near(other: pd.DataFrame, most: float, filled: pd.DataFrame) -> bool:
         errors = ((filled[numbers] - other[numbers]) / truth[numbers].std()).to_numpy()[gaps]
@@ -52,7 +53,7 @@ def table_tasks(device: str, shape: str) -> Iterator[Task]:
         return all(is_near(truth, 0.8, drawn) for drawn in tables)
 
     def under(mechanism: str) -> list[pd.DataFrame]:
-        return Imputer("fast", mechanism, device=device).fit(frame).sample(frame, 1)
+        return row_imputer("fast", mechanism, device=device).fit(frame).sample(frame, 1)
 
     yield "fit and fill", partial(imputer.fit_transform, frame), partial(is_near, truth, 0.6)
     yield "fill", partial(imputer.transform, frame), is_as_on_cpu
@@ -99,12 +100,12 @@ def taken_by_auto(subject: str) -> str:
     if subject == "face":
         return str(choose_device())
     with collect_warnings():
-        return str(Imputer(max_seconds=0.1).fit(table(subject)).model_.device)
+        return str(row_imputer(max_seconds=0.1).fit(table(subject)).model_.device)
 
 
 def tasks_on(device: str, subject: str) -> Iterator[Task]:
     if subject == "start":  # loads the device's kernels, which later tasks then don't wait for
-        brief = Imputer(device=device, max_seconds=0.2)
+        brief = row_imputer(device=device, max_seconds=0.2)
         yield "a first fit, cut short", partial(brief.fit, table("50x10")), lambda _: True
     else:
         yield from face_tasks(device) if subject == "face" else table_tasks(device, subject)

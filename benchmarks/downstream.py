@@ -16,9 +16,10 @@ from sklearn.model_selection import StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
+from benchmarks.protocol import row_imputer
 from benchmarks.records import Records
 from benchmarks.serving import find, real_options
-from moarm_core import Imputer, read_table
+from moarm_core import read_table
 from moarm_core.errors import collect_warnings
 
 TABLES = ("loans", "titanic3", "pima-indians-diabetes", "horse-colic", "survival-pbc")
@@ -65,7 +66,7 @@ def measure(path: Path, folds: int) -> dict[str, Any]:
         gaps = features.isna()  # as add_indicator gives them, and alike for both imputers
         indicators = gaps.loc[:, gaps.iloc[train].any()].add_prefix("no ").astype(float)
         versions = {"none": features}
-        for name, imputer in (("simple", simple), ("ours", Imputer())):
+        for name, imputer in (("simple", simple), ("ours", row_imputer())):
             versions[name] = imputer.fit(features.iloc[train]).transform(features)
             versions[f"{name}+"] = versions[name].join(indicators)
         for name, version in versions.items():

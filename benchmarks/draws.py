@@ -14,9 +14,9 @@ from scipy.spatial.distance import cdist
 
 from benchmarks.cost import cost
 from benchmarks.peers import fill_with
-from benchmarks.protocol import Split, load, options
+from benchmarks.protocol import Split, load, options, row_imputer
 from benchmarks.records import Records, without_times
-from moarm_core import Imputer, make_gaps
+from moarm_core import make_gaps
 from moarm_core.errors import collect_warnings
 
 TABLES = (
@@ -64,7 +64,7 @@ def measure(frame: pd.DataFrame, mask: int, method: str, timed: bool = True) -> 
     else:
         with collect_warnings():
             with cost() as spent:
-                imputer = Imputer(method, random_state=mask).fit(split.train)
+                imputer = row_imputer(method, random_state=mask).fit(split.train)
                 filled = imputer.transform(split.test)
             figures = split.score(filled) | split.score_intervals(*imputer.interval(split.test))
             drawn, figures["seconds"] = imputer.sample(split.test, DRAWS), spent["seconds"]

@@ -9,9 +9,8 @@ from lightgbm import LGBMClassifier
 from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import NearestNeighbors
 
-from benchmarks.protocol import load, options
+from benchmarks.protocol import load, options, row_imputer
 from benchmarks.records import Records
-from moarm_core import Imputer
 
 TABLES = ("penguins", "breast_cancer", "adult", "california", "magic")
 MOST_ROWS = 4000
@@ -22,7 +21,7 @@ def measure(frame: pd.DataFrame) -> dict[str, float]:
     count, random = min(len(frame) // 2, MOST_ROWS), np.random.default_rng(0)
     frame = frame.sample(2 * count, random_state=random).reset_index(drop=True)
     train, held = frame[:count], frame[count:]
-    new = Imputer().fit(train).generate(count)
+    new = row_imputer().fit(train).generate(count)
     shuffled = train.apply(lambda column: random.permutation(column)).astype(train.dtypes)
     numbers = train.select_dtypes("number")
     coded = pd.get_dummies(pd.concat([train, held, new, shuffled]), dtype=float)

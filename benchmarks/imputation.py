@@ -12,10 +12,9 @@ from benchmarks.cost import cost, in_fresh_process
 from benchmarks.curves import STAGED, curve
 from benchmarks.outside import OUTSIDE
 from benchmarks.peers import PEERS, fill_with
-from benchmarks.protocol import Split, load, options
+from benchmarks.protocol import Split, load, options, row_imputer
 from benchmarks.records import Records, machine, without_times
 from benchmarks.rivals import RIVALS
-from moarm_core import Imputer
 
 OURS = ("fast", "default", "default-float32", "best", "paper")
 METHODS = (*OURS, *PEERS, *OUTSIDE, *RIVALS)
@@ -26,7 +25,7 @@ def fill_with_ours(method: str, split: Split, seed: int, seconds: float | None) 
     preset, _, precision = method.partition("-")
     if precision:
         os.environ["MOARM_FLOAT32"] = "1"
-    imputer = Imputer(preset, round_values=False, max_seconds=seconds, random_state=seed)
+    imputer = row_imputer(preset, round_values=False, max_seconds=seconds, random_state=seed)
     with cost() as spent:
         filled = imputer.fit(split.train).transform(split.test)
     return spent | split.score(filled) | split.score_intervals(*imputer.interval(split.test))

@@ -12,9 +12,9 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.curves import STAGED, curve
-from benchmarks.protocol import Split, load, options, split_rows
+from benchmarks.protocol import Split, load, options, row_imputer, split_rows
 from benchmarks.records import Records, without_times
-from moarm_core import Imputer, make_gaps
+from moarm_core import make_gaps
 from moarm_core.errors import collect_warnings
 
 TEST_ROWS = 1000
@@ -46,7 +46,7 @@ def of_staged(
 def measure(split: Split, scale: pd.Series, preset: str, with_mnar: bool = True) -> dict[str, Any]:
     results: dict[str, Any] = {}
     with collect_warnings():
-        imputer = Imputer(preset, "self-masking", round_values=False).fit(split.train)
+        imputer = row_imputer(preset, "self-masking", round_values=False).fit(split.train)
         results["self-masking"] = split.score(imputer.transform(split.test), scale)
         # With every slope at zero this is the ignorable model, bit for bit; a test holds that.
         results["ignorable"] = split.score(
@@ -54,7 +54,7 @@ def measure(split: Split, scale: pd.Series, preset: str, with_mnar: bool = True)
         )
         if not with_mnar:
             return results
-        imputer = Imputer(preset, "mnar", round_values=False).fit(split.train)
+        imputer = row_imputer(preset, "mnar", round_values=False).fit(split.train)
         results["mnar"] = split.score(imputer.transform(split.test), scale)
         results["mnar"]["effective draws"] = imputer.effective_sample_size(
             split.test[:100]
@@ -64,10 +64,10 @@ def measure(split: Split, scale: pd.Series, preset: str, with_mnar: bool = True)
 
 def time_fits(frame: pd.DataFrame, preset: str) -> dict[str, float]:
     train, seconds = make_gaps(split_rows(frame)[0], "self-masking", 0.3), {}
-    Imputer(max_seconds=0.01).fit(train)  # first use is slower
+    row_imputer(max_seconds=0.01).fit(train)  # first use is slower
     for mechanism in ("ignorable", "self-masking", "mnar"):
         began = time.perf_counter()
-        Imputer(preset, mechanism).fit(train)
+        row_imputer(preset, mechanism).fit(train)
         seconds[mechanism] = time.perf_counter() - began
     return seconds
 

@@ -15,8 +15,9 @@ import pandas as pd
 import statsmodels.api as sm
 from scipy.special import expit
 
+from benchmarks.protocol import row_imputer
 from benchmarks.records import RESULTS, Records
-from moarm_core import Imputer, make_gaps, pool
+from moarm_core import make_gaps, pool
 
 STRAIGHT = {"intercept": 0.0, "a": 0.6, "b": 0.4, "c": 0.3}
 # Rows, predictors and the true coefficients.
@@ -61,7 +62,7 @@ def completions(method: str, frames: list[pd.DataFrame], m: int) -> Iterator[lis
     if method == "complete rows":
         yield from ([frame.dropna()] for frame in frames)
     elif method == "complete":
-        yield from (Imputer(random_state=n).fit(f).complete(f, m) for n, f in enumerate(frames))
+        yield from (row_imputer(random_state=n).fit(f).complete(f, m) for n, f in enumerate(frames))
     else:
         yield from by_mice(frames, Path(__file__).with_suffix(".R"), method.split()[1], m)
 
@@ -100,7 +101,7 @@ def timing() -> dict[str, float]:
     frame = make_gaps(pd.DataFrame(values + random.normal(size=values.shape)), "mcar", 0.2)
     for _ in range(3):
         began = time.perf_counter()
-        imputer = Imputer().fit(frame)
+        imputer = row_imputer().fit(frame)
         fitted = time.perf_counter()
         imputer.complete(frame, 20)
         seconds.append([fitted - began, time.perf_counter() - fitted])

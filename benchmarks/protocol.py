@@ -3,15 +3,22 @@
 import argparse
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.records import RESULTS
-from moarm_core import make_gaps
+from moarm_core import Imputer, make_gaps
+from moarm_core.tabular.model.settings import FOR_A_STEP
 
 TABLES = ("adult", "bean", "california", "default", "gesture", "letter", "magic")
 SMALL_TABLES = ("iris", "wine", "breast_cancer", "diabetes", "penguins", "pima")
+
+
+def row_imputer(*arguments: Any, **named: Any) -> Imputer:
+    """As its peers do, it fills every gap from that gap's own row."""
+    return Imputer(*arguments, **FOR_A_STEP | named)
 
 
 def options(

@@ -11,9 +11,8 @@ import numpy as np
 from playwright.sync_api import sync_playwright
 
 from benchmarks.acquisition import table_of
-from benchmarks.protocol import options
+from benchmarks.protocol import options, row_imputer
 from benchmarks.records import Records
-from moarm_core import Imputer
 
 PHONE = 6  # how many times slower Chromium is told to run
 # Milliseconds from each answer to the frame that shows the next question, over five respondents.
@@ -35,7 +34,7 @@ ANSWER = """async () => {
 
 def measure(folder: Path, table: str) -> dict[str, float]:
     frame = table_of(folder, table)
-    imputer, began = Imputer("fast").fit(frame), time.perf_counter()
+    imputer, began = row_imputer("fast").fit(frame), time.perf_counter()
     content = imputer.questionnaire(frame.columns[-1], data=frame)
     figures = {"seconds": time.perf_counter() - began, "bytes": len(content.encode())}
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cost import cost, in_fresh_process
-from benchmarks.protocol import load, options
+from benchmarks.protocol import load, options, row_imputer
 from benchmarks.records import Records
-from moarm_core import Imputer, make_gaps, read_table
+from moarm_core import make_gaps, read_table
 from moarm_core.tabular.discovery.search import found_rules
 from moarm_core.tabular.discovery.structure import understand
 
@@ -130,7 +130,7 @@ def timing(frame: pd.DataFrame, with_fit: bool) -> dict[str, Any]:
     searched = time.perf_counter()
     figures = {"shape": frame.shape, "rules": [*map(str, rules)], "seconds": searched - began}
     if with_fit:
-        Imputer().fit(frame)
+        row_imputer().fit(frame)
         figures["fit seconds"] = time.perf_counter() - searched
     return figures
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cost import cost, in_fresh_process
+from benchmarks.protocol import row_imputer
 from benchmarks.records import RESULTS, Records
-from moarm_core import Imputer
 
 SHAPES = [
     *("100000x20", "30000x30", "300000x30", "30000x300"),
@@ -33,7 +33,7 @@ def table(rows: int, columns: int) -> pd.DataFrame:
 def measure(rows: int, columns: int, preset: str) -> dict[str, float]:
     frame = table(rows, columns)
     with cost() as whole:
-        imputer = Imputer(preset).fit(frame)
+        imputer = row_imputer(preset).fit(frame)
         with cost() as filling:
             imputer.transform(frame)
     return whole | {"fill seconds": filling["seconds"]}

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.cost import cost, in_fresh_process
+from benchmarks.protocol import row_imputer
 from benchmarks.records import RESULTS, Records
-from moarm_core import Imputer, read_table
+from moarm_core import read_table
 from moarm_core.errors import collect_warnings
 
 SHARE = 0.2
@@ -125,7 +126,7 @@ def measure(
             filled = boosted(holed, units, names, length)
         else:
             auto = "auto" if method == "with neighbours" else None
-            imputer = Imputer(round_values=False, random_state=mask, group=auto, time=auto)
+            imputer = row_imputer(round_values=False, random_state=mask, group=auto, time=auto)
             filled = imputer.fit_transform(holed)[names]
     if method in METHODS[:2]:
         with collect_warnings():
@@ -141,7 +142,7 @@ def scale(rows: int, method: str) -> dict[str, float]:
     frame = frame.mask(hidden_cells(frame, 6, 0) & (frame.columns != "when"))
     auto = "auto" if method == "with neighbours" else None
     with cost() as spent:
-        Imputer(group=auto, time=auto).fit_transform(frame)
+        row_imputer(group=auto, time=auto).fit_transform(frame)
     return spent
 
 

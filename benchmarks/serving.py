@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from sklearn.impute import SimpleImputer
 
-from benchmarks.protocol import options, split_rows
+from benchmarks.protocol import options, row_imputer, split_rows
 from benchmarks.records import Records
 from moarm_core import Imputer, read_table
 from moarm_core.errors import collect_warnings
@@ -46,7 +46,7 @@ def real_options(name: str, about: str | None, tables: tuple[str, ...]) -> argpa
 def one_row(frame: pd.DataFrame) -> dict[str, float]:
     """Medians over the test rows, which each method takes in turn."""
     train, test = split_rows(frame)
-    imputer, simple = Imputer().fit(train), SimpleImputer(strategy="most_frequent").fit(train)
+    imputer, simple = row_imputer().fit(train), SimpleImputer(strategy="most_frequent").fit(train)
     whole, records = imputer.transform(test), json.loads(test.to_json(orient="records"))
     calls: dict[str, tuple[Callable[[Any], Any], Callable[[int], Any]]] = {
         "simple": (simple.transform, lambda n: test.iloc[[n]]),
@@ -74,7 +74,7 @@ def warning(imputer: Imputer, rows: pd.DataFrame) -> str:
 def drift(frame: pd.DataFrame) -> dict[str, Any]:
     """Batches of held-out rows: as they are, and with one of up to six numbers spoiled."""
     (train, test), random = split_rows(frame), np.random.default_rng(0)
-    imputer = Imputer().fit(train)
+    imputer = row_imputer().fit(train)
 
     def batch(size: int) -> pd.DataFrame:
         return test.sample(min(size, len(test)), random_state=random)
@@ -106,7 +106,7 @@ def drift(frame: pd.DataFrame) -> dict[str, Any]:
 
 def later_years(frame: pd.DataFrame) -> dict[str, Any]:
     early, late = frame[frame["year"] <= 2005], frame[frame["year"] >= 2014]
-    imputer = Imputer().fit(early)
+    imputer = row_imputer().fit(early)
     checked = imputer.check(late, refit=False)
     of_median = coverage(checked[checked["column"] == "median"])
     return {"coverage": of_median, "warning": warning(imputer, late)}

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import average_precision_score
 
-from benchmarks.protocol import load, options
+from benchmarks.protocol import load, options, row_imputer
 from benchmarks.records import Records
-from moarm_core import Imputer, make_gaps
+from moarm_core import make_gaps
 from moarm_core.errors import collect_warnings
 
 KINDS = ("another row's value", "a factor of 10", "a wrong category")
@@ -79,7 +79,7 @@ def boosted(frame: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
 def ours(frame: pd.DataFrame, names: pd.Index) -> pd.DataFrame:
     """Cells beyond the top 5% tie, which can only lower our precision."""
     with collect_warnings():
-        found = Imputer().fit(frame).suspects(frame, top=frame.size // 20)
+        found = row_imputer().fit(frame).suspects(frame, top=frame.size // 20)
     scores = found.pivot(index="row", columns="column", values="score")
     return scores.reindex(index=frame.index, columns=names).fillna(-1e9)
 
@@ -112,7 +112,7 @@ def simulated(rows: int, seed: int = 0) -> pd.DataFrame:
 
 def clean(rows: int) -> dict[str, Any]:
     frame = simulated(rows)
-    imputer, began = Imputer().fit(frame), time.perf_counter()
+    imputer, began = row_imputer().fit(frame), time.perf_counter()
     imputer.transform(frame)
     filled = time.perf_counter()
     listed = len(imputer.suspects(frame))

@@ -12,9 +12,9 @@ from torch import Tensor
 from moarm_core.errors import InputError
 from moarm_core.storage import Source, read_bytes
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # Kinds that have not changed since.
-_OLDER_VERSIONS = {"aligner": 1, "training": 1, "face": 2, "finisher": 2}
+_OLDER_VERSIONS = {"aligner": 1, "training": 1, "face": 2, "finisher": 2, "sharpener": 3}
 Model = TypeVar("Model")
 
 

@@ -26,7 +26,7 @@ def test_save_load_and_fill_again(brief, penguins, tmp_path):
     assert_frame_equal(loaded.sample(penguins)[0], imputer.sample(penguins)[0], check_exact=True)
 
 
-TABLE_MODELS = {1: ["self-masking", "mnar"], 2: ["rules", "series"], 3: ["derived"]}
+TABLE_MODELS = {1: ["self-masking", "mnar"], 2: ["rules", "series"], 3: ["derived"], 4: ["clinic"]}
 HEADS_AND_MECHANISMS = [
     *("calibrated", "ensemble", "factors", "group-means", "pairs", "panel", "pivot", "paper"),
     *("self-masking", "mnar", "names"),
@@ -47,7 +47,7 @@ def test_a_table_model_of_each_version_gives_its_old_fills(version, mechanism):
     shifts = ((filled[numbers] - old[numbers]).abs() / old[numbers].std()).to_numpy(float)
     shifts = shifts[read_table(rows)[numbers].isna().to_numpy() & old[numbers].notna().to_numpy()]
     assert np.median(shifts) < 0.002
-    assert shifts.max() < (0.002 if version == checkpoint.FORMAT_VERSION else 0.05)
+    assert shifts.max() < (0.002 if version >= 3 else 0.05)
     assert_frame_equal(filled.isna(), old.isna())
     assert_frame_equal(filled.drop(columns=numbers), old.drop(columns=numbers), check_dtype=False)
 

@@ -8,9 +8,10 @@ import pytest
 import typer
 from pandas.testing import assert_frame_equal
 
-from moarm_core import __version__, read_table
+from moarm_core import Imputer, InputError, Table, __version__, read_table
 from moarm_core.cli import cli, main
 from moarm_core.commands.assumptions import pairs
+from moarm_core.commands.summary import summary
 from moarm_core.method.trainer import Trainer
 from moarm_core.storage import shipped
 
@@ -232,9 +233,10 @@ def test_analyse_shows_pooled_beside_complete_rows(moarm, penguins):
 
 
 def test_proper_tables_go_in_the_long_format(moarm):
-    moarm("impute", "in.csv", "-o", "long.csv", "--samples", 2, "--proper")
+    moarm("impute", "in.csv", "-o", "long.csv", "--samples", 2)
     assert read_table("long.csv").groupby(".imp")["sex"].count().tolist()[1:] == [333, 333]
-    assert "--samples 20" in moarm("impute", "in.csv", "-o", "x.csv", "--proper", fails=True)
+    expected = Imputer().fit(frame := read_table("in.csv")).complete(frame, 2)[1]
+    assert read_table("long.csv")["body mass (g)"][666:].tolist() == [*expected["body mass (g)"]]
 
 
 def test_check_lists_wrong_cells_and_reports_how_to_do_it_again(moarm, penguins):
@@ -250,13 +252,28 @@ def test_check_lists_wrong_cells_and_reports_how_to_do_it_again(moarm, penguins)
     )
 
 
-def test_no_option_silently_keeps_the_last_of_its_values(capsys):
+def test_no_option_silently_keeps_the_last_of_its_values():
     for name, command in typer.main.get_command(cli).commands.items():
         for option in command.params:
             if option.opts[0].startswith("-") and not (option.multiple or option.is_flag):
                 flag = option.opts[0]
-                with pytest.raises(SystemExit):
+                with pytest.raises(SystemExit, match="takes one value, and was given 2"):
                     main([name, flag, "1", flag, "2", "--help"])
-                assert "Only the last, '2', is used" in capsys.readouterr().err, (name, flag)
-    pairs(["a=number", "a=category"], "--kind", "")
-    assert "--kind for 'a' was given more than once" in capsys.readouterr().err
+    with pytest.raises(InputError, match="--kind gives 'a' both"):
+        pairs(["a=number", "a=category"], "--kind", "")
+
+
+def test_rule_files_add_up(moarm, tmp_path):
+    (tmp_path / "first.txt").write_text("leave sex\n")
+    (tmp_path / "second.txt").write_text("leave island\n")
+    moarm("impute", "in.csv", "-o", "out.csv", "--rules", "first.txt", "--rules", "second.txt")
+    gaps = read_table("out.csv").isna().any()
+    assert set(gaps.index[gaps]) == {"sex", "island"}
+
+
+def test_warnings_come_first_and_none_is_dropped(brief, penguins):
+    table, imputer = Table(penguins), Imputer().fit(penguins)
+    warnings = [f"Doubt number {number}." for number in range(40)]
+    lines = summary(table, imputer, imputer.transform(penguins), warnings)
+    assert lines[:40] == [f"Warning: {warning}" for warning in warnings]
+    assert lines[40].startswith("Filled ")

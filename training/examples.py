@@ -102,7 +102,7 @@ def main() -> None:
         make, file = makers[name]
         make().to_csv(EXAMPLES / file, index=False)
         frame = read_table(EXAMPLES / file)
-        imputer = Imputer(not_applicable="keep", group="auto", time="auto").fit(frame)
+        imputer = Imputer().fit(frame)
         imputer.save(shipped("checkpoints", f"{name}.moarm"))
         imputer.check(frame).round(4).to_csv(EXAMPLES / f"{name}_check.csv", index=False)
 

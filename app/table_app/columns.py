@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from moarm_core.tabular.columns.column import Category, Numeric, Passed
+from moarm_core.tabular.columns.kinds import names_rows
 from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.model.fitted import Fitted, schema_of
 
@@ -44,7 +45,7 @@ def row_names(imputer: Fitted, frame: pd.DataFrame) -> list[str]:
     if schema.panel:
         return [name for name in schema.panel.names if name in frame][:2]
     for column in schema.columns:
-        is_name = isinstance(column, Passed) and "identifier" in column.reason
+        is_name = isinstance(column, Passed) and names_rows(column)
         if (
             is_name or (isinstance(column, Numeric) and column.is_counter)
         ) and column.name in frame:

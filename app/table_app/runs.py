@@ -9,6 +9,7 @@ import pandas as pd
 from moarm_core import Imputer, Table
 from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress, silent
+from moarm_core.tabular.model.fitted import for_a_file
 from moarm_core.tabular.review.hints import empty_together, hidden_ends
 from moarm_core.tabular.review.summary import Meaning, Outcome
 from moarm_core.tabular.review.uncertainty import uncertainty
@@ -42,7 +43,8 @@ class Request:
 
     def imputer(self) -> Imputer:
         if self.saved:
-            loaded = Imputer.load(self.saved.content).set_params(add_indicator=False)
+            loaded = Imputer.load(self.saved.content)
+            for_a_file(loaded)
             return loaded.set_params(**self.arguments)
         return Imputer(max_seconds=MOST_SECONDS, **self.arguments)
 

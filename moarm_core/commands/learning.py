@@ -40,11 +40,12 @@ class Learning:
     def chosen(self, said: Said) -> "Imputer":
         """The saved model, or one that is yet to be fitted."""
         from moarm_core import Imputer
-        from moarm_core.tabular.model.fitted import overruled
+        from moarm_core.tabular.model.fitted import for_a_file, overruled
 
         settings: dict[str, Any] = self.settings(said) | said.placing() | said.for_filling()
         if self.model:
             loaded = Imputer.load(self.model, self.device, seed=self.seed)
+            for_a_file(loaded)
             return loaded.set_params(**overruled(loaded, **said.for_filling()))
         return Imputer(random_state=self.seed or 0, device=self.device, **settings)
 

@@ -35,8 +35,8 @@ class Reading:
     keep: Annotated[
         list[str] | None,
         Option(
-            metavar="[COLUMN=]WORD",
-            help="A word that is a value, though it looks like a gap. Repeatable.",
+            metavar="[COLUMN=]VALUE",
+            help="A word or a number that is real, though it looks like a gap. Repeatable.",
         ),
     ] = None
     sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None

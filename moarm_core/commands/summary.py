@@ -57,7 +57,6 @@ def summary(
         Section("", hints, 2),
         Section("", [*_fills(meaning, outcome, most)], 2),
         _rules(meaning, most),
-        Section("", meaning.broken(), 1),
         Section(
             "Assumed from the values; --kind COLUMN=KIND overrules it:", meaning.notes(most), 2
         ),
@@ -66,7 +65,8 @@ def summary(
     ]
     rows, columns = table.frame.shape
     lead = f"{outcome.sentence}, in {counted(rows, 'row')} and {counted(columns, 'column')}."
-    doubts = [*table.doubts, *_cautions(imputer, outcome), *warnings]
+    doubts = [*table.doubts, *_code_questions(table, most), *_cautions(imputer, outcome), *warnings]
+    doubts += meaning.broken()
     first = [*(line for doubt in doubts for line in _wrapped(f"Warning: {doubt}", "")), lead]
     return [*first, *_fitted(sections, room and max(room - len(first), LEAST_ROOM))]
 
@@ -149,6 +149,18 @@ def _placing(table: "Table", meaning: "Meaning") -> Iterator[str]:
         yield f"Added {added} for times that had none; {name!r} marks them."
     elif count := meaning.absent_rows:
         yield f"The series lacks {counted(count, 'row')}; --add-rows adds and fills them."
+
+
+def _code_questions(table: "Table", most: int) -> Iterator[str]:
+    markers = [f"{name}={code:.15g}" for name, own in table.suspects.items() for code in own]
+    if markers:
+        as_gaps, as_values = (
+            _options(option, markers, most, "COLUMN=VALUE") for option in ("--missing", "--keep")
+        )
+        yield (
+            f"Do {listed(markers, most)} mean 'missing'? They stand apart, and stay as they are. If"
+            f" so: {as_gaps} If they are real: {as_values}"
+        )
 
 
 def _cautions(imputer: "Imputer", outcome: "Outcome") -> Iterator[str]:

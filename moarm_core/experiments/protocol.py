@@ -8,6 +8,7 @@ import pandas as pd
 from moarm_core.errors import InputError, counted
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.imputer import Imputer
+from moarm_core.tabular.model.settings import FOR_A_STEP
 
 FEWEST_ROWS = 50
 # What keeps a wide table within the lesson. A draw takes a pass for each of its gaps, so the cost
@@ -17,8 +18,10 @@ TEST_ROWS, TEST_COST = 200, 64_000
 
 
 def imputer_for(mechanism: str, seed: int, device: str) -> Imputer:
-    """As in the paper, it looks for no rules, and doesn't round."""
-    return Imputer("fast", mechanism, "mean", False, MOST_SECONDS, seed, device, find_rules=False)
+    """As in the paper, it fills every gap from its own row, finds no rules, and doesn't round."""
+    return Imputer(
+        "fast", mechanism, "mean", False, MOST_SECONDS, seed, device, find_rules=False, **FOR_A_STEP
+    )
 
 
 class Split(NamedTuple):

@@ -10,6 +10,7 @@ from moarm_core.tabular.analysis.estimates import Analysis, estimate
 from moarm_core.tabular.analysis.models.specification import Specification
 from moarm_core.tabular.analysis.study import Study, categories_of
 from moarm_core.tabular.columns.containers import as_frame, has_names
+from moarm_core.tabular.columns.far_codes import without_far_codes
 from moarm_core.tabular.imputer import Imputer
 from moarm_core.tabular.model.fitted import stated
 
@@ -57,9 +58,9 @@ def analyse(
         raise InputError("reference and repeated are dicts, such as reference={'arm': 'placebo'}.")
     asked = Specification(formula, family, cluster, weights, reference or {}, repeated or {})
     if has_names(data):
-        frame = as_frame(data)
+        imputer = imputer or Imputer()
+        frame = without_far_codes(as_frame(data), as_given=imputer.kinds)
         require_draws("m, the number of tables,", m, frame.size, least=2)
-        imputer = imputer or Imputer(not_applicable="keep", group="auto", time="auto")
         question = asked.question(stated(imputer, frame))
         study = Study.fitted(question, imputer, frame, progress)
         question = asked.question(study.frame, categories_of(study.imputer))

@@ -15,7 +15,6 @@ from moarm_core.errors import InputError, collect_warnings, require_number, warn
 from moarm_core.method.missingness import effective_sample_size
 from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import Location, Source, require_draws, write_bytes
-from moarm_core.tabular import legacy
 from moarm_core.tabular.acquisition.advisers import adviser_for, policy_for
 from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.goal import Goal, Terms
@@ -23,9 +22,19 @@ from moarm_core.tabular.acquisition.information import information
 from moarm_core.tabular.acquisition.questionnaire.page import page
 from moarm_core.tabular.acquisition.questionnaire.wording import Wording, keep_labels
 from moarm_core.tabular.analysis.completing import complete
-from moarm_core.tabular.columns.containers import as_frame, as_polars, is_lazy, like
+from moarm_core.tabular.columns.containers import (
+    as_frame,
+    as_polars,
+    has_names,
+    is_lazy,
+    is_records,
+    like,
+)
+from moarm_core.tabular.columns.far_codes import without_far_codes
 from moarm_core.tabular.columns.schema import positions_of
 from moarm_core.tabular.constraints.rule import Rule
+from moarm_core.tabular.legacy.formats import restore
+from moarm_core.tabular.legacy.names import without_names
 from moarm_core.tabular.model.cases import Row, as_cases, in_wide_terms
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.gaps.outcome import COUNTS
@@ -33,16 +42,16 @@ from moarm_core.tabular.model.learning.fitting import fit_model
 from moarm_core.tabular.model.posterior import Posterior
 from moarm_core.tabular.model.sampling import weighted_draws
 from moarm_core.tabular.model.saving import pack_model, unpack_model
-from moarm_core.tabular.model.settings import Settings, as_seed
+from moarm_core.tabular.model.settings import FOR_A_STEP, UNSET, Settings, as_seed
 from moarm_core.tabular.model.table_model import TableModel
 from moarm_core.tabular.review.check import check
 from moarm_core.tabular.review.suspects import suspects
 from moarm_core.tabular.serving.drift import warn_of_drift
 from moarm_core.tabular.serving.frames import (
     frame_for,
+    in_fitted_order,
     indicator_names,
     is_named,
-    warn_of_order,
     with_indicators,
 )
 from moarm_core.tabular.serving.generating import generate
@@ -59,6 +68,11 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Methods take a pandas or polars DataFrame, an Arrow table or a 2-D array, and return the same.
     A dict is one row, and a list of them comes back as a DataFrame. Known values never change.
+
+    A frame that `fit` gets with no `y` is somebody's table: what doesn't apply is left empty, and
+    units and times are found. With a `y`, or as a bare array, it is a step before an estimator:
+    every gap is filled, each row by itself, and columns come back in the fitted order. That settles
+    the arguments that are left "unset".
 
     Args:
         preset: "default", "fast", "best", or "paper" for the appendix's model and training.
@@ -94,10 +108,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         kinds: Mapping[Any, str] | None = None,
         rules: Collection[str] | None = None,
         find_rules: bool = True,
-        not_applicable: str = "fill",
+        not_applicable: str = UNSET,
         leave: Collection[Any] | None = None,
-        group: Any = None,
-        time: Any = None,
+        group: Any = UNSET,
+        time: Any = UNSET,
         fill: Collection[Any] | None = None,
         blank_means: Mapping[Any, Any] | None = None,
         add_indicator: bool = False,
@@ -121,10 +135,14 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.add_indicator = add_indicator
 
     def fit(self, X: Any, y: Any = None, *, progress: OnProgress = silent) -> "Imputer":
-        """Learn from the known cells of `X`. `y` is ignored: to use a target, make it a column."""
-        model, self.cut_short_ = fit_model(frame := as_frame(X), self._settings, progress)
+        """Learn from the known cells of `X`. To learn from a target too, make it a column."""
+        is_step = y is not None or not (has_names(X) or is_records(X))
+        settings = self._arguments.resolved(is_step)
+        frame = without_far_codes(as_frame(X), as_given=settings.kinds)
+        model, self.cut_short_ = fit_model(frame, settings, progress)
+        model.is_step = is_step
         keep_labels(model, frame)
-        remember(model, frame, self._settings)
+        remember(model, frame, settings)
         self._adopt(model)
         return self
 
@@ -146,7 +164,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 X = X[X.columns[positions_of(X._meta, model.structure.names)]]
             # Filling no rows checks the columns now, and tells Dask the dtypes.
             empty = self._transformed(X._meta, draws, False)
-            return X.map_partitions(_fill_part, self.to_bytes(), self.device, draws, meta=empty)
+            content = pack_model(model, self._arguments, self.cut_short_)
+            return X.map_partitions(_fill_part, content, self.device, draws, meta=empty)
         filled = self._transformed(X, draws, output != "default", progress)
         if output == "default":
             return like(X, filled)
@@ -176,8 +195,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return log_likelihoods(Filling(self._model, self._frame(X, partial=True), self._settings))
 
     def generate(self, n: int, seed: int | None = 0) -> pd.DataFrame:
-        """`n` new rows that obey the rules and skips, with fresh identifiers. Not private."""
-        return generate(self._model, n, as_seed(seed), self.round_values)
+        """`n` new rows that obey the rules and skips, with fresh identifiers."""
+        return generate(self._shareable, n, as_seed(seed), self.round_values)
 
     def sample(
         self, X: Any, n: int = 5, *, seed: int | None = None, steps: int | None = None
@@ -296,10 +315,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Without a `probability`, it stops at 0.95. `wording` maps columns to their questions, or is
         a table with the columns "column", "wording" and, for the wording of answers, "value".
         """
-        goal = Goal.of(self._model, target, ask)
+        goal = Goal.of(self._shareable, target, ask)
         terms = Terms.of(goal, costs, budget, threshold, width, probability)
         frame = None if data is None else self._frame(data)
-        words = Wording.of(self._model, frame, wording)
+        words = Wording.of(goal.model, frame, wording)
         return page(policy_for(self, goal, frame, progress), terms, words, title, self.point)
 
     @property
@@ -365,7 +384,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def to_bytes(self) -> bytes:
         """What `save` writes."""
-        return pack_model(self._model, self._settings, self.cut_short_)
+        return pack_model(self._shareable, self._arguments, self.cut_short_)
 
     def save(self, path: Location) -> None:
         write_bytes(path, self.to_bytes())
@@ -373,7 +392,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     @classmethod
     def load(cls, source: Source, device: str = "auto", *, seed: int | None = None) -> "Imputer":
         """A saved model. With `seed`, its draws take that one in place of the saved one."""
-        saved = unpack_model(source, legacy.restore)
+        saved = unpack_model(source, restore)
         imputer = cls(**saved.arguments).set_params(device=device)
         if seed is not None:
             imputer.random_state = saved.model.seed = as_seed(seed)
@@ -387,9 +406,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return state | {"model_": self.to_bytes()} if "model_" in state else state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(vars(Imputer()) | state)  # older pickles lack newer arguments
+        super().__setstate__(vars(Imputer(**FOR_A_STEP)) | state)  # older ones lack newer arguments
         if isinstance(held := state.get("model_"), bytes):
-            self.model_ = unpack_model(held, legacy.restore).model
+            self.model_ = unpack_model(held, restore).model
             try:
                 self.model_.on(self.device)
             except InputError:
@@ -416,29 +435,42 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self.model_
 
     @property
-    def _settings(self) -> Settings:
+    def _shareable(self) -> TableModel:
+        """The model from which to make whatever may leave this machine."""
+        return without_names(self._model, self._settings)
+
+    @property
+    def _arguments(self) -> Settings:
         return Settings(**{field.name: getattr(self, field.name) for field in fields(Settings)})
 
+    @property
+    def _settings(self) -> Settings:
+        return self._arguments.resolved(is_step="model_" in vars(self) and self.model_.is_step)
+
     def _filling(self, X: Any) -> Filling:
-        warn_of_drift(filling := Filling(self._model, self._frame(X), self._settings))
+        return self._watched(self._frame(X))
+
+    def _watched(self, frame: pd.DataFrame) -> Filling:
+        filling = Filling(self._model, frame, self._settings)
+        warn_of_drift(filling)
         return filling
 
     def _frame(self, X: Any, partial: bool = False) -> pd.DataFrame:
         """With the values that its blanks mean."""
-        return self._settings.choices.spelled_out(frame_for(self._model, X, partial))
+        return self._settings.choices.spelled_out(frame_for(self._model, X, self.kinds, partial))
 
     def _transformed(
-        self, X: Any, draws: int | None, in_order: bool, progress: OnProgress = silent
+        self, X: Any, draws: int | None, only_fitted: bool, progress: OnProgress = silent
     ) -> pd.DataFrame:
-        """`in_order`, it has just the fitted columns, and as they were fitted."""
-        model, frame = self._model, frame_for(self._model, X)
-        names, filled = model.structure.names, self._filling(frame).best(draws, progress)
-        if in_order:
-            filled = filled.iloc[:, positions_of(filled, names)]
+        model = self._model
+        names = model.structure.names
+        frame = frame_for(model, X, self.kinds)
+        filled = self._watched(self._settings.choices.spelled_out(frame)).best(draws, progress)
+        if only_fitted or model.is_step:  # the next step may read the columns by position
+            filled = in_fitted_order(filled, names, with_others=not only_fitted)
         if self.add_indicator:
             added = [*self.get_feature_names_out()[len(names) :]]
-            names, filled = names + added, with_indicators(model, frame, filled, added)
-        warn_of_order(filled.columns, names)
+            filled = with_indicators(model, frame, filled, added)
         return filled
 
 

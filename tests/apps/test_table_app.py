@@ -113,7 +113,10 @@ def test_upload_fit_download_and_use_the_model_again(page, site, penguins, tmp_p
     intervals = read_table(download(page, "90% intervals"))
     assert len(intervals) == frame.select_dtypes("number").isna().sum().sum()
     assert intervals["fill"].between(intervals["low"], intervals["high"]).all()
-    assert len(read_table(download(page, "5 completed tables"))) == 6 * len(frame)
+    press(page, "Make 5 completed tables")
+    assert len(read_table(download(page, re.compile(r"(?<!Make )5 completed tables")))) == 6 * len(
+        frame
+    )
     model = download(page, re.compile("Model$"))
     pd.testing.assert_frame_equal(Imputer.load(model).transform(frame), filled, check_dtype=False)
 
@@ -152,14 +155,15 @@ def test_a_bad_file_says_why_and_a_fit_can_be_cancelled(page, tmp_path, penguins
 
 def test_guesses_and_kinds_can_be_overruled(page, tmp_path, penguins):
     frame = penguins[["year", "body mass (g)", "species"]].dropna()[:60]
-    frame.iloc[:4, 1] = -999
+    frame.iloc[:4, 1] = [-999, -999, 0, 0]
     frame.to_csv(tmp_path / "coded.csv", index=False)
     upload(page, tmp_path / "coded.csv")
-    expect(page.get_by_text("0 gaps")).to_be_visible()
+    expect(page.get_by_text("can only mean 'missing'").first).to_be_visible()
+    expect(page.get_by_text("2 gaps")).to_be_visible()
     press(page, "Treat these as gaps")
     expect(page.get_by_text("4 gaps")).to_be_visible()
     page.get_by_text("How the file was read").click()
-    page.get_by_label("Values that mean").fill("-999\nyear=2007")
+    page.get_by_label("Values that mean").fill("0\nyear=2007")
     press(page, "Read again")
     expect(page.get_by_text(f"{(frame['year'] == 2007).sum()} left")).to_be_visible()
     click_cell(page, 20, 52)
@@ -313,7 +317,7 @@ def test_a_link_opens_an_example_and_a_click_a_cells_posterior(view):
     expect(page.get_by_test_id("glide-cell-1-4").first).to_have_text("")
 
 
-def test_two_steps_and_an_undo(view, penguin_imputer):
+def test_two_steps_and_an_undo(view, penguin_imputer, penguins):
     row, case = (
         read_table(EXAMPLES / "penguins.csv").iloc[EXAMPLE_ROW - 1],
         penguin_imputer.acquire("species"),
@@ -342,9 +346,13 @@ def test_two_steps_and_an_undo(view, penguin_imputer):
     expect(page.get_by_text("rows that were not trained on")).to_be_visible()
     expect(page.locator(".st-key-curves")).to_contain_text("Fixed form")
     page.get_by_text("A new case").click()
-    page.get_by_label("Its value").fill("222")
-    page.get_by_label("Its value").press("Enter")
-    page.get_by_role("button", name="Measure", exact=True).click()
+    first = penguin_imputer.acquire("species").suggestion
+    for answer in (99999, round(penguins[first].median())):
+        page.get_by_label("Its value").fill(str(answer))
+        page.get_by_label("Its value").press("Enter")
+        page.get_by_role("button", name="Measure", exact=True).click()
+        if answer == 99999:
+            expect(page.get_by_text("can't be 99999")).to_be_visible()
     expect(bars(page)).to_have_count(6)
     press(page, "Make the questionnaire")
     page.set_content(download(page, "Download the questionnaire").read_text("utf-8"))

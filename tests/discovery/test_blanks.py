@@ -29,8 +29,7 @@ def test_boxes_stay_as_they_are_however_many_are_ticked(tick, share):
         assert_frame_equal(version, frame)
     blanks = frame["bus"].isna().sum()
     assert imputer.gaps_.loc["bus"].tolist()[:4] == [blanks, 0, 0, blanks]
-    with pytest.warns(UserWarning, match="'bus' have no ground"):
-        assert imputer.set_params(not_applicable="fill").transform(frame)["bus"].notna().all()
+    assert imputer.set_params(not_applicable="fill").transform(frame)["bus"].notna().all()
 
 
 def test_an_empty_box_helps_as_a_no(monkeypatch):

@@ -49,11 +49,11 @@ def test_a_limit_bounds_its_fill_and_informs_its_row(assays, from_file):
 def test_limits_are_not_applied_to_rows_that_were_renumbered(brief, assays):
     frame = read_table(assays[1].to_csv(index=False).encode())
     assert "'<0.5'" in " ".join(frame.attrs["report"])
-    with pytest.warns(UserWarning, match="Keep the index"):
+    with pytest.raises(InputError, match="Keep the index"):
         Imputer().fit(frame[::-1].reset_index(drop=True))
 
 
-@pytest.mark.parametrize("codes", [[8, 9], [77, 99], [-99, -98]])
+@pytest.mark.parametrize("codes", [[8, 9], [77, 99], [-9, -8]])
 def test_codes_for_no_answer_are_suggested_kept_and_never_a_fill(brief, codes):
     answers = np.random.default_rng(0).choice(
         [1, 2, 3, 4, 5, *codes], 400, p=[0.18] * 5 + [0.05] * 2

@@ -114,12 +114,14 @@ def test_an_unnamed_index_of_dates_is_found():
     assert keys(frame) == (None, "index")
 
 
-def test_a_column_that_was_chosen_keeps_its_fills(brief):
+def test_a_blank_time_takes_its_free_slot_and_a_blank_unit_stays(brief):
     frame = towns(30, 12)[1].assign(year=np.tile(np.arange(2000.0, 2012), 30))
     frame.loc[[3, 40], "town"] = frame.loc[[9, 77], "year"] = None
     imputer = Imputer(group="auto", time="auto", not_applicable="keep").fit(frame)
     assert (imputer.group_, imputer.time_) == ("town", "year")
-    assert imputer.transform(frame).notna().all().all()
+    filled = imputer.transform(frame)
+    assert filled["year"][[9, 77]].tolist() == [2009, 2005]
+    assert filled["town"].isna().equals(frame["town"].isna())
 
 
 def test_the_command_names_an_unused_time_and_takes_several_keys(moarm):

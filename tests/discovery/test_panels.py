@@ -255,9 +255,9 @@ def test_without_a_panel_auto_gives_the_fills_of_none(brief, penguins):
         ({"group": "who", "time": "who"}, "both"),
         ({"group": {"who"}}, "a column's name"),
         ({"time": ["visit", "sex"]}, "can't be the time"),
-        ({"rules": ["weight never falls"]}, "needs a time"),
+        ({"rules": ["weight never falls"], "time": None}, "needs a time"),
         ({"group": "who", "preset": "paper"}, "one row at a time"),
-        ({"rules": ["sex constant within who"]}, "not the group"),
+        ({"rules": ["sex constant within who"], "group": None}, "not the group"),
     ],
 )
 def test_a_bad_group_or_time_says_why(settings, message):

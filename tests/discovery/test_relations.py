@@ -53,7 +53,7 @@ def test_mistyped_totals_are_reported_and_left(brief):
     assert_frame_equal(filled.mask(frame.isna()), frame)
 
 
-def test_a_formula_that_passes_on_a_typing_error_is_warned_of(brief):
+def test_a_found_formula_gives_way_to_a_typing_error_and_a_given_one_does_not(brief):
     random = np.random.default_rng(0)
     frame = pd.DataFrame(random.normal([75, 1.7], [10, 0.08], (200, 2)), columns=["kg", "m"])
     frame = frame.round(2).eval("bmi = kg / m ** 2").round(2)
@@ -63,9 +63,33 @@ def test_a_formula_that_passes_on_a_typing_error_is_warned_of(brief):
         imputer.transform(frame)
         assert not said
         frame.loc[3, ["kg", "m"]] = 80, 0.8
-        filled = imputer.transform(frame)["bmi"][3]
-    assert filled == pytest.approx(125, abs=1.5)
-    assert f"'bmi' (1 fill, out to {filled:g})" in said[0]
+        filled = imputer.transform(frame)
+    assert "'m = 0.8'" in " ".join(said)
+    assert filled.loc[3, "m"] == 0.8
+    for version in (filled, *imputer.sample(frame, 3), *imputer.interval(frame)):
+        assert 10 < version.loc[3, "bmi"] < 50
+    given = Imputer(rules=["bmi = kg / m ** 2"]).fit_transform(frame)
+    assert given.loc[3, "bmi"] == pytest.approx(125, abs=1.5)
+
+
+def test_a_typing_error_in_a_part_does_not_reach_its_total(brief):
+    frame = pd.DataFrame(np.random.default_rng(0).integers(200, 400, (200, 3)), columns=[*"abc"])
+    frame = frame.astype(float).eval("total = a + b + c")
+    frame.loc[7, ["a", "total"]] = 3100, np.nan
+    assert 600 < Imputer().fit_transform(frame).loc[7, "total"] < 1300
+
+
+def test_an_exact_sum_beats_a_guessed_bound_in_larger_rows(brief):
+    def sales(count, low, high):
+        parts = np.random.default_rng(count).integers(low, high, (count, 3)).astype(float)
+        return pd.DataFrame(parts, columns=["north", "south", "web"]).eval(
+            "total = north + south + web"
+        )
+
+    imputer, later = Imputer().fit(sales(400, 20, 101)), sales(30, 110, 150)
+    assert "0 <= north <= 100" in imputer.rules_
+    for name in ("north", "total"):
+        assert imputer.transform(later.assign(**{name: np.nan})).equals(later)
 
 
 def test_running_totals_have_orders_and_a_spectrum_has_none():

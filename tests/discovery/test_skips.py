@@ -38,9 +38,9 @@ def test_only_smokers_are_filled(brief, mechanism):
         assert version["per_day"].notna().equals(frame["smokes"] == "yes")
 
 
-def test_a_pipeline_still_gets_no_gap_and_is_told(brief):
-    with pytest.warns(UserWarning, match="'per_day'.*not_applicable='keep'"):
-        assert Imputer().fit_transform(smokers()).notna().all().all()
+def test_a_pipeline_still_gets_no_gap(brief):
+    frame = smokers()
+    assert Imputer().fit_transform(frame, np.zeros(len(frame))).notna().all().all()
     imputer = Imputer(find_rules=False, not_applicable="keep")
     assert imputer.fit_transform(smokers()).notna().all().all()
     assert imputer.rules_ == []

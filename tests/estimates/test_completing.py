@@ -20,7 +20,7 @@ def test_the_tables_differ_by_as_much_as_the_model_is_unsure():
     random = np.random.default_rng(0)
     frame = pd.DataFrame(random.normal(size=(400, 2)), columns=["a", "b"])
     frame.loc[30:, "a"] = np.nan
-    imputer, error = Imputer().fit(frame), frame["a"].sem()
+    imputer, error = Imputer(fill=["a"]).fit(frame), frame["a"].sem()
     proper, plain = (
         np.std([table["a"].mean() for table in tables], ddof=1)
         for tables in (imputer.complete(frame, 12), imputer.sample(frame, 12))
@@ -89,9 +89,13 @@ def test_tables_of_one_kind_and_other_containers(brief, penguins, names):
     assert table.null_count().sum_horizontal().item() == 0
 
 
-def test_too_little_to_learn_from_is_said(penguin_imputer, penguins):
-    with pytest.warns(UserWarning, match="only 4 rows"):
-        assert len(penguin_imputer.complete(penguins[:4], 2)) == 2
+def test_tables_to_pool_are_refused_where_there_is_too_little_to_learn_from(
+    penguin_imputer, penguins
+):
+    with pytest.raises(InputError, match="only 4 rows"):
+        penguin_imputer.complete(penguins[:4], 2)
+    with pytest.raises(InputError, match="no value in 'sex'"):
+        penguin_imputer.complete(penguins.assign(sex=None), 2)
     assert_frame_equal(penguin_imputer.complete(penguins.dropna(), 2)[1], penguins.dropna())
     with pytest.raises(InputError, match="at least 1"):
         penguin_imputer.complete(penguins, 0)

@@ -14,7 +14,6 @@ from scipy import stats
 
 from moarm_core import Imputer, InputError, Table, analyse, read_table
 from moarm_core.storage import shipped
-from moarm_core.tabular.analysis import completing
 from moarm_core.tabular.analysis.descriptive.little import little
 from moarm_core.tabular.analysis.documents.blocks import INDENT, p_value
 from moarm_core.tabular.analysis.documents.results import results, sample_of
@@ -61,7 +60,7 @@ def test_whole_clusters_are_resampled_however_few(brief, trial, monkeypatch):
     assert "only 4 clusters" in " ".join(found.notes)
 
 
-def test_the_paragraph_says_what_was_done_and_nothing_else(brief, trial, monkeypatch):
+def test_the_paragraph_says_what_was_done_and_nothing_else(brief, trial):
     left = analyse(trial, "time ~ x", m=2, imputer=Imputer(leave=["x"], not_applicable="keep"))
     assert "No imputed value was used" in left.methods
     assert not {"imputation", "pooled", "Rubin's"} & {*left.methods.split()}
@@ -69,10 +68,6 @@ def test_the_paragraph_says_what_was_done_and_nothing_else(brief, trial, monkeyp
     both = trial.assign(y=trial["time"].where(trial["x"].notna()))
     keeping = Imputer(leave=["x"], fill=["y"], not_applicable="keep")
     assert not analyse(both, "y ~ x", m=2, imputer=keeping).is_pooled  # its fills are all left out
-    monkeypatch.setattr(completing, "FEWEST_ROWS", 100)
-    drawn = analyse(trial, "time ~ x", m=2, imputer=Imputer()).methods
-    assert "one fitted network" in drawn
-    assert "bootstrap" not in drawn
 
 
 def test_those_who_were_never_asked_are_not_missing(brief):

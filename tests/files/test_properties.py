@@ -17,10 +17,17 @@ from moarm_core.tabular.files.writer import write_filled
 
 seeded = settings(max_examples=100, derandomize=True, deadline=None, database=None)
 WORDS = st.text('abcé ,;|"\n', max_size=6).map(lambda text: f"w{text}z")
+
+
+def numbers_up_to(most):
+    """Without those that could be codes for "missing", such as -999."""
+    return st.integers(-most, most).filter(lambda number: "99" not in str(number))
+
+
 ROWS = st.lists(
     st.tuples(
-        st.integers(-999, 999),
-        st.none() | st.integers(-(10**7), 10**7).map(lambda cents: cents / 100),
+        numbers_up_to(999),
+        st.none() | numbers_up_to(10**7).map(lambda cents: cents / 100),
         st.none() | WORDS,
         st.none() | st.dates(date(1990, 1, 1), date(2050, 1, 1)),
     ),

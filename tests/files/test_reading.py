@@ -176,14 +176,15 @@ def test_a_kept_word_can_be_declared_a_gap():
     assert column("US", "NA", "DE", missing="NA")["x"].isna().tolist() == [False, True, False]
 
 
-@pytest.mark.parametrize("code", [-999, -200, 9999, 9999999, 0])
-def test_codes_are_suggested_and_never_assumed(code):
+@pytest.mark.parametrize("code", [-1, -9, 0])
+def test_a_code_that_could_be_a_value_is_suggested_and_never_assumed(code):
     text = f"pressure,visits\n{code},{code}\n{code},0\n" + "".join(
         f"{60 + i},{i % 20}\n" for i in range(40)
     )
     frame = read(text)
     assert frame["pressure"][0] == code
     assert f"{code} stands out in 'pressure'" in report(frame)
+    assert "'pressure'" not in report(read(text, keep=[f"pressure={code}"]))
     assert read(text, missing=[code]).iloc[0].isna().all()
     assert read(text, missing={"pressure": [code]}).iloc[0].isna().tolist() == [True, False]
     assert read(text, missing={"pressure": code})["pressure"].dtype == float

@@ -51,14 +51,13 @@ def test_a_model_reads_new_rows_as_it_read_its_own(moarm, order):
     assert filled["day"].drop(4).tolist() == frame["day"][:8].drop(4).tolist()
 
 
-def test_a_code_is_offered_for_every_column_at_whose_end_it_lies():
+def test_a_code_is_a_gap_in_every_column_outside_which_it_lies():
     random = np.random.default_rng(0)
     frame = pd.DataFrame(random.normal(20, 3, (200, 3)).round(1), columns=["often", "once", "all"])
     frame["wide"] = random.integers(-900, 900, 200)
     frame.loc[::5, "often"] = frame.loc[3, ["once", "wide"]] = frame["all"] = -200
-    ((label, markers),) = Table.read(frame.to_csv(index=False).encode()).suspect_markers().items()
-    assert markers == ["often=-200", "once=-200", "all=-200"]
-    assert "not in 'wide'" in label
+    read = Table.read(frame.to_csv(index=False).encode()).frame
+    assert read.isna().sum().tolist() == [40, 1, 200, 0]
 
 
 def test_a_saved_model_is_checked_as_it_is_on_rows_that_have_drifted(gaussian_imputer, moarm):

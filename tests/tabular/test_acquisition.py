@@ -98,7 +98,9 @@ def test_a_numeric_posterior_narrows(penguin_imputer):
     case.reveal(FLIPPER, 220)
     assert np.ptp(case.posterior.interval) < 0.7 * np.ptp(case.prior.interval)
     assert case.posterior.probabilities.sum() == pytest.approx(1)
-    assert case.posterior.probabilities.index.equals(case.prior.probabilities.index)
+    for posterior in (case.prior, case.posterior):  # both are drawn over the column's whole range
+        assert posterior.edges[0] <= 2700
+        assert posterior.edges[-1] >= 6300
 
 
 def test_costs_budget_and_threshold(penguin_imputer):

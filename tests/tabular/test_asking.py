@@ -130,18 +130,19 @@ def test_a_cell_that_nobody_asked_for_is_not_empty(brief):
     assert case.applies == {"per_day": False}
 
 
-def test_answers_that_cannot_be_right_are_warned_of(survey):
+def test_answers_that_cannot_be_right_are_refused(survey):
     case = survey.acquire("total", dict.fromkeys(ITEMS[1:], 6))
-    with pytest.warns(UserWarning, match="'q1' has held values from 1 to 6, so 9 is taken as 6"):
-        case.reveal("q1", 9)
-    assert case.posterior.prediction == 24
-    for row, message in [
-        ({"q1": 2.5}, "only some values"),
-        ({"age": 400}, "400 is (far outside|taken as)"),
-        ({"age": 20, "started": 28}, "started is never more than age"),
-    ]:
-        with pytest.warns(UserWarning, match=message):
-            survey.acquire("total", row)
+    for answer in (99, 7, 0, 2.5):
+        with pytest.raises(InputError, match=f"'q1' can't be {answer}: .* from 1 to 6"):
+            case.reveal("q1", answer)
+    assert not case.history
+    play(case, pd.Series({"q1": 99}), "q1")
+    assert case.history[0].value is None
+    for age in (400, -1):
+        with pytest.raises(InputError, match=f"'age' can't be {age}"):
+            survey.information({"age": age}, "total")
+    with pytest.warns(UserWarning, match="started is never more than age"):
+        survey.acquire("total", {"age": 20, "started": 28})
 
 
 def test_bad_terms_are_refused_before_any_training(survey, monkeypatch):
@@ -209,8 +210,9 @@ def test_the_commands(survey, moarm, tmp_path):
     survey.save("m.moarm")
     (tmp_path / "cases.csv").write_text("smokes,q1\nno,9\nyes,\n,2\n")
     asked = ["cases.csv", "--model", "m.moarm", "--target", "per_day"]
-    said = moarm("suggest", *asked, "--target", "total", "--width", 99, "-o", "advice.csv")
-    assert "9 is taken as 6 (row 1)" in said
+    assert "can't be 9 (row 1)" in moarm("suggest", *asked, fails=True)
+    (tmp_path / "cases.csv").write_text("smokes,q1\nno,6\nyes,\n,2\n")
+    moarm("suggest", *asked, "--target", "total", "--width", 99, "-o", "advice.csv")
     advice = pd.read_csv("advice.csv")
     assert advice["per_day applies"].tolist() == ["no", "yes", "not known"]
     assert advice["per_day prediction"].isna().tolist() == [True, False, False]

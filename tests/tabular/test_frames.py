@@ -42,7 +42,7 @@ def test_an_empty_column_stays_and_is_named(brief):
 @pytest.mark.filterwarnings("ignore:There is little")
 def test_a_constant_is_filled_with_itself(brief, constant, rows):
     frame = pd.DataFrame({"x": normal(rows), "c": [constant] * (rows - 4) + [None] * 4})
-    imputer = Imputer(round_values=rows > 6).fit(frame)
+    imputer = Imputer(round_values=rows > 6).fit(frame, np.zeros(rows))
     for version in (imputer.transform(frame), *imputer.sample(frame, 2)):
         assert (version["c"] == constant).all()
 
@@ -185,7 +185,7 @@ DTYPES = {
 def test_dtypes_come_back_as_they_went_in(brief, name, rounded):
     frame = holed(column=DTYPES[name])
     assert frame["column"].dtype == DTYPES[name].dtype
-    imputer = Imputer(round_values=rounded).fit(frame)
+    imputer = Imputer(round_values=rounded, not_applicable="fill").fit(frame)
     for model in (imputer, Imputer.load(imputer.to_bytes())):
         for version in (model.transform(frame), *model.sample(frame, 1)):
             assert_only_filled(frame, version)

@@ -99,14 +99,14 @@ def test_cells_hidden_on_purpose_are_not_tilted(brief):
     assert imputer.slopes_.eq(3).all()
 
 
-def test_another_order_of_columns_is_warned_of(penguins, penguin_imputer, recwarn):
-    penguin_imputer.transform(penguins.assign(extra=1))
-    assert not recwarn
-    with pytest.warns(UserWarning, match="set_output"):
-        filled = penguin_imputer.transform(reverse := penguins.iloc[:, ::-1])
-    assert filled.columns.equals(reverse.columns)
-    penguin_imputer.set_output(transform="pandas").transform(reverse)
-    assert not recwarn
+def test_a_table_keeps_its_order_of_columns_and_a_step_gives_the_fitted_one(
+    brief, penguins, penguin_imputer
+):
+    reverse = penguins.assign(extra=1).iloc[:, ::-1]
+    assert penguin_imputer.transform(reverse).columns.equals(reverse.columns)
+    step = Imputer().fit(penguins, np.zeros(len(penguins)))
+    for model in (step, Imputer.load(step.to_bytes())):
+        assert model.transform(reverse).equals(step.transform(penguins).assign(extra=1))
 
 
 def test_rows_from_json_go_through_lightgbm(brief, penguins):
@@ -260,7 +260,7 @@ def test_a_long_table_is_served_in_its_own_shape(brief):
     assert imputer.model_.structure.pivot
     rows = imputer.generate(20)
     assert rows.dtypes.equals(frame.dtypes)
-    assert (len(rows), rows["person"].min(), rows["person"].nunique()) == (20, 60, 7)
+    assert (len(rows), rows["person"].min(), rows["person"].nunique()) == (20, 1, 7)
     for own in (rows, frame.assign(value=imputer.predict(frame, "value"))):
         assert (own["value"].gt(60) == own["test"].eq("na")).all()
     assert np.isfinite(imputer.score_samples(frame)).all()

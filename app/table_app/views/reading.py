@@ -51,13 +51,18 @@ def _suspects(space: Workspace, upload: Upload, table: Table) -> None:
         icon=":material/help:",
     ):
         chosen = st.multiselect(
-            "They are kept as numbers unless you say otherwise", list(markers), list(markers)
+            "They stay as they are, and no estimate uses their columns until you answer",
+            list(markers),
+            list(markers),
         )
         say_all((f"{label}." for label in chosen if ", but not in" in label), "small")
-        if st.button("Treat these as gaps", disabled=not chosen):
-            more = [marker for label in chosen for marker in markers[label]]
-            _read(upload, upload.reading | {"missing": [*upload.reading.get("missing", []), *more]})
-            st.rerun()
+        answers = {"missing": "Treat these as gaps", "keep": "These are real values"}
+        buttons = st.container(horizontal=True)
+        for option, answer in answers.items():
+            if buttons.button(answer, disabled=not chosen):
+                more = [marker for label in chosen for marker in markers[label]]
+                _read(upload, upload.reading | {option: [*upload.reading.get(option, []), *more]})
+                st.rerun()
 
 
 def _options(upload: Upload) -> None:
@@ -85,9 +90,9 @@ def _options(upload: Upload) -> None:
             placeholder="-999\nglucose=0",
         )
         keep = right.text_area(
-            "Words that are real values, one a line",
+            "Words and numbers that are real values, one a line",
             "\n".join(now.get("keep", [])),
-            placeholder="None\npool=NA",
+            placeholder="None\npool=NA\n-999",
         )
         if st.form_submit_button("Read again"):
             lists = {"missing": missing.splitlines(), "keep": keep.splitlines()}

@@ -114,7 +114,9 @@ def _gap_map(outcome: Outcome) -> None:
 
 def _kinds(space: Workspace, upload: Upload, table: Table) -> None:
     def describe() -> pd.DataFrame:
-        about = Meaning.before_fit(Imputer(find_rules=False), table.frame).columns
+        about = Meaning.before_fit(
+            Imputer(find_rules=False, group=None, time=None), table.frame
+        ).columns
         about["kind"] = about["kind"].mask(about["scale"] == "log", LOG)
         examples = [some_values(series) for _, series in table.frame.items()]
         return pd.DataFrame(

@@ -117,7 +117,7 @@ def _playground(space: Workspace) -> None:
         "playground",
         (pattern, rate, slope),
         lambda progress: compare_assumptions(
-            Imputer(mechanism="self-masking", round_values=False),
+            Imputer(mechanism="self-masking", round_values=False, group=None, time=None),
             complete,
             make_gaps(complete, pattern, rate, slope=slope),
             progress,

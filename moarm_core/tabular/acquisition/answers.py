@@ -1,9 +1,9 @@
-"""Answers that a column can't hold, that lie far from all it has held, or that break a rule."""
+"""Answers that a column can't hold are refused, and those that break a rule are doubted."""
 
 import numpy as np
 
-from moarm_core.errors import counted
-from moarm_core.tabular.columns.column import Numeric
+from moarm_core.errors import InputError, counted
+from moarm_core.tabular.columns.column import WHOLE, Numeric
 from moarm_core.tabular.constraints.clause import spell_value
 from moarm_core.tabular.model.table_model import TableModel
 
@@ -17,30 +17,40 @@ def plausible(column: Numeric) -> np.ndarray:
     return support.nearest(ends)
 
 
-def vetted(
-    model: TableModel, raw: np.ndarray, before: np.ndarray | None = None
-) -> tuple[np.ndarray, list[str]]:
-    """With the nearest value for each that can't be held; and the doubts new since `before`."""
-    raw, doubts = raw.copy(), []
+def is_impossible(column: Numeric, raw: np.ndarray) -> np.ndarray:
+    """Beyond an end of its scale, off its steps, of the wrong sign, or very far out."""
+    if column.period or column.is_counter:
+        return np.zeros(len(raw), dtype=bool)
+    known, sign = column.transform.forward(column.observed), column.sign()
+    low, high = column.transform.inverse(known + np.ptp(known) * np.array([-1, 1]))
+    low, high = max(low - column.step, sign.low), min(high + column.step, sign.high)
+    is_off_steps = np.zeros(len(raw), dtype=bool)
+    if column.levels:
+        # Where a short list of values ends on a common one, that is the end of a scale.
+        low = column.ends[0] if column.ends[0] == column.observed[0] else low
+        high = column.ends[1] if column.ends[1] == column.observed[1] else high
+        is_off_steps = (raw % 1 > 0) & (column.kind == WHOLE)
+    return (raw < low - column.margin) | (raw > high + column.margin) | is_off_steps
+
+
+def vetted(model: TableModel, raw: np.ndarray, before: np.ndarray | None = None) -> list[str]:
+    """The doubts that are new since `before`. An impossible answer is an error."""
     before = np.full(raw.shape, np.nan) if before is None else before
     for element, column in enumerate(model.schema.numbers):
-        own, support = raw[:, element], column.support()
-        is_new = ~np.isnan(own) & np.isnan(before[:, element]) & (not column.period)
-        (low, high), nearest = plausible(column), support.nearest(np.nan_to_num(own))
-        is_unheld = is_new & ~support.contains(own) & (np.abs(own - nearest) > column.margin)
-        is_far = is_new & ~is_unheld & ((own < low - column.step) | (own > high + column.step))
-        for rows in (rows for rows in (is_unheld, is_far) if rows.any()):
-            value, taken, least, most = (
+        if (
+            not model.schema.places_rows(column)
+            and (rows := is_impossible(column, raw[:, element])).any()
+        ):
+            value, least, most = (
                 spell_value(column, value, quoted=False)
-                for value in (own[rows][0], nearest[rows][0], *column.observed)
+                for value in (raw[rows, element][0], *column.observed)
             )
-            some = "only some " if low < own[rows][0] < high else ""
-            what = f"is taken as {taken}" if rows is is_unheld else "is far outside that"
-            doubts.append(
-                f"{column.name!r} has held {some}values from"
-                f" {least} to {most}, so {value} {what}{_where(rows)}. Check the answer."
+            raise InputError(
+                f"{column.name!r} can't be {value}{_where(rows)}: its values run from {least} to"
+                f" {most}{' in whole steps' if column.levels and column.kind == WHOLE else ''}."
+                " Correct the answer, or leave it out."
             )
-        own[is_unheld] = nearest[is_unheld]
+    doubts = []
     for rule in model.structure.rules:
         parts = [part for part in rule.constraints if part.within is None]
         # Whether a cell is empty is not known of one that nobody has asked for yet.
@@ -48,7 +58,7 @@ def vetted(
         broken = [part.broken(raw, None) & ~part.broken(before, None) for part in parts]
         if (rows := np.any(broken, axis=0)).any():
             doubts.append(f"The answers break a rule{_where(rows)}: {rule.sentence} Check them.")
-    return raw, doubts
+    return doubts
 
 
 def _where(rows: np.ndarray) -> str:

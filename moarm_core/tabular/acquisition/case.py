@@ -11,9 +11,10 @@ import pandas as pd
 from moarm_core.errors import InputError, listed, warn
 from moarm_core.notebook import Bars, Histogram, Listing, card
 from moarm_core.tabular.acquisition.advisers import Adviser, Policy, Scores
-from moarm_core.tabular.acquisition.answers import vetted
+from moarm_core.tabular.acquisition.answers import is_impossible, vetted
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.information import ranked, read_cases
+from moarm_core.tabular.columns.column import Numeric
 from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.model.cases import Row, read_strictly
 from moarm_core.tabular.model.posterior import Posterior, describe
@@ -28,7 +29,7 @@ class Step:
     nats: float  # what it was expected to tell
     cost: float
     posterior: Posterior  # of the first target, afterwards
-    warning: str = ""  # of an answer that the column can't hold, or that breaks a rule
+    warning: str = ""  # of an answer that breaks a rule
 
 
 class _State:
@@ -169,10 +170,17 @@ class Acquisition:
                 f"{name!r} costs {cost:g}, more than the budget has left. Raise the budget, or"
                 " skip it."
             )
-        raw, doubts = vetted(self._model, raw, now.raw)
+        doubts = vetted(self._model, raw, now.raw)
         for doubt in doubts:
             warn(doubt)
         self._advance(index, value, cost, raw, now.declined, " ".join(doubts))
+
+    def _can_take(self, column: Any, value: Any) -> bool:
+        """Whether a value is an answer: no code for none, and nothing that is impossible."""
+        own = self._model.schema.elements[self._model.schema.element(column)]
+        raw = own.read(pd.Series([value], dtype=object))
+        is_wild = isinstance(own, Numeric) and is_impossible(own, raw)[0]
+        return not (np.isnan(own.encode(raw)[0]) or is_wild)
 
     def skip(self, column: Any) -> None:
         """Leave out a column that can't be had. That costs nothing and tells nothing."""
@@ -247,8 +255,8 @@ class Acquisition:
 
 
 def play(case: Acquisition, row: pd.Series, column: Any) -> None:
-    """Answer from a row: reveal the column's value, or skip it where the row has a gap."""
-    if pd.isna(row[column]):
+    """Answer from a row: reveal the column's value, or skip it where the row has none to use."""
+    if pd.isna(row[column]) or not case._can_take(column, row[column]):
         case.skip(column)
     else:
         case.reveal(column, row[column])

@@ -26,7 +26,10 @@ class Goal:
 
     @classmethod
     def of(cls, model: TableModel, target: Any, ask: Collection[Any] | None = None) -> "Goal":
-        """Without `ask`, any column may be asked that is neither computed nor a running number."""
+        """Without `ask`, any column may be asked that is neither computed nor a running number.
+
+        The name of a unit is never asked.
+        """
         schema = model.schema
         targets = _elements(model, target, "target")
         if ask is None:
@@ -35,6 +38,7 @@ class Goal:
             allowed = set(range(len(schema.elements))) - left_out
         else:
             allowed = set(_elements(model, ask, "column to ask"))
+        allowed -= {e for e, column in enumerate(schema.elements) if schema.names_unit(column)}
         return cls(model, targets, tuple(sorted(allowed - set(targets))))
 
     @property

@@ -23,8 +23,8 @@ def read_cases(model: TableModel, rows: Row, targets: Sequence[int]) -> np.ndarr
     schema = model.schema
     raw = schema.read(as_cases(schema, rows, targets[0])).raw
     raw[:, targets] = np.nan
-    raw, doubts = vetted(model, np.where(schema.encode(raw)[1], raw, np.nan))
-    for doubt in doubts:
+    raw = np.where(schema.encode(raw)[1], raw, np.nan)
+    for doubt in vetted(model, raw):
         warn(doubt)
     return raw
 

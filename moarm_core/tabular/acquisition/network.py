@@ -12,6 +12,7 @@ from moarm_core.method.hardware import fast_precision
 from moarm_core.method.layers import Dense, Residual
 from moarm_core.method.likelihoods import Categorical, GaussianMixture
 from moarm_core.tabular.columns.column import Category, Modelled, Numeric
+from moarm_core.tabular.columns.rounding import round_knots
 
 COMPONENTS, DEPTH = 3, 2
 DAMPING = 8  # so that the last layer moves no faster than the others
@@ -89,6 +90,7 @@ def _knots(column: Modelled, values: np.ndarray, count: int) -> np.ndarray:
     if len(knots) > count:  # half of them by rank among the distinct values, for a spike's sake
         mixed = np.r_[values, np.repeat(knots, len(values) // len(knots))]
         knots = np.quantile(mixed, np.linspace(0, 1, count))
+    knots = round_knots(knots, column.common_values)
     room = np.ptp(knots) / 4 or 1.0
     return np.unique([knots[0] - room, *knots, knots[-1] + room])
 

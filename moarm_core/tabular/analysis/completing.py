@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError, collect_warnings, counted, listed, warn
@@ -30,9 +31,10 @@ def complete(
     require_draws("m, the number of tables,", count, frame.size)
     filling = Filling(model, frame, settings)
     if not filling.gaps.any():
-        return [frame.copy() for _ in range(count)]
+        return [filling.door.frame.copy() for _ in range(count)]
     known = model.schema.encode(filling.given.raw)[1]
-    empty = [c.name for c, has in zip(model.schema.elements, known.any(0), strict=True) if not has]
+    is_empty = ~known.numpy().any(0) & filling.wanted(filling.given.raw).any(0)
+    empty = [model.schema.elements[element].name for element in np.flatnonzero(is_empty)]
     if empty or known.any(1).sum() < FEWEST_ROWS:
         lack = f"no value in {listed(empty)}" if empty else f"only {counted(len(frame), 'row')}"
         raise InputError(
@@ -47,12 +49,12 @@ def complete(
     with collect_warnings() as warnings:  # each would come once for every table
         if model.size is None:  # the paper's network takes hours to train
             slopes, default = model.slopes, replace(settings, preset="default", random_state=seed)
-            model, _ = train(model.structure, filling.given, default, progress)
+            model, _ = train(model.structure, filling.trusted, default, progress)
             model.slopes = slopes
         tables = [
             filling.samples(1, seed + index, member)[0]
             for index, member in enumerate(
-                bootstrapped(model, filling.given, count, seed, progress, clusters)
+                bootstrapped(model, filling.trusted, count, seed, progress, clusters)
             )
         ]
     for message in warnings:

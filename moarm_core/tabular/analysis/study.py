@@ -16,9 +16,11 @@ from moarm_core.tabular.analysis.models.question import Question
 from moarm_core.tabular.analysis.models.regression import HAZARD
 from moarm_core.tabular.analysis.models.values import units_of
 from moarm_core.tabular.columns.column import Category, Numeric
+from moarm_core.tabular.columns.doubtful_codes import require_settled
 from moarm_core.tabular.columns.values import as_numbers
 from moarm_core.tabular.model.fitted import Fitted, door_of, stated
 from moarm_core.tabular.model.gaps.outcome import FILLED, Outcome
+from moarm_core.tabular.model.settings import UNSET
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +46,17 @@ class Study:
         The copy fills a row from the rest of its cluster, unless it has a group or must keep none.
         """
         frame, changes = stated(imputer, frame), dict[str, Any]()
+        if question:
+            require_settled(frame, question.repeated.sources(question.averaged), imputer.kinds)
         own = question.auxiliaries(frame) if question else {}
         own = {name: values.to_numpy() for name, values in own.items() if name not in frame}
         if own:
             kinds = {name: "number" if name == HAZARD else "category" for name in own}
             frame, changes["kinds"] = frame.assign(**own), {**(imputer.kinds or {}), **kinds}
         cluster, is_fitted = cluster_of(question, frame), hasattr(imputer, "model_")
-        is_open = imputer.group in (None, "auto") and imputer.preset != "paper" and not keep_group
+        is_open = (
+            imputer.group in (None, "auto", UNSET) and imputer.preset != "paper" and not keep_group
+        )
         if cluster and is_open and not (is_fitted and imputer.group_ == cluster):
             changes["group"] = cluster
         if changes or not is_fitted:

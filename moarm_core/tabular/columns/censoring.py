@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import warn
+from moarm_core.errors import InputError
 from moarm_core.tabular.columns.values import gaps_of
 
 # What stands before, between or after the numbers of a limit.
@@ -73,8 +73,9 @@ def noted_limits(frame: pd.DataFrame, series: pd.Series) -> dict[int, str]:
     rows = np.flatnonzero(pd.notna(texts.to_numpy()))
     still_gaps = gaps_of(series)[rows]
     if still_gaps.any() and not still_gaps.all():
-        warn(
+        raise InputError(
             f"The limits that were read in {series.name!r}, such as {texts[rows[0]]!r}, no longer"
-            " fall on gaps, so they are ignored. Keep the index that read_table gave the rows."
+            " fall on gaps. Keep the index that read_table gave the rows, or drop the limits with"
+            " del frame.attrs['limits']."
         )
     return {row: texts[row] for row in rows.tolist()} if still_gaps.all() else {}

@@ -11,7 +11,8 @@ import pandas as pd
 from moarm_core.method.likelihoods import SPIKE_SCALE
 from moarm_core.tabular.columns.censoring import Limit
 from moarm_core.tabular.columns.clocks import DAY, HOUR, clock_seconds, clocks_like, spell_clocks
-from moarm_core.tabular.columns.scales import few_values, no_answer_codes
+from moarm_core.tabular.columns.rounding import round_range, rounded_outward
+from moarm_core.tabular.columns.scales import few_values, likely_codes
 from moarm_core.tabular.columns.support import Grid, Support
 from moarm_core.tabular.columns.transforms import Affine, Asinh, Transform, suits_log, turned
 from moarm_core.tabular.columns.values import (
@@ -39,6 +40,7 @@ NUMBER, WHOLE, LOG, CATEGORY, DATE, CLOCK, DURATION, ANGLE, PASSED = KINDS = (
     "passed through",
 )
 PERIODS = {CLOCK: DAY, ANGLE: 360}  # of the kinds that wrap round
+POOLED = "(another value)"  # the label of the level that stands for all of a category's rare ones
 
 
 @dataclass
@@ -57,6 +59,7 @@ class Category:
     coded: bool = False  # the levels are numbers in rising order, which were found to be labels
     codes: list[float] = field(default_factory=list)  # as of a number
     ordered: bool = False  # the levels are the steps of a scale, in their order
+    unnamed: list[int] = field(default_factory=list)  # the levels whose own labels are not kept
     margin: ClassVar[float] = 0.5
     grid: ClassVar[None] = None
     is_plain: ClassVar[bool] = False
@@ -74,7 +77,10 @@ class Category:
         note = "its numbers act as labels, so a fill is the likeliest one, not an average"
         order = "its values are taken as steps in this order, or its reverse: "
         order += " < ".join(map(str, self.levels * self.ordered))
-        return "; ".join([note] * self.coded + [order] * self.ordered + _codes_note(self.codes))
+        notes = [note] * self.coded + [order] * self.ordered
+        if self.pool >= 0:
+            notes.append("its rarest values are learned as one, and the model doesn't keep them")
+        return "; ".join(notes + _codes_note(self.codes))
 
     def support(self, rounded: bool = True) -> Support:
         return Support(
@@ -82,8 +88,17 @@ class Category:
         )
 
     def code(self, value: Any) -> int:
-        """Its level's position, or -1."""
-        return self._positions.get(level_key(value), -1)
+        """Its level's position. A value that has none is among the pooled ones, or else -1."""
+        return self._positions.get(level_key(value), self.pool)
+
+    @property
+    def pool(self) -> int:
+        """The position of the level that stands for all the rare ones, or -1."""
+        return len(self.levels) - 1 if self.unnamed and self.levels[-1] == POOLED else -1
+
+    @property
+    def is_nameless(self) -> bool:
+        return len(self.unnamed) == len(self.levels)
 
     @cached_property
     def _positions(self) -> dict[str, int]:
@@ -132,7 +147,7 @@ class Numeric:
     transform: Transform
     mean: float  # of the raw values, as the spread is
     spread: float
-    observed: list[float]  # the least and the greatest value that was learned from
+    observed: list[float]  # the range that was learned from, rounded outward
     ends: list[float]  # of its own support
     fence: list[float]  # values beyond it are outliers, too far out to learn from
     grid: Grid | None = None
@@ -144,6 +159,7 @@ class Numeric:
     is_counter: bool = False  # a running number, which helps but is never invented
     period: float = 0  # if it wraps round; its raw values are then the lap between its fences
     lowest: float = 0  # where the lap starts in which its values are written
+    within: list[float] | None = None  # `observed` rounded inward, at which wild guesses are held
 
     @classmethod
     def fit(
@@ -154,33 +170,48 @@ class Numeric:
         spelling: str | None = None,
         guess: bool = True,
         log: bool | None = None,
+        real: Collection[float] = (),
     ) -> "Numeric":
-        """Without `guess`, a number is just that, with no codes, few values or unasked `log`."""
+        """Without `guess`, a number is just that, with no codes, few values or unasked `log`.
+
+        The `real` values are never taken for codes.
+        """
         raw = read_as(kind, series, spelling)
         raw, guess = raw[np.isfinite(raw)], guess and kind in (NUMBER, WHOLE)
-        codes = no_answer_codes(*np.unique(raw, return_counts=True)) if guess else []
+        codes = [code for code in likely_codes(raw) if code not in real] if guess else []
         raw = raw[~np.isin(raw, codes)]
         if log is None:
             log = guess and suits_log(_within(raw, _fence(raw)))
         fence = _fence(raw, log)
         raw = _within(raw, fence)
+        if len(raw) == 1:  # or its mean would be that row's own value
+            span = 365 * DAY if kind == DATE else 0
+            fence = [rounded_outward(raw[0], way, span) for way in (-1, 1)]
+            raw = np.unique(fence)
         distinct, counts = np.unique(raw, return_counts=True)
         straight = Affine.fit(raw)
         is_rounded = guess and kind == WHOLE and bool((distinct % 1).any())
         on_grid = distinct[distinct % 1 == 0] if is_rounded else distinct
+        # Few values share a factor by chance, and a lone one beside a constant would be the step.
+        is_ample = len(raw) >= 20 and (len(distinct) > 3 or counts.min() > 1)
+        grid = _grid(kind, on_grid, is_ample, straight.scale, _is_single(series))
+        observed = round_range(distinct, counts, grid)
+        fence = [min(fence[0], observed[0]), max(fence[1], observed[1])]
+        levels = few_values(distinct, counts) if guess and not is_rounded else None
         return cls(
             name,
             kind,
             transform=Asinh.fit(raw) if log else straight,
             mean=straight.centre,
             spread=straight.scale,
-            observed=distinct[[0, -1]].tolist(),
-            ends=_ends(kind, distinct, counts, fence, codes, log),
+            observed=observed,
+            within=sorted(round_range(distinct, counts, grid, outward=False)),
+            ends=_ends(kind, observed, counts, fence, codes, log),
             fence=fence,
-            grid=_grid(kind, on_grid, len(raw), straight.scale, _is_single(series)),
+            grid=grid,
             spikes=_spikes(distinct, counts),
             spelling=spelling,
-            levels=few_values(distinct, counts) if guess and not is_rounded else None,
+            levels=levels and _shared_or_round(levels, counts, grid),
             codes=codes,
             is_rounded=is_rounded,
         )
@@ -200,6 +231,7 @@ class Numeric:
             mean=straight.centre,
             spread=straight.scale,
             observed=reach,
+            within=None,
             ends=reach,
             fence=[middle - period / 2, middle + period / 2],
             spikes=turned(np.array(self.spikes), middle, period).tolist(),
@@ -225,6 +257,12 @@ class Numeric:
         if self.levels and np.ptp(self.levels) > 2 * len(self.levels) * self.step:
             notes.append(f"fills are among its {len(self.levels)} values")
         return "; ".join(notes + _codes_note(self.codes))
+
+    @property
+    def common_values(self) -> np.ndarray:
+        """Those that many rows share: spikes, levels, and the ends at which values pile up."""
+        piled = [end for end in self.ends if end in self.observed]
+        return np.array([*self.spikes, *(self.levels or ()), *piled])
 
     @property
     def unit(self) -> float:
@@ -359,19 +397,37 @@ def _fence(raw: np.ndarray, log: bool = False) -> list[float]:
     times, largest = 20.0, float(np.finfo(float).max)
     if log and raw.any():  # the further the top lies above the middle, the further it may go on
         times = float(np.clip(2 * (high - low) / np.median(np.abs(raw[raw != 0])), 20, 1000))
-    return [max(low - times * (high - low), -largest), min(high + times * (high - low), largest)]
+    reach = times * (high - low)
+    if not reach:
+        return [low, high]
+    # They are rounded, or the two values that they come from could be worked out from them.
+    first, last = max(low - reach, -largest), min(high + reach, largest)
+    return [rounded_outward(first, -1, reach), rounded_outward(last, 1, reach)]
+
+
+def _shared_or_round(
+    levels: list[float], counts: np.ndarray, grid: Grid | None
+) -> list[float] | None:
+    """Without any odd value that only one row has."""
+    span = levels[-1] - levels[0]
+    kept = [
+        level
+        for level, count in zip(levels, counts, strict=True)
+        if count > 1 or rounded_outward(level, 1, span, grid) == level
+    ]
+    return kept if len(kept) > 1 else None
 
 
 def _ends(
     kind: str,
-    distinct: np.ndarray,
+    observed: list[float],
     counts: np.ndarray,
     fence: list[float],
     codes: list[float],
     log: bool,
 ) -> list[float]:
     """A column keeps its sign, and an end at which values pile up is a limit of its scale."""
-    least, most = float(distinct[0]), float(distinct[-1])
+    least, most = observed
     low, high = fence
     if kind == DATE:  # far dates would overflow their dtype
         low, high = least - (most - least) / 10, most + (most - least) / 10
@@ -385,7 +441,9 @@ def _ends(
     return [least if piled[0] else low, most if piled[1] else high]
 
 
-def _grid(kind: str, distinct: np.ndarray, count: int, scale: float, single: bool) -> Grid | None:
+def _grid(
+    kind: str, distinct: np.ndarray, is_ample: bool, scale: float, single: bool
+) -> Grid | None:
     """The coarsest steps that all values lie on, such as 0.1, 25 or a day."""
     error = 1e-7 if single else 4e-16
     most = 0 if kind == WHOLE else int(np.clip(10 - np.log10(scale), 2, 22))
@@ -395,9 +453,9 @@ def _grid(kind: str, distinct: np.ndarray, count: int, scale: float, single: boo
         if np.allclose(np.round(distinct, decimals), distinct, rtol=error, atol=0):
             units = np.round(distinct * 10**decimals).astype(np.int64)
             step = int(np.gcd.reduce(np.diff(units), initial=0)) or 1
-            if count < 20:  # few values share a factor by chance
+            if not is_ample:
                 step = int(np.gcd(step, {DATE: DAY, CLOCK: 60, DURATION: 60}.get(kind, 1)))
-            return Grid(int(units[0]) / 10**decimals, step / 10**decimals, decimals)
+            return Grid(int(units[0]) % step / 10**decimals, step / 10**decimals, decimals)
     return Grid(0.0, 1.0, 0) if kind == WHOLE else None
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -38,19 +39,33 @@ from moarm_core.tabular.columns.values import (
 )
 
 MOST_LEVELS = 1000
+# Some of the reasons to pass a column through.
 EMPTY = "it has no value to learn from"
+IDENTIFIER = "it looks like an identifier"
+UNREPEATED = "its values hardly repeat, like names or identifiers"
+NAMES = "its values look like names, which a model doesn't keep"
+UNIT = "it names the unit"
+ROW_NUMBER = "it numbers the rows"
 _IDENTIFIER = re.compile(
     r"(?i:(^|[\W_])(id|uuid|identifier|serial|phone)$|^id[\W_]|^unnamed: 0$)|[a-z]I[dD]$"
 )
 _CODE = re.compile(r"(^|[\W_])(zip|(zip|post|postal)[\W_]?code)$", re.IGNORECASE)
 _REMARK = re.compile(r"(^|[\W_])(comment|note|remark)s?$", re.IGNORECASE)
-_PLAIN_NUMBER = re.compile(r"[-+]?(0|[1-9]\d{0,14})?(\.\d+)?([eE][-+]?\d+)?")
+_PLAIN_NUMBER = re.compile(r"[-+]?(?=\.?\d)(0|[1-9]\d{0,14})?(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 
 
 def fit_column(
-    name: Any, series: pd.Series, kind: str | None = None, find_log: bool = True, wraps: bool = True
+    name: Any,
+    series: pd.Series,
+    kind: str | None = None,
+    find_log: bool = True,
+    wraps: bool = True,
+    real: Collection[float] = (),
 ) -> Column:
-    """Describe a column, as the given kind or else as the kind that its values suggest."""
+    """Describe a column, as the given kind or else as the kind that its values suggest.
+
+    The `real` values are never taken for codes for no answer.
+    """
     known = series[~gaps_of(series)]
     if kind == PASSED:
         return Passed(name, "you chose so")
@@ -77,6 +92,9 @@ def fit_column(
     spelling = date_spelling(known) if kind == DATE else None
     raw = read_as(kind, known, spelling)
     if np.isnan(raw).mean() > 0.5 or (kind != DATE and content(known) == "date"):
+        if guess:  # a guess that turns out wrong is no fault of the table's
+            kind, reason = _infer_labels(str(name), known)
+            return Passed(name, reason) if kind == PASSED else Category.fit(name, known)
         article = {LOG: "on a", ANGLE: "an"}.get(kind, "a")
         raise InputError(
             f"Column {name!r} can't be {article} {kind}: it holds values such as"
@@ -90,7 +108,7 @@ def fit_column(
         return Numeric.fit(name, kind, known, guess=False, log=True)
     if kind in (CLOCK, DURATION):
         spelling = clock_spelling(known[~np.isnan(raw)])
-    column = Numeric.fit(name, kind, known, spelling, guess, log=None if find_log else False)
+    column = Numeric.fit(name, kind, known, spelling, guess, None if find_log else False, real)
     return column.wrapping(known) if wraps and kind in PERIODS else column
 
 
@@ -119,6 +137,13 @@ def _clock_kind(known: pd.Series) -> str | None:
         clock_spelling(known).startswith(("{hours:02}", "{twelve")) and seconds.min() < 10 * HOUR
     )
     return CLOCK if seconds.max() <= DAY and (is_padded or seconds.max() > 18 * HOUR) else DURATION
+
+
+def names_rows(column: Passed) -> bool:
+    """Whether it is passed through because it says who or which a row is."""
+    # Older files word the reason for an identifier in two ways.
+    is_said = column.reason in (NAMES, UNIT, ROW_NUMBER) or "identifier" in column.reason
+    return is_said or is_named_like_identifier(str(column.name))
 
 
 def is_named_like_identifier(name: str) -> bool:
@@ -167,7 +192,7 @@ def _infer(name: str, known: pd.Series) -> tuple[str, str]:
             return NUMBER, ""
         too_long = known.dtype.kind != "f" and held == "number" and np.abs(raw).max() > 2**53
         if too_long or (_IDENTIFIER.search(name) and known.nunique() > 0.5 * len(known)):
-            return PASSED, "it looks like an identifier"
+            return PASSED, IDENTIFIER
         return WHOLE, ""
     return _infer_labels(name, known)
 
@@ -183,7 +208,7 @@ def _infer_labels(name: str, known: pd.Series) -> tuple[str, str]:
         return PASSED, "it looks like free text"
     all_differ = len(counts) == len(known) and (len(known) >= 8 or _IDENTIFIER.search(name))
     if all_differ or (len(counts) > 20 and len(counts) > 0.5 * len(known)):
-        return PASSED, "its values hardly repeat, like names or identifiers"
+        return PASSED, UNREPEATED
     if len(counts) > MOST_LEVELS:
         return PASSED, f"it has more than {MOST_LEVELS:,} different values"
     return CATEGORY, ""

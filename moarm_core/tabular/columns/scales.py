@@ -3,9 +3,24 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 MOST_VALUES = 25
+# A lone code that is commoner than this, or nearer in standard deviations, is likelier a value.
+MOST_CODED, LEAST_DISTANCE = 0.1, 4
+CODE = re.compile(r"0|-1|-?9+|-?9+[78]|-[1-9]0{2,}|-9+\.9+")
 _NO_ANSWER = re.compile(r"[789]|7{2,}|8{2,}|9+[6789]|-([789]|7{2,}|8{2,}|9+[6789])")
+
+
+def likely_codes(numbers: np.ndarray) -> list[float]:
+    """Those that a model doesn't learn from, until it is told that they are real."""
+    if codes := no_answer_codes(*np.unique(numbers, return_counts=True)):
+        return codes
+    if (code := lone_code(numbers)) is None:
+        return []
+    others = numbers[numbers != code]
+    is_far = abs(code - others.mean()) > LEAST_DISTANCE * others.std()
+    return [code] if is_far and (numbers == code).mean() <= MOST_CODED else []
 
 
 def no_answer_codes(distinct: np.ndarray, counts: np.ndarray) -> list[float]:
@@ -56,3 +71,28 @@ def few_values(distinct: np.ndarray, counts: np.ndarray) -> list[float] | None:
         if is_closed and not amounts and 1 < len(distinct) <= MOST_VALUES
         else None
     )
+
+
+def lone_code(numbers: np.ndarray) -> float | None:
+    """A code-like value at one end of a column, far from all its other values."""
+    if len(numbers) < 5:
+        return None
+    for end in (numbers.min(), numbers.max()):
+        if not CODE.fullmatch(f"{end:.15g}"):
+            continue
+        if end == 0 and (np.abs(numbers) == 1).any() and (numbers[:200] % 1 == 0).all():
+            continue  # a count
+        distances = np.sort(np.abs(pd.unique(numbers) - end))[1:]
+        share = (numbers == end).mean()
+        if len(distances) < 3:
+            continue
+        if abs(end) >= 9 and distances[0] > (0.5 if abs(end) > 99 or end < 0 else 1.5) * np.ptp(
+            distances
+        ):
+            return float(end)
+        # Mostly zeros is an amount that is usually nil, not a failed measurement.
+        common = share * len(numbers) >= 2 and len(distances) > 10 and (end != 0 or share < 0.6)
+        apart = common and distances[0] > 4 * np.median(np.diff(distances[:11]))
+        if apart and (end <= 0 or distances[0] > 0.25 * np.ptp(distances)):
+            return float(end)
+    return None

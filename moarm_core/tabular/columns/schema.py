@@ -40,6 +40,7 @@ class Rows:
     places: Places | None = None  # in a panel
     context: Tensor | None = None  # what the other rows of a panel say
     nearest: np.ndarray | None = None  # (rows, elements, 2) known values before and after a count
+    rare_at_hand: tuple[int, ...] = ()  # the elements in which a gap may draw the pooled level
 
     def __len__(self) -> int:
         return len(self.raw)
@@ -50,7 +51,12 @@ class Rows:
 
         places = self.places and Places(*map(part, self.places))
         return Rows(
-            self.raw[rows], part(self.censoring), places, part(self.context), part(self.nearest)
+            self.raw[rows],
+            part(self.censoring),
+            places,
+            part(self.context),
+            part(self.nearest),
+            self.rare_at_hand,
         )
 
     def holding(self, raw: np.ndarray) -> "Rows":
@@ -90,6 +96,8 @@ class Schema:
         # Categories with equally many levels stand together, and are computed together.
         self.categories = sorted(categories, key=lambda column: len(column.levels))
         self.elements: list[Modelled] = [*self.numbers, *self.categories]
+        by_element = enumerate(self.categories, len(self.numbers))
+        self.with_unnamed = {element: column for element, column in by_element if column.unnamed}
         # In z, of the numbers that wrap round, and 0 for the others.
         self.periods = np.array([c.period / c.transform.scale for c in self.numbers], np.float32)
 
@@ -164,6 +172,20 @@ class Schema:
 
     def places_rows(self, column: Column) -> bool:
         return self.panel is not None and str(column.name) in self.panel.names
+
+    def names_unit(self, column: Column) -> bool:
+        if isinstance(column, Category) and column.is_nameless:
+            return True
+        return self.panel is not None and str(column.name) in map(str, self.panel.groups)
+
+    def with_rare_at_hand(self, rows: Rows) -> Rows:
+        """A draw of the pooled level is written as one of the frame's own rare values, if any."""
+        at_hand = [
+            element
+            for element, column in self.with_unnamed.items()
+            if column.pool >= 0 and (rows.raw[:, element] == column.pool).any()
+        ]
+        return replace(rows, rare_at_hand=tuple(at_hand))
 
     def read(self, frame: pd.DataFrame) -> Rows:
         raw, censoring = np.empty((len(frame), len(self.elements)), order="F"), None
@@ -270,10 +292,31 @@ class Schema:
         for element in np.flatnonzero(wanted.any(0)):
             series, where = frame.iloc[:, positions[element]], wanted[:, element]
             series.index = pd.RangeIndex(len(series))
-            fills = put(series, where, self.elements[element].write(raw[where, element], series))
-            frame.isetitem(positions[element], fills.set_axis(frame.index))
+            column = self.elements[element]
+            if isinstance(column, Category) and column.pool >= 0:
+                is_rare = where & (raw[:, element] == column.pool)
+                where = where & ~is_rare
+                series = self._with_rare_values(frame, column, series, is_rare)
+            if where.any():
+                series = put(series, where, column.write(raw[where, element], series))
+            frame.isetitem(positions[element], series.set_axis(frame.index))
         frame.attrs = attrs
         return frame
+
+    def _with_rare_values(
+        self, frame: pd.DataFrame, column: Category, series: pd.Series, wanted: np.ndarray
+    ) -> pd.Series:
+        """A unit takes its own rare value, or else that of another row, chosen by chance."""
+        if not wanted.any() or not len(
+            donors := np.flatnonzero(column.read(series) == column.pool)
+        ):
+            return series
+        has_units = self.panel is not None and self.panel.groups
+        units = self.panel.units(frame) if self.panel and has_units else np.arange(len(frame))
+        # Each sample wants other cells, and so gets other donors.
+        by_unit = np.random.default_rng(np.flatnonzero(wanted)).choice(donors, units.max() + 1)
+        by_unit[units[donors]] = donors
+        return put(series, wanted, series.iloc[by_unit[units[wanted]]])
 
 
 def positions_of(frame: pd.DataFrame, names: Sequence[Any]) -> list[int]:

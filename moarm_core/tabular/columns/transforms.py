@@ -47,6 +47,7 @@ class Asinh:
     @classmethod
     def fit(cls, raw: np.ndarray, knee: float = 0.0) -> "Asinh":
         knee = knee or (float(np.quantile(np.abs(raw[raw != 0]), KNEE)) if raw.any() else 1.0)
+        knee = float(f"{knee:.2g}")  # or it could be one row's own value
         straight = Affine.fit(np.arcsinh(raw / knee))
         return cls(straight.centre, straight.scale, knee)
 

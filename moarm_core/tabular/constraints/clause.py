@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError, listed
-from moarm_core.tabular.columns.column import DATE, Category, Modelled
+from moarm_core.tabular.columns.column import DATE, POOLED, Category, Modelled
 from moarm_core.tabular.columns.support import Support
 from moarm_core.tabular.constraints.tokens import Tokens, joined, spell_name, spell_number
 
@@ -125,6 +125,8 @@ def _parse_value(tokens: Tokens, column: Modelled) -> float:
     is_number = taken[-1].kind == "number" and re.sub("^[-+]", "", text) == taken[-1].text
     readings: list[Any] = [text, float(text)] if is_number else [text]
     for raw in column.read(pd.Series(readings, dtype=object)):
+        if isinstance(column, Category) and raw == column.pool and text != POOLED:
+            continue  # a slip of the hand must not stand for all the rare levels
         if np.isfinite(raw) and (raw >= 0 or not isinstance(column, Category)):
             return float(raw)
     choices = f"one of {listed(column.levels, 20)}" if isinstance(column, Category) else ""

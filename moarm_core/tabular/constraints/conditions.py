@@ -59,6 +59,15 @@ def rows_where(text: str, schema: Schema, raw: np.ndarray) -> np.ndarray:
     return rows
 
 
+def condition_text(condition: Sequence[Either], columns: Sequence[Modelled]) -> str:
+    """As `parse_condition` reads it."""
+    groups = []
+    for group in condition:
+        either = " or ".join(clause.text(columns) for clause in group)
+        groups.append(f"({either})" if len(group) > 1 else either)
+    return " and ".join(groups)
+
+
 def condition_in_words(condition: Sequence[Either], columns: Sequence[Modelled]) -> str:
     single = [own[0] for own in condition if len(own) == 1]
     parts = [in_words(single, columns)] if single else []

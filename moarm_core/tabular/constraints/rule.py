@@ -48,6 +48,7 @@ class Rule(str):
     @classmethod
     def read(cls, text: Any, schema: Schema, found: bool = False) -> "Rule":
         parts = _parse(text, schema)
+        parts = [replace(p, is_guess=found) if isinstance(p, Order) else p for p in parts]
         rule = cls(text.strip())
         rule.found, rule.constraints, rule.evidence, rule.cells = found, parts, "", 0
         rule.sentence = parts[0].sentence(parts, str(rule), schema.elements)

@@ -19,6 +19,7 @@ from moarm_core.tabular.constraints.clause import EMPTY, Clause
 from moarm_core.tabular.constraints.conditions import Either
 from moarm_core.tabular.constraints.constraint import Constraint, Supports
 from moarm_core.tabular.constraints.forms.equation import Equation
+from moarm_core.tabular.constraints.forms.order import Order
 
 FINE = 1e-3  # a step, in standard deviations
 ROUNDS = 5  # ranges can go on shrinking a little for ever
@@ -107,7 +108,7 @@ class Rulebook:
         A value that is written makes its equations `exact`. The true one holds only to rounding.
         """
         supports = Supports(self.columns, rows, self.skipped(rows.raw), rounded)  # 1. censoring
-        for bound in (part for part in self.constraints if len(part.elements) == 1):  # 2. bounds
+        for bound in self._bounds(guessed=False):  # 2. the bounds that were given
             bound.restrict(supports)
         for element in supports.open & {
             e for relation in self.relations for e in relation.elements
@@ -115,13 +116,19 @@ class Rulebook:
             if isinstance(column := self.columns[element], Numeric):  # 3. a column's sign
                 supports.narrow(element, column.sign())
         seen = self._propagate(supports, {})  # 4. rules between columns
-        self._narrow_to_own(supports, self.equated)  # 5. own ranges, which equations pass on
+        for bound in self._bounds(guessed=True):  # 5. guessed ranges, which equations pass on
+            bound.restrict(supports)
+        self._narrow_to_own(supports, self.equated)
         self._propagate(supports, seen)
         for equation in self._unrounded if exact else ():  # 6. of those, the exact value
             equation.restrict(supports, on_grid=True)
         others = {*self.elements, *self.rising, *np.flatnonzero(rows.is_censored.any(0)).tolist()}
         self._narrow_to_own(supports, others - {*self.equated})
         return supports
+
+    def _bounds(self, guessed: bool) -> list[Constraint]:
+        bounds = (part for part in self.constraints if len(part.elements) == 1)
+        return [part for part in bounds if (isinstance(part, Order) and part.is_guess) == guessed]
 
     def _narrow_to_own(self, supports: Supports, elements: Iterable[int]) -> None:
         is_free = ~supports.rows.is_censored  # a limit says that the column goes on

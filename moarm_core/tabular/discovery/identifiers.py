@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from moarm_core.tabular.columns.column import DATE, WHOLE, Column, Numeric, Passed
+from moarm_core.tabular.columns.kinds import IDENTIFIER
 
 
 def without_identifiers(
@@ -30,7 +31,7 @@ def without_identifiers(
         if _orders_rows(raw[at], rest):
             numbers[at].is_counter = True
         else:
-            columns[at] = Passed(columns[at].name, "its values look like an identifier's")
+            columns[at] = Passed(columns[at].name, IDENTIFIER)
     return columns
 
 

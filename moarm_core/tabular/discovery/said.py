@@ -3,27 +3,33 @@
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError, listed, require_choice, unknown_column
 from moarm_core.tabular.columns.censoring import limits_in
 from moarm_core.tabular.columns.column import CATEGORY, KINDS, Category, Column, Numeric, Passed
-from moarm_core.tabular.columns.kinds import fit_column
-from moarm_core.tabular.columns.panels.panel import Panel, column_of
+from moarm_core.tabular.columns.kinds import NAMES, ROW_NUMBER, UNIT, fit_column
+from moarm_core.tabular.columns.panels.panel import Panel
 from moarm_core.tabular.columns.panels.pivot import Pivot
+from moarm_core.tabular.columns.reading import kept_numbers, reading_in
 from moarm_core.tabular.columns.schema import Schema
-from moarm_core.tabular.columns.values import gaps_of, plain
+from moarm_core.tabular.columns.values import plain
+from moarm_core.tabular.constraints.conditions import parse_condition
 from moarm_core.tabular.constraints.rule import Rule
+from moarm_core.tabular.constraints.tokens import Tokens
 from moarm_core.tabular.discovery.identifiers import without_identifiers
 from moarm_core.tabular.discovery.labels import with_labels
+from moarm_core.tabular.discovery.names import with_rare_levels_pooled, without_names
 from moarm_core.tabular.discovery.ordinals import in_order, with_orders
 from moarm_core.tabular.discovery.panels.scales import on_own_scale
-from moarm_core.tabular.discovery.panels.trial import FEW_UNITS
 
 OF_TEST = "it describes the test"
 AN_ORDER = "low < middle < high"  # stands for any order, in the list of kinds
+MOST_CHANGES = 0.05  # the share of a unit's further rows in which a trait of it may differ
 
 
 @dataclass
@@ -32,6 +38,7 @@ class Said:
     rules: Sequence[str]
     to_fill: Collection[str]
     find_log: bool
+    conditions: Sequence[str] = ()  # of the rows in which the owner leaves a column's gaps
     ruled: set[str] = field(default_factory=set)  # the columns that the rules name
     ordered: set[str] = field(default_factory=set)  # those that they add or compare
     group: list[str] = field(default_factory=list)  # within which they hold
@@ -41,32 +48,52 @@ class Said:
         return {*self.ruled, *self.kinds, *self.to_fill}
 
     def columns(self, frame: pd.DataFrame) -> Schema:
-        names = list(frame.columns)
-
-        def column(position: int, wraps: bool = True) -> Column:
-            name, series = plain(names[position]), frame.iloc[:, position]
-            kind = self.kinds.get(str(name))
-            steps = _steps(kind)
-            own = fit_column(name, series, CATEGORY if steps else kind, self.find_log, wraps)
-            if kind is None and getattr(series.dtype, "ordered", False):
-                steps = list(series.cat.categories)
-            if isinstance(own, Category) and steps:
-                own = in_order(own, steps)
-            if isinstance(own, Numeric) and own.is_plain:
-                own.make_room(limits_in(frame, position).values())
-            return own
-
-        schema = Schema([*map(column, range(frame.shape[1]))])
+        schema = Schema([self._column(frame, at) for at in range(frame.shape[1])])
         self._read_rules(schema)
         columns = [  # on a circle, no value is less than another
-            column(at, wraps=False)
+            self._column(frame, at, wraps=False)
             if getattr(c, "period", 0) and str(c.name) in self.ordered
             else c
             for at, c in enumerate(schema.columns)
         ]
         if not frame.columns.equals(pd.RangeIndex(frame.shape[1])):  # an array is filled whole
             columns = without_identifiers(columns, frame, self.named)
-        return Schema(columns)
+        return Schema(without_names(columns, frame, self.named))
+
+    def _column(self, frame: pd.DataFrame, position: int, wraps: bool = True) -> Column:
+        name, series = plain(frame.columns.tolist()[position]), frame.iloc[:, position]
+        kind = self.kinds.get(str(name))
+        steps = _steps(kind)
+        real = kept_numbers(reading_in(frame)).get(str(name), ())
+        column = fit_column(name, series, CATEGORY if steps else kind, self.find_log, wraps, real)
+        if kind is None and getattr(series.dtype, "ordered", False):
+            steps = list(series.cat.categories)
+        if isinstance(column, Category) and steps:
+            column = in_order(column, steps)
+        if isinstance(column, Numeric) and column.is_plain:
+            column.make_room(limits_in(frame, position).values())
+        return column
+
+    def _by_unit(
+        self, column: Column, frame: pd.DataFrame, position: int, units: np.ndarray
+    ) -> Column:
+        """A trait, such as an income, is described from one row of each unit.
+
+        Otherwise one person's own value would pass for a common one, and be kept exactly.
+        """
+        if not isinstance(column, Numeric) or column.period or column.is_counter:
+            return column
+        cells = pd.DataFrame({"unit": units, "value": column.read(frame.iloc[:, position])})
+        known = cells.dropna()
+        firsts = known.drop_duplicates()
+        changes, repeats = firsts["unit"].duplicated().sum(), known["unit"].duplicated().sum()
+        if changes >= MOST_CHANGES * repeats:
+            return column
+        described = self._column(frame.iloc[firsts.index], position, wraps=False)
+        if not (isinstance(described, Numeric) and described.kind == column.kind):
+            return column
+        described.make_room(limits_in(frame, position).values() if column.is_plain else ())
+        return replace(described, codes=column.codes)
 
     def _read_rules(self, schema: Schema) -> None:
         names = [str(column.name) for column in schema.elements]
@@ -76,6 +103,10 @@ class Said:
                     self.ruled |= {names[element] for element in part.elements}
                     self.ordered |= {names[element] for element in part.ordered}
                     self.group = self.group or list(part.within or ())
+        for text in self.conditions:
+            with suppress(InputError):
+                clauses = chain(*parse_condition(Tokens(text, schema)))
+                self.ruled |= {names[clause.element] for clause in clauses}
 
     def turned(self, pivot: Pivot) -> "Said":
         """What is said of the results holds for each test's."""
@@ -101,19 +132,19 @@ class Said:
                 return "it tells the time"
             if name in of_test:
                 is_counter = isinstance(column, Numeric) and column.is_counter
-                return (
-                    "it numbers the rows"
-                    if is_counter
-                    else OF_TEST * (not isinstance(column, Passed))
-                )
+                return ROW_NUMBER if is_counter else OF_TEST * (not isinstance(column, Passed))
             if name not in map(str, keys.groups) or name in self.named:
                 return ""
             # A unit's other rows say more than its name could, and they do so for new units too.
-            series, was_found = column_of(frame, name), name not in keys.given
-            has_fills = was_found and isinstance(column, Category) and gaps_of(series).any()
-            return "it names the unit" * (series.nunique() > FEW_UNITS and not has_fills)
+            return UNIT
 
         columns = [Passed(c.name, why) if (why := reason(c)) else c for c in schema.columns]
+        # Names say whose rows are whose, even where rows don't help to fill one another.
+        names = [c.name for c in columns if isinstance(c, Passed) and c.reason == NAMES]
+        owners = Panel(keys.groups or names[:1])
+        if owners.groups:
+            units = owners.units(frame)
+            columns = [self._by_unit(c, frame, at, units) for at, c in enumerate(columns)]
         if panel and panel.groups and self.find_log:
             places = panel.locate(frame)
             for at, column in enumerate(columns):
@@ -126,7 +157,9 @@ class Said:
         numbers = {*self.ordered, *self.kinds, *map(str, keys.times)}
         if isinstance(ordinal := frame.attrs.get("ordinal"), list):  # as its file declared
             numbers |= set(map(str, ordinal))
-        return Schema(with_labels(schema, frame, numbers) if find_labels else schema.columns, panel)
+        columns = with_labels(schema, frame, numbers) if find_labels else schema.columns
+        rules = [*self.rules, *self.conditions]
+        return Schema(with_rare_levels_pooled(columns, frame, owners, rules), panel)
 
 
 def _steps(kind: Any) -> list[str]:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from moarm_core.tabular.columns.rounding import round_step
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.constraints.rulebook import Rulebook
 
@@ -48,7 +49,9 @@ def sharp_groups(schema: Schema, book: Rulebook, raw: np.ndarray) -> list[SharpG
             if is_ample and is_open and off.median() > 0 and spread < least:
                 squares = (off.clip(upper=10 * spread) ** 2).groupby(codes)
                 spreads = np.sqrt((squares.sum() + 3 * spread**2) / (squares.count() + 2))
-                centres = groups.median().reindex(range(len(column.levels)))
+                step = round_step(spread / 4)  # a median is one row's own value
+                centres = (groups.median() / step).round() * step
+                centres = centres.reindex(range(len(column.levels)))
                 spreads = spreads.reindex(centres.index).where(centres.notna())
                 figures = (part.fillna(0).tolist() for part in (centres, spreads))
                 found[number] = spread, SharpGroups(number, category, *figures)

@@ -1,13 +1,14 @@
 """What a table means: each column's kind, the panel, its rules, and the gaps to leave."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from moarm_core.tabular.columns.panels.absent import with_free_times
 from moarm_core.tabular.columns.panels.panel import Panel
 from moarm_core.tabular.columns.panels.pivot import Door, Pivot
 from moarm_core.tabular.columns.schema import Schema
@@ -15,6 +16,7 @@ from moarm_core.tabular.constraints.rule import Rule, constraints_of
 from moarm_core.tabular.constraints.rulebook import Rulebook
 from moarm_core.tabular.discovery.finders.evidence import Evidence
 from moarm_core.tabular.discovery.gaps.left import Left
+from moarm_core.tabular.discovery.gaps.times import other_clocks
 from moarm_core.tabular.discovery.gaps.verdict import find_left
 from moarm_core.tabular.discovery.pairs import Pair, close_pairs
 from moarm_core.tabular.discovery.panels.choice import Choice
@@ -32,6 +34,7 @@ class Structure:
     blanks: list[list[float]] = field(default_factory=list)  # as `_blank_chances` gives them
     pivot: Pivot | None = None  # of a table in long format, whose wide form the schema describes
     groups: list[SharpGroups] = field(default_factory=list)
+    clocks: list[Panel] = field(default_factory=list)  # regular dates, besides the panel's time
 
     @property
     def names(self) -> list[Any]:
@@ -42,6 +45,12 @@ class Structure:
     def panel(self) -> Panel | None:
         """Likewise."""
         return self.pivot.panel if self.pivot else self.schema.panel
+
+    def with_free_times(self, frame: pd.DataFrame, leave: Collection[str] = ()) -> pd.DataFrame:
+        """With each blank time that the rows around it settle."""
+        for clock in filter(None, [self.panel, *self.clocks]):
+            frame = with_free_times(clock, frame, leave)
+        return frame
 
     def long_name(self, name: Any) -> str:
         return self.pivot.long_name(name) if self.pivot else str(name)
@@ -72,6 +81,7 @@ class Structure:
             "pairs": self.pairs,
             "blanks": self.blanks,
             "groups": self.groups,
+            "clocks": [*map(asdict, self.clocks)],
         }
         pivot = self.pivot and self.pivot.config()
         return self.schema.config() | {"rules": rules, "pivot": pivot} | rest
@@ -83,9 +93,9 @@ class Structure:
         pairs = [Pair(*pair) for pair in config["pairs"]]
         left, pivot = [Left(*left) for left in config["left"]], config["pivot"]
         groups = [SharpGroups(*own) for own in config.get("groups", ())]
-        return cls(
-            schema, rules, left, pairs, config["blanks"], pivot and Pivot.from_config(pivot), groups
-        )
+        pivot = pivot and Pivot.from_config(pivot)
+        clocks = [Panel(**clock) for clock in config.get("clocks", ())]
+        return cls(schema, rules, left, pairs, config["blanks"], pivot, groups, clocks)
 
 
 def understand(
@@ -98,8 +108,9 @@ def understand(
     time: Any = None,
     find_log: bool = True,
     to_fill: Collection[str] = (),
+    conditions: Sequence[str] = (),
 ) -> Structure:
-    said = Said(chosen_kinds(frame, kinds), rules, to_fill, find_log)
+    said = Said(chosen_kinds(frame, kinds), rules, to_fill, find_log, conditions)
     schema = said.columns(frame)
     choice, exists = Choice(frame, schema, group, time), np.ones(frame.shape, dtype=bool)
     pivot = choice.pivot()
@@ -120,15 +131,19 @@ def understand(
     found = found_rules(given, schema, rows, said.to_fill) if find_rules else []
     structure, codes = Structure(schema, [*given, *found], pivot=pivot), schema.missing_codes(frame)
     exists = exists[:, schema.positions(frame, schema.elements)] & ~settled_cells(given, rows.raw)
+    structure.pairs = close_pairs(schema, structure.book, rows.raw)
+    paired = {element for pair in structure.pairs for element in (pair.first, pair.second)}
+    evidence = Evidence(schema, rows, [])
     structure.left = [
         left
-        for left in find_left(Evidence(schema, rows, []), structure.book, codes, exists, find_rules)
+        for left in find_left(evidence, structure.book, codes, paired, exists, find_rules)
         if str(schema.elements[left.element].name) not in said.to_fill
     ]
     skipped = structure.book.skipped(rows.raw)
     for rule in structure.rules:
         rule.weigh(rows.raw, skipped, rows.places)
-    structure.pairs = close_pairs(schema, structure.book, rows.raw)
+    if time is not None and not pivot:
+        structure.clocks = other_clocks(schema, frame, rows.raw)
     structure.groups = sharp_groups(schema, structure.book, rows.raw)
     structure.blanks = _blank_chances(structure.book, rows.answers)
     return structure

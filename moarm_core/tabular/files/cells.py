@@ -64,6 +64,7 @@ GAP_WORDS = frozenset(
 _DASHES = frozenset({".", "..", "...", "-", "--", "---", "–", "—", "missing", ":"})
 _USUAL_GAPS = ("NA", "N/A", "NaN", "null", "?")
 _MOST_WORDS = 5
+_LETTERED = r"^[A-Z]{1,3}\d+(\.\d+)?$"
 _PARTIAL_DATE = r"^((19|20)\d\d([-/.]\d\d?)?|(\d\d?[-/.]|[A-Za-z]{3,9}[- ])(19|20)\d\d)$"
 _OFFSET = r":\d\d(\.\d+)? ?[-+](0[1-9]|1\d|00:?[1-9])"
 _CLOCK = r"^([01]?\d|2[0-3])[.:][0-5]\d[.:][0-5]\d$"
@@ -208,6 +209,10 @@ class _Column:
             and bad > good / 50
             and matches(self.cells.filter(words), r"\d|^[A-Za-z]$").any()
         ):
+            return None
+        # Diagnoses such as E849 and V45 show that 250 and 401 beside them are labels too.
+        lettered = self.counts[words & matches(self.cells, _LETTERED)].sum()
+        if lettered > 1 or (lettered and fits.sum() <= 25 and good >= 2 * fits.sum()):
             return None
         if fits.sum() <= words.sum() and bad > good / 2:
             return None

@@ -1,12 +1,9 @@
 """What a user may say about how to read a file."""
 
-import json
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
-
-import pandas as pd
 
 from moarm_core.errors import require_choice, unknown_column
 
@@ -62,13 +59,6 @@ class Options:
             option: {name: [*map(str, words)] for name, words in by_name.items() if words} or None
             for option, by_name in own.items()
         }
-
-
-def note_reading(frame: pd.DataFrame, reading: Mapping[str, Any]) -> None:
-    """A model that is fitted on this frame keeps it, to read later files alike."""
-    frame.attrs.pop("reading", None)
-    if said := {option: value for option, value in reading.items() if value is not None}:
-        frame.attrs["reading"] = json.dumps(said)
 
 
 def parse_markers(texts: Iterable[str]) -> dict[str | None, list[str]]:

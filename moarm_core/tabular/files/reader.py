@@ -4,6 +4,7 @@ import os
 from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -11,7 +12,17 @@ import pyarrow as pa
 from moarm_core.errors import InputError, counted, listed
 from moarm_core.storage import Source, read_bytes
 from moarm_core.tabular.columns.censoring import note_limits
+from moarm_core.tabular.columns.doubtful_codes import doubtful_codes
+from moarm_core.tabular.columns.far_codes import (
+    far_codes,
+    joined_codes,
+    make_gaps_of,
+    spelled_codes,
+    what_was_taken,
+)
+from moarm_core.tabular.columns.formulas import note_formulas
 from moarm_core.tabular.columns.missing_codes import note_codes
+from moarm_core.tabular.columns.reading import kept_numbers, note_reading
 from moarm_core.tabular.files.cells import GAP_WORDS, Conventions, Parsed, parse_column
 from moarm_core.tabular.files.contents import Contents, Origin
 from moarm_core.tabular.files.delimited import SEPARATORS, Text
@@ -24,12 +35,11 @@ from moarm_core.tabular.files.options import (
     Options,
     by_column,
     kept_by_column,
-    note_reading,
 )
 from moarm_core.tabular.files.packages.reading import open_dataset
 from moarm_core.tabular.files.packages.variables import Dataset
 from moarm_core.tabular.files.parquet import PARQUET_START, read_parquet
-from moarm_core.tabular.files.sentinels import suspects
+from moarm_core.tabular.files.workbooks.formulas import formulas_on_gaps
 from moarm_core.tabular.files.workbooks.reading import XLS_START, XLSX_START, Sheet
 
 
@@ -40,8 +50,9 @@ def read_into(table: Contents, source: Source, options: Options) -> None:
     ):
         frame = read_parquet(content)
         options = options.for_columns(names := [*map(str, frame.columns)])
-        table.frame = _without_markers(frame, options.missing)
-        note_reading(table.frame, options.carried(names))
+        frame = _without_markers(frame, options.missing)
+        table.frame, reading = _without_far_codes(table, frame, options, names)
+        note_reading(table.frame, reading)
         table.notes.append("Read as Parquet.")
     elif dataset := open_dataset(content, options.encoding):
         _read_dataset(table, dataset, options)
@@ -55,6 +66,7 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     options = options.for_columns(list(variables))
     kept = kept_by_column(options.keep, list(variables), GAP_WORDS)
     plain = pd.DataFrame({name: variable.plain(kept[name]) for name, variable in variables.items()})
+    plain, reading = _without_far_codes(table, plain, options, list(variables))
     codes = {name: variable.missing_codes(plain[name]) for name, variable in variables.items()}
     plain = _without_markers(plain, options.missing)
     shown = pd.DataFrame(
@@ -62,7 +74,7 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     )
     table.frame, table.dataset = shown, dataset
     note_codes(shown, codes)
-    note_reading(shown, options.carried(list(variables)))
+    note_reading(shown, reading)
     markers = by_column(options.missing, list(variables))
     categories = [name for name, variable in variables.items() if variable.codes]
     for name in categories:  # a marker may be a label, too
@@ -161,15 +173,23 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:  # Arrow lets go of the GIL
         columns = list(pool.map(parsed, names, layout.columns))
-    table.frame = pd.DataFrame(
+    frame = pd.DataFrame(
         {name: c.values for name, c in zip(names, columns, strict=True)}, copy=False
     )
+    table.frame, reading = _without_far_codes(table, frame, options, names)
+    if isinstance(file, Sheet) and (stale := formulas_on_gaps(file, layout, table.frame)):
+        table.frame = note_formulas(table.frame, stale)
+        file.stale = {(int(layout.rows[row]), layout.columns[at]) for row, at in stale}
+        table.notes.append(
+            f"The saved value of a formula that reads a gap says nothing about the gap, so"
+            f" {counted(len(stale), 'such cell')} will follow the fills."
+        )
     note_limits(table.frame, {name: c.limits for name, c in zip(names, columns, strict=True)})
     note_codes(table.frame, {name: c.words for name, c in zip(names, columns, strict=True)})
     orders = {column.date_order for column in columns} - {None}
     settled = {"date_order": orders.pop() if len(orders) == 1 else None}
     settled["decimal"] = rules.decimal if isinstance(file, Text) and rules.decimal == "," else None
-    note_reading(table.frame, options.carried(names) | settled)
+    note_reading(table.frame, reading | settled)
     table.origin = Origin(file, grid, layout, [column.spell for column in columns])
     table.origin.in_utc = [name for name, c in zip(names, columns, strict=True) if c.has_offsets]
     if layout.wordings is not None:
@@ -217,8 +237,25 @@ def _without_markers(frame: pd.DataFrame, missing: Markers) -> pd.DataFrame:
     return frame
 
 
+def _without_far_codes(
+    table: Contents, frame: pd.DataFrame, options: Options, names: list[str]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """With gaps for codes such as -999; and what a later file needs to be read alike."""
+    reading = options.carried(names)
+    codes = joined_codes(options.like.get("codes", {}), far_codes(frame))
+    frame, taken, cells = make_gaps_of(frame, codes, kept_numbers(reading))
+    if taken:
+        undo = " ".join(f"--keep={code}" for code in spelled_codes(taken))
+        table.doubts.insert(
+            0,
+            f"{what_was_taken(taken, cells)} If they are real, add them to the values to keep:"
+            f" {undo}",
+        )
+    return frame, reading | {"codes": taken or None}
+
+
 def _suggest_markers(table: Contents) -> None:
-    table.suspects, by_value = suspects(table.frame), defaultdict(list)
+    table.suspects, by_value = doubtful_codes(table.frame), defaultdict(list)
     for name, values in table.suspects.items():
         by_value[tuple(values)].append(name)
     for codes, names in by_value.items():

@@ -11,12 +11,13 @@ import pandas as pd
 from moarm_core.errors import InputError, counted, require_choice, warn
 from moarm_core.notebook import Bars, Listing, card
 from moarm_core.storage import Location, Source, write_bytes
+from moarm_core.tabular.columns.doubtful_codes import as_markers
+from moarm_core.tabular.columns.formulas import with_saved_values
 from moarm_core.tabular.columns.values import gaps_in, shown
 from moarm_core.tabular.files import writer
 from moarm_core.tabular.files.contents import Contents
 from moarm_core.tabular.files.options import Header, Markers, Options, parse_markers
 from moarm_core.tabular.files.reader import read_into
-from moarm_core.tabular.files.sentinels import as_markers
 
 Filled: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame]
 MOST_SHOWN = 20  # columns, in a notebook
@@ -88,6 +89,7 @@ class Table(Contents):
         writer.warn_of_offsets(self, form)
         with writer.needing_room():
             if isinstance(filled, pd.DataFrame):
+                filled = with_saved_values(self.frame, filled)
                 return writer.write_filled(self, filled, form, verbatim)
             return writer.write_samples(self, filled, form, verbatim)
 

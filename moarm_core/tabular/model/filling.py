@@ -16,10 +16,12 @@ from moarm_core.method.missingness import WEIGHTED_DRAWS
 from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.storage import require_draws
 from moarm_core.tabular.columns.column import DATE, Category, Numeric
+from moarm_core.tabular.columns.formulas import with_saved_values
 from moarm_core.tabular.columns.panels.neighbours import sorted_within_runs
 from moarm_core.tabular.columns.panels.panel import unit_values
 from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.schema import Rows
+from moarm_core.tabular.constraints.mistyped import mistyped_cells
 from moarm_core.tabular.constraints.projection import Guesses, project
 from moarm_core.tabular.model import notices
 from moarm_core.tabular.model.conditional import Conditional
@@ -35,6 +37,7 @@ class Filling:
 
     def __init__(self, model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:
         """A `frame` whose blanks mean a value has been `spelled_out` already."""
+        frame = model.structure.with_free_times(frame, settings.choices.leave)
         self.door = Door(model.structure.pivot, frame, settings.choices.leave)
         self.model, self.schema, self.settings = model, model.schema, settings
         self.frame = frame = self.door.wide
@@ -45,14 +48,19 @@ class Filling:
         notices.broken_rules(model.structure, self.given, frame)
 
     @cached_property
+    def trusted(self) -> Rows:
+        """Without the known cells that would lead a found rule to a wild fill."""
+        mistyped = mistyped_cells(self.model.structure.rules, self.model.book, self.given.raw)
+        notices.set_aside(self.schema, mistyped, self.frame)
+        return self.given.without(mistyped) if mistyped.any() else self.given
+
+    @cached_property
     def rows(self) -> Rows:
-        return self.model.in_context(self.given)
+        return self.model.in_context(self.trusted)
 
     def best(self, draws: int | None = None, progress: OnProgress = silent) -> pd.DataFrame:
         values = self.best_values(draws, progress)
-        wanted = self.wanted(values)
-        notices.far_results(self.model.structure, values, wanted)
-        return self.written(values, wanted)
+        return self.written(values, self.wanted(values))
 
     def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
         values = self._projected(self.rows, draws, progress)
@@ -102,7 +110,8 @@ class Filling:
         """From another `model` of the same columns, if one is given."""
         require_draws("The number of samples", count, self.frame.size)
         require_count("steps", 1 if steps is None else steps)
-        drawn = sample(model or self.model, self.given, count, seed, self.rounded, steps)
+        rows = self.schema.with_rare_at_hand(self.trusted)
+        drawn = sample(model or self.model, rows, count, seed, self.rounded, steps)
         return [self.written(values, self.wanted(values)) for values in drawn]
 
     def posteriors(self, position: int, only: int | None = None) -> dict[Any, Posterior]:
@@ -126,17 +135,16 @@ class Filling:
 
     def wanted(self, values: np.ndarray, at: Any = slice(None)) -> np.ndarray:
         """The gaps that get their value."""
+        if self.settings.not_applicable == "fill":
+            return self.verdicts.asked_for(at)
         skipped, reason = self.verdicts.of(values, at)
-        if self.settings.not_applicable == "keep":
-            return self.gaps[at] & ~skipped & (reason < 0)
-        wanted = self.verdicts.asked_for(at)
-        notices.filled_anyway(self.schema, wanted & skipped, wanted & (reason >= 0))
-        return wanted
+        return self.gaps[at] & ~skipped & (reason < 0)
 
     def written(self, values: np.ndarray, wanted: np.ndarray) -> pd.DataFrame:
         cells = np.zeros(self.frame.shape, dtype=bool)
         cells[:, self.schema.positions(self.frame, self.schema.elements)] = wanted
-        return self.door.back(self.schema.write(self.frame, values, wanted), cells)
+        version = self.door.back(self.schema.write(self.frame, values, wanted), cells)
+        return with_saved_values(self.door.frame, version)
 
     def marginals(
         self, rows: Rows, draws: int | None = None
@@ -209,4 +217,4 @@ class Filling:
             assert self.rows.places
             gaps = np.isnan(raw[:, element])
             raw[:, element] = sorted_within_runs(self.rows.places, values[:, element], gaps)
-        return self.model.in_context(self.given.holding(raw))
+        return self.model.in_context(self.trusted.holding(raw))

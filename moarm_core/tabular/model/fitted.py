@@ -13,6 +13,7 @@ from moarm_core.tabular.model.table_model import TableModel
 
 class Fitted(Protocol):
     model_: TableModel
+    add_indicator: bool
 
     @property
     def _settings(self) -> Settings: ...
@@ -45,10 +46,15 @@ def door_of(imputer: Fitted, frame: pd.DataFrame) -> Door:
     return Door(imputer.model_.structure.pivot, stated(imputer, frame))
 
 
+def for_a_file(imputer: Fitted) -> None:
+    """Let a saved model fill a file, which is written back with its own columns in their order."""
+    imputer.model_.is_step = False
+    imputer.add_indicator = False
+
+
 def overruled(imputer: Fitted, not_applicable: str, leave: Any, fill: Any) -> dict[str, Any]:
     """Arguments for a saved model. Its own choices stand, unless these replace or oppose them."""
     saved, arguments = imputer._settings, dict[str, Any](not_applicable=not_applicable)
-    arguments["add_indicator"] = False  # a file is written back with its own columns
     for name, own, other in (("leave", leave, fill), ("fill", fill, leave)):
         kept = [key for key in as_names(getattr(saved, name)) if str(key) not in (other or ())]
         arguments[name] = own or kept or None

@@ -5,9 +5,8 @@ import pandas as pd
 
 from moarm_core.errors import counted, listed, warn
 from moarm_core.tabular.columns.schema import Rows, Schema
+from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.discovery.structure import Structure
-
-FAR = 0.5  # of the range of a column's known values, on the network's scale
 
 
 def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None:
@@ -25,39 +24,20 @@ def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None
         )
 
 
-def far_results(structure: Structure, values: np.ndarray, filled: np.ndarray) -> None:
-    """An equation carries a typing error into a fill, where no range holds it back."""
-    lines = []
-    for element in (e for e in structure.book.equated if filled[:, e].any()):
-        column = structure.schema.numbers[element]
-        (low, high), z = map(column.transform.forward, (column.observed, values[:, element]))
-        beyond = np.where(filled[:, element], np.maximum(z - high, low - z), 0)
-        if column.is_plain and (count := int((beyond > FAR * (high - low)).sum())):
-            farthest = values[beyond.argmax(), element]
-            lines.append(f"{column.name!r} ({counted(count, 'fill')}, out to {farthest:g})")
-    if lines:
-        warn(
-            f"Formulas lead far beyond all known values of {', '.join(lines[:10])}. Check"
-            " the other cells of those rows for typing errors."
-        )
-
-
-def filled_anyway(schema: Schema, skipped: np.ndarray, left: np.ndarray) -> None:
-    names = [column.name for column in schema.elements]
-    parts = [
-        f"in {listed((names[e] for e in np.flatnonzero(cells.any(0))), 100)} {what}"
-        for cells, what in (
-            (skipped, "seem to be not applicable"),
-            (left, "have no ground for a guess"),
-        )
-        if cells.any()
+def set_aside(schema: Schema, mistyped: np.ndarray, frame: pd.DataFrame) -> None:
+    if not mistyped.any():
+        return
+    rows, elements = np.nonzero(mistyped)
+    positions = schema.positions(frame, schema.elements)
+    cells = [
+        f"{schema.elements[element].name} = {shown(frame.iat[row, positions[element]])}"
+        for row, element in zip(rows, elements, strict=True)
     ]
-    if parts:
-        warn(
-            f"Some gaps {', and some '.join(parts)} (see gaps_). They are filled all the same."
-            " Pass not_applicable='keep' to leave them empty.",
-            for_scripts=True,
-        )
+    warn(
+        f"With {listed(cells)}, a found rule would give a fill far outside its column. Such a value"
+        " may be mistyped, so it stays, but the fills of its row don't use it. To make the rule"
+        " hold everywhere, give it yourself."
+    )
 
 
 def guesses(structure: Structure) -> None:

@@ -9,7 +9,7 @@ from torch import Tensor
 from moarm_core import checkpoint
 from moarm_core.storage import Source
 from moarm_core.tabular.columns.values import plain
-from moarm_core.tabular.model.settings import Settings, as_names
+from moarm_core.tabular.model.settings import FOR_A_STEP, Settings, as_names
 from moarm_core.tabular.model.table_model import TableModel
 
 
@@ -38,11 +38,14 @@ def pack_model(model: TableModel, settings: Settings, cut_short: bool) -> bytes:
 
 def unpack_model(source: Source, restore: Callable[[Any, dict[str, Tensor]], TableModel]) -> Saved:
     def build(config: dict[str, Any], tensors: dict[str, Tensor]) -> Saved:
-        arguments = config["settings"]
+        # An argument that is None is not written, and older files lack the newer ones.
+        arguments = FOR_A_STEP | config["settings"]
         for name in ("kinds", "blank_means"):
             arguments[name] = dict(arguments.get(name) or []) or None
         if not arguments.keys() <= {field.name for field in fields(Settings)}:
             raise ValueError("an unknown setting")
-        return Saved(restore(config["model"], tensors), arguments, config["cut_short"])
+        # Before format 4 a file doesn't say, and one that fills every gap may be in a pipeline.
+        about = {"is_step": arguments["not_applicable"] == "fill"} | config["model"]
+        return Saved(restore(about, tensors), arguments, config["cut_short"])
 
     return checkpoint.unpack(source, "table", build)

@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Collection, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -23,6 +23,9 @@ from moarm_core.tabular.model.gaps.choices import Choices, require_known, rule_l
 from moarm_core.tabular.model.learning.presets import PRESETS
 
 MECHANISMS = ("ignorable", "self-masking", "mnar")
+UNSET = "unset"  # None can't be the default, since it says "no group" or "no time"
+FOR_A_TABLE: dict[str, Any] = {"not_applicable": "keep", "group": AUTO, "time": AUTO}
+FOR_A_STEP: dict[str, Any] = {"not_applicable": "fill", "group": None, "time": None}
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Settings:
         require_choice("point", self.point, ("mean", "median"))
         if self.max_seconds is not None:
             require_number("max_seconds", self.max_seconds, 0)
-        require_choice("not_applicable", self.not_applicable, ("fill", "keep"))
+        require_choice("not_applicable", self.not_applicable, ("fill", "keep", UNSET))
         for name in ("find_rules", "add_indicator"):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(f"{name} must be True or False, not {getattr(self, name)!r}.")
@@ -69,6 +72,12 @@ class Settings:
             is_scalar(value) and not gaps_of(pd.Series([value]))[0] for value in meanings.values()
         ):
             raise InputError("blank_means must map column names to values, such as {'visits': 0}.")
+
+    def resolved(self, is_step: bool) -> "Settings":
+        """With what was left unset as it suits a step of a pipeline, or else somebody's table."""
+        usual = FOR_A_STEP if is_step else FOR_A_TABLE
+        unset = {name: value for name, value in usual.items() if getattr(self, name) == UNSET}
+        return replace(self, **unset)
 
     @property
     def rule_texts(self) -> list[str]:
@@ -107,6 +116,7 @@ class Settings:
             time,
             find_log=not is_paper,
             to_fill=self.choices.fill,
+            conditions=[where for _, where in self.choices.leave_where],
         )
         for name in (str(n) for n in structure.schema.names if str(n) in self.choices.fill):
             structure.schema.element(name)  # one that is passed through can't be filled

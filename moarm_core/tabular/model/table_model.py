@@ -16,7 +16,7 @@ from moarm_core.method.noise import Noise
 from moarm_core.method.self_masking import tilt
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.discovery.structure import Structure
-from moarm_core.tabular.model.conditional import Conditional, in_z
+from moarm_core.tabular.model.conditional import RULED_OUT, Conditional, in_z
 from moarm_core.tabular.model.gaps.blanks import given_blanks
 from moarm_core.tabular.model.networks.calibration import Calibration
 from moarm_core.tabular.model.networks.context import Context, Surroundings, residuals
@@ -52,7 +52,9 @@ class TableModel(nn.Module):
         self.rows: int | None = None  # that it was fitted on, if that is known
         self.gaps: list[list[Any]] = []  # of that table: a column's position, and its verdicts
         self.reading: dict[str, Any] = {}  # how that table's file was read
-        self.fitted_on: dict[str, Any] = {}  # its dtypes, last identifiers and rates of symptoms
+        self.fitted_on: dict[str, Any] = {}  # its dtypes, and rates of symptoms and of blanks
+        self.is_step = False  # whether it was fitted as a step of a pipeline
+        self.holds_names = False  # as a model from before format 4 may
         self.network = Ensemble(
             [
                 TableNetwork(structure, size, generator)
@@ -65,12 +67,17 @@ class TableModel(nn.Module):
         self.mask_model = MaskModel(count, levels, generator) if mechanism == "mnar" else None
         self.context = Context(schema) if schema.has_context else None
         self.register_buffer("slopes", torch.zeros(count))
-        # (2, numbers), in z: the range of the known values, and that of the columns' own supports.
+        # (2, numbers), in z: the range of the known values rounded outward and inward, and that of
+        # the columns' own supports.
         ranges = [
-            (c.transform.forward(c.observed), in_z(c, c.ends[0], c.ends[1])) for c in schema.numbers
+            (
+                *map(c.transform.forward, (c.observed, c.within or c.observed)),
+                in_z(c, c.ends[0], c.ends[1]),
+            )
+            for c in schema.numbers
         ]
-        self.observed, self.ends = (
-            torch.from_numpy(np.reshape(ranges, (-1, 2, 2))).float().permute(1, 2, 0)
+        self.observed, self.within, self.ends = (
+            torch.from_numpy(np.array(ranges).reshape(-1, 3, 2)).float().permute(1, 2, 0)
         )
 
     def in_context(self, rows: Rows, at: Any = slice(None), off_by: Tensor | None = None) -> Rows:
@@ -106,6 +113,7 @@ class TableModel(nn.Module):
                 tilted = tilt(cells.numbers, slopes, *self.observed)
                 cells = Cells(tilted, cells.categories)
             cells = given_blanks(self.structure, cells, rows)
+            cells = cells.reweighted(self._against_unnamed(rows))
         return Conditional.truncating(columns, supports, cells, np.isnan(rows.raw))
 
     def by_chance(self, blanks: bool = True) -> "TableModel":
@@ -122,6 +130,15 @@ class TableModel(nn.Module):
             even = [[1.0] * len(chances) for chances in self.structure.blanks]
             other.structure = replace(self.structure, blanks=even)
         return other
+
+    def _against_unnamed(self, rows: Rows) -> dict[int, Tensor]:
+        """Log-weights that rule out the levels for which there is no label to write."""
+        weights = {}
+        for element, column in self.schema.with_unnamed.items():
+            if element not in rows.rare_at_hand:
+                weights[element] = torch.zeros(len(column.levels), 1)
+                weights[element][column.unnamed] = RULED_OUT
+        return weights
 
     def _with_other_gaps(self, rows: Rows, slopes: Tensor) -> Tensor:
         """Where high values go missing, a gap says that the gaps which go with it are high too."""
@@ -152,9 +169,12 @@ class TableModel(nn.Module):
             )
             is_sure = (calm.weights.probs * calm.scales).sum(0) < SURE
             is_held &= ~(is_sure & (calm.mean.clamp(low, high) != calm.mean))
-        reach = torch.where(is_held, self.observed[:, None], self.ends[:, None])
+        reach = torch.where(is_held, self.within[:, None], self.ends[:, None])
         means = numbers.means.clamp(reach[0], reach[1]).where(is_free, numbers.means)
-        return Cells(replace(numbers, means=means), cells.categories)
+        numbers = replace(numbers, means=means)
+        if pairs := self.network.pairs:  # last, so that nothing moves one of a pair alone
+            numbers = pairs.together(numbers, values, known)
+        return Cells(numbers, cells.categories)
 
     def encode(self, raw: np.ndarray) -> tuple[Tensor, Tensor]:
         """The network has never seen a value where none applies, and isn't shown one."""
@@ -224,6 +244,8 @@ class TableModel(nn.Module):
             "gaps": self.gaps,
             "reading": self.reading,
             "fitted_on": self.fitted_on,
+            "is_step": self.is_step,
+            "holds_names": self.holds_names,
         }
 
     @classmethod
@@ -237,5 +259,7 @@ class TableModel(nn.Module):
             model.network.calibration = Calibration(model.schema, loadings.shape[1])
         model.load_state_dict(tensors)
         model.rows, model.gaps, model.reading = config["rows"], config["gaps"], config["reading"]
-        model.fitted_on = config.get("fitted_on", {})
+        model.fitted_on = config["fitted_on"]
+        model.is_step = config["is_step"]
+        model.holds_names = config["holds_names"]
         return model.eval()

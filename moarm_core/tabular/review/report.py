@@ -13,6 +13,7 @@ from PIL import Image
 from moarm_core import __version__
 from moarm_core.errors import counted, listed
 from moarm_core.tabular.columns.column import Category, Modelled
+from moarm_core.tabular.columns.rounding import round_knots
 from moarm_core.tabular.columns.values import gaps_of, shown
 from moarm_core.tabular.files.table import Table
 from moarm_core.tabular.model.fitted import Fitted, door_of
@@ -107,6 +108,8 @@ def _known_and_filled(column: Modelled, series: pd.Series, verdicts: np.ndarray)
         about["levels"] = [(shown(column.levels[n]), shares[0][n], shares[1][n]) for n in top]
         return about | {"more": len(column.levels) - len(top)}
     ends = np.quantile(np.concatenate(parts), [0.005, 0.995], method="nearest")
+    ends = round_knots(ends, column.common_values)
+    ends = column.grid.round(ends) if column.grid else ends
     edges = bins(column, ends, BARS)[0][1:-1]
     shares = [
         np.bincount(np.searchsorted(edges, p), minlength=len(edges) + 1) / max(len(p), 1)

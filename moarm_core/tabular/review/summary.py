@@ -11,7 +11,7 @@ import pandas as pd
 
 from moarm_core.errors import counted, listed
 from moarm_core.tabular.columns.column import DATE
-from moarm_core.tabular.columns.panels.absent import absent_times, with_absent_rows
+from moarm_core.tabular.columns.panels.absent import absent_times, with_absent_rows, with_free_times
 from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.constraints.conditions import condition_in_words
 from moarm_core.tabular.constraints.rule import Rule
@@ -69,11 +69,9 @@ class Meaning:
     @cached_property
     def absent_rows(self) -> int:
         """How many times of a regular series have no row."""
-        return (
-            len(absent_times(self.panel, self._frame).times)
-            if self.panel and self.panel.times
-            else 0
-        )
+        if not (self.panel and self.panel.times):
+            return 0
+        return len(absent_times(self.panel, with_free_times(self.panel, self._frame)).times)
 
     def with_absent_rows(self, table: Table) -> Table:
         """With a row for each of those, and a column that marks them."""

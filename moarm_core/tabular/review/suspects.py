@@ -10,7 +10,7 @@ from torch import Tensor
 from moarm_core.errors import require_count
 from moarm_core.method.likelihoods import Cells
 from moarm_core.progress import OnProgress, Progress, silent
-from moarm_core.tabular.columns.column import Numeric
+from moarm_core.tabular.columns.column import Category, Numeric
 from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.rule import Rule
@@ -143,8 +143,13 @@ class Review:
 
     def _add_misspellings(self) -> None:
         for element, column in enumerate(self.schema.categories, len(self.schema.numbers)):
-            for wrong, right in evidence.misspellings(column, self.raw[:, element]):
-                rows = np.flatnonzero(self.raw[:, element] == wrong)
+            # The model keeps no rare level, so the spellings are the frame's own.
+            series = self.frame.iloc[:, self.positions[element]]
+            spelled = Category.fit(column.name, series) if column.pool >= 0 else column
+            codes = spelled.read(series)
+            for wrong, meant in evidence.misspellings(spelled, codes):
+                rows = np.flatnonzero(codes == wrong)
+                right = column.code(spelled.levels[meant])
                 self.scores[rows, element] = self.scores[rows, element].clamp_min(5)
                 self.is_suspect[rows, element], self.trusted[rows, element] = True, False
                 self.meant |= {(row, element): right for row in rows.tolist()}

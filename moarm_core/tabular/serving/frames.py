@@ -6,19 +6,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, listed, unknown_column, warn
+from moarm_core.errors import InputError, listed, unknown_column
 from moarm_core.tabular.columns.containers import as_frame, has_names, is_records
+from moarm_core.tabular.columns.far_codes import without_far_codes
+from moarm_core.tabular.columns.few_rows import MOST_ROWS
 from moarm_core.tabular.columns.schema import positions_of
 from moarm_core.tabular.columns.values import gaps_of
 from moarm_core.tabular.model.table_model import TableModel
 from moarm_core.tabular.serving.dtypes import fitted_dtypes, number_names
 
 
-def frame_for(model: TableModel, X: Any, partial: bool = False) -> pd.DataFrame:
-    """Columns without names are matched by position. If `partial`, some may be left out."""
+def frame_for(model: TableModel, X: Any, kinds: Any, partial: bool = False) -> pd.DataFrame:
+    """With a gap for each code such as -999. If `partial`, some columns may be left out."""
+    frame = _with_numbers(model, _named(model, X, partial))
+    # In a pipeline, or among few rows, one row's fills must not depend on the others.
+    search = not model.is_step and len(frame) > MOST_ROWS
+    return without_far_codes(frame, kinds, model.reading.get("codes", {}), search)
+
+
+def _named(model: TableModel, X: Any, partial: bool) -> pd.DataFrame:
+    """Columns without names are matched by position."""
     names = model.structure.names
     if is_records(X):
-        return _with_numbers(model, _from_records(model, [X] if isinstance(X, Mapping) else X))
+        return _from_records(model, [X] if isinstance(X, Mapping) else X)
     frame = as_frame(X)
     if not (has_names(X) and (isinstance(X, pd.DataFrame) or is_named(model))):
         if frame.shape[1] != len(names):
@@ -32,7 +42,7 @@ def frame_for(model: TableModel, X: Any, partial: bool = False) -> pd.DataFrame:
         if 0 < len(absent := [name for name in names if str(name) not in own]) < len(names):
             frame = frame.copy()
             frame[absent] = None
-    return _with_numbers(model, frame)
+    return frame
 
 
 def is_named(model: TableModel) -> bool:
@@ -83,14 +93,11 @@ def with_indicators(
     return result
 
 
-def warn_of_order(given: pd.Index, expected: list[Any]) -> None:
-    """The next step of a pipeline may take the columns by position."""
-    for own, wanted in zip(given.tolist(), expected, strict=False):
-        if str(own) != str(wanted):
-            warn(
-                f"transform keeps the order of your columns, which has {str(own)!r} where"
-                f" get_feature_names_out has {str(wanted)!r}. A step that reads them by position"
-                " will mix them up. set_output(transform='pandas') gives the fitted order.",
-                for_scripts=True,
-            )
-            return
+def in_fitted_order(frame: pd.DataFrame, names: list[Any], with_others: bool) -> pd.DataFrame:
+    """`with_others`, the columns that the model lacks follow its own."""
+    if frame.columns.tolist() == names:
+        return frame
+    positions = positions_of(frame, names)
+    if with_others:
+        positions += sorted({*range(frame.shape[1])} - {*positions})
+    return frame.iloc[:, positions]

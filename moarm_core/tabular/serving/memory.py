@@ -5,12 +5,12 @@ import pandas as pd
 from moarm_core.tabular.model.settings import Settings
 from moarm_core.tabular.model.table_model import TableModel
 from moarm_core.tabular.serving.drift import usual_rates
-from moarm_core.tabular.serving.generating import last_identifiers
+from moarm_core.tabular.serving.presence import presence_of
 
 
 def remember(model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:
     model.fitted_on |= {
         "dtypes": [*map(str, frame.dtypes)],
-        "last": last_identifiers(model, frame),
+        "presence": presence_of(model, frame, settings),
         "rates": usual_rates(model, frame, settings),
     }

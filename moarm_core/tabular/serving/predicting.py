@@ -9,7 +9,7 @@ import pandas as pd
 
 from moarm_core.errors import InputError, collect_warnings
 from moarm_core.method.hardware import PASS_ROWS, in_passes
-from moarm_core.tabular.columns.column import WHOLE, Category, Modelled, Numeric
+from moarm_core.tabular.columns.column import POOLED, WHOLE, Category, Modelled, Numeric
 from moarm_core.tabular.columns.scales import MOST_VALUES
 from moarm_core.tabular.columns.schema import positions_of
 from moarm_core.tabular.model.filling import Filling
@@ -71,6 +71,7 @@ class Prediction:
             own = np.where(wanted[:, [element]], own, np.nan)[door.rows[rows]]
             parts.append(pd.DataFrame(own, rows, levels[element]))
         table = pd.concat(parts).reindex(range(len(door.frame)))
+        table = table.drop(columns=POOLED, errors="ignore")  # it is never a prediction
         table = table.fillna(0).where(table.notna().any(axis=1), axis=0)
         return table.set_axis(door.frame.index)
 
@@ -140,7 +141,8 @@ def _without_notes(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 def log_likelihoods(filling: Filling) -> pd.Series:
     """By the chain rule, in one fixed order: each known cell given those before it."""
     model, door, elements = filling.model, filling.door, filling.schema.elements
-    rows, known = replace(filling.rows, censoring=None), model.schema.encode(filling.given.raw)[1]
+    rows = replace(model.in_context(filling.given), censoring=None)
+    known = model.schema.encode(filling.given.raw)[1]
     scored = known.numpy() & ~np.array([*map(model.schema.places_rows, elements)])
     # Cells that share a step are far apart in that order, and so seldom tied to each other.
     steps = model.structure.ranks.argsort(kind="stable").argsort() % MOST_STEPS

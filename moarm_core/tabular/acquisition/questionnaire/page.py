@@ -20,6 +20,7 @@ from moarm_core.tabular.acquisition.questionnaire.wording import Wording
 from moarm_core.tabular.acquisition.training import DISCOUNT
 from moarm_core.tabular.columns.clocks import DAY
 from moarm_core.tabular.columns.column import DATE, Numeric
+from moarm_core.tabular.columns.rounding import rounded_outward
 
 PROBABILITY = 0.95
 
@@ -67,12 +68,26 @@ def _column(policy: Policy, terms: Terms, wording: Wording, element: int) -> dic
         "margin": column.margin if isinstance(column, Numeric) else 1e-6,
     }
     if isinstance(column, Numeric):
+        column = _with_round_ends(column) if goal.model.holds_names else column
         own["number"] = _number(column, is_asked) | {"width": terms.widths.get(element)}
     if is_asked:
         rows = slice(*knots.starts[element : element + 2])
         own["embeddings"] = _packed(policy.network.embeddings()[rows])
         own |= {"knots": knots.own[element].tolist(), "cost": terms.costs[element]}
     return own
+
+
+def _with_round_ends(column: Numeric) -> Numeric:
+    """An older model holds a column's extremes as they were. An end of a scale is no secret."""
+    span = column.observed[1] - column.observed[0]
+    observed, ends = list(column.observed), list(column.ends)
+    for side, way in enumerate((-1, 1)):
+        if ends[side] != observed[side] and not column.levels:
+            observed[side] = rounded_outward(observed[side], way, span, column.grid)
+            ends[side] = rounded_outward(ends[side], way, span, column.grid)
+    grid = column.grid
+    grid = grid and grid._replace(origin=round(grid.origin % grid.step, grid.decimals))
+    return replace(column, observed=observed, ends=ends, grid=grid)
 
 
 def _number(column: Numeric, is_asked: bool) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.errors import InputError, listed
-from moarm_core.tabular.columns.column import Category
+from moarm_core.tabular.columns.column import POOLED, Category
 from moarm_core.tabular.columns.containers import as_frame
 from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.model.cases import read_strictly
@@ -51,7 +51,9 @@ class Wording:
         elif text:
             column = model.schema.elements[element]
             (raw,) = read_strictly(column, pd.Series([value], dtype=object))
-            if not np.isnan(raw):
+            # The wording of a rare level would give that level away.
+            is_rare = isinstance(column, Category) and raw == column.pool and value != POOLED
+            if not (np.isnan(raw) or is_rare):
                 own = self.answers.setdefault(element, {})
                 own.pop(raw, None)
                 own[float(raw)] = text

@@ -10,6 +10,7 @@ from moarm_core.errors import InputError, require_choice
 from moarm_core.tabular.analysis.models.repeated import families
 from moarm_core.tabular.analysis.models.values import Values
 from moarm_core.tabular.analysis.study import Study, categories_of, measurements_of
+from moarm_core.tabular.columns.doubtful_codes import require_settled
 from moarm_core.tabular.columns.panels.panel import column_of
 from moarm_core.tabular.columns.values import as_numbers, level_key
 
@@ -80,6 +81,8 @@ def variables(
         usual, known = "median" if abs(np.median(skews)) > SKEWED else "mean", _numbers(study, name)
         spread = min(known.std(), np.ptp(known.quantile([0.25, 0.75])) or np.inf)
         found.append(Variable(values, usual if form == "auto" else form, spread, False))
+    averaged = [variable.values.name for variable in found if variable.values.is_amount]
+    require_settled(study.frame, averaged, study.imputer._settings.kinds)
     return found
 
 

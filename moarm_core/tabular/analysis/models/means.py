@@ -32,6 +32,7 @@ class Means(Question):
         )
         self.arms = [self.by.name] if self.by else []
         self.used = [*(values.name for values in self.columns), *self.arms]
+        self.averaged = [values.name for values in self.columns if values.is_amount]
         what = [*map(_what, self.columns)]
         self.unit = "mean or share" if what[1:] else what[0]
         self.title = " and the ".join(what) + ("" if by is None else f" by {by}")

@@ -38,6 +38,7 @@ class Question:
     group: str | None = None  # of a random term
     used: list[str]  # the columns that it reads, of the long table if there is one
     arms: list[str]  # those of them that could be a treatment
+    averaged: list[str]  # those of them that it takes for amounts
 
     def __init__(self, repeated: Repeated, cluster: Any = None, weights: Any = None) -> None:
         self.repeated = repeated

@@ -45,6 +45,7 @@ class Regression(Question):
         self.formula = formula = Formula(text, frame, categories, references, family == "poisson")
         self.group, self.family = formula.group, self._family(family)
         self.used = [values.name for values in (*formula.columns, formula.status) if values]
+        self.averaged = [values.name for values in formula.columns if values.is_amount]
         self.arms = [
             values.name
             for values in formula.predictors

@@ -60,6 +60,10 @@ class Values:
             np.array([*(index.get(level_key(v), np.nan) for v in distinct), np.nan])[codes]
         )
 
+    @property
+    def is_amount(self) -> bool:
+        return self.is_number and self.levels is None
+
     def level(self, code: int) -> str:
         return list((self.levels or {}).values())[code]
 

@@ -1,14 +1,16 @@
-"""The times at which a regular series has no row."""
+"""The times at which a regular series has no row, and the rows that have no time."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from moarm_core.tabular.columns.clocks import DAY
+from moarm_core.tabular.columns.missing_codes import codes_in
 from moarm_core.tabular.columns.panels.panel import Panel, column_of, index_names
 from moarm_core.tabular.columns.panels.times import DAYS, MONTH, YEAR, write_parts
-from moarm_core.tabular.columns.values import as_seconds, from_seconds, numbers_like, put
+from moarm_core.tabular.columns.values import as_seconds, from_seconds, gaps_of, numbers_like, put
 
 A_MONTH = 365.25 * DAY / 12
 OPEN = 0.1  # a weekday, an hour or a month with rows less often than this is closed
@@ -72,6 +74,57 @@ def _closed(panel: Panel, present: np.ndarray, absent: np.ndarray) -> np.ndarray
     return closed[~has_row]
 
 
+def with_free_times(panel: Panel, frame: pd.DataFrame, leave: Collection[str] = ()) -> pd.DataFrame:
+    """With a time for each row that lacks one, if its neighbours in the file leave it just one."""
+    names = [*map(str, frame.columns)]
+    if not panel.times or {*map(str, panel.times)} - ({*names} - {*leave}):
+        return frame
+    if not any(gaps_of(column_of(frame, name)).any() for name in panel.times):
+        return frame
+    moments = _free_times(panel, frame)
+    for name, codes in codes_in(frame).items():
+        for code in codes if name in panel.names else ():
+            moments[code.rows] = np.nan  # a time that was written in words stays so
+    if not (is_found := ~np.isnan(moments)).any():
+        return frame
+    frame = frame.copy()
+    for name, written in _as_written(panel, frame, moments[is_found]).items():
+        series = frame.iloc[:, names.index(name)]
+        is_gap = gaps_of(series)
+        if (is_gap & is_found).any():
+            series = put(series, is_gap & is_found, written[is_gap[is_found]])
+            frame.isetitem(names.index(name), series)
+    return frame
+
+
+def _free_times(panel: Panel, frame: pd.DataFrame) -> np.ndarray:
+    """A run of rows with no time takes the absent times between its neighbours, if as many."""
+    wall, units = panel.moments(frame)[1], panel.units(frame)
+    absent = absent_times(panel, frame)
+    order = np.argsort(units, kind="stable")
+    timed = np.flatnonzero(~np.isnan(wall[order]))
+    found = np.full(len(frame), np.nan)
+    for at in np.flatnonzero(np.diff(timed) > 1):
+        before, *run, after = order[timed[at] : timed[at + 1] + 1]
+        first, last = sorted((before, after), key=wall.__getitem__)
+        free = absent.times[absent.after == first]
+        is_between = (units == units[first]) & (wall > wall[first]) & (wall < wall[last])
+        if units[before] == units[after] and len(free) == len(run) and not is_between.any():
+            found[run] = free if first == before else free[::-1]
+    return found
+
+
+def _as_written(panel: Panel, frame: pd.DataFrame, moments: np.ndarray) -> dict[str, pd.Series]:
+    """By name, the columns that tell these times."""
+    like = [column_of(frame, name) for name in panel.times]
+    parts = (
+        write_parts(like, panel.parts, moments, panel.spelling)
+        if panel.is_date
+        else [numbers_like(like[0], moments)]
+    )
+    return dict(zip(map(str, panel.times), parts, strict=True))
+
+
 def with_absent_rows(
     panel: Panel, frame: pd.DataFrame, tests: list[str]
 ) -> tuple[pd.DataFrame, np.ndarray]:
@@ -79,21 +132,16 @@ def with_absent_rows(
 
     They keep the columns that describe the `tests` of a long table.
     """
-    after, times = absent_times(panel, frame)
-    moments = np.concatenate([panel.moments(frame)[1], times])
+    timed = with_free_times(panel, frame)  # a row that lacks only its time is not absent
+    after, times = absent_times(panel, timed)
+    moments = np.concatenate([panel.moments(timed)[1], times])
     way = -1 if (np.diff(moments[: len(frame)]) < 0).mean() > 0.5 else 1
     rows = np.concatenate([np.arange(len(frame)), after])
     is_in_order = (way * np.diff(moments[: len(frame)]) >= 0).all()
     order = np.lexsort((way * moments, rows * (not is_in_order)))
     added, levels = order >= len(frame), index_names(frame)
     longer = frame.iloc[rows[order]].reset_index(list(levels.values()) or None, drop=not levels)
-    like = [column_of(frame, name) for name in panel.times]
-    new = (
-        write_parts(like, panel.parts, moments[order][added], panel.spelling)
-        if panel.is_date
-        else [numbers_like(like[0], moments[order][added])]
-    )
-    written = dict(zip(map(str, panel.times), new, strict=True))
+    written = _as_written(panel, frame, moments[order][added])
     for position, (name, series) in enumerate(longer.items()):
         if str(name) in written:
             longer.isetitem(position, put(series, added, written[str(name)]))

@@ -15,14 +15,14 @@ from moarm_core.tabular.constraints.constraint import Constraint, Supports
 from moarm_core.tabular.constraints.expressions import Sum, Variable
 from moarm_core.tabular.constraints.tokens import Tokens, joined
 
-_ON = ("1", "true", "yes", "y")
+ON = ("1", "true", "yes", "y")
 
 
 def value_for_on(column: Modelled) -> float | None:
     """Which raw value is on, if the column holds 0 and 1, yes and no or the like."""
     if not isinstance(column, Category):
         return 1.0 if column.kind == WHOLE and column.observed == [0, 1] else None
-    on = [index for index, level in enumerate(column.levels) if level_key(level) in _ON]
+    on = [index for index, level in enumerate(column.levels) if level_key(level) in ON]
     return float(on[0]) if len(column.levels) == 2 and len(on) == 1 else None
 
 

@@ -1,7 +1,7 @@
 """Bounds and orders: "0 <= share <= 100", "start <= end", "12 * years <= months"."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +19,7 @@ DOUBLE_NOISE = 2e-14  # as a share of a value: what arithmetic, or writing 15 di
 @dataclass(frozen=True)
 class Order(Constraint):
     relation: Relation
+    is_guess: bool = field(default=False, kw_only=True)  # it was found, and not given
 
     @classmethod
     def parse(cls, tokens: Tokens) -> Sequence[Constraint]:

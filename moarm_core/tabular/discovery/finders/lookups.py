@@ -1,6 +1,7 @@
 """Columns that a category settles: a label's code, a band's midpoint, a town's country."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -20,6 +21,11 @@ def find_lookups(table: Evidence) -> Iterator[str]:
 
 def _lookups(table: Evidence) -> Iterator[str]:
     """The finest category is taken first, and no column is both settled and settles another."""
+    # The levels that were pooled are many, and need not agree.
+    is_pooled = np.zeros(table.raw.shape, dtype=bool)
+    for element, pooled in table.schema.with_unnamed.items():
+        is_pooled[:, element] = table.raw[:, element] == pooled.pool
+    table = replace(table, rows=table.rows.without(is_pooled))
     sample, columns, usable = table.sample(SAMPLE_ROWS), table.columns, table.measured
     keys = {
         e: len(column.levels)

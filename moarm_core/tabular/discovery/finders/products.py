@@ -97,7 +97,9 @@ class _Search:
     def candidates(self) -> set[Candidate]:
         found = set()
         for target, column in in_time(enumerate(self.columns), SEARCH_SHARE):
-            least, most = column.observed
+            values = self.table.raw[:, self.elements[target]]
+            values = values[(column.observed[0] <= values) & (values <= column.observed[1])]
+            least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
             for shape in (shape for shape in SHAPES if shape.low <= least and most <= shape.high):
                 logs, blurs = self._view(shape, target)
                 rows = np.flatnonzero(~np.isnan(_trimmed(logs)))[:SAMPLE_ROWS]

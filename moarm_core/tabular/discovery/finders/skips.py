@@ -12,6 +12,7 @@ import numpy as np
 from moarm_core.tabular.columns.column import WHOLE, Category, Modelled
 from moarm_core.tabular.columns.values import level_key
 from moarm_core.tabular.constraints.clause import COMPARISONS, Clause
+from moarm_core.tabular.constraints.conditions import condition_text
 from moarm_core.tabular.constraints.forms.skip import Skip
 from moarm_core.tabular.constraints.rulebook import Rulebook
 from moarm_core.tabular.constraints.tokens import spell_name
@@ -36,7 +37,7 @@ def find_skips(table: Evidence) -> Iterator[str]:
             found.append(Skip.of(target, sharp))
     found += _borrowed(search.raw, found, search.targets)
     for skip in _nested(found, given, raw, columns):
-        condition = " and ".join(clause.text(columns) for clause in skip.clauses)
+        condition = condition_text(skip.condition, columns)
         yield f"{spell_name(columns[skip.target].name)} only if {condition}"
 
 

@@ -6,16 +6,19 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
+from scipy.stats import mannwhitneyu
 from sklearn.tree import DecisionTreeClassifier
 
 from moarm_core.tabular.columns.column import DATE, WHOLE, Category, Modelled, Numeric
 from moarm_core.tabular.columns.missing_codes import WRITTEN, MissingCode
 from moarm_core.tabular.discovery.gaps.left import Left
-from moarm_core.tabular.discovery.gaps.search import FEW_LEVELS, are_years
+from moarm_core.tabular.discovery.gaps.search import are_years
+from moarm_core.tabular.discovery.identifiers import is_sorted
 
 MOSTLY = 0.7  # of the rows to which a column applies
 OFTEN = 0.2  # more of them than the table's other columns lack
-FEWEST_KNOWN = 5
+FEWEST_KNOWN, FEWEST_BLANKS = 5, 10
+CLEARLY_APART = 0.25  # from even, the chance that a blank row has the greater value
 _NO_VALUE = re.compile(
     r"(?i)\b(not app|inapp|n/a|nap|iap|does ?n.t apply|not asked|skip|none|never)"
 )
@@ -45,6 +48,9 @@ def often_empty(raw: np.ndarray, columns: list[Modelled], is_open: np.ndarray) -
         if is_often and (column.kind == DATE or are_years(column, values)):
             reason = "its dates are often empty, as when an event has not happened"
             yield Left(element, reason, is_answer=True)
+        elif column.kind == DATE and _goes_with_others(raw, element, is_open[:, element]):
+            reason = "its dates are empty in rows of one kind, as when an event has not happened"
+            yield Left(element, reason, is_answer=True)
         elif element in events:
             reason = "each is known less often than the one before, as with repeated events"
             yield Left(element, reason, is_answer=True)
@@ -52,15 +58,22 @@ def often_empty(raw: np.ndarray, columns: list[Modelled], is_open: np.ndarray) -
             yield Left(element, "it counts from 1, and is often empty", guess="0")
         elif shares[element] > MOSTLY:
             yield Left(element, "it is mostly empty")
-        elif shares[element] and _are_names(column, values):
-            yield Left(element, "many of its texts occur only once, as names do")
 
 
-def _are_names(column: Modelled, values: np.ndarray) -> bool:
-    """By Good and Turing, the share of cells that stand alone is the chance of a new level."""
-    counts = np.unique(values, return_counts=True)[1]
-    is_varied = isinstance(column, Category) and len(counts) > FEW_LEVELS
-    return bool(is_varied and (counts == 1).sum() > 0.25 * len(values))
+def _goes_with_others(raw: np.ndarray, element: int, is_open: np.ndarray) -> bool:
+    """Whether the values of some other column clearly tell its blanks from its known cells."""
+    rows = raw[is_open][:5000]
+    is_blank = np.isnan(rows[:, element])
+    if is_blank.sum() < FEWEST_BLANKS:
+        return False
+    for values in np.delete(rows, element, 1).T:
+        blank, known = (part[~np.isnan(part)] for part in (values[is_blank], values[~is_blank]))
+        if min(len(blank), len(known)) >= FEWEST_BLANKS and not is_sorted(values):
+            test = mannwhitneyu(blank, known)
+            chance_above = test.statistic / (len(blank) * len(known))
+            if abs(chance_above - 0.5) > CLEARLY_APART and test.pvalue < 1e-5:
+                return True
+    return False
 
 
 def _counts_from_one(column: Modelled, values: np.ndarray) -> bool:

@@ -7,10 +7,12 @@ import numpy as np
 
 from moarm_core.tabular.columns.values import from_seconds, shown
 from moarm_core.tabular.constraints.clause import EMPTY, Clause, in_words, spell_value
+from moarm_core.tabular.constraints.tokens import joined
 from moarm_core.tabular.discovery.finders.evidence import Evidence
 from moarm_core.tabular.discovery.gaps.left import Left
 from moarm_core.tabular.discovery.gaps.search import GapSearch
 from moarm_core.tabular.discovery.gaps.sharpness import failing
+from moarm_core.tabular.discovery.panels.trial import FEW_UNITS
 
 MOST_SAID = 4  # values in a reason
 LEAST_SHARE = 0.6  # of a column's gaps, that rows with no sharp edge must hold
@@ -49,6 +51,18 @@ def never_recorded(table: Evidence, is_open: np.ndarray) -> Iterator[Left]:
                 stretch = "no longer recorded after" if rows.sign == ">" else "not recorded before"
                 reason = f"{stretch} {edge}" if is_exact else reason
             yield Left(target, reason, where=rows.text(columns))
+
+
+def never_in_unit(table: Evidence, is_open: np.ndarray) -> Iterator[Left]:
+    """One of a few stations may lack a sensor. Among many units, some lack a column by chance."""
+    raw, units, panel = table.rows.answers, table.rows.units, table.schema.panel
+    if not (panel and panel.groups) or (np.bincount(units) > 1).sum() > FEW_UNITS:
+        return
+    reason = f"never recorded for its {joined(panel.groups)}"
+    for element in table.measured:
+        left = Left(element, reason, in_empty_units=True)
+        if (left.rows(table.schema, raw, units) & is_open[:, element]).any():
+            yield left
 
 
 def _moment(table: Evidence, element: int, value: float, is_counter: bool) -> str:

@@ -1,33 +1,38 @@
 """The gaps that are left, in the order in which their reasons are tried."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from moarm_core.tabular.columns.missing_codes import MissingCode
-from moarm_core.tabular.constraints.conditions import rows_where
 from moarm_core.tabular.constraints.rulebook import Rulebook
 from moarm_core.tabular.discovery.finders.evidence import Evidence
 from moarm_core.tabular.discovery.gaps.answers import coded_answers, often_empty, single_valued
 from moarm_core.tabular.discovery.gaps.left import Left
-from moarm_core.tabular.discovery.gaps.overlap import never_recorded
+from moarm_core.tabular.discovery.gaps.overlap import never_in_unit, never_recorded
+from moarm_core.tabular.discovery.gaps.times import untold_times
 
 
 def find_left(
     table: Evidence,
     book: Rulebook,
     codes: Mapping[int, list[MissingCode]],
+    paired: Collection[int],
     exists: np.ndarray,
     by_row: bool,
 ) -> list[Left]:
-    """Among the cells that the table has. Only `by_row` do kinds of row count."""
+    """Among the cells that the table has. Only `by_row` do kinds of row count.
+
+    The `paired` elements each stay close to another.
+    """
     raw, columns, found = table.rows.answers, table.columns, []
     known = ~np.isnan(raw)
-    is_open = (book.applies(raw) & exists) | known
+    is_copied = ~np.isnan(book.shared(raw, table.rows.units))  # from the unit's other rows
+    is_open = (book.applies(raw) & exists & ~is_copied) | known
 
     def take(verdicts: list[Left]) -> None:
         for left in verdicts:
-            rows = rows_where(left.where, table.schema, raw)
+            rows = left.rows(table.schema, raw, table.rows.units)
             for code in (code for code in codes.get(left.element, []) if code.code == left.code):
                 rows = code.rows
             is_open[:, left.element] &= ~rows | (known[:, left.element] & (not left.is_whole))
@@ -38,6 +43,8 @@ def find_left(
         [left for left in single_valued(raw, columns) if (is_open & ~known)[:, left.element].any()]
     )
     take([*coded_answers(raw, codes, is_open)])
+    take([*untold_times(table, {*paired, *book.equated})])
+    take([*never_in_unit(table, is_open)])
     if by_row:
         take([*never_recorded(table, is_open)])
     take([*often_empty(raw, columns, is_open)])

@@ -9,6 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from moarm_core.tabular.columns.censoring import limits_in
+from moarm_core.tabular.columns.column import WHOLE, Numeric, Passed
+from moarm_core.tabular.columns.kinds import NAMES
 from moarm_core.tabular.columns.panels.panel import Panel, column_of, index_names, joint_codes
 from moarm_core.tabular.columns.panels.times import CLOCK, DATE, NUMBER, YEAR
 from moarm_core.tabular.columns.schema import Schema
@@ -54,6 +57,8 @@ class Timing:
         """Whether it is a date, or starts from the same value in each unit."""
         if self.is_clock:
             return self.ties(units) <= 0.5 and len(self.panel.times) < 3
+        if self.codes.max() < 2:  # two rows help each other in either order
+            return False
         firsts = pd.Series(self.codes[self.timed]).groupby(units[self.timed]).min()
         return bool(self.ties(units) <= MOST_TIES and (firsts == 0).mean() > 0.9)
 
@@ -83,8 +88,13 @@ class Keys:
         return [pair for pair in columns if gaps_of(pair[1]).mean() < MOST_GAPS]
 
     @cached_property
+    def naming(self) -> set[Any]:
+        """The columns of names. They can be a unit, but no time and no test."""
+        return {c.name for c in self.schema.columns if isinstance(c, Passed) and c.reason == NAMES}
+
+    @cached_property
     def time_columns(self) -> list[TimeColumn]:
-        return [TimeColumn(*pair) for pair in self._columns]
+        return [TimeColumn(*pair) for pair in self._columns if pair[0] not in self.naming]
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -100,7 +110,14 @@ class Keys:
             for c in self.time_columns
             if YEAR in c.parts and len(c.values) < 100 and c.values[-1] < 2100
         }
-        own = [pair for pair in self._columns if str(pair[0]) not in times]
+        # Amounts can be held as text, as they are beside a limit such as "<0.5".
+        amounts = {
+            str(column.name)
+            for at, column in enumerate(self.schema.columns)
+            if isinstance(column, Numeric) and column.is_plain
+            if column.kind != WHOLE or limits_in(self.frame, at)
+        }
+        own = [pair for pair in self._columns if str(pair[0]) not in times | amounts]
         own = sorted(own, key=lambda pair: round(gaps_of(pair[1]).mean(), 2))
         return [UnitColumn(*pair, self.table) for pair in own if UnitColumn.may_be(pair[1])]
 

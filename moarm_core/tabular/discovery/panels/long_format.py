@@ -34,7 +34,9 @@ def find_pivot(keys: Keys, groups: list[Any] | None, timed: Panel | None) -> Piv
         return None
     found: list[tuple[bool, int, int, Pivot]] = []
     for test in keys.units:
-        if test.levels <= MOST_TESTS and test.name in (groups or keys.schema.names):
+        if test.levels <= MOST_TESTS and test.name in (
+            groups or {*keys.schema.names} - keys.naming
+        ):
             for panel in _keys_with(keys, test, groups, timed):
                 pivot = _pivot(keys, panel, test, numbers)
                 scale = pivot and _explained(numbers[pivot.results[0]], test.codes) > OWN_SCALE

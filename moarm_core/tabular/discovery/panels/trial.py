@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 
+from moarm_core.tabular.columns.column import DATE
 from moarm_core.tabular.columns.panels.neighbours import (
     WINDOW,
     Neighbours,
@@ -57,6 +58,8 @@ class Trial:
         others = np.array([str(c.name) not in panel.names for c in self.schema.elements])
         weights = np.sqrt(self.gaps.sum(0) + GAPS_ASSUMED) * (others & among)
         weights[np.ptp(self.values, axis=0) == 0] = 0
+        if panel.is_date:  # an end follows its start, however the rows are ordered
+            weights[[column.kind == DATE for column in self.schema.elements]] = 0
         elements = np.argsort(-weights, kind="stable")
         elements = elements[: min(TRIAL_COLUMNS, np.count_nonzero(weights))]
         if not len(elements):

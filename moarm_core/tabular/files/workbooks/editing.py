@@ -74,7 +74,11 @@ def _fill(
         cells = _numbered(line)
         for column, value in own.items():
             cell = _child(line, cells, column + 1, "c", f"{get_column_letter(column + 1)}{row + 1}")
-            if (formula := cell.find(f"{MAIN}f")) is not None:
+            formula = cell.find(f"{MAIN}f")
+            if formula is not None and (row, column) in sheet.stale:
+                _renew(cell, storable(typed[column](value)), sheet.epoch)
+                continue
+            if formula is not None:
                 lost += 1
                 _unshare(data, formula)
             place, style = cell.get("r"), int(cell.get("s", 0))
@@ -120,6 +124,17 @@ def _set(cell: Element, value: Any, epoch: Any) -> None:
         cell.set("t", "b" if isinstance(value, bool) else "n")
         number = value + 0 if isinstance(value, int | float) else to_excel(value, epoch)
         etree.SubElement(cell, f"{MAIN}v").text = repr(number)
+
+
+def _renew(cell: Element, value: Any, epoch: Any) -> None:
+    """A formula stays, and shows this value until a spreadsheet works it out again."""
+    for saved in cell.findall(f"{MAIN}v"):
+        cell.remove(saved)
+    if isinstance(value, str):
+        cell.set("t", "str")
+        etree.SubElement(cell, f"{MAIN}v").text = value
+    else:
+        _set(cell, value, epoch)
 
 
 def _unshare(data: Element, formula: Element) -> None:

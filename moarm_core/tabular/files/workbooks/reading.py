@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
@@ -38,6 +38,8 @@ class Sheet:
     unworked: int = 0  # formulas that were saved without their values
     part: str = ""  # its file in an XLSX archive
     epoch: datetime = WINDOWS_EPOCH
+    has_formulas: bool = False  # that can be read, which those of an XLS file can't
+    stale: Collection[tuple[int, int]] = ()  # the formulas that read a gap, by row and column
 
     @classmethod
     def open(cls, content: bytes, wanted: str | int | None) -> "Sheet":
@@ -111,6 +113,7 @@ def _xlsx_sheets(content: bytes) -> Loaders:
         unworked = len(re.findall(rb"</f>(?:<v ?/>|<v></v>)?</c>", xml))
         unworked *= not re.search(rb'</f><v>[^<]|t="str"', xml)  # "" is a value too
         sheet = Sheet(content, own.title, names, rows, 0, unworked, part, book.epoch)
+        sheet.has_formulas = bool(re.search(rb"<(\w+:)?f[ >]", xml))
         ends = (range_boundaries(merge.decode()) for merge in merges)
         return sheet._spread((left - 1, top - 1, bottom) for left, top, _, bottom in ends)
 

@@ -9,12 +9,13 @@ import pandas as pd
 
 from moarm_core.errors import counted, listed
 from moarm_core.tabular.columns.column import Passed
+from moarm_core.tabular.columns.formulas import formula_cells
 from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.values import gaps_in, shown
 from moarm_core.tabular.constraints.conditions import condition_in_words
 from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.gaps.choices import Choices, column_and_code, with_code
-from moarm_core.tabular.model.gaps.verdicts import PLACES, Verdicts
+from moarm_core.tabular.model.gaps.verdicts import PLACES, STAYS_AS_WRITTEN, Verdicts
 
 KNOWN, FILLED, NOT_APPLICABLE, LEFT = range(4)
 COUNTS = ["gaps", "filled", "not_applicable", "left"]
@@ -48,10 +49,9 @@ class Outcome:
         self.emptied, is_own = len(emptied), np.ones(frame.shape, dtype=bool)
         for cell in emptied:
             is_own[cell] = False
-        schema, door = (
-            structure.schema,
-            Door(structure.pivot, choices.spelled_out(frame), choices.leave),
-        )
+        is_own &= ~formula_cells(frame)  # they follow the cells that they read
+        stated = structure.with_free_times(choices.spelled_out(frame), choices.leave)
+        schema, door = structure.schema, Door(structure.pivot, stated, choices.leave)
         rows, positions = schema.read(door.wide), schema.positions(door.wide, schema.elements)
         verdicts = Verdicts(structure, choices, door.wide, rows)
         wide = door.wide if filled is None else Door(structure.pivot, filled).wide
@@ -134,14 +134,19 @@ class Outcome:
         code = f", {group[0].code}" * bool(group[0].code)
         return f"{names}{code} ({counted(sum(reason.cells for reason in group), 'gap')})"
 
-    def table(self) -> pd.DataFrame:
-        """A row for each column with gaps, by its position."""
+    def table(self, quoting: bool = True) -> pd.DataFrame:
+        """A row for each column with gaps, by its position.
+
+        Without `quoting`, it leaves out the words that stood among numbers, which may be names.
+        """
         counts = [(self.cells == verdict).sum(0) for verdict in (FILLED, NOT_APPLICABLE, LEFT)]
         table = pd.DataFrame(np.column_stack([sum(counts), *counts]), columns=COUNTS)
         words: list[list[str]] = [[] for _ in self.names]
         for reason in self.reasons:
-            words[reason.position].append(f"{reason.code}: " * bool(reason.code) + reason.words)
-        return table.assign(reason=[*map("; ".join, words)])[table["gaps"] > 0]
+            code = "a word" if reason.words == STAYS_AS_WRITTEN and not quoting else reason.code
+            words[reason.position].append(f"{code}: {reason.words}" if code else reason.words)
+        reasons = ["; ".join(dict.fromkeys(own)) for own in words]
+        return table.assign(reason=reasons)[table["gaps"] > 0]
 
     @property
     def sentence(self) -> str:

@@ -16,6 +16,7 @@ from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.gaps.choices import Choices, column_and_code, leave_where, with_code
 
 CHOSEN, PLACES = "you chose so", "it says which row is which"
+STAYS_AS_WRITTEN = "it is no usual mark for missing, so it stays"
 
 
 class Verdicts:
@@ -25,7 +26,7 @@ class Verdicts:
         self, structure: Structure, choices: Choices, frame: pd.DataFrame, rows: Rows
     ) -> None:
         self._schema, self._book, self._given = structure.schema, structure.book, rows.answers
-        self._structure = structure
+        self._structure, self._units = structure, rows.units
         self._codes, self.gaps = self._schema.missing_codes(frame), self._schema.gaps(frame, rows)
         self.reasons: list[Left] = []
         self._reason = np.full(self.gaps.shape, -1, dtype=np.int32, order="F")
@@ -40,12 +41,15 @@ class Verdicts:
         self._forced &= ~self._is_kept
         blanks = self.gaps & ~rows.is_censored & ~self._forced
         words = [
-            Left(element, "it is no usual mark for missing, so it stays", code=code.code)
+            Left(element, STAYS_AS_WRITTEN, code=code.code)
             for element, own in self._codes.items()
             for code in own
             if code.label == WRITTEN
         ]
-        self._leave([*words, *structure.left, *self._typed(choices)], blanks)
+        self._leave(words, blanks)
+        # A unit's own value, from another of its rows, is no guess.
+        self._leave(structure.left, blanks & np.isnan(self._book.shared(rows.raw, rows.units)))
+        self._leave([*self._typed(choices)], blanks)
         applies = self._book.applies(self._given)
         for target, condition in self._book.conditions.items():  # deciders first
             if not blanks[:, target].any():
@@ -80,7 +84,7 @@ class Verdicts:
     def _rows_of(self, left: Left) -> np.ndarray:
         if left.code:
             return with_code(self._codes.get(left.element, []), left.code, len(self.gaps))
-        return rows_where(left.where, self._schema, self._given)
+        return left.rows(self._schema, self._given, self._units)
 
     def _named(self, keys: list[str]) -> Iterator[tuple[int, str]]:
         for name, code in (column_and_code(key, self._structure.names) for key in keys):
@@ -98,11 +102,12 @@ class Verdicts:
 
 
 def never_filled(structure: Structure) -> list[Left]:
-    """A unit or a time that was named is never made up. One that was found keeps its fills."""
+    """A unit or a time that was named is never made up, and nor is a running number."""
     schema = structure.schema
     named = schema.panel.given if schema.panel else []
     return [
         Left(element, PLACES)
         for element, column in enumerate(schema.elements)
-        if str(column.name) in named or (isinstance(column, Numeric) and column.is_counter)
+        if str(column.name) in named
+        or (column.is_counter if isinstance(column, Numeric) else column.is_nameless)
     ]

@@ -1,6 +1,5 @@
 """From a frame to a fitted model."""
 
-import json
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -20,6 +19,7 @@ from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.columns.column import Passed
 from moarm_core.tabular.columns.kinds import EMPTY
 from moarm_core.tabular.columns.panels.pivot import Door
+from moarm_core.tabular.columns.reading import reading_in
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.discovery.panels.trial import FEW_UNITS
 from moarm_core.tabular.discovery.structure import Structure
@@ -60,9 +60,6 @@ def fit_model(
         verdicts = Verdicts(structure, settings.choices, stated, rows)
         structure.schema.warn_of_unusable(stated, rows, verdicts.gaps)
         notices.broken_rules(structure, rows, stated)
-        if settings.not_applicable == "fill":
-            (skipped, reason), wanted = verdicts.of(rows.raw), verdicts.asked_for()
-            notices.filled_anyway(structure.schema, wanted & skipped, wanted & (reason >= 0))
         notices.guesses(structure)
         model, cut_short = train(structure, rows, settings, progress)
     with collect_warnings():
@@ -75,11 +72,10 @@ def fit_model(
             values[at] = some.best_values()
             wanted[at] = some.wanted(values[at])
             filled = structure.schema.write(stated, values, wanted)
-        table = Outcome(structure, settings.choices, frame, filled).table()
+        table = Outcome(structure, settings.choices, frame, filled).table(quoting=False)
     model.fitted_on["outliers"] = structure.schema.outlier_shares(rows.raw)
     model.gaps = [[*row] for row in table.itertuples()]
-    if isinstance(reading := frame.attrs.get("reading"), str):
-        model.reading = json.loads(reading)
+    model.reading = reading_in(frame)
     return model, cut_short
 
 

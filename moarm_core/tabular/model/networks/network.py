@@ -13,6 +13,7 @@ from moarm_core.method.hardware import fast_precision
 from moarm_core.method.layers import Dense, Products, Residual
 from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture
 from moarm_core.method.model import conceal
+from moarm_core.tabular.columns.rounding import round_knots
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.networks.calibration import Calibration
@@ -105,8 +106,10 @@ class TableNetwork(nn.Module):
             # A component narrower than the column's resolution would only learn its rounding.
             steps = np.diff(np.unique(z))
             floor = np.clip(0.3 * np.median(steps), 0.004, 0.3) if len(steps) else 0.01
-            self.edges[:, index] = torch.tensor(np.quantile(z, np.linspace(0, 1, len(self.edges))))
-            self.start[:, 0, index] = torch.tensor([*(start / 2), *spikes])
+            edges = np.quantile(z, np.linspace(0, 1, len(self.edges)))
+            edges = round_knots(edges, column.transform.forward(column.common_values))
+            self.edges[:, index] = torch.tensor(edges)
+            self.start[:, 0, index] = torch.tensor([*(start / 2).round(2), *spikes])
             self.floor[:, 0, index] = torch.tensor([floor] * free + [SPIKE_SCALE] * len(spikes))
             self.free[:, 0, index] = torch.arange(self.components) < free
         self.fit_guess(values, observed, generator)
@@ -220,12 +223,13 @@ class Ensemble(nn.Module):
         self.members, self.calibration = nn.ModuleList(members), calibration
 
     def forward(self, values: Tensor, known: Tensor, context: Tensor | None = None) -> Cells:
-        cells, first = self._mixed(values, known, context), self.members[0]
-        if self.calibration:
-            cells = self.calibration(cells, values, known)
-        if isinstance(first, TableNetwork) and first.pairs:
-            return Cells(first.pairs.together(cells.numbers, values, known), cells.categories)
-        return cells
+        cells = self._mixed(values, known, context)
+        return self.calibration(cells, values, known) if self.calibration else cells
+
+    @property
+    def pairs(self) -> PairedDifferences | None:
+        first = self.members[0]
+        return first.pairs if isinstance(first, TableNetwork) else None
 
     def widen(self, factor: float) -> None:
         if self.calibration:

@@ -51,11 +51,21 @@ class PairedDifferences:
         return figures[1] > 0, *figures
 
     def together(self, numbers: GaussianMixture, values: Tensor, known: Tensor) -> GaussianMixture:
-        """Where neither of a pair is known or anchored, the second is the first plus its shift."""
+        """An unknown number with no known partner is an unknown partner plus their shift.
+
+        Those that are anchored lead. Otherwise the first does, and a chain follows link by link.
+        """
         z, given = values[:, : numbers.width], known[:, : numbers.width]
-        numbers, is_loose = numbers.map(Tensor.clone), ~given & ~self.anchors(z, given)[0]
-        for source, target, gain, offset, unit, _ in self.ways[::2]:
-            rows = is_loose[:, source] & is_loose[:, target]
+        numbers = numbers.map(Tensor.clone)
+        is_placed = ~given & self.anchors(z, given)[0]
+        is_loose = ~given & ~is_placed
+        for source, target, gain, offset, unit, _ in sorted(self.ways):
+            leads = is_placed[:, source] | (is_loose[:, source] & (source < target))
+            rows = leads & is_loose[:, target]
+            is_loose[:, target] &= ~rows
+            is_placed[:, target] |= rows
+            is_placed[:, source] |= rows
+            is_loose[:, source] &= ~rows
             numbers.logits[:, rows, target] = numbers.logits[:, rows, source]
             numbers.means[:, rows, target] = gain * numbers.means[:, rows, source] + offset
             numbers.scales[:, rows, target] = (

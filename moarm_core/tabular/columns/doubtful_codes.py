@@ -1,23 +1,25 @@
-"""Numbers such as -999 that may stand for "missing". They are suggested, never assumed."""
+"""Numbers such as 9 or 0 that may stand for "missing", or be real. Their owner is asked."""
 
-import re
+import shlex
+from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import listed
-from moarm_core.tabular.columns.scales import no_answer_codes
-
-_CODE = re.compile(r"0|-1|-?9+|-?9+[78]|-[1-9]0{2,}|-9+\.9+")
+from moarm_core.errors import InputError, listed
+from moarm_core.tabular.columns.reading import kept_numbers, reading_in
+from moarm_core.tabular.columns.scales import CODE, lone_code, no_answer_codes
 
 
 def _is_round(number: float) -> bool:
     """Every code is whole or all nines, and lies at an end of its column."""
-    return number % 1 == 0 or bool(_CODE.fullmatch(f"{number:.15g}"))
+    return number % 1 == 0 or bool(CODE.fullmatch(f"{number:.15g}"))
 
 
-def suspects(frame: pd.DataFrame) -> dict[str, list[float]]:
-    found, zeros = {}, {}
+def doubtful_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
+    """By column, without those that its owner has said are real."""
+    found, zeros, kept = {}, {}, kept_numbers(reading_in(frame))
     for name, series in frame.items():
         if series.dtype.kind not in "iuf":
             continue
@@ -28,8 +30,9 @@ def suspects(frame: pd.DataFrame) -> dict[str, list[float]]:
         codes = no_answer_codes(
             *np.unique(finite[:: len(finite) // 50_000 + 1], return_counts=True)
         )
-        if not codes and (far := _far_code(finite)) is not None:
+        if not codes and (far := lone_code(finite)) is not None:
             codes = [far]
+        codes = [code for code in codes if code not in kept.get(str(name), ())]
         if codes:
             found[str(name)] = codes
         if codes == [0]:
@@ -47,29 +50,22 @@ def _means_none(is_zero: np.ndarray, frame: pd.DataFrame) -> bool:
     return is_zero.sum() >= 5 and bool((gaps[~is_zero][:, blank].mean(0) < 0.5).any())
 
 
-def _far_code(numbers: np.ndarray) -> float | None:
-    """A code-like value at one end of a column, far from all its other values."""
-    if len(numbers) < 5:
-        return None
-    for end in (numbers.min(), numbers.max()):
-        if not _CODE.fullmatch(f"{end:.15g}"):
-            continue
-        if end == 0 and (np.abs(numbers) == 1).any() and (numbers[:200] % 1 == 0).all():
-            continue  # a count
-        distances = np.sort(np.abs(pd.unique(numbers) - end))[1:]
-        share = (numbers == end).mean()
-        if len(distances) < 3:
-            continue
-        if abs(end) >= 9 and distances[0] > (0.5 if abs(end) > 99 or end < 0 else 1.5) * np.ptp(
-            distances
-        ):
-            return float(end)
-        # Mostly zeros is an amount that is usually nil, not a failed measurement.
-        common = share * len(numbers) >= 2 and len(distances) > 10 and (end != 0 or share < 0.6)
-        apart = common and distances[0] > 4 * np.median(np.diff(distances[:11]))
-        if apart and (end <= 0 or distances[0] > 0.25 * np.ptp(distances)):
-            return float(end)
-    return None
+def require_settled(frame: pd.DataFrame, averaged: Collection[str], kinds: Any) -> None:
+    """Stop before a doubtful code enters a mean. A column that has a given kind has none."""
+    names = {*averaged} - {*map(str, kinds or ())}
+    if not (found := {n: codes for n, codes in doubtful_codes(frame).items() if n in names}):
+        return
+    markers = [f"{name}={code:.15g}" for name, codes in found.items() for code in codes]
+    as_gaps, as_values = (
+        " ".join(f"{option} {shlex.quote(marker)}" for marker in markers)
+        for option in ("--missing", "--keep")
+    )
+    raise InputError(
+        f"Values that stand apart from their column may mean 'missing': {listed(markers)}. They"
+        f" would change the result, so say which they are: gaps, with {as_gaps}, or real values,"
+        f" with {as_values}. In the app, choose under 'Fill the gaps'. In Python, make them NaN, or"
+        " give the column a kind."
+    )
 
 
 def as_markers(frame: pd.DataFrame, found: dict[str, list[float]]) -> dict[str, list[str]]:

@@ -1,7 +1,4 @@
-"""All that only older model files need.
-
-Formats 1 and 2 describe their columns and rules in other terms, which are translated here.
-"""
+"""Opening older model files, whose columns and rules are translated into today's terms."""
 
 from typing import Any
 
@@ -12,6 +9,7 @@ from moarm_core.tabular.columns.column import CATEGORY, PASSED
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.constraints.constraint import Constraint
 from moarm_core.tabular.constraints.rule import Rule
+from moarm_core.tabular.discovery.gaps.left import Left
 from moarm_core.tabular.model.table_model import TableModel
 
 _NOT_IN_FORMAT_1: dict[str, Any] = {
@@ -25,6 +23,15 @@ _NOT_IN_FORMAT_1: dict[str, Any] = {
 
 def restore(config: dict[str, Any], tensors: dict[str, Tensor]) -> TableModel:
     """A model of any format."""
+    if "holds_names" in config:
+        return TableModel.restore(config, tensors)
+    fitted_on = config.get("fitted_on", {})
+    fitted_on.pop("last", None)  # each identifier's greatest value, which is somebody's own
+    # Each column was blank at its own rate, whatever the others were.
+    rates = fitted_on.get("rates", {}).get("empty", [])
+    left_whole = [left[0] for left in config.get("left", ()) if rates and Left(*left).is_whole]
+    fitted_on["presence"] = [[e, e, rates[e], rates[e]] for e in left_whole]
+    config = config | {"holds_names": True, "fitted_on": fitted_on}
     if "pairs" in config:
         return TableModel.restore(config, tensors)
     config = _NOT_IN_FORMAT_1 | config
