@@ -16,7 +16,7 @@ from moarm_core.tabular.constraints.constraint import Supports
 from moarm_core.tabular.constraints.rulebook import Rulebook
 
 ITERATIONS = 30
-NUDGES = np.outer(np.arange(1, 13), [1, -1]).flatten()  # in steps of a column's precision
+NUDGES = np.r_[0, np.outer(np.arange(1, 13), [1, -1]).flatten()]  # in steps of a column's precision
 MOST_CELLS = 4_000_000  # of the Jacobians that are held at once
 
 
@@ -99,15 +99,19 @@ def _on_grid(book: Rulebook, rows: Rows, guesses: Guesses, rounded: bool) -> np.
     if not len(at := np.flatnonzero((movable.sum(1) > 1) & (movable @ steps > 0))):
         return values
     supports, movable = book.supports(rows[at], rounded), movable[at] & (steps > 0)
+    starts = values.copy()
     for element in book.equated:
         movable[:, element] &= supports[element].low < supports[element].high
+        if grid := book.columns[element].grid:  # an unrounded term can have led it off its grid
+            starts[:, element] = grid.round(values[:, element])
     at, movable = at[movable.any(1)], movable[movable.any(1)]
     surest = np.where(movable, guesses.certainty[at], -np.inf).argmax(1)
-    for nudges in np.split(NUDGES, [2, 8]):
+    for nudges in np.split(NUDGES, [3, 9]):
         each = at.repeat(len(nudges))
         nudged = (np.arange(len(at) * len(nudges)), surest.repeat(len(nudges)))
         trials = replace(guesses[each], values=values[each])
-        trials.values[nudged] += np.tile(nudges, len(at)) * steps[nudged[1]]
+        moves = np.tile(nudges, len(at)) * steps[nudged[1]]
+        trials.values[nudged] = starts[each, nudged[1]] + moves
         trials.spreads[nudged], trials.certainty[nudged] = 0, np.inf
         tried = _one_by_one(book, rows[each], trials, rounded)
         works = ~faults(book, rows.raw[each], tried, rounded).any(1).reshape(-1, len(nudges))

@@ -13,6 +13,7 @@ from moarm_core.tabular.discovery.finders.evidence import FEWEST_ROWS, SEARCH_SH
 from moarm_core.tabular.discovery.regression import closest, trimmed_fit
 
 MOST_TERMS, MOST_PARTNERS = 14, 150
+TWIN_SHARE = 0.99  # of the variance that two columns share
 
 
 def find_sums(table: Evidence) -> Iterator[str]:
@@ -48,10 +49,23 @@ class _Search:
 
     def terms(self, target: int) -> dict[int, float] | None:
         """Signs by index, whose sum is the same in most rows."""
+        near = self.near[target]
+        terms = self._among(target, near)
+        # The same column in another unit, as a mean is of its total, leaves nothing to explain.
+        if not terms and (is_twin := self._are_twins(target, near)).any():
+            terms = self._among(target, near[~is_twin])
+        return terms
+
+    def _are_twins(self, target: int, others: np.ndarray) -> np.ndarray:
+        products = self.z[:, target] @ self.z[:, others]
+        own_squares = self.squares[:, target] @ self.present[:, others]
+        their_squares = self.present[:, target] @ self.squares[:, others]
+        return (products**2 > TWIN_SHARE * own_squares * their_squares) & (others != target)
+
+    def _among(self, target: int, near: np.ndarray) -> dict[int, float] | None:
         support: list[int] = []
         rows = self.known[:, target]
         residual = self.z[:, target]
-        near = self.near[target]
         z, squares, present = (part[:, near] for part in (self.z, self.squares, self.present))
         for _ in range(MOST_TERMS):
             sums = np.stack([rows, residual**2]).astype(np.float32)
