@@ -109,6 +109,25 @@ def test_names_still_say_which_rows_belong_together():
         assert_frame_equal(version[["age", "job"]], truth[["age", "job"]], check_dtype=False)
 
 
+@pytest.mark.parametrize(("spelling", "visits"), [("{word}x", 20), ("PT-{number}", 60)])
+def test_a_few_people_are_known_by_their_own_figures_or_numbers(spelling, visits):
+    who = np.arange(12 * visits) % 12
+    words = FIRST.lower().split()
+    labels = [spelling.format(word=word, number=7300 + 13 * n) for n, word in enumerate(words)]
+    truth = clinic(who).assign(who=np.array(labels)[who])
+    frame = truth.assign(income=truth["income"].mask(truth.index % 7 == 0))
+    imputer = Imputer().fit(frame)
+    for text in (header_of(imputer.to_bytes()), imputer.generate(100).to_csv()):
+        assert_clean(text, labels)
+    assert imputer.transform(frame)["income"].equals(truth["income"])
+
+
+def test_a_few_kinds_with_a_rank_of_their_own_are_no_names():
+    rank = np.arange(240) % 12
+    frame = pd.DataFrame({"schooling": np.array(FIRST.lower().split())[rank], "years": rank + 5})
+    assert Imputer().fit(frame).columns_.loc["schooling", "kind"] == "category"
+
+
 def test_rare_levels_are_drawn_from_the_frame_and_are_no_best_guess():
     towns = ["Ayr", "Bath"] * 40 + [f"hamlet{n}" for n in range(15)] + [None] * 100
     frame = pd.DataFrame({"town": towns, "x": np.random.default_rng(0).normal(size=195)})

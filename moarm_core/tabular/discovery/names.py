@@ -47,7 +47,7 @@ def without_names(columns: list[Column], frame: pd.DataFrame, chosen: set[str]) 
 def _may_be_names(column: Modelled) -> bool:
     if not isinstance(column, Category):
         return column.kind == WHOLE and is_named_like_identifier(str(column.name))
-    is_varied = len(column.levels) > FEW_UNITS
+    is_varied = len(column.levels) >= FEWEST_CODES
     is_called_so = is_named_like_identifier(str(column.name))
     return not column.ordered and (is_varied or is_called_so or look_like_people(column.levels))
 
@@ -58,11 +58,31 @@ def _are_names(column: Modelled, values: np.ndarray, others: np.ndarray) -> bool
     are_people = isinstance(column, Category) and look_like_people(column.levels)
     is_called_so = is_named_like_identifier(str(column.name)) and len(counts) >= FEWEST_CODES
     # Kinds of thing have a few large levels, to which most rows belong.
-    if len(counts) <= FEW_UNITS or np.average(counts, weights=counts) > MOST_ROWS_EACH:
-        return (are_people or is_called_so) and _has_traits(values[known], others[known])
+    are_large = np.average(counts, weights=counts) > MOST_ROWS_EACH
+    if len(counts) <= FEW_UNITS or are_large:
+        if not (are_people or is_called_so or _are_serial_numbers(column)):
+            others = others[:, [_is_a_figure(other, len(counts)) for other in others.T]]
+            return not are_large and _has_traits(values[known], others[known])
+        return _has_traits(values[known], others[known])
     # By Good and Turing, the share of cells that stand alone is the chance of a new level.
     are_mostly_new = (counts == 1).sum() > 0.25 * counts.sum()
     return are_people or are_mostly_new or is_called_so or _has_traits(values[known], others[known])
+
+
+def _are_serial_numbers(column: Modelled) -> bool:
+    """Whether its labels differ only in a number, as PT-7300 and PT-7313 do."""
+    labels = [str(level) for level in column.levels or ()]
+    stems = {re.sub(r"\d{2,}$", "", label) for label in labels}
+    return len(labels) >= FEWEST_CODES and len(stems) == 1
+
+
+def _is_a_figure(values: np.ndarray, units: int) -> bool:
+    """Whether nearly each unit could have its own value, as with a salary, and it is no rank."""
+    distinct = np.unique(values[~np.isnan(values)])
+    if not 0.75 * units <= len(distinct) <= 2 * units:
+        return False
+    steps = np.diff(distinct)
+    return bool(steps.sum() > 2 * units * steps.min())
 
 
 def look_like_people(labels: Sequence[Any]) -> bool:

@@ -170,9 +170,8 @@ class Keys:
         dated = [t for t in dated if t.panel.parts[0] != CLOCK][:4]
         if not group:
             yield from (timing.panel for timing in dated)
-        identities = (
-            [([u.name], u.codes) for u in self.units if u.is_cluster] if group is None else []
-        )
+        clusters = (u for u in self.units if u.is_cluster or u.name in self.naming)
+        identities = [([u.name], u.codes) for u in clusters] if group is None else []
         for names, units in [*self._groups(group, 1)] if group else identities:
             own = [t for t in timings if {*map(str, names)}.isdisjoint(t.panel.names)]
             sure = [t for t in own if t.is_of_visits(units)]
