@@ -211,6 +211,47 @@ def test_added_rows_leave_a_free_slot_to_its_row(moarm):
     assert read_table("out.csv")["when"].tolist() == hours.tolist()
 
 
+def test_a_lone_code_after_a_scale_is_asked_about_too():
+    frame = pd.DataFrame({"q": [1, 2, 3, 4, 5] * 20 + [9], "x": np.arange(101) % 7})
+    with pytest.raises(InputError, match="q=9"):
+        analyse(frame, "q ~ x", m=2)
+
+
+def marks():
+    frame = pd.DataFrame(np.random.default_rng(0).integers(0, 21, (120, 3)), columns=[*"abc"])
+    frame = frame.assign(total=frame.sum(axis=1), mean=frame.mean(axis=1)).astype(float)
+    frame.loc[::4, ["b", "total", "mean"]] = np.nan
+    return frame
+
+
+def test_a_sum_is_found_beside_the_mean_of_the_same_columns(brief):
+    filled = Imputer().fit_transform(marks())
+    assert filled["total"].equals(filled[[*"abc"]].sum(axis=1))
+    assert np.allclose(filled["total"], 3 * filled["mean"])
+
+
+def test_an_unrounded_term_leaves_a_whole_result_whole_and_in_its_interval(brief):
+    frame = marks()
+    imputer = Imputer(rules=["total = 3 * mean"], find_rules=False).fit(frame)
+    filled, (low, high) = imputer.transform(frame), imputer.interval(frame)
+    assert filled["total"].between(low["total"], high["total"]).all()
+    for version in (filled, *imputer.sample(frame, 2)):
+        assert (version["total"] % 1 == 0).all()
+        assert np.allclose(version["total"], 3 * version["mean"])
+
+
+def test_the_time_between_two_gaps_follows_the_rest_of_their_row():
+    random = np.random.default_rng(0)
+    km = random.uniform(1, 20, 200).round(1)
+    start = pd.Timestamp("2024-03-01") + pd.to_timedelta(random.integers(0, 130_000, 200), "min")
+    minutes = (3 * km + random.normal(5, 2, 200)).round()
+    trips = pd.DataFrame({"start": start, "end": start + pd.to_timedelta(minutes, "min"), "km": km})
+    trips.loc[:9, ["start", "end"]] = pd.NaT
+    filled = Imputer().fit_transform(trips)[:10]
+    lengths = (filled["end"] - filled["start"]).dt.total_seconds() / 60
+    assert np.abs(lengths - minutes[:10]).mean() < 5
+
+
 @pytest.mark.parametrize("shape", ["either order", "a few take weeks", "three in a chain"])
 def test_times_that_are_all_gaps_lie_as_close_as_the_known_ones(brief, shape):
     random = np.random.default_rng(0)

@@ -63,8 +63,8 @@ def require_settled(frame: pd.DataFrame, averaged: Collection[str], kinds: Any) 
     raise InputError(
         f"Values that stand apart from their column may mean 'missing': {listed(markers)}. They"
         f" would change the result, so say which they are: gaps, with {as_gaps}, or real values,"
-        f" with {as_values}. In the app, choose under 'Fill the gaps'. In Python, make them NaN, or"
-        " give the column a kind."
+        f" with {as_values}. In the app, choose under 'Fill the gaps', and fit again. In Python,"
+        " make them NaN, or give the column a kind."
     )
 
 

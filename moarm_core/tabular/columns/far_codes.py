@@ -131,6 +131,6 @@ def without_far_codes(
     frame, taken, cells = make_gaps_of(frame, codes, kept_numbers(reading))
     if taken:
         note_reading(frame, reading | {"codes": joined_codes(reading.get("codes", {}), taken)})
-        undo = {next(iter(taken)): "number"}
+        undo = dict.fromkeys(taken, "number")
         warn(f"{what_was_taken(taken, cells)} If they are real values, pass kinds={undo!r}.")
     return frame

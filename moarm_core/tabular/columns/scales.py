@@ -53,7 +53,8 @@ def _stands_apart(scale: np.ndarray, counts: np.ndarray, code: float, coded: int
     # A count's tail thins out, and may leave a step empty before its last values.
     ends_abruptly = counts[-1] >= 10 or coded > 2 * counts[-1] + 1
     if code < 10:
-        return _is_scale(scale) and code >= scale[-1] + 2 and coded >= 2 and ends_abruptly
+        empty_steps = 1 if coded >= 2 else 2
+        return _is_scale(scale) and code > scale[-1] + empty_steps and ends_abruptly
     if _is_scale(scale) and code >= 1.5 * scale[-1]:
         return ends_abruptly or code >= 5 * scale[-1]
     return coded >= 2 and len(scale) > 10 and code >= 5 * np.abs(scale).max()

@@ -248,8 +248,8 @@ def _without_far_codes(
         undo = " ".join(f"--keep={code}" for code in spelled_codes(taken))
         table.doubts.insert(
             0,
-            f"{what_was_taken(taken, cells)} If they are real, add them to the values to keep:"
-            f" {undo}",
+            f"{what_was_taken(taken, cells)} If they are real, pass {undo}. In the app, list them"
+            " as real values under 'How the file was read'.",
         )
     return frame, reading | {"codes": taken or None}
 

@@ -68,6 +68,14 @@ class Filling:
         gaps, settled = np.isnan(self.rows.raw), np.zeros(values.shape, dtype=bool)
         for number, category, *_ in self.model.structure.groups:
             settled[:, category] |= gaps[:, category] & gaps[:, number]
+        # So is a start, or the time until its end would be the same in every row. Where a few
+        # long times would pull their mean far out, that usual time is the better guess.
+        follows = np.zeros_like(settled)
+        for first, second, usual, spread in self.model.structure.pairs:
+            if self.schema.numbers[first].kind == DATE and spread < 2 * abs(usual):
+                settled[:, first] |= gaps[:, first] & gaps[:, second]
+                follows[:, second] |= gaps[:, first] & gaps[:, second]
+        settled &= ~follows
         if (again := settled.any(1)).any():
             rows = self.rows.holding(np.where(settled, values, self.rows.raw))
             values[again] = self._projected(rows[again], draws, progress)
