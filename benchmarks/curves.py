@@ -15,6 +15,7 @@ from benchmarks.rivals import RIVALS
 from benchmarks.rivals.common import in_stages
 from moarm_core.tabular.model.filling import Filling
 from moarm_core.tabular.model.learning.fitting import Learner
+from moarm_core.tabular.model.learning.understanding import structure_for
 from moarm_core.tabular.model.settings import Settings
 
 PAPER_STEPS = 8000
@@ -31,7 +32,7 @@ def _rival(name: str, split: Split, effort: float) -> Stages:
 def _paper(mechanism: str, split: Split, effort: float) -> Stages:
     imputer = row_imputer("paper", mechanism, round_values=False, find_rules=False)
     settings = Settings(**imputer.get_params())
-    structure = settings.understand(split.train)
+    structure = structure_for(split.train, settings)
     learner = Learner(structure, structure.schema.read(split.train), settings)
     trainer = learner.trainer(learner.model.network.members[0])
     model = deepcopy(learner.model)

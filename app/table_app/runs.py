@@ -9,9 +9,9 @@ import pandas as pd
 from moarm_core import Imputer, Table
 from moarm_core.errors import collect_warnings
 from moarm_core.progress import OnProgress, silent
-from moarm_core.tabular.model.fitted import for_a_file
+from moarm_core.tabular.model.fitted import for_a_file, meaning_of
 from moarm_core.tabular.review.hints import empty_together, hidden_ends
-from moarm_core.tabular.review.summary import Meaning, Outcome
+from moarm_core.tabular.review.summary import Outcome
 from moarm_core.tabular.review.uncertainty import uncertainty
 
 MOST_SECONDS = 600
@@ -71,10 +71,10 @@ class Run:
             if not (fitted or request.saved):
                 imputer.fit(table.frame, progress=progress)
             if request.add_rows:
-                table = Meaning.of(imputer, table.frame).with_absent_rows(table)
+                table = meaning_of(imputer, table.frame).with_absent_rows(table)
             filled = imputer.transform(table.frame, progress=progress)
             doubt = uncertainty(imputer, table.frame, progress).where(table.fills_in(filled))
-            outcome = Meaning.of(imputer, table.frame).outcome(filled, table.emptied)
+            outcome = meaning_of(imputer, table.frame).outcome(filled, table.emptied)
             warnings += [
                 f"{hint}. Try “High or low values tend to go missing” in the settings."
                 for hint in hidden_ends(imputer, table.frame, outcome)

@@ -40,10 +40,10 @@ def summary(
     room: int | None = MOST_LINES,
 ) -> list[str]:
     """Every warning, the result, and as much else as `room` lines hold; without `room`, all."""
+    from moarm_core.tabular.model.fitted import meaning_of
     from moarm_core.tabular.review.hints import empty_together, hidden_ends
-    from moarm_core.tabular.review.summary import Meaning
 
-    meaning, most = Meaning.of(imputer, table.frame), 5 if room else table.frame.shape[1]
+    meaning, most = meaning_of(imputer, table.frame), 5 if room else table.frame.shape[1]
     outcome = meaning.outcome(filled)
     hints = [
         f"{h}. Try --mechanism self-masking." for h in hidden_ends(imputer, table.frame, outcome)

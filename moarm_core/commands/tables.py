@@ -63,16 +63,16 @@ def impute(
     table = reading.open(source, learning.model)
     table.format_for(output, several=samples or 0)
     require_draws("--draws", draws or 1)
-    from moarm_core.tabular.review.summary import Meaning
+    from moarm_core.tabular.model.fitted import meaning_of
 
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
         if save_model:
             imputer.save(save_model)
         if save_rules:
-            write_bytes(save_rules, Meaning.of(imputer, table.frame).rules_file().encode())
+            write_bytes(save_rules, meaning_of(imputer, table.frame).rules_file().encode())
         if add_rows:
-            table = Meaning.of(imputer, table.frame).with_absent_rows(table)
+            table = meaning_of(imputer, table.frame).with_absent_rows(table)
         if samples:
             drawn = imputer.complete(table.frame, samples, progress=progress)
             filled, escaped = drawn[0], table.write(drawn, output, verbatim)

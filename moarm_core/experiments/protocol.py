@@ -8,6 +8,7 @@ import pandas as pd
 from moarm_core.errors import InputError, counted
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.imputer import Imputer
+from moarm_core.tabular.model.learning.understanding import structure_for
 from moarm_core.tabular.model.settings import FOR_A_STEP
 
 FEWEST_ROWS = 50
@@ -43,7 +44,7 @@ class Split(NamedTuple):
             )
         random = np.random.default_rng(seed)
         frame = frame.iloc[random.permutation(len(frame))[:rows]]
-        whole = imputer_for("ignorable", 0, "cpu")._settings.understand(frame).schema
+        whole = structure_for(frame, imputer_for("ignorable", 0, "cpu")._settings).schema
         if len(whole.elements) < 2:
             raise InputError(
                 "An experiment needs two columns of numbers or categories. Use another table, or"

@@ -15,9 +15,6 @@ from torch import Tensor
 
 from moarm_core.method.noise import Noise
 
-# A spike is a component with a fixed mean and this scale, which is narrower than data is recorded.
-SPIKE_SCALE = 1e-6
-
 
 def log_sum_exp(terms: Tensor) -> Tensor:
     """Over the first axis. The floor keeps out subnormal numbers, which processors are slow at."""

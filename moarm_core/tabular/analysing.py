@@ -8,9 +8,10 @@ from moarm_core.progress import OnProgress, silent
 from moarm_core.storage import require_draws
 from moarm_core.tabular.analysis.estimates import Analysis, estimate
 from moarm_core.tabular.analysis.models.specification import Specification
-from moarm_core.tabular.analysis.study import Study, categories_of
+from moarm_core.tabular.analysis.study import categories_of
 from moarm_core.tabular.columns.containers import as_frame, has_names
 from moarm_core.tabular.columns.far_codes import without_far_codes
+from moarm_core.tabular.fitted_study import FittedStudy
 from moarm_core.tabular.imputer import Imputer
 from moarm_core.tabular.model.fitted import stated
 
@@ -62,8 +63,8 @@ def analyse(
         frame = without_far_codes(as_frame(data), as_given=imputer.kinds)
         require_draws("m, the number of tables,", m, frame.size, least=2)
         question = asked.question(stated(imputer, frame))
-        study = Study.fitted(question, imputer, frame, progress)
-        question = asked.question(study.frame, categories_of(study.imputer))
+        study = FittedStudy.for_question(question, imputer, frame, progress)
+        question = asked.question(study.frame, categories_of(study.imputation.structure))
         for message in study.treatment_warning(question):
             warn(message)
         study = study.completed(m, progress)
@@ -75,7 +76,8 @@ def analyse(
                 "analyse takes one frame with gaps, or a list of two completed frames or more."
             )
         tables = [*map(as_frame, tables)]
-        categories = categories_of(imputer) if imputer and hasattr(imputer, "model_") else []
+        is_fitted = hasattr(imputer, "model_")
+        categories = categories_of(imputer.model_.structure) if imputer and is_fitted else []
         found = estimate(asked.question(tables[0], categories), tables)
     for message in found.unfilled + found.notes:
         warn(message)

@@ -8,7 +8,7 @@ from known import answered, gaussian_frame, people
 from pandas.testing import assert_frame_equal
 
 from moarm_core import Imputer, InputError, make_gaps, read_table
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 from moarm_core.tabular.model.learning import fitting
 from moarm_core.tabular.model.learning.presets import plan_for
 

@@ -6,7 +6,7 @@ import pytest
 from known import gaussian_frame
 
 from moarm_core import Imputer, InputError, make_gaps, read_table
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 
 
 def with_x(rows=400, **columns):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from moarm_core import Imputer, make_gaps
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 
 
 def inputs(rows=400):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from moarm_core import Imputer, InputError, make_gaps
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 
 CITIES = pd.DataFrame(
     {"lat": [40.4, 52.5, 41.9, 59.3, 53.3], "lon": [-3.7, 13.4, 12.5, 18.1, -6.3]},

@@ -7,7 +7,7 @@ from known import gaussian_frame, people
 
 from benchmarks.series import smooth_series
 from moarm_core import Imputer, make_gaps, read_table
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 
 
 def keys(frame, group="auto", time="auto"):

@@ -10,7 +10,7 @@ from benchmarks.series import smooth_series
 from moarm_core import Imputer, InputError, make_gaps
 from moarm_core.tabular.columns.panels.neighbours import ALL, Neighbours, Reach, running_sum
 from moarm_core.tabular.columns.panels.panel import Panel, Places
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 
 AUTO = {"group": "auto", "time": "auto", "round_values": False}
 TRUTH = smooth_series(24 * 40, 2)

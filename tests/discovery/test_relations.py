@@ -10,7 +10,7 @@ from scipy import stats
 from benchmarks.rules import PLANTED, planted
 from moarm_core import Imputer, InputError, make_gaps
 from moarm_core.errors import collect_warnings
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 
 
 def versions(imputer, frame):

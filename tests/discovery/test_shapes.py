@@ -10,8 +10,8 @@ from pandas.testing import assert_frame_equal
 
 from benchmarks.series import smooth_series
 from moarm_core import Imputer, Table, make_gaps, read_table
-from moarm_core.tabular.discovery.structure import understand
-from moarm_core.tabular.review.summary import Meaning
+from moarm_core.tabular.discovery.understanding import understand
+from moarm_core.tabular.model.fitted import meaning_before_fit
 
 AUTO = {"group": "auto", "time": "auto"}
 SCALES = {"platelets": (250, 60, 0), "sodium": (140, 3, 0), "tsh": (2, 0.4, 2)}
@@ -223,7 +223,7 @@ def test_absent_days_are_counted_and_can_be_added(moarm, output):
 
 
 def absent(frame):
-    meaning = Meaning.before_fit(Imputer(**AUTO), frame)
+    meaning = meaning_before_fit(Imputer(**AUTO), frame)
     longer = meaning.with_absent_rows(Table(frame))
     return None if longer.added is None else longer.frame[longer.added]
 

@@ -10,7 +10,7 @@ from benchmarks.pooling import simulate
 from benchmarks.rules import mistyped, planted
 from moarm_core import Imputer, InputError, make_gaps, read_table
 from moarm_core.method import self_masking
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 
 
 def smokers():

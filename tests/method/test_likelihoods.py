@@ -4,7 +4,6 @@ import torch
 from scipy import stats
 
 from moarm_core.method.likelihoods import (
-    SPIKE_SCALE,
     BinaryCoded,
     Categorical,
     GaussianMixture,
@@ -14,6 +13,7 @@ from moarm_core.method.likelihoods import (
 from moarm_core.method.model import Picked
 from moarm_core.method.noise import Noise
 from moarm_core.method.pixels import Bernoulli, LogisticMixture
+from moarm_core.tabular.columns.column import SPIKE_SCALE
 
 
 def per_row(values, rows):

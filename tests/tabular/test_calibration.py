@@ -12,7 +12,7 @@ from benchmarks.draws import energy_distance, holed
 from moarm_core import Imputer, make_gaps
 from moarm_core.method import time_limit
 from moarm_core.method.likelihoods import gaussian
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 from moarm_core.tabular.model.learning.held_out import held_out_rows, widening
 from moarm_core.tabular.model.networks.factors import Factors
 from moarm_core.tabular.model.networks.linear import conditional_mean

@@ -15,7 +15,7 @@ from moarm_core.storage import shipped
 from moarm_core.tabular.columns.column import NUMBER, Numeric
 from moarm_core.tabular.columns.support import Grid, Support
 from moarm_core.tabular.columns.transforms import Affine, Asinh
-from moarm_core.tabular.discovery.structure import understand
+from moarm_core.tabular.discovery.understanding import understand
 from moarm_core.tabular.model.conditional import Conditional
 
 WIDE = [-1e9, 1e9]

@@ -23,7 +23,8 @@ from moarm_core.tabular.analysis.methods import TABLE_COUNTS
 from moarm_core.tabular.analysis.models.values import Values
 from moarm_core.tabular.analysis.study import Study, categories_of, cluster_of
 from moarm_core.tabular.analysis.tipping import Tipping, shiftable, tipping_point
-from moarm_core.tabular.model.fitted import stated
+from moarm_core.tabular.fitted_study import FittedStudy
+from moarm_core.tabular.model.fitted import stated, structure_of
 from table_app import charts
 from table_app.views.downloads import file_stem
 from table_app.views.question import Menus
@@ -42,15 +43,15 @@ def show() -> None:
     frame = stated(run.imputer, run.table.frame)
     menus = Menus(space, run, frame)
     asked = menus.specification()
-    question = asked.question(frame, categories_of(run.imputer))
+    question = asked.question(frame, categories_of(structure_of(run.imputer)))
     count = st.select_slider("Completed tables", TABLE_COUNTS, key=space.kept("m", 20), width=400)
-    as_fitted = space.remember("study", id(run), lambda: Study(run.imputer, frame))
+    as_fitted = space.remember("study", id(run), lambda: FittedStudy.of(run.imputer, frame))
     say_all(as_fitted.treatment_warning(question), "warning")
 
     def work(progress: OnProgress) -> tuple[Study, list[str]]:
         keep_group = run.request.arguments.get("group", "auto") != "auto"
         with collect_warnings() as warnings:
-            study = Study.fitted(question, run.imputer, frame, progress, keep_group)
+            study = FittedStudy.for_question(question, run.imputer, frame, progress, keep_group)
             study = study.completed(count, progress, len(run.table.emptied))
         return study, [warning for warning in warnings if warning not in run.warnings]
 

@@ -12,6 +12,7 @@ from moarm_core.tabular.analysis.models.specification import Specification
 from moarm_core.tabular.analysis.models.syntax import quoted
 from moarm_core.tabular.analysis.models.values import MOST_LEVELS, Values
 from moarm_core.tabular.analysis.study import categories_of, measurements_of
+from moarm_core.tabular.model.fitted import structure_of
 from table_app.runs import Run
 from table_app.words import say
 from table_app.workspace import Workspace
@@ -44,8 +45,9 @@ class Menus:
         self.repeated: dict[str, list[str]] = {}
 
     def _columns(self) -> dict[str, Values]:
-        categories, found = categories_of(self.run.imputer), {}
-        for name in (name for name in measurements_of(self.run.imputer) if name in self.frame):
+        structure = structure_of(self.run.imputer)
+        categories, found = categories_of(structure), {}
+        for name in (name for name in measurements_of(structure) if name in self.frame):
             series = self.frame[name]
             if series.nunique() > 1 and (name not in categories or series.nunique() <= MOST_LEVELS):
                 try:

@@ -7,6 +7,7 @@ import streamlit as st
 from moarm_core import Imputer, InputError, Table
 from moarm_core.errors import collect_warnings, counted
 from moarm_core.tabular.columns.panels.panel import index_names
+from moarm_core.tabular.model.fitted import meaning_before_fit
 from moarm_core.tabular.review.summary import Meaning
 from table_app.uploads import Upload
 from table_app.views import blanks
@@ -22,7 +23,7 @@ def _read(upload: Upload, table: Table, **said: Any) -> Meaning:
     imputer = Imputer(kinds=upload.kinds, **settings)
     key = id(table), str(imputer.get_params())
     with st.spinner("Looking for what the table means"), collect_warnings():
-        meaning = upload.meanings.pop(key, None) or Meaning.before_fit(imputer, table.frame)
+        meaning = upload.meanings.pop(key, None) or meaning_before_fit(imputer, table.frame)
     upload.meanings = dict([*upload.meanings.items(), (key, meaning)][-MOST_MEANINGS:])
     return meaning
 

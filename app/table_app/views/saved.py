@@ -7,6 +7,7 @@ import streamlit as st
 
 from moarm_core import Imputer, InputError, Table
 from moarm_core.errors import collect_warnings, listed
+from moarm_core.tabular.model.fitted import meaning_of
 from moarm_core.tabular.review.summary import Meaning
 from table_app.runs import Saved
 from table_app.uploads import Upload
@@ -43,7 +44,7 @@ def show(space: Workspace, model: Imputer, table: Table) -> tuple[dict[str, Any]
     said["not_applicable"] = "fill" if fill_all else "keep"
     with about, collect_warnings():
         try:
-            meaning = Meaning.of(copy(model).set_params(**said), table.frame)
+            meaning = meaning_of(copy(model).set_params(**said), table.frame)
             _describe(model, meaning)
         except InputError as error:
             say(str(error), "error")

@@ -9,7 +9,8 @@ from moarm_core import Imputer, Table
 from moarm_core.errors import counted
 from moarm_core.tabular.columns.column import KINDS, LOG
 from moarm_core.tabular.columns.values import gaps_in
-from moarm_core.tabular.review.summary import FILLED, LEFT, NOT_APPLICABLE, Meaning, Outcome
+from moarm_core.tabular.model.fitted import meaning_before_fit
+from moarm_core.tabular.review.summary import FILLED, LEFT, NOT_APPLICABLE, Outcome
 from table_app import charts
 from table_app.columns import some_values
 from table_app.runs import Request
@@ -114,7 +115,7 @@ def _gap_map(outcome: Outcome) -> None:
 
 def _kinds(space: Workspace, upload: Upload, table: Table) -> None:
     def describe() -> pd.DataFrame:
-        about = Meaning.before_fit(
+        about = meaning_before_fit(
             Imputer(find_rules=False, group=None, time=None), table.frame
         ).columns
         about["kind"] = about["kind"].mask(about["scale"] == "log", LOG)

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -23,10 +23,10 @@ from moarm_core.errors import InputError, collect_warnings
 from moarm_core.storage import require_draws, write_bytes
 
 if TYPE_CHECKING:
-    from moarm_core import Imputer, Table
+    from moarm_core import Table
     from moarm_core.tabular.analysis.documents.blocks import Block
     from moarm_core.tabular.analysis.estimates import Analysis
-    from moarm_core.tabular.analysis.study import Study
+    from moarm_core.tabular.fitted_study import FittedStudy
 
 DOCUMENTS = (".docx", ".html", ".xlsx")
 Count = Annotated[int, Option("-m", "--samples", min=2, help="How many completed tables.")]
@@ -67,9 +67,10 @@ def analyse(
     from moarm_core.tabular.analysis.documents.results import document, sample_of, tipping_table
     from moarm_core.tabular.analysis.estimates import estimate
     from moarm_core.tabular.analysis.models.values import Values
-    from moarm_core.tabular.analysis.study import Study, categories_of
+    from moarm_core.tabular.analysis.study import categories_of
     from moarm_core.tabular.analysis.tipping import tipping_point
     from moarm_core.tabular.columns.panels.panel import column_of
+    from moarm_core.tabular.fitted_study import FittedStudy
     from moarm_core.tabular.model.fitted import stated
 
     imputer, asked, tipping = learning.chosen(said), model_of.specification(), None
@@ -81,8 +82,8 @@ def analyse(
     if model_of.by and model_of.formula:
         Values(column_of(given, model_of.by), as_levels=True)
     with collect_warnings() as warnings, progress_bar() as progress:
-        study = Study.fitted(question, imputer, table.frame, progress, bool(said.group))
-        question = asked.question(study.frame, categories_of(study.imputer))
+        study = FittedStudy.for_question(question, imputer, table.frame, progress, bool(said.group))
+        question = asked.question(study.frame, categories_of(study.imputation.structure))
         _warn_at_once(study.treatment_warning(question))
         study = study.completed(m, progress)
         found = estimate(question, study.tables, study)
@@ -145,11 +146,11 @@ def describe(
     from moarm_core.tabular.analysis.documents.results import document
     from moarm_core.tabular.analysis.documents.sample import Sample
     from moarm_core.tabular.analysis.methods import missing_data
-    from moarm_core.tabular.analysis.study import Study
+    from moarm_core.tabular.fitted_study import FittedStudy
 
     require_describable(table.frame, column or [], by, numbers)
     with collect_warnings() as warnings, progress_bar() as progress:
-        study = Study.fitted(None, learning.chosen(said), table.frame, progress)
+        study = FittedStudy.for_question(None, learning.chosen(said), table.frame, progress)
         _warn_at_once(study.treatment_warning(by) if by else [])
         study = study.completed(m, progress)
         lines = _summary(table, study, warnings, verbose)
@@ -182,10 +183,10 @@ def _write(
     write_bytes(path, export(source.name, blocks, path.suffix.lower()[1:], found and found.table()))
 
 
-def _summary(table: "Table", study: "Study", warnings: list[str], verbose: bool) -> list[str]:
+def _summary(table: "Table", study: "FittedStudy", warnings: list[str], verbose: bool) -> list[str]:
     table = replace(table, frame=table.frame.assign(**study.frame[[*study.auxiliaries]]))
     room = None if verbose else MOST_LINES
-    return summary(table, cast("Imputer", study.imputer), study.tables[0], warnings, room=room)
+    return summary(table, study.imputer, study.tables[0], warnings, room=room)
 
 
 COMMANDS = analyse, describe

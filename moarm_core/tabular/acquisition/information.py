@@ -15,6 +15,7 @@ from moarm_core.tabular.acquisition.answers import vetted
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.model.cases import Row, as_cases
+from moarm_core.tabular.model.networks.encoding import as_tensors
 from moarm_core.tabular.model.table_model import TableModel
 
 
@@ -39,9 +40,10 @@ def scores(
     require_choice("estimator", estimator, ESTIMATORS)
 
     def describe(values: Tensor, known: Tensor) -> Cells:
-        return model.conditional(Rows(model.schema.decode(values, known)), missing=False).cells
+        rows = Rows(model.schema.decode(values.numpy(), known.numpy()))
+        return model.conditional(rows, missing=False).cells
 
-    (values, known), nats = model.schema.encode(raw), np.empty(raw.shape)
+    (values, known), nats = as_tensors(model.schema, raw), np.empty(raw.shape)
     noise = Noise.by_content(model.seed if seed is None else seed, values, known)
     for rows in (slice(first, first + 64) for first in range(0, len(raw), 64)):
         nats[rows] = ESTIMATORS[estimator](describe, values[rows], known[rows], target, noise[rows])

@@ -20,6 +20,7 @@ from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.network import AnswerNetwork, Belief, Knots
 from moarm_core.tabular.columns.column import Category
 from moarm_core.tabular.columns.schema import Rows
+from moarm_core.tabular.model.networks.encoding import as_tensors
 from moarm_core.tabular.model.sampling import sample
 
 DISCOUNT = 0.3  # of what the next question would remove: two columns may inform only together
@@ -78,7 +79,7 @@ class Respondents:
     def __init__(self, goal: Goal, raw: np.ndarray, knots: Knots, batch: int) -> None:
         self.goal, self.raw, self.random = goal, raw, np.random.default_rng(goal.model.seed)
         self.positions = knots.positions(self.raw)
-        self.values, self.has = goal.model.schema.encode(self.raw)
+        self.values, self.has = as_tensors(goal.model.schema, self.raw)
         self.available = ~np.isnan(self.raw)
         self.available[:, goal.targets] = False
         self.rows = np.zeros(batch, dtype=int)

@@ -33,7 +33,7 @@ def complete(
     if not filling.gaps.any():
         return [filling.door.frame.copy() for _ in range(count)]
     known = model.schema.encode(filling.given.raw)[1]
-    is_empty = ~known.numpy().any(0) & filling.wanted(filling.given.raw).any(0)
+    is_empty = ~known.any(0) & filling.wanted(filling.given.raw).any(0)
     empty = [model.schema.elements[element].name for element in np.flatnonzero(is_empty)]
     if empty or known.any(1).sum() < FEWEST_ROWS:
         lack = f"no value in {listed(empty)}" if empty else f"only {counted(len(frame), 'row')}"

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from moarm_core import __version__
 from moarm_core.errors import counted, listed
 from moarm_core.tabular.analysis.models.question import Question
 from moarm_core.tabular.analysis.models.regression import Regression
@@ -73,24 +72,24 @@ def cautions(found: "Analysis") -> list[str]:
             f"The numbers of {listed(coded)} are taken as categories. For one slope, write"
             f" I({quoted(coded[0])})."
         )
-    model = found.study.imputer.model_ if found.study else None
-    panel = model.structure.panel if model else None
+    structure = found.study.imputation.structure if found.study else None
+    panel = structure.panel if structure else None
     if (panel or question.stacks_visits) and not (question.cluster or question.group):
         notes.append(
             "The rows belong together in time or in units, but this analysis takes them as"
             " independent, so its intervals may be too narrow. Name a cluster, or fit a mixed"
             " model."
         )
-    if model and found.is_pooled:
-        modelled = {model.structure.long_name(c.name): c for c in model.schema.elements}
+    if structure and found.is_pooled:
+        modelled = {structure.long_name(c.name): c for c in structure.schema.elements}
         keys = [*modelled, *(panel.names if panel else []), question.cluster, question.group]
         if outside := [name for name in question.names if name not in keys]:
             notes.append(
                 f"The fills ignore {listed(outside)}, which weakens its relations. Give it a kind."
             )
-    if model and (
+    if structure and (
         coded := [
-            n for c in model.schema.elements if c.codes and (n := str(c.name)) in question.names
+            n for c in structure.schema.elements if c.codes and (n := str(c.name)) in question.names
         ]
     ):
         notes.append(
@@ -123,7 +122,7 @@ def missing_data(study: Study, names: list[str], is_imputed: bool) -> list[str]:
         sentences.append(
             f"We set {counted(study.emptied, 'recorded value')} to missing as implausible."
         )
-    for name, value in study.imputer._settings.choices.blank_means.items():
+    for name, value in study.imputation.choices.blank_means.items():
         sentences += [f"Where {name} was empty, we took it to be {shown(value)}."] * (name in names)
     skipped, opening = verdicts == NOT_APPLICABLE, f"Of {counted(len(verdicts), 'row')}"
     if (outside := skipped.any(axis=1)).any():
@@ -148,27 +147,29 @@ def missing_data(study: Study, names: list[str], is_imputed: bool) -> list[str]:
 
 
 def _imputation(study: Study) -> list[str]:
-    model, panel = study.imputer.model_, study.imputer.model_.structure.panel
+    imputation = study.imputation
+    structure = imputation.structure
+    panel = structure.panel
     sentences = [
         f"We made {len(study.tables)} completed data sets by multiple imputation with MO-ARM"
-        f" {__version__} (seed {model.seed}), an order-agnostic autoregressive network (Peis, Olmos"
-        ' and Frellsen, "Order-Agnostic Autoregressive Modelling with Missing Data"), using'
-        f" {counted(len(model.schema.elements), 'variable')} and assuming"
-        f" {ASSUMPTIONS[model.mechanism]}."
+        f" {imputation.version} (seed {imputation.seed}), an order-agnostic autoregressive network"
+        ' (Peis, Olmos and Frellsen, "Order-Agnostic Autoregressive Modelling with Missing Data"),'
+        f" using {counted(len(structure.schema.elements), 'variable')} and assuming"
+        f" {ASSUMPTIONS[imputation.mechanism]}."
     ]
     if study.auxiliaries:
         sentences.append(
             "These included the event indicator and the Nelson–Aalen cumulative hazard (White and"
             " Royston)."
         )
-    if panel and model.schema.has_context:
+    if panel and structure.schema.has_context:
         unit = f"of the same {' and '.join(panel.groups)}" if panel.groups else "near it in time"
         sentences.append(f"A row was imputed also from the other rows {unit}.")
     sentences.append(
         "Each data set was drawn from a network trained under its own Bayesian-bootstrap"
         f" weights{f', one for each {study.cluster}' if study.cluster else ''}."
     )
-    if rules := model.structure.rules:
+    if rules := structure.rules:
         sentences.append(f"Imputed values obeyed {counted(len(rules), 'logical rule')}.")
     return sentences
 

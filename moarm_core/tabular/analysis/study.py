@@ -1,78 +1,42 @@
 """A table with gaps, and the completed tables that suit one analysis of it."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn import clone
 
 from moarm_core.errors import counted
-from moarm_core.progress import OnProgress, silent
-from moarm_core.tabular.analysis.completing import complete
 from moarm_core.tabular.analysis.models.question import Question
-from moarm_core.tabular.analysis.models.regression import HAZARD
 from moarm_core.tabular.analysis.models.values import units_of
 from moarm_core.tabular.columns.column import Category, Numeric
-from moarm_core.tabular.columns.doubtful_codes import require_settled
 from moarm_core.tabular.columns.values import as_numbers
-from moarm_core.tabular.model.fitted import Fitted, door_of, stated
+from moarm_core.tabular.discovery.structure import Structure
+from moarm_core.tabular.model.gaps.choices import Choices
 from moarm_core.tabular.model.gaps.outcome import FILLED, Outcome
-from moarm_core.tabular.model.settings import UNSET
+
+
+class Imputation(NamedTuple):
+    """How the tables are completed, as far as an analysis and its report need to know."""
+
+    structure: Structure
+    choices: Choices
+    kinds: Mapping[Any, str] | None  # those that the table's owner gave
+    mechanism: str
+    seed: int
+    version: str  # of MO-ARM
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    imputer: Fitted
+    imputation: Imputation
     frame: pd.DataFrame  # with what its blanks mean, and with the auxiliary columns last
     auxiliaries: Sequence[str] = ()
     cluster: str | None = None  # whose rows are resampled together
     emptied: int = 0  # known values that were made gaps, for being wrong
     tables: Sequence[pd.DataFrame] = field(default_factory=list)
-
-    @classmethod
-    def fitted(
-        cls,
-        question: Question | None,
-        imputer: Any,
-        frame: pd.DataFrame,
-        progress: OnProgress = silent,
-        keep_group: bool = False,
-    ) -> "Study":
-        """With `imputer` if it is fitted and has all that the question needs, or else with a copy.
-
-        The copy fills a row from the rest of its cluster, unless it has a group or must keep none.
-        """
-        frame, changes = stated(imputer, frame), dict[str, Any]()
-        if question:
-            require_settled(frame, question.repeated.sources(question.averaged), imputer.kinds)
-        own = question.auxiliaries(frame) if question else {}
-        own = {name: values.to_numpy() for name, values in own.items() if name not in frame}
-        if own:
-            kinds = {name: "number" if name == HAZARD else "category" for name in own}
-            frame, changes["kinds"] = frame.assign(**own), {**(imputer.kinds or {}), **kinds}
-        cluster, is_fitted = cluster_of(question, frame), hasattr(imputer, "model_")
-        is_open = (
-            imputer.group in (None, "auto", UNSET) and imputer.preset != "paper" and not keep_group
-        )
-        if cluster and is_open and not (is_fitted and imputer.group_ == cluster):
-            changes["group"] = cluster
-        if changes or not is_fitted:
-            given = imputer
-            imputer = clone(given).set_params(**changes).fit(frame, progress=progress)
-            if is_fitted and given.mechanism == "self-masking":  # its slopes may be assumed ones
-                imputer.set_slopes(given.slopes_.filter(imputer.slopes_.index))
-        return cls(imputer, frame, [*own], cluster)
-
-    def completed(self, count: int, progress: OnProgress = silent, emptied: int = 0) -> "Study":
-        model, settings = self.imputer.model_, self.imputer._settings
-        frame, cluster = self.imputer._frame(self.frame), self.cluster
-        if cluster and model.structure.pivot and cluster not in door_of(self.imputer, frame).wide:
-            cluster = None  # it names the columns of the wide table
-        tables = complete(model, frame, settings, count, model.seed, progress, cluster)
-        return Study(self.imputer, self.frame, self.auxiliaries, cluster, emptied, tables)
 
     @property
     def names(self) -> list[str]:
@@ -84,7 +48,7 @@ class Study:
 
     @cached_property
     def outcome(self) -> Outcome:
-        structure, choices = self.imputer.model_.structure, self.imputer._settings.choices
+        structure, choices = self.imputation.structure, self.imputation.choices
         return Outcome(structure, choices, self.frame, next(iter(self.tables), None))
 
     def verdicts(self, names: Collection[str]) -> pd.DataFrame:
@@ -121,19 +85,18 @@ def cluster_of(question: Question | None, frame: pd.DataFrame) -> str | None:
     return name if units_of(frame, name).dropna().duplicated().any() else None
 
 
-def categories_of(imputer: Fitted) -> list[str]:
-    """The columns that it takes for categories. Of 0 and 1, a slope says the same."""
+def categories_of(structure: Structure) -> list[str]:
+    """The columns that are taken for categories. Of 0 and 1, a slope says the same."""
     return [
         str(column.name)
-        for column in imputer.model_.schema.elements
+        for column in structure.schema.elements
         if isinstance(column, Category)
         and not np.isin(as_numbers(pd.Series(column.levels)), [0, 1]).all()
     ]
 
 
-def measurements_of(imputer: Fitted) -> list[str]:
+def measurements_of(structure: Structure) -> list[str]:
     """The columns that say something of a row, as its number or its name does not."""
-    structure = imputer.model_.structure
     keys = structure.panel.groups if structure.panel else []
     modelled = {
         structure.long_name(column.name)

@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from moarm_core.method.likelihoods import SPIKE_SCALE
 from moarm_core.tabular.columns.censoring import Limit
 from moarm_core.tabular.columns.clocks import DAY, HOUR, clock_seconds, clocks_like, spell_clocks
 from moarm_core.tabular.columns.rounding import round_range, rounded_outward
@@ -40,6 +39,8 @@ NUMBER, WHOLE, LOG, CATEGORY, DATE, CLOCK, DURATION, ANGLE, PASSED = KINDS = (
     "passed through",
 )
 PERIODS = {CLOCK: DAY, ANGLE: 360}  # of the kinds that wrap round
+# A spike is a component with a fixed mean and this scale, which is narrower than data is recorded.
+SPIKE_SCALE = 1e-6
 POOLED = "(another value)"  # the label of the level that stands for all of a category's rare ones
 
 

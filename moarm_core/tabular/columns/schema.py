@@ -1,4 +1,4 @@
-"""All the columns of a table: from a frame to raw values and tensors, and back."""
+"""All the columns of a table: from a frame to raw and encoded values, and back."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import torch
-from torch import Tensor
 
 from moarm_core.errors import InputError, listed, unknown_column, warn
 from moarm_core.tabular.columns.censoring import limits_in
@@ -38,7 +36,7 @@ class Rows:
     raw: np.ndarray
     censoring: np.ndarray | None = None  # (rows, elements, 2) ends, and infinite for other cells
     places: Places | None = None  # in a panel
-    context: Tensor | None = None  # what the other rows of a panel say
+    context: Any = None  # what the other rows of a panel say, in the network's own terms
     nearest: np.ndarray | None = None  # (rows, elements, 2) known values before and after a count
     rare_at_hand: tuple[int, ...] = ()  # the elements in which a gap may draw the pooled level
 
@@ -246,31 +244,29 @@ class Schema:
         known = (~np.isnan(raw)).sum(0).clip(1)
         return (np.array(counts + [0] * len(self.categories)) / known).tolist()
 
-    def encode(self, raw: np.ndarray) -> tuple[Tensor, Tensor]:
+    def encode(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The network's (rows, elements) values, with 0 for what is unknown, and what is known."""
         values = np.empty(raw.shape, dtype=np.float32)
         for element, column in enumerate(self.numbers):
             values[:, element] = column.encode(raw[:, element])
         values[:, len(self.numbers) :] = Category.encode(raw[:, len(self.numbers) :])
-        tensor = torch.from_numpy(values)
-        return tensor.nan_to_num(), ~tensor.isnan()
+        return np.nan_to_num(values), ~np.isnan(values)
 
-    def decode(self, values: Tensor, known: Tensor) -> np.ndarray:
+    def decode(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
         """The inverse of `encode`, to each column's precision."""
         raw = np.empty(values.shape, order="F")
         for element, column in enumerate(self.elements):
-            own = column.decode(values[:, element].numpy())
+            own = column.decode(values[:, element])
             raw[:, element] = column.grid.round(own) if column.grid else own
-        return np.where(known.numpy(), raw, np.nan)
+        return np.where(known, raw, np.nan)
 
     def design_matrix(
-        self, values: Tensor, known: Tensor, rarest: float = 0.02
+        self, z: np.ndarray, given: np.ndarray, rarest: float = 0.02
     ) -> tuple[np.ndarray, np.ndarray]:
         """Centred inputs for a linear model, 0 where unknown, and the element that each is from.
 
         They are the numbers, and a dummy for each level that is commoner than `rarest`.
         """
-        z, given = values.numpy(), known.numpy()
         parts = [(element, z[:, element].clip(-4, 4)) for element in range(len(self.numbers))]
         for element in range(len(self.numbers), len(self.elements)):
             counts = np.bincount(z[given[:, element], element].astype(int))

@@ -28,7 +28,7 @@ def sharp_groups(schema: Schema, book: Rulebook, raw: np.ndarray) -> list[SharpG
     found: dict[int, tuple[float, SharpGroups]] = {}
     if schema.has_context or not count or not schema.categories:
         return []
-    values, known = (t.numpy() for t in schema.encode(raw[:: -(-len(raw) // SAMPLE_ROWS)]))
+    values, known = schema.encode(raw[:: -(-len(raw) // SAMPLE_ROWS)])
     z = pd.DataFrame(np.where(known, values, np.nan)[:, :count])
     tied = {(a, b) for part in book.ties for a in part.elements for b in part.elements}
     for category, column in enumerate(schema.categories, count):

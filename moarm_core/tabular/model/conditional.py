@@ -10,14 +10,13 @@ import torch
 
 from moarm_core.method.hardware import LANES
 from moarm_core.method.likelihoods import (
-    SPIKE_SCALE,
     Categorical,
     Cells,
     TruncatedMixture,
     truncate,
 )
 from moarm_core.method.noise import Noise
-from moarm_core.tabular.columns.column import Modelled, Numeric
+from moarm_core.tabular.columns.column import SPIKE_SCALE, Modelled, Numeric
 from moarm_core.tabular.columns.support import Support
 from moarm_core.tabular.columns.transforms import turned
 

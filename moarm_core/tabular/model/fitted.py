@@ -6,9 +6,12 @@ import pandas as pd
 
 from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.schema import Schema
+from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.filling import Filling
+from moarm_core.tabular.model.learning.understanding import structure_for
 from moarm_core.tabular.model.settings import Settings, as_names
 from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.review.summary import Meaning
 
 
 class Fitted(Protocol):
@@ -25,6 +28,10 @@ class Fitted(Protocol):
     def transform(self, X: Any) -> Any: ...
 
     def interval(self, X: Any) -> tuple[Any, Any]: ...
+
+
+def structure_of(imputer: Fitted) -> Structure:
+    return imputer.model_.structure
 
 
 def schema_of(imputer: Fitted) -> Schema:
@@ -63,3 +70,11 @@ def overruled(imputer: Fitted, not_applicable: str, leave: Any, fill: Any) -> di
 
 def filling_of(imputer: Fitted, frame: pd.DataFrame) -> Filling:
     return Filling(imputer.model_, stated(imputer, frame), imputer._settings)
+
+
+def meaning_of(imputer: Fitted, frame: pd.DataFrame) -> Meaning:
+    return Meaning(imputer.model_.structure, imputer._settings.choices, frame)
+
+
+def meaning_before_fit(imputer: Fitted, frame: pd.DataFrame) -> Meaning:
+    return Meaning(structure_for(frame, imputer._settings), imputer._settings.choices, frame)

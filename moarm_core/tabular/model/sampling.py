@@ -9,7 +9,7 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from moarm_core.errors import warn
-from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture
+from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
 from moarm_core.method.missingness import (
     effective_sample_size,
     importance_weights,
@@ -19,10 +19,12 @@ from moarm_core.method.missingness import (
 from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.sampler import completions
+from moarm_core.tabular.columns.column import SPIKE_SCALE
 from moarm_core.tabular.columns.panels.neighbours import rounds
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.projection import mend
 from moarm_core.tabular.model.conditional import Conditional
+from moarm_core.tabular.model.networks.encoding import as_tensors
 from moarm_core.tabular.model.table_model import TableModel
 
 MOST_STEPS = 64  # rows with more gaps than this are drawn in blocks, if no rule ties them
@@ -77,7 +79,7 @@ def weighted_draws(
     Without `noise`, a row's draws depend on nothing but the row and the model's seed.
     """
     book, collapsed = model.book, 0
-    z, observed = model.schema.encode(rows.raw)
+    z, observed = as_tensors(model.schema, rows.raw)
 
     def describe(values: Tensor, known: Tensor) -> Any:
         raw = values.where(known, torch.nan).numpy()
@@ -129,7 +131,7 @@ def as_conditional(
 
 
 def _encoded(model: TableModel, drawn: np.ndarray) -> Tensor:
-    return model.schema.encode(drawn.reshape(-1, drawn.shape[2]))[0].view(drawn.shape)
+    return as_tensors(model.schema, drawn.reshape(-1, drawn.shape[2]))[0].view(drawn.shape)
 
 
 class _Numbered(NamedTuple):

@@ -16,10 +16,9 @@ from moarm_core.errors import (
     require_count,
     require_number,
 )
+from moarm_core.tabular.columns.panels.panel import AUTO
 from moarm_core.tabular.columns.values import gaps_of
-from moarm_core.tabular.discovery.panels.choice import AUTO
-from moarm_core.tabular.discovery.structure import Structure, understand
-from moarm_core.tabular.model.gaps.choices import Choices, require_known, rule_lines
+from moarm_core.tabular.model.gaps.choices import Choices, rule_lines
 from moarm_core.tabular.model.learning.presets import PRESETS
 
 MECHANISMS = ("ignorable", "self-masking", "mnar")
@@ -88,39 +87,6 @@ class Settings:
     def choices(self) -> Choices:
         names = as_names(self.fill), as_names(self.leave)
         return Choices.of(self.rule_texts, *names, self.blank_means or {})
-
-    def understand(self, frame: pd.DataFrame) -> Structure:
-        if frame.empty:
-            raise InputError(
-                "The table has no rows or no columns, so there is nothing to learn from."
-            )
-        # To say that high or low values go missing is to say that numbers have an order.
-        find_labels = self.mechanism != "self-masking"
-        group, time = self.group, self.time
-        if is_paper := self.preset == "paper":
-            if any(name not in (None, AUTO) for name in (group, time)):
-                raise InputError(
-                    "The paper's network sees one row at a time. Choose another preset, or no group"
-                    " and no time."
-                )
-            group = time = None
-        require_known(self.choices, frame)
-        frame = self.choices.spelled_out(frame)
-        structure = understand(
-            frame,
-            self.kinds,
-            self.choices.rules,
-            self.find_rules,
-            find_labels,
-            group,
-            time,
-            find_log=not is_paper,
-            to_fill=self.choices.fill,
-            conditions=[where for _, where in self.choices.leave_where],
-        )
-        for name in (str(n) for n in structure.schema.names if str(n) in self.choices.fill):
-            structure.schema.element(name)  # one that is passed through can't be filled
-        return structure
 
 
 def as_names(names: Collection[Any] | str | None) -> list[Any]:

@@ -20,6 +20,7 @@ from moarm_core.tabular.model.conditional import RULED_OUT, Conditional, in_z
 from moarm_core.tabular.model.gaps.blanks import given_blanks
 from moarm_core.tabular.model.networks.calibration import Calibration
 from moarm_core.tabular.model.networks.context import Context, Surroundings, residuals
+from moarm_core.tabular.model.networks.encoding import as_tensors
 from moarm_core.tabular.model.networks.network import Ensemble, Size, TableNetwork
 from moarm_core.tabular.model.networks.paper_network import PaperNetwork
 
@@ -178,7 +179,7 @@ class TableModel(nn.Module):
 
     def encode(self, raw: np.ndarray) -> tuple[Tensor, Tensor]:
         """The network has never seen a value where none applies, and isn't shown one."""
-        return self.schema.encode(np.where(self.book.skipped(raw), np.nan, raw))
+        return as_tensors(self.schema, np.where(self.book.skipped(raw), np.nan, raw))
 
     @torch.no_grad()
     def predict(self, values: Tensor, known: Tensor, context: Tensor | None = None) -> Cells:

@@ -38,7 +38,7 @@ def check(
     """
     schema, frame = model.schema, Door(model.structure.pivot, frame).wide
     given, positions = schema.read(frame), schema.positions(frame, schema.elements)
-    known, random = schema.encode(given.raw)[1].numpy(), np.random.default_rng(model.seed)
+    known, random = schema.encode(given.raw)[1], np.random.default_rng(model.seed)
     if given.places:  # single cells would flatter a model that looks at the next row
         gaps = schema.gaps(frame, given) & ~model.book.skipped(given.raw)
         hidden = hide_like_gaps(given.places, known, gaps, HIDDEN_SHARE, random)

@@ -16,11 +16,11 @@ from moarm_core.tabular.columns.column import Category, Modelled
 from moarm_core.tabular.columns.rounding import round_knots
 from moarm_core.tabular.columns.values import gaps_of, shown
 from moarm_core.tabular.files.table import Table
-from moarm_core.tabular.model.fitted import Fitted, door_of
+from moarm_core.tabular.model.fitted import Fitted, door_of, meaning_of
 from moarm_core.tabular.model.posterior import bins
 from moarm_core.tabular.review.check import verdict_in_words
 from moarm_core.tabular.review.hints import empty_together, hidden_ends
-from moarm_core.tabular.review.summary import FILLED, Meaning
+from moarm_core.tabular.review.summary import FILLED
 from moarm_core.tabular.review.wording import readable
 
 MOST_SUSPECTS, BANDS, BARS, LEVELS = 200, 500, 20, 6
@@ -38,7 +38,7 @@ def report(
     refitted: bool = True,
 ) -> bytes:
     frame, schema = table.frame, imputer.model_.schema
-    meaning = Meaning.of(imputer, frame)
+    meaning = meaning_of(imputer, frame)
     outcome = meaning.outcome(filled, table.emptied)
     counts, verdicts, wide = outcome.table(), outcome.by_element, door_of(imputer, filled).wide
     positions = schema.positions(wide, schema.elements)

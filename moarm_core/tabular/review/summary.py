@@ -18,7 +18,6 @@ from moarm_core.tabular.constraints.rule import Rule
 from moarm_core.tabular.discovery.said import OF_TEST
 from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.files.table import Table
-from moarm_core.tabular.model.fitted import Fitted
 from moarm_core.tabular.model.gaps.choices import Choices, leave_where, rule_lines
 from moarm_core.tabular.model.gaps.outcome import FILLED, LEFT, NOT_APPLICABLE, Outcome, Reason
 
@@ -32,14 +31,6 @@ class Meaning:
         self._door, self.rules = Door(structure.pivot, choices.spelled_out(frame)), structure.rules
         self._rows = self._schema.read(self._door.wide)
         self.columns, self.panel = self._schema.describe(), structure.panel
-
-    @classmethod
-    def before_fit(cls, imputer: Fitted, frame: pd.DataFrame) -> "Meaning":
-        return cls(imputer._settings.understand(frame), imputer._settings.choices, frame)
-
-    @classmethod
-    def of(cls, imputer: Fitted, frame: pd.DataFrame) -> "Meaning":
-        return cls(imputer.model_.structure, imputer._settings.choices, frame)
 
     @property
     def placing(self) -> str:

@@ -14,6 +14,7 @@ from moarm_core.tabular.columns.column import Category, Numeric
 from moarm_core.tabular.columns.panels.pivot import Door
 from moarm_core.tabular.columns.schema import Rows
 from moarm_core.tabular.constraints.rule import Rule
+from moarm_core.tabular.model.networks.encoding import as_tensors
 from moarm_core.tabular.model.table_model import TableModel
 from moarm_core.tabular.review import evidence, wording
 from moarm_core.tabular.review.cross_fitting import folds_of
@@ -46,7 +47,7 @@ class Review:
         self.given = self.schema.read(frame)
         self.positions = self.schema.positions(frame, self.schema.elements)
         self.raw, self.folds = self.given.raw, folds_of(model, self.given, progress)
-        self.z, self.usable = self.schema.encode(self.raw)
+        self.z, self.usable = as_tensors(self.schema, self.raw)
         self.trusted = self.usable.clone()
         for index, column in enumerate(self.schema.numbers):
             self.trusted[:, index] &= ~torch.from_numpy(column.is_outlier(self.raw[:, index]))

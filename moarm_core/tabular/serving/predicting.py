@@ -143,7 +143,7 @@ def log_likelihoods(filling: Filling) -> pd.Series:
     model, door, elements = filling.model, filling.door, filling.schema.elements
     rows = replace(model.in_context(filling.given), censoring=None)
     known = model.schema.encode(filling.given.raw)[1]
-    scored = known.numpy() & ~np.array([*map(model.schema.places_rows, elements)])
+    scored = known & ~np.array([*map(model.schema.places_rows, elements)])
     # Cells that share a step are far apart in that order, and so seldom tied to each other.
     steps = model.structure.ranks.argsort(kind="stable").argsort() % MOST_STEPS
     row_of, step_of = np.nonzero(scored @ (steps[:, None] == np.arange(MOST_STEPS)))

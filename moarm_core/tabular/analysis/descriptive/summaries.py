@@ -55,8 +55,8 @@ def variables(
 
     `codes` are a file's labels for the numbers of its columns.
     """
-    categories, found = categories_of(study.imputer), []
-    own = [name for name in measurements_of(study.imputer) if name in study.names]
+    categories, found = categories_of(study.imputation.structure), []
+    own = [name for name in measurements_of(study.imputation.structure) if name in study.names]
     visits = {name: family for family in families(own).values() for name in family}
     for name in dict.fromkeys(own if names is None else names):
         # A fill may be a value that was never seen, so the levels are a completed table's.
@@ -82,7 +82,7 @@ def variables(
         spread = min(known.std(), np.ptp(known.quantile([0.25, 0.75])) or np.inf)
         found.append(Variable(values, usual if form == "auto" else form, spread, False))
     averaged = [variable.values.name for variable in found if variable.values.is_amount]
-    require_settled(study.frame, averaged, study.imputer._settings.kinds)
+    require_settled(study.frame, averaged, study.imputation.kinds)
     return found
 
 

@@ -14,6 +14,8 @@ from moarm_core.tabular.columns.values import as_seconds, gaps_of, level_key
 # A cycle's length in seconds, and how many harmonics describe it.
 CYCLES = {DAY: 4, 7 * DAY: 3, 365.25 * DAY: 2}
 
+AUTO = "auto"  # in place of a column's name, to have the unit or the time found
+
 
 class Places(NamedTuple):
     units: np.ndarray  # a code for each row; one that names no unit is a unit of its own

@@ -123,7 +123,7 @@ class GapSearch:
 
     @cached_property
     def _z(self) -> np.ndarray:
-        values, given = (part.numpy() for part in self.schema.encode(self.raw))
+        values, given = self.schema.encode(self.raw)
         z: np.ndarray = (values - values.sum(0) / given.sum(0).clip(1)) * given
         return z / np.sqrt((z**2).sum(0) / given.sum(0).clip(1)).clip(1e-12)
 

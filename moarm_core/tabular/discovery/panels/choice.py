@@ -9,7 +9,7 @@ import pandas as pd
 
 from moarm_core.errors import InputError
 from moarm_core.tabular.columns.column import Category
-from moarm_core.tabular.columns.panels.panel import Panel, column_of, index_names
+from moarm_core.tabular.columns.panels.panel import AUTO, Panel, column_of, index_names
 from moarm_core.tabular.columns.panels.pivot import Pivot
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.columns.values import content, plain
@@ -18,7 +18,6 @@ from moarm_core.tabular.discovery.panels.long_format import find_pivot
 from moarm_core.tabular.discovery.panels.times import given_time
 from moarm_core.tabular.discovery.panels.trial import Trial
 
-AUTO = "auto"
 # The share of the hidden cells' loss that other rows must take away.
 LEAST_GAIN, LEAST_IF_REGULAR = 0.1, 0.02
 LEAST_IF_FEW = 0.3  # in the few columns that vary within a unit: it takes several times as long

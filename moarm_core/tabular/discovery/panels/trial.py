@@ -28,8 +28,8 @@ class Trial:
     def __init__(self, frame: pd.DataFrame, schema: Schema) -> None:
         self.frame, self.schema = frame, schema
         rows = schema.read(frame)
-        self.encoded, self.gaps = schema.encode(rows.raw), schema.gaps(frame, rows)
-        self.values, self.known = (part.numpy() for part in self.encoded)
+        self.values, self.known = schema.encode(rows.raw)
+        self.gaps = schema.gaps(frame, rows)
 
     def varying(self, panel: Panel) -> np.ndarray:
         """The elements that are not the same in all rows of a unit."""
@@ -41,7 +41,7 @@ class Trial:
     def _regressions(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Inputs, the element that each is from, and each number's ridge slopes on the others."""
         count = len(self.schema.numbers)
-        inputs, owners = self.schema.design_matrix(self.encoded[0], self.encoded[1], 0.01)
+        inputs, owners = self.schema.design_matrix(self.values, self.known, 0.01)
         inputs, owners = inputs[:, : max(count, 400)], owners[: max(count, 400)]
         some = inputs[:: len(inputs) // TRIAL_ROWS + 1]
         return inputs, owners, slopes_on_others(some, some[:, :count], penalty=1)

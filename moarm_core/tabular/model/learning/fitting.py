@@ -33,6 +33,8 @@ from moarm_core.tabular.model.learning.loss import Training, table_loss
 from moarm_core.tabular.model.learning.panel_training import PanelTraining
 from moarm_core.tabular.model.learning.presets import plan_for
 from moarm_core.tabular.model.learning.slopes import learn_slopes
+from moarm_core.tabular.model.learning.understanding import structure_for
+from moarm_core.tabular.model.networks.encoding import as_tensors
 from moarm_core.tabular.model.networks.linear import MOST_DENSE
 from moarm_core.tabular.model.networks.network import TableNetwork
 from moarm_core.tabular.model.networks.stack import one_of, stacked
@@ -49,7 +51,7 @@ def fit_model(
     """The model, and whether the clock cut its training short."""
     choose_device(settings.device, is_light=True)  # a wrong name fails before the search for rules
     with time_limit(settings.max_seconds) as limit:
-        structure = settings.understand(frame)
+        structure = structure_for(frame, settings)
         if limit.cut_short:
             warn(
                 "There was no time to try all columns for sums, formulas and orders. Allow more"
@@ -192,7 +194,7 @@ def training_cells(structure: Structure, rows: Rows, seed: int) -> Training:
         )
     if empty := [column.name for column in passed if column.reason == EMPTY]:
         warn(f"There is no value to learn from in {listed(empty)}: left as it is.")
-    values, observed = schema.encode(rows.raw)
+    values, observed = as_tensors(schema, rows.raw)
     for index, column in enumerate(schema.numbers):
         if (outliers := column.is_outlier(rows.raw[:, index])).any():
             warn(

@@ -11,7 +11,8 @@ import torch.nn.functional as F
 from scipy.optimize import minimize
 from torch import Tensor, nn
 
-from moarm_core.method.likelihoods import SPIKE_SCALE, Cells, GaussianMixture
+from moarm_core.method.likelihoods import Cells, GaussianMixture
+from moarm_core.tabular.columns.column import SPIKE_SCALE
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.discovery.structure import Structure
 from moarm_core.tabular.model.learning.loss import Training

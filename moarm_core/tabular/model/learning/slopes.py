@@ -8,6 +8,7 @@ from torch import Tensor
 
 from moarm_core.method.self_masking import fit_slope, trusted
 from moarm_core.progress import OnProgress, Progress, silent
+from moarm_core.tabular.model.networks.encoding import as_tensors
 from moarm_core.tabular.model.table_model import TableModel
 
 
@@ -20,8 +21,8 @@ def learn_slopes(
     """Each number's self-masking slope, per standard deviation on the network's scale."""
     count = len(model.schema.numbers)
     raw = raw[:: -(-len(raw) // max(1000, min(8000, 160_000 // max(count, 1))))]
-    (values, observed), asked = model.schema.encode(raw), model.book.applies(raw)
-    inputs, owners = model.schema.design_matrix(values, observed)
+    (values, observed), asked = as_tensors(model.schema, raw), model.book.applies(raw)
+    inputs, owners = model.schema.design_matrix(values.numpy(), observed.numpy())
     slopes, shares = torch.zeros(2, count)
 
     def fit(index: int, side: float = 0) -> None:

@@ -14,12 +14,12 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from moarm_core.method.likelihoods import (
-    SPIKE_SCALE,
     Categorical,
     Cells,
     GaussianMixture,
     log_sum_exp,
 )
+from moarm_core.tabular.columns.column import SPIKE_SCALE
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.model.networks.factors import Factors
 

@@ -11,8 +11,9 @@ from torch import Tensor, nn
 
 from moarm_core.method.hardware import fast_precision
 from moarm_core.method.layers import Dense, Products, Residual
-from moarm_core.method.likelihoods import SPIKE_SCALE, Categorical, Cells, GaussianMixture
+from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
 from moarm_core.method.model import conceal
+from moarm_core.tabular.columns.column import SPIKE_SCALE
 from moarm_core.tabular.columns.rounding import round_knots
 from moarm_core.tabular.columns.schema import Schema
 from moarm_core.tabular.discovery.structure import Structure
