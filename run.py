@@ -113,7 +113,7 @@ def main() -> int:
     set_up("[test]" if command == "test" else "")
     if command == "test":
         return run_checks(rest)
-    return run_module("moarm_core", command, *rest)
+    return run_module("moarm_cli", command, *rest)
 
 
 if __name__ == "__main__":

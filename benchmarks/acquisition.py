@@ -22,11 +22,11 @@ from benchmarks.rivals import diffputer, miwae
 from moarm_core import Imputer, make_gaps
 from moarm_core.method.hardware import fast_precision
 from moarm_core.tabular.acquisition.advisers import adviser_for
-from moarm_core.tabular.acquisition.fixed_form import Learner, fixed_form, linear
 from moarm_core.tabular.acquisition.goal import goal_of
 from moarm_core.tabular.acquisition.replay import Replay
-from moarm_core.tabular.columns.column import Category
-from moarm_core.tabular.model.fitted import schema_of
+from moarm_core.tabular.fitted import schema_of
+from moarm_data.columns.column import Category
+from moarm_data.statistics.fixed_form import Learner, fixed_form, linear
 
 STEPS, DRAWS, BINS = 5, 100, 5
 SPLITS = {"psych-bfi": 3, "breast_cancer": 5}  # one split of a small table says little

@@ -11,7 +11,7 @@ import pandas as pd
 from benchmarks.draws import RATE, TABLES, holed
 from benchmarks.protocol import load, options, row_imputer
 from benchmarks.records import Records
-from moarm_core.errors import collect_warnings
+from moarm_data.errors import collect_warnings
 
 SHAPES = [f"{rows}x{columns}" for rows in (30, 100, 400, 2000) for columns in (5, 20, 100, 300)]
 CELLS, ROWS, MOST_MASKS = 500, 120, 12  # masks are pooled until they have this many gaps and rows

@@ -13,10 +13,10 @@ from benchmarks.peers import Coded
 from benchmarks.protocol import Split, row_imputer
 from benchmarks.rivals import RIVALS
 from benchmarks.rivals.common import in_stages
-from moarm_core.tabular.model.filling import Filling
-from moarm_core.tabular.model.learning.fitting import Learner
-from moarm_core.tabular.model.learning.understanding import structure_for
-from moarm_core.tabular.model.settings import Settings
+from moarm_core.tabular.filling.filling import Filling
+from moarm_core.tabular.learning.fitting import Learner
+from moarm_core.tabular.learning.understanding import structure_for
+from moarm_core.tabular.settings import Settings
 
 PAPER_STEPS = 8000
 LEVEL = 0.005  # a method has levelled off once twice the training gains less than this share

@@ -16,8 +16,8 @@ import torch
 from benchmarks.protocol import row_imputer
 from benchmarks.records import Records, machine
 from moarm_core import Imputer, Inpainter, InputError, make_gaps
-from moarm_core.errors import collect_warnings
 from moarm_core.method.hardware import choose_device
+from moarm_data.errors import collect_warnings
 
 SUBJECTS = ("face", "500x10", "20000x10", "1000x50", "1000x200", "10000x50")
 # A task's name, its work, and what must hold of the result. Results are arrays on the CPU, so a

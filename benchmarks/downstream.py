@@ -20,7 +20,7 @@ from benchmarks.protocol import row_imputer
 from benchmarks.records import Records
 from benchmarks.serving import find, real_options
 from moarm_core import read_table
-from moarm_core.errors import collect_warnings
+from moarm_data.errors import collect_warnings
 
 TABLES = ("loans", "titanic3", "pima-indians-diabetes", "horse-colic", "survival-pbc")
 

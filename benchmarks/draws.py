@@ -17,7 +17,7 @@ from benchmarks.peers import fill_with
 from benchmarks.protocol import Split, load, options, row_imputer
 from benchmarks.records import Records, without_times
 from moarm_core import make_gaps
-from moarm_core.errors import collect_warnings
+from moarm_data.errors import collect_warnings
 
 TABLES = (
     *("seatpos", "sat", "savings", "divusa", "meatspec", "fat", "choccake"),

@@ -23,7 +23,7 @@ from moarm_core.faces.network import UNet, load_network, to_images, to_values
 from moarm_core.faces.quality import psnr
 from moarm_core.faces.sampling import Sampler
 from moarm_core.method.schedule import equal_blocks
-from moarm_core.storage import shipped
+from moarm_core.shipped import shipped
 from training.images import read_folder
 
 MASKS = ("50%", "80%", "90%", "95%", "98%", "box")

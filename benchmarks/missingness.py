@@ -15,7 +15,7 @@ from benchmarks.curves import STAGED, curve
 from benchmarks.protocol import Split, load, options, row_imputer, split_rows
 from benchmarks.records import Records, without_times
 from moarm_core import make_gaps
-from moarm_core.errors import collect_warnings
+from moarm_data.errors import collect_warnings
 
 TEST_ROWS = 1000
 GAPS = {

@@ -10,7 +10,7 @@ import pandas as pd
 
 from benchmarks.records import RESULTS
 from moarm_core import Imputer, make_gaps
-from moarm_core.tabular.model.settings import FOR_A_STEP
+from moarm_core.tabular.settings import FOR_A_STEP
 
 TABLES = ("adult", "bean", "california", "default", "gesture", "letter", "magic")
 SMALL_TABLES = ("iris", "wine", "breast_cancer", "diabetes", "penguins", "pima")

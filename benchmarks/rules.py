@@ -15,8 +15,8 @@ from benchmarks.cost import cost, in_fresh_process
 from benchmarks.protocol import load, options, row_imputer
 from benchmarks.records import Records
 from moarm_core import make_gaps, read_table
-from moarm_core.tabular.discovery.search import found_rules
-from moarm_core.tabular.discovery.understanding import understand
+from moarm_data.meaning.search import found_rules
+from moarm_data.meaning.understanding import understand
 
 PLANTED = {
     "skip by level": "per_day only if smokes = yes",

@@ -15,7 +15,7 @@ from benchmarks.cost import cost, in_fresh_process
 from benchmarks.protocol import row_imputer
 from benchmarks.records import RESULTS, Records
 from moarm_core import read_table
-from moarm_core.errors import collect_warnings
+from moarm_data.errors import collect_warnings
 
 SHARE = 0.2
 RUNS = {"air quality": 12, "life expectancy": 4, "smooth series": 12}

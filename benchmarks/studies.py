@@ -14,9 +14,9 @@ from scipy.special import expit
 from benchmarks.pooling import by_mice, coverage
 from benchmarks.records import RESULTS, Records
 from moarm_core import analyse
-from moarm_core.errors import collect_warnings
-from moarm_core.tabular.analysis.estimates import combined
-from moarm_core.tabular.analysis.models.specification import Specification
+from moarm_data.errors import collect_warnings
+from moarm_data.statistics.estimates import combined
+from moarm_data.statistics.models.specification import Specification
 
 METHODS = ("analyse", "mice", "complete rows")
 Random = np.random.Generator

@@ -14,7 +14,7 @@ from sklearn.metrics import average_precision_score
 from benchmarks.protocol import load, options, row_imputer
 from benchmarks.records import Records
 from moarm_core import make_gaps
-from moarm_core.errors import collect_warnings
+from moarm_data.errors import collect_warnings
 
 KINDS = ("another row's value", "a factor of 10", "a wrong category")
 SHARE = 0.01

@@ -9,8 +9,8 @@ import safetensors.torch
 import torch
 from torch import Tensor
 
-from moarm_core.errors import InputError
-from moarm_core.storage import Source, read_bytes
+from moarm_data.errors import InputError
+from moarm_data.storage import Source, read_bytes
 
 FORMAT_VERSION = 4
 # Kinds that have not changed since.

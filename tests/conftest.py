@@ -6,10 +6,11 @@ import torch
 from filelock import FileLock
 from known import gaussian_frame
 
+from moarm_cli.main import main
 from moarm_core import Imputer, make_gaps, read_table
-from moarm_core.cli import main
-from moarm_core.storage import shipped
-from moarm_core.tabular.model.learning import fitting, presets
+from moarm_core.shipped import shipped
+from moarm_core.tabular import presets
+from moarm_core.tabular.learning import fitting
 
 # No result may depend on the processor, here or in a process that a test starts.
 os.environ["MOARM_FLOAT32"] = "1"

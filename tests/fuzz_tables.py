@@ -4,10 +4,10 @@ import sys
 
 import atheris
 
-with atheris.instrument_imports(include=["moarm_core"]):
+with atheris.instrument_imports(include=["moarm_data"]):
     from moarm_core import Table
-    from moarm_core.errors import InputError, collect_warnings
-    from moarm_core.tabular.files.writer import write_filled, write_samples
+    from moarm_data.errors import InputError, collect_warnings
+    from moarm_data.files.writer import write_filled, write_samples
 
 
 def read_and_write(content):

@@ -12,7 +12,7 @@ import pytest
 from PIL import Image
 
 from moarm_core import Imputer, InputError, Table, analyse, read_face, read_table
-from moarm_core.tabular.model.learning import fitting
+from moarm_core.tabular.learning import fitting
 
 
 @pytest.fixture

@@ -12,11 +12,11 @@ import torch
 import run
 from benchmarks import device
 from benchmarks.device import table
+from moarm_cli.commands import apps
 from moarm_core import Imputer, InputError, make_gaps
-from moarm_core.commands import apps
-from moarm_core.errors import collect_warnings
 from moarm_core.method import hardware
-from moarm_core.tabular.model import table_model
+from moarm_core.tabular.filling import table_model
+from moarm_data.errors import collect_warnings
 
 
 @pytest.fixture(autouse=True)

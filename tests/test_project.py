@@ -49,17 +49,17 @@ def test_links_lead_somewhere():
 def test_the_method_page_names_real_functions():
     page = (ROOT / "docs" / "method.md").read_text("utf-8")
     names = re.findall(r"`(?!torch\.)([a-z_]+\.[\w.]+)`", page)
-    files = re.findall(r"`(\w+/\w+\.py)`", page)
+    files = re.findall(r"`([\w/]+\.py)`", page)
     assert len(names) > 10
     assert len(files) > 5
-    assert all((ROOT / "moarm_core" / "tabular" / file).exists() for file in files)
+    assert all((ROOT / file).exists() for file in files)
     for module, *path in (name.split(".") for name in names):
         assert callable(
             reduce(getattr, path, importlib.import_module(f"moarm_core.method.{module}"))
         )
 
 
-@pytest.mark.parametrize("folder", ["app", "moarm_core/commands"])
+@pytest.mark.parametrize("folder", ["app", "moarm_cli/commands"])
 def test_front_ends_leave_the_imputers_model_alone(folder):
     used = {
         node.attr

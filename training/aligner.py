@@ -14,12 +14,12 @@ from PIL import Image
 from skimage import data
 from torch import Tensor
 
+from moarm_cli.commands.terminal import progress_bar
 from moarm_core import checkpoint
-from moarm_core.commands.terminal import progress_bar
 from moarm_core.faces.finder import VIEW_SIZE, Aligner, views
 from moarm_core.method.hardware import fast_precision
 from moarm_core.method.trainer import Recipe, Trainer
-from moarm_core.storage import write_bytes
+from moarm_data.storage import write_bytes
 from training.images import CELEBA_FACE, CELEBA_SIZE, image_files
 
 SHRINK = 2

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_core import Imputer, make_gaps, read_table
-from moarm_core.storage import shipped
+from moarm_core.shipped import shipped
 
 PENGUIN_NAMES = {
     "bill_length_mm": "bill length (mm)",

@@ -30,7 +30,7 @@ from moarm_core.method.noise import Noise
 from moarm_core.method.objective import Variant, algorithm_1, draw_context, draw_targets
 from moarm_core.method.sampler import completions
 from moarm_core.method.trainer import Recipe, Trainer
-from moarm_core.storage import write_bytes
+from moarm_data.storage import write_bytes
 from training import processes
 from training.contexts import painted_contexts
 from training.images import draw_batch, read_folder

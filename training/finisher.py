@@ -16,7 +16,8 @@ from moarm_core import InputError
 from moarm_core.faces.finishing import finish
 from moarm_core.faces.network import UNet, load_network, pack_network, to_values
 from moarm_core.method.trainer import Recipe, Trainer
-from moarm_core.storage import shipped, write_bytes
+from moarm_core.shipped import shipped
+from moarm_data.storage import write_bytes
 from training import processes
 from training.contexts import sketched_holes
 from training.critic import (

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from moarm_core import InputError, checkpoint
 from moarm_core.method.trainer import Trainer
-from moarm_core.storage import write_bytes
+from moarm_data.storage import write_bytes
 from training import processes
 
 Entry = dict[str, Any]

@@ -27,7 +27,8 @@ from moarm_core.faces.pasting.sharpener import (
 )
 from moarm_core.method.hardware import fast_precision
 from moarm_core.method.trainer import Recipe, Trainer
-from moarm_core.storage import shipped, write_bytes
+from moarm_core.shipped import shipped
+from moarm_data.storage import write_bytes
 from training import processes
 from training.contexts import sketched_holes
 from training.critic import (

@@ -13,7 +13,7 @@ from face_app import actions, pictures, presence, storage, views, visits
 from face_app.fills import WAYS, Settings
 from moarm_core.credit import PAPER
 from moarm_core.faces.presenting import usual_steps
-from moarm_core.storage import MEGABYTE, limit
+from moarm_data.storage import MEGABYTE, limit
 
 PARTS = Path(__file__).with_name("parts")
 INTRODUCTION = f"""# Paint over a face, and see what could be there

@@ -6,7 +6,7 @@ from face_app import pictures
 from face_app.fills import Fill
 from face_app.storage import address
 from face_app.visits import FILLS, PHOTOS, State
-from moarm_core.errors import counted
+from moarm_data.errors import counted
 
 SUMMARIES = {
     "seen": "Given",

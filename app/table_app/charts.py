@@ -9,8 +9,8 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
-from moarm_core.tabular.columns.values import shown
-from moarm_core.tabular.review.summary import FILLED, LEFT, NOT_APPLICABLE, Outcome
+from moarm_data.columns.values import shown
+from moarm_data.meaning.summary import FILLED, LEFT, NOT_APPLICABLE, Outcome
 
 BLUE, ORANGE, GREEN, GREY = "#2B8CCB", "#E69F00", "#009E73", "#9AA0A6"
 MOST_BARS = 15

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from moarm_core.tabular.columns.column import Category, Numeric, Passed
-from moarm_core.tabular.columns.kinds import names_rows
-from moarm_core.tabular.columns.values import shown
-from moarm_core.tabular.model.fitted import Fitted, schema_of
+from moarm_core.tabular.fitted import Fitted, schema_of
+from moarm_data.columns.column import Category, Numeric, Passed
+from moarm_data.columns.kinds import names_rows
+from moarm_data.columns.values import shown
 
 
 class Question(NamedTuple):

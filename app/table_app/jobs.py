@@ -10,7 +10,7 @@ from typing import Any
 import streamlit as st
 
 from moarm_core import InputError
-from moarm_core.progress import OnProgress, Progress
+from moarm_data.progress import OnProgress, Progress
 from table_app import visitors
 
 MOST_WAITING = 24

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from moarm_core.errors import collect_warnings
-from moarm_core.progress import OnProgress, silent
-from moarm_core.tabular.model.fitted import Fitted
+from moarm_core.tabular.fitted import Fitted
+from moarm_data.errors import collect_warnings
+from moarm_data.progress import OnProgress, silent
 
 
 class Comparison(NamedTuple):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.columns.panels.panel import column_of
-from moarm_core.tabular.columns.values import gaps_of
-from moarm_core.tabular.model.fitted import Fitted, door_of, filling_of, schema_of
-from moarm_core.tabular.model.posterior import Posterior
+from moarm_core.tabular.filling.posterior import Posterior
+from moarm_core.tabular.fitted import Fitted, door_of, filling_of, schema_of
+from moarm_data.columns.panels.panel import column_of
+from moarm_data.columns.values import gaps_of
 
 
 class OneRow:

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from moarm_core import Imputer, Table
-from moarm_core.errors import collect_warnings
-from moarm_core.progress import OnProgress, silent
-from moarm_core.tabular.model.fitted import for_a_file, meaning_of
+from moarm_core.tabular.fitted import for_a_file, meaning_of
 from moarm_core.tabular.review.hints import empty_together, hidden_ends
-from moarm_core.tabular.review.summary import Outcome
 from moarm_core.tabular.review.uncertainty import uncertainty
+from moarm_data.errors import collect_warnings
+from moarm_data.meaning.summary import Outcome
+from moarm_data.progress import OnProgress, silent
 
 MOST_SECONDS = 600
 

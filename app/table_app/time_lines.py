@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.columns.column import DATE
-from moarm_core.tabular.columns.panels.panel import column_of
-from moarm_core.tabular.columns.transforms import turned
-from moarm_core.tabular.columns.values import from_seconds, gaps_of, shown
-from moarm_core.tabular.model.fitted import Fitted, door_of, schema_of
+from moarm_core.tabular.fitted import Fitted, door_of, schema_of
+from moarm_data.columns.column import DATE
+from moarm_data.columns.panels.panel import column_of
+from moarm_data.columns.transforms import turned
+from moarm_data.columns.values import from_seconds, gaps_of, shown
 
 
 class Series:

@@ -7,7 +7,7 @@ import pandas as pd
 import torch
 
 from moarm_core.method.objective import draw_context
-from moarm_core.tabular.model.fitted import Fitted
+from moarm_core.tabular.fitted import Fitted
 from table_app.plot_data import OneRow
 
 

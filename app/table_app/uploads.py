@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from moarm_core import Imputer, InputError, Table
-from moarm_core.tabular.model.fitted import reading_of
-from moarm_core.tabular.review.summary import Meaning
+from moarm_core.tabular.fitted import reading_of
+from moarm_data.meaning.summary import Meaning
 from table_app.runs import Saved
 
 USUAL: dict[str, Any] = {

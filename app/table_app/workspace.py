@@ -10,8 +10,8 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import Imputer, Table, read_table
-from moarm_core.progress import OnProgress
-from moarm_core.storage import shipped
+from moarm_core.shipped import shipped
+from moarm_data.progress import OnProgress
 from table_app import jobs, visitors
 from table_app.runs import Request, Run
 from table_app.uploads import UNSAID, USUAL, Upload

@@ -19,7 +19,7 @@ from torch import Tensor, nn
 
 from moarm_core import checkpoint
 from moarm_core.faces.placement import Placement
-from moarm_core.storage import shipped
+from moarm_core.shipped import shipped
 
 VIEW_SIZE = 40
 VIEW_SHARE = 0.8  # the aligner looks at this much of the crop's width

@@ -8,8 +8,8 @@ import numpy as np
 import pillow_heif
 from PIL import Image, ImageCms, ImageOps
 
-from moarm_core.errors import InputError
-from moarm_core.storage import Location, Source, limit, read_bytes
+from moarm_data.errors import InputError
+from moarm_data.storage import Location, Source, limit, read_bytes
 
 pillow_heif.register_heif_opener()
 # Pillow can open more, but some of those formats run other programs.

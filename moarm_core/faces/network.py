@@ -15,7 +15,7 @@ from moarm_core.faces.pyramid import pyramid_fill
 from moarm_core.method.hardware import fast_precision
 from moarm_core.method.model import conceal
 from moarm_core.method.pixels import Bernoulli, LogisticMixture
-from moarm_core.storage import Source
+from moarm_data.storage import Source
 
 WINDOW = 5  # the side of the neighbourhood that the head sees at full resolution
 

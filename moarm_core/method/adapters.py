@@ -8,10 +8,10 @@ import torch
 from torch import Tensor, nn
 from torch.distributions import Bernoulli, Distribution
 
-from moarm_core.errors import InputError, counted, require_count
 from moarm_core.method.missingness import MaskLogits
 from moarm_core.method.model import Model, conceal, take
 from moarm_core.method.noise import Noise
+from moarm_data.errors import InputError, counted, require_count
 
 
 def checked_rows(network: nn.Module, values: Any, known: Any) -> tuple[Tensor, Tensor]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from moarm_core.errors import InputError, warn
+from moarm_data.errors import InputError, warn
 
 # Matrix products round differently in batches of different sizes, and a row's fill should not.
 PASS_ROWS = 512

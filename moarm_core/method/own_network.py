@@ -7,7 +7,6 @@ import torch
 from torch import Tensor, nn
 from torch.distributions import Categorical, constraints
 
-from moarm_core.errors import InputError, require_count, require_number
 from moarm_core.method.adapters import as_mask_logits, as_model, checked_rows, describe, running
 from moarm_core.method.information import binned_information
 from moarm_core.method.missingness import importance_weights, proposals_for, resample
@@ -16,8 +15,9 @@ from moarm_core.method.objective import Variant, algorithm_1
 from moarm_core.method.sampler import completions
 from moarm_core.method.schedule import Schedule, block_schedule
 from moarm_core.method.trainer import Recipe, Trainer
-from moarm_core.progress import OnProgress, silent
-from moarm_core.storage import require_draws
+from moarm_data.errors import InputError, require_count, require_number
+from moarm_data.progress import OnProgress, silent
+from moarm_data.storage import require_draws
 
 
 def fit(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from numbers import Integral
 
-from moarm_core.errors import InputError, counted, require_count
+from moarm_data.errors import InputError, counted, require_count
 
 # The sizes of the blocks themselves, or a function from the numbers of gaps and steps to them.
 Schedule = Callable[[int, int], Sequence[int]] | Sequence[int]

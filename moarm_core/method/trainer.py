@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from moarm_core.method.optimisers import AdamW, Muon
-from moarm_core.progress import OnProgress, Progress, silent
+from moarm_data.progress import OnProgress, Progress, silent
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Tables: files, columns, networks and the imputer."""
+"""Tables: their networks, how those learn, and all that is read from them."""

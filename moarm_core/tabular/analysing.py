@@ -3,24 +3,24 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from moarm_core.errors import InputError, warn
-from moarm_core.progress import OnProgress, silent
-from moarm_core.storage import require_draws
-from moarm_core.tabular.analysis.estimates import Analysis, estimate
-from moarm_core.tabular.analysis.models.specification import Specification
-from moarm_core.tabular.analysis.study import categories_of
-from moarm_core.tabular.columns.containers import as_frame, has_names
-from moarm_core.tabular.columns.far_codes import without_far_codes
+from moarm_core.tabular.fitted import stated
 from moarm_core.tabular.fitted_study import FittedStudy
 from moarm_core.tabular.imputer import Imputer
-from moarm_core.tabular.model.fitted import stated
+from moarm_data.columns.containers import as_frame, has_names
+from moarm_data.columns.far_codes import without_far_codes
+from moarm_data.errors import InputError, warn
+from moarm_data.progress import OnProgress, silent
+from moarm_data.statistics.estimates import Analysis, estimate
+from moarm_data.statistics.models.specification import Specification
+from moarm_data.statistics.study import categories_of
+from moarm_data.storage import require_draws
 
 
 class Result(Analysis):
     """In a notebook it shows as a journal would print it, after what must be read first."""
 
     def _repr_html_(self) -> str:
-        from moarm_core.tabular.analysis.documents import blocks, results, writing
+        from moarm_data.statistics.documents import blocks, results, writing
 
         first, last = ([*map(blocks.Paragraph, texts)] for texts in (self.unfilled, self.notes))
         page = writing.page([*first, results.results(self), *last])

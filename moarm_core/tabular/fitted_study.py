@@ -8,16 +8,16 @@ import pandas as pd
 from sklearn import clone
 
 from moarm_core import __version__
-from moarm_core.progress import OnProgress, silent
-from moarm_core.tabular.analysis.completing import complete
-from moarm_core.tabular.analysis.models.question import Question
-from moarm_core.tabular.analysis.models.regression import HAZARD
-from moarm_core.tabular.analysis.study import Imputation, Study, cluster_of
-from moarm_core.tabular.columns.doubtful_codes import require_settled
-from moarm_core.tabular.columns.panels.panel import AUTO
+from moarm_core.tabular.completing import complete
+from moarm_core.tabular.fitted import door_of, stated
 from moarm_core.tabular.imputer import Imputer
-from moarm_core.tabular.model.fitted import door_of, stated
-from moarm_core.tabular.model.settings import UNSET
+from moarm_core.tabular.settings import UNSET
+from moarm_data.columns.doubtful_codes import require_settled
+from moarm_data.columns.panels.panel import AUTO
+from moarm_data.progress import OnProgress, silent
+from moarm_data.statistics.models.question import Question
+from moarm_data.statistics.models.regression import HAZARD
+from moarm_data.statistics.study import Imputation, Study, cluster_of
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

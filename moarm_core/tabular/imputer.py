@@ -11,39 +11,22 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
 
-from moarm_core.errors import InputError, collect_warnings, require_number, warn
 from moarm_core.method.missingness import effective_sample_size
-from moarm_core.progress import OnProgress, silent
-from moarm_core.storage import Location, Source, require_draws, write_bytes
 from moarm_core.tabular.acquisition.advisers import adviser_for, policy_for
 from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.goal import Goal, Terms
 from moarm_core.tabular.acquisition.information import information
 from moarm_core.tabular.acquisition.questionnaire.page import page
 from moarm_core.tabular.acquisition.questionnaire.wording import Wording, keep_labels
-from moarm_core.tabular.analysis.completing import complete
-from moarm_core.tabular.columns.containers import (
-    as_frame,
-    as_polars,
-    has_names,
-    is_lazy,
-    is_records,
-    like,
-)
-from moarm_core.tabular.columns.far_codes import without_far_codes
-from moarm_core.tabular.columns.schema import positions_of
-from moarm_core.tabular.constraints.rule import Rule
-from moarm_core.tabular.legacy.formats import restore
-from moarm_core.tabular.legacy.names import without_names
-from moarm_core.tabular.model.cases import Row, as_cases, in_wide_terms
-from moarm_core.tabular.model.filling import Filling
-from moarm_core.tabular.model.gaps.outcome import COUNTS
-from moarm_core.tabular.model.learning.fitting import fit_model
-from moarm_core.tabular.model.posterior import Posterior
-from moarm_core.tabular.model.sampling import weighted_draws
-from moarm_core.tabular.model.saving import pack_model, unpack_model
-from moarm_core.tabular.model.settings import FOR_A_STEP, UNSET, Settings, as_seed
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.completing import complete
+from moarm_core.tabular.filling.filling import Filling
+from moarm_core.tabular.filling.posterior import Posterior
+from moarm_core.tabular.filling.sampling import weighted_draws
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.formats import pack_model, unpack_model
+from moarm_core.tabular.learning.fitting import fit_model
+from moarm_core.tabular.migration import restore
+from moarm_core.tabular.older_names import without_names
 from moarm_core.tabular.review.check import check
 from moarm_core.tabular.review.suspects import suspects
 from moarm_core.tabular.serving.drift import warn_of_drift
@@ -57,6 +40,23 @@ from moarm_core.tabular.serving.frames import (
 from moarm_core.tabular.serving.generating import generate
 from moarm_core.tabular.serving.memory import remember
 from moarm_core.tabular.serving.predicting import log_likelihoods, predict, predict_proba
+from moarm_core.tabular.settings import FOR_A_STEP, UNSET, Settings, as_seed
+from moarm_data.columns.cases import Row, as_cases, in_wide_terms
+from moarm_data.columns.containers import (
+    as_frame,
+    as_polars,
+    has_names,
+    is_lazy,
+    is_records,
+    like,
+)
+from moarm_data.columns.far_codes import without_far_codes
+from moarm_data.columns.schema import positions_of
+from moarm_data.errors import InputError, collect_warnings, require_number, warn
+from moarm_data.meaning.gaps.outcome import COUNTS
+from moarm_data.progress import OnProgress, silent
+from moarm_data.rules.rule import Rule
+from moarm_data.storage import Location, Source, require_draws, write_bytes
 
 
 class _NotFitted(InputError, NotFittedError):

@@ -20,8 +20,8 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
 from benchmarks.servers import serve
+from moarm_cli.commands.space import space
 from moarm_core import InputError, read_face
-from moarm_core.commands.space import space
 
 # Stands in for the package that only a Space has. It also keeps the checkout out of reach, logs
 # each state of a fill, and makes a fill slow: it rests at its first preview while `hold` exists.
@@ -30,8 +30,9 @@ SPACES = """
 import sys, time
 from pathlib import Path
 assert "torch" not in sys.modules
-import moarm_core
-assert Path(moarm_core.__file__).is_relative_to(Path.cwd())
+import moarm_core, moarm_data
+for package in (moarm_core, moarm_data):
+    assert Path(package.__file__).is_relative_to(Path.cwd())
 def GPU(duration):
     Path("decorated").touch()
     def decorate(function):

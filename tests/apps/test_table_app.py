@@ -19,8 +19,8 @@ from table_app.views.row import summary
 from table_app.workspace import EXAMPLES, STORIES
 
 from benchmarks.servers import serve
+from moarm_cli.commands.space import space
 from moarm_core import Imputer, read_table
-from moarm_core.commands.space import space
 
 MARKUP = "<b>*w*</b> :smile: [a](b)"
 

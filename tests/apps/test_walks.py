@@ -207,7 +207,7 @@ def test_a_workbook_comes_back_as_one(brief, monkeypatch, survey):
 
 
 def test_the_menus_state_every_kind_of_analysis(brief, monkeypatch):
-    frame = pd.read_csv(Path(__file__).parents[1] / "estimates" / "trial.csv")[:96]
+    frame = pd.read_csv(Path(__file__).parents[1] / "data/statistics/trial.csv")[:96]
     frame = frame.assign(y=frame["y"].mask(frame.index % 4 == 1), number=frame.index + 1)
     frame = frame[["number", "arm", "x", "y", "time", "status", "w"]]
     visit = Visit(monkeypatch, frame.rename(columns={"x": "score 1", "y": "score 2"}))

@@ -6,8 +6,8 @@ from typing import Any
 import streamlit as st
 
 from moarm_core import Table
-from moarm_core.errors import counted
-from moarm_core.tabular.review.summary import LEFT, Outcome, Reason
+from moarm_data.errors import counted
+from moarm_data.meaning.summary import LEFT, Outcome, Reason
 from table_app.columns import some_values
 from table_app.uploads import Upload
 from table_app.words import say

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import streamlit as st
 
 from moarm_core import InputError, Table
-from moarm_core.errors import collect_warnings, counted
-from moarm_core.progress import OnProgress
 from moarm_core.tabular.review.report import report
+from moarm_data.errors import collect_warnings, counted
+from moarm_data.progress import OnProgress
 from table_app.command import command
 from table_app.plot_data import interval_table
 from table_app.runs import Run

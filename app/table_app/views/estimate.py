@@ -7,24 +7,24 @@ from typing import Any
 import streamlit as st
 
 from moarm_core import Table
-from moarm_core.errors import collect_warnings
-from moarm_core.progress import OnProgress
-from moarm_core.tabular.analysis.documents.blocks import Block
-from moarm_core.tabular.analysis.documents.results import (
+from moarm_core.tabular.fitted import stated, structure_of
+from moarm_core.tabular.fitted_study import FittedStudy
+from moarm_data.errors import collect_warnings
+from moarm_data.progress import OnProgress
+from moarm_data.statistics.documents.blocks import Block
+from moarm_data.statistics.documents.results import (
     document,
     results,
     sample_of,
     tipping_table,
 )
-from moarm_core.tabular.analysis.documents.sample import Sample
-from moarm_core.tabular.analysis.documents.writing import export, page
-from moarm_core.tabular.analysis.estimates import ENDS, RATIOS, Analysis, estimate
-from moarm_core.tabular.analysis.methods import TABLE_COUNTS
-from moarm_core.tabular.analysis.models.values import Values
-from moarm_core.tabular.analysis.study import Study, categories_of, cluster_of
-from moarm_core.tabular.analysis.tipping import Tipping, shiftable, tipping_point
-from moarm_core.tabular.fitted_study import FittedStudy
-from moarm_core.tabular.model.fitted import stated, structure_of
+from moarm_data.statistics.documents.sample import Sample
+from moarm_data.statistics.documents.writing import export, page
+from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis, estimate
+from moarm_data.statistics.methods import TABLE_COUNTS
+from moarm_data.statistics.models.values import Values
+from moarm_data.statistics.study import Study, categories_of, cluster_of
+from moarm_data.statistics.tipping import Tipping, shiftable, tipping_point
 from table_app import charts
 from table_app.views.downloads import file_stem
 from table_app.views.question import Menus

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from moarm_core.errors import counted, listed
-from moarm_core.tabular.columns.values import shown
 from moarm_core.tabular.review.check import verdict_in_words
-from moarm_core.tabular.review.summary import LEFT, NOT_APPLICABLE, Outcome
+from moarm_data.columns.values import shown
+from moarm_data.errors import counted, listed
+from moarm_data.meaning.summary import LEFT, NOT_APPLICABLE, Outcome
 from table_app.columns import row_names
 from table_app.runs import Run
 from table_app.views import downloads, row, series, setup

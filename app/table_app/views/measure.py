@@ -7,18 +7,18 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import InputError
-from moarm_core.errors import collect_warnings
-from moarm_core.progress import OnProgress
 from moarm_core.tabular.acquisition.advisers import Greedy, Policy, policy_for
 from moarm_core.tabular.acquisition.case import Acquisition, play
 from moarm_core.tabular.acquisition.goal import Goal, Terms, goal_of
 from moarm_core.tabular.acquisition.questionnaire.page import page
 from moarm_core.tabular.acquisition.questionnaire.wording import Wording
 from moarm_core.tabular.acquisition.replay import compare
-from moarm_core.tabular.columns.column import Category
-from moarm_core.tabular.columns.values import shown
-from moarm_core.tabular.model.fitted import door_of
-from moarm_core.tabular.model.posterior import Posterior
+from moarm_core.tabular.filling.posterior import Posterior
+from moarm_core.tabular.fitted import door_of
+from moarm_data.columns.column import Category
+from moarm_data.columns.values import shown
+from moarm_data.errors import collect_warnings
+from moarm_data.progress import OnProgress
 from table_app import charts
 from table_app.columns import questions
 from table_app.runs import Run

@@ -7,12 +7,12 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import InputError
-from moarm_core.tabular.analysis.models.repeated import UNIT, VISIT, families
-from moarm_core.tabular.analysis.models.specification import Specification
-from moarm_core.tabular.analysis.models.syntax import quoted
-from moarm_core.tabular.analysis.models.values import MOST_LEVELS, Values
-from moarm_core.tabular.analysis.study import categories_of, measurements_of
-from moarm_core.tabular.model.fitted import structure_of
+from moarm_core.tabular.fitted import structure_of
+from moarm_data.statistics.models.repeated import UNIT, VISIT, families
+from moarm_data.statistics.models.specification import Specification
+from moarm_data.statistics.models.syntax import quoted
+from moarm_data.statistics.models.values import MOST_LEVELS, Values
+from moarm_data.statistics.study import categories_of, measurements_of
 from table_app.runs import Run
 from table_app.words import say
 from table_app.workspace import Workspace

@@ -4,10 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from moarm_core.errors import collect_warnings
-from moarm_core.tabular.columns.values import shown
-from moarm_core.tabular.model.posterior import Posterior
-from moarm_core.tabular.review.summary import FILLED, LEFT
+from moarm_core.tabular.filling.posterior import Posterior
+from moarm_data.columns.values import shown
+from moarm_data.errors import collect_warnings
+from moarm_data.meaning.summary import FILLED, LEFT
 from table_app import charts, plot_data
 from table_app.runs import Run
 from table_app.words import say

@@ -5,10 +5,10 @@ from typing import Any
 import streamlit as st
 
 from moarm_core import Imputer, InputError, Table
-from moarm_core.errors import collect_warnings, counted
-from moarm_core.tabular.columns.panels.panel import index_names
-from moarm_core.tabular.model.fitted import meaning_before_fit
-from moarm_core.tabular.review.summary import Meaning
+from moarm_core.tabular.fitted import meaning_before_fit
+from moarm_data.columns.panels.panel import index_names
+from moarm_data.errors import collect_warnings, counted
+from moarm_data.meaning.summary import Meaning
 from table_app.uploads import Upload
 from table_app.views import blanks
 from table_app.words import say, say_all

@@ -6,9 +6,9 @@ from typing import Any
 import streamlit as st
 
 from moarm_core import Imputer, InputError, Table
-from moarm_core.errors import collect_warnings, listed
-from moarm_core.tabular.model.fitted import meaning_of
-from moarm_core.tabular.review.summary import Meaning
+from moarm_core.tabular.fitted import meaning_of
+from moarm_data.errors import collect_warnings, listed
+from moarm_data.meaning.summary import Meaning
 from table_app.runs import Saved
 from table_app.uploads import Upload
 from table_app.words import say, say_all

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from moarm_core.errors import collect_warnings
+from moarm_data.errors import collect_warnings
 from table_app import charts
 from table_app.runs import Run
 from table_app.time_lines import Series

@@ -6,11 +6,11 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import Imputer, Table
-from moarm_core.errors import counted
-from moarm_core.tabular.columns.column import KINDS, LOG
-from moarm_core.tabular.columns.values import gaps_in
-from moarm_core.tabular.model.fitted import meaning_before_fit
-from moarm_core.tabular.review.summary import FILLED, LEFT, NOT_APPLICABLE, Outcome
+from moarm_core.tabular.fitted import meaning_before_fit
+from moarm_data.columns.column import KINDS, LOG
+from moarm_data.columns.values import gaps_in
+from moarm_data.errors import counted
+from moarm_data.meaning.summary import FILLED, LEFT, NOT_APPLICABLE, Outcome
 from table_app import charts
 from table_app.columns import some_values
 from table_app.runs import Request

@@ -6,9 +6,9 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import Table
-from moarm_core.errors import counted
-from moarm_core.tabular.columns.values import shown
-from moarm_core.tabular.review.wording import readable
+from moarm_data.columns.values import shown
+from moarm_data.errors import counted
+from moarm_data.meaning.wording import readable
 from table_app.columns import row_names
 from table_app.runs import Run
 from table_app.views.downloads import file_stem

@@ -7,7 +7,7 @@ from skimage import data
 
 from moarm_core import Inpainter, block_schedule, read_face
 from moarm_core.faces.presenting import scattered_mask
-from moarm_core.tabular.columns.values import shown
+from moarm_data.columns.values import shown
 from table_app import charts, tutorial
 from table_app.plot_data import OneRow
 from table_app.views import measure, why

@@ -5,10 +5,10 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import Imputer, make_gaps
-from moarm_core.tabular.analysis.sensitivity import Sensitivity
-from moarm_core.tabular.columns.column import DATE
-from moarm_core.tabular.model.fitted import schema_of
-from moarm_core.tabular.review.summary import FILLED
+from moarm_core.tabular.fitted import schema_of
+from moarm_core.tabular.review.sensitivity import Sensitivity
+from moarm_data.columns.column import DATE
+from moarm_data.meaning.summary import FILLED
 from table_app import charts
 from table_app.playground import compare_assumptions
 from table_app.runs import Run

@@ -16,7 +16,8 @@ from torch import Tensor, nn
 from moarm_core import checkpoint
 from moarm_core.faces.blocks import Block
 from moarm_core.method.hardware import fast_precision
-from moarm_core.storage import Source, shipped
+from moarm_core.shipped import shipped
+from moarm_data.storage import Source
 
 WIDTHS = (48, 96, 128)
 DRIFT = 1.4 / 127.5  # how far, on average, the result may lie from the fill, scaled back down

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import require_count
-from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.acquisition.advisers import Adviser
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.information import read_cases
-from moarm_core.tabular.columns.column import Category
-from moarm_core.tabular.model.conditional import Conditional
+from moarm_core.tabular.filling.conditional import Conditional
+from moarm_data.columns.column import Category
+from moarm_data.errors import require_count
+from moarm_data.progress import OnProgress, Progress, silent
 
 
 def suggest(

@@ -9,18 +9,18 @@ import numpy as np
 import pandas as pd
 import torch
 
-from moarm_core.errors import InputError, require_choice
 from moarm_core.method.information import ESTIMATORS
 from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
-from moarm_core.progress import OnProgress, silent
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.information import scores
 from moarm_core.tabular.acquisition.network import AnswerNetwork, Outputs
 from moarm_core.tabular.acquisition.training import DISCOUNT, train
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.model.conditional import Conditional
-from moarm_core.tabular.model.fitted import Fitted, door_of
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.conditional import Conditional
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.fitted import Fitted, door_of
+from moarm_data.columns.schema import Rows
+from moarm_data.errors import InputError, require_choice
+from moarm_data.progress import OnProgress, silent
 
 KEPT = 8  # networks for each model, so that the next case needs no training
 _trained: WeakKeyDictionary[TableModel, dict[object, AnswerNetwork]] = WeakKeyDictionary()

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from moarm_core.errors import InputError, counted
-from moarm_core.tabular.columns.column import WHOLE, Numeric
-from moarm_core.tabular.constraints.clause import spell_value
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_data.columns.column import WHOLE, Numeric
+from moarm_data.errors import InputError, counted
+from moarm_data.rules.clause import spell_value
 
 
 def plausible(column: Numeric) -> np.ndarray:

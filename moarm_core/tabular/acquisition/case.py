@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, listed, warn
-from moarm_core.notebook import Bars, Histogram, Listing, card
 from moarm_core.tabular.acquisition.advisers import Adviser, Policy, Scores
 from moarm_core.tabular.acquisition.answers import is_impossible, vetted
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.information import ranked, read_cases
-from moarm_core.tabular.columns.column import Numeric
-from moarm_core.tabular.columns.values import shown
-from moarm_core.tabular.model.cases import Row, read_strictly
-from moarm_core.tabular.model.posterior import Posterior, describe
+from moarm_core.tabular.filling.posterior import Posterior, describe
+from moarm_data.columns.cases import Row, read_strictly
+from moarm_data.columns.column import Numeric
+from moarm_data.columns.values import shown
+from moarm_data.errors import InputError, listed, warn
+from moarm_data.notebook import Bars, Histogram, Listing, card
 
 SURE = "The result is sure enough."
 

@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, listed, require_number
-from moarm_core.tabular.columns.column import Category, Modelled, Numeric
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.constraints.rule import Rule
-from moarm_core.tabular.constraints.rulebook import Rulebook
-from moarm_core.tabular.model.conditional import Conditional
-from moarm_core.tabular.model.fitted import Fitted
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.conditional import Conditional
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.fitted import Fitted
+from moarm_data.columns.column import Category, Modelled, Numeric
+from moarm_data.columns.schema import Rows
+from moarm_data.errors import InputError, listed, require_number
+from moarm_data.rules.rule import Rule
+from moarm_data.rules.rulebook import Rulebook
 
 
 @dataclass(frozen=True)

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 from torch import Tensor
 
-from moarm_core.errors import require_choice, warn
 from moarm_core.method.information import ESTIMATORS
 from moarm_core.method.likelihoods import Cells
 from moarm_core.method.noise import Noise
 from moarm_core.tabular.acquisition.answers import vetted
 from moarm_core.tabular.acquisition.goal import Goal
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.model.cases import Row, as_cases
-from moarm_core.tabular.model.networks.encoding import as_tensors
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.networks.encoding import as_tensors
+from moarm_data.columns.cases import Row, as_cases
+from moarm_data.columns.schema import Rows
+from moarm_data.errors import require_choice, warn
 
 
 def read_cases(model: TableModel, rows: Row, targets: Sequence[int]) -> np.ndarray:

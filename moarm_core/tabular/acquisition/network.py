@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from moarm_core.method.hardware import fast_precision
 from moarm_core.method.layers import Dense, Residual
 from moarm_core.method.likelihoods import Categorical, GaussianMixture
-from moarm_core.tabular.columns.column import Category, Modelled, Numeric
-from moarm_core.tabular.columns.rounding import round_knots
+from moarm_data.columns.column import Category, Modelled, Numeric
+from moarm_data.columns.rounding import round_knots
 
 COMPONENTS, DEPTH = 3, 2
 DAMPING = 8  # so that the last layer moves no faster than the others

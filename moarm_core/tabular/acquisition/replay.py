@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError
-from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.acquisition.advisers import Adviser, Greedy, Policy
-from moarm_core.tabular.acquisition.fixed_form import fixed_form, linear
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.training import train, with_a_target
-from moarm_core.tabular.columns.column import Category, Numeric
-from moarm_core.tabular.model.conditional import Conditional
-from moarm_core.tabular.model.fitted import Fitted, door_of
-from moarm_core.tabular.model.learning import fitting
+from moarm_core.tabular.filling.conditional import Conditional
+from moarm_core.tabular.fitted import Fitted, door_of
+from moarm_core.tabular.learning import fitting
+from moarm_data.columns.column import Category, Numeric
+from moarm_data.errors import InputError
+from moarm_data.progress import OnProgress, Progress, silent
+from moarm_data.statistics.fixed_form import fixed_form, linear
 
 STEPS, FEWEST_ROWS = 5, 30
 MOST_REPLAYED, MOST_FOR_FORM = 400, 4000

@@ -12,16 +12,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from moarm_core.errors import InputError, collect_warnings
 from moarm_core.method.likelihoods import Categorical, GaussianMixture
 from moarm_core.method.trainer import Recipe, Trainer
-from moarm_core.progress import OnProgress, Progress, silent
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.network import AnswerNetwork, Belief, Knots
-from moarm_core.tabular.columns.column import Category
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.model.networks.encoding import as_tensors
-from moarm_core.tabular.model.sampling import sample
+from moarm_core.tabular.filling.sampling import sample
+from moarm_core.tabular.networks.encoding import as_tensors
+from moarm_data.columns.column import Category
+from moarm_data.columns.schema import Rows
+from moarm_data.errors import InputError, collect_warnings
+from moarm_data.progress import OnProgress, Progress, silent
 
 DISCOUNT = 0.3  # of what the next question would remove: two columns may inform only together
 LOG_SHARE = 0.2  # of a category's gain is in log loss, which also minds levels that never lead

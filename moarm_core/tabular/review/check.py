@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import collect_warnings, counted
-from moarm_core.progress import OnProgress, silent
-from moarm_core.tabular.columns.column import DATE, Modelled, Numeric
-from moarm_core.tabular.columns.panels.neighbours import hide_like_gaps
-from moarm_core.tabular.columns.panels.pivot import Door
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.columns.transforms import turned
-from moarm_core.tabular.model.filling import Filling
-from moarm_core.tabular.model.gaps.verdicts import never_filled
-from moarm_core.tabular.model.learning.fitting import train
-from moarm_core.tabular.model.settings import Settings
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.filling import Filling
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.learning.fitting import train
+from moarm_core.tabular.settings import Settings
+from moarm_data.columns.column import DATE, Modelled, Numeric
+from moarm_data.columns.panels.neighbours import hide_like_gaps
+from moarm_data.columns.panels.pivot import Door
+from moarm_data.columns.schema import Rows
+from moarm_data.columns.transforms import turned
+from moarm_data.errors import collect_warnings, counted
+from moarm_data.meaning.gaps.verdicts import never_filled
+from moarm_data.progress import OnProgress, silent
 
 HIDDEN_SHARE = 0.15
 FEWEST_CELLS = 5

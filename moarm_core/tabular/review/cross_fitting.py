@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import torch
 
-from moarm_core.errors import collect_warnings
-from moarm_core.progress import OnProgress
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.model.learning.ensembles import cross_fitted
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.learning.ensembles import cross_fitted
+from moarm_data.columns.schema import Rows
+from moarm_data.errors import collect_warnings
+from moarm_data.progress import OnProgress
 
 FEWEST_ROWS, MOST_ROWS, FOLDS = 30, 4000, 5
 

@@ -19,9 +19,9 @@ from torch import Tensor
 from torch.distributions import StudentT
 
 from moarm_core.method.likelihoods import Categorical, GaussianMixture
-from moarm_core.tabular.columns.column import Category, Modelled, Numeric
-from moarm_core.tabular.columns.transforms import turned
-from moarm_core.tabular.columns.values import level_key
+from moarm_data.columns.column import Category, Modelled, Numeric
+from moarm_data.columns.transforms import turned
+from moarm_data.columns.values import level_key
 
 SLIPS = (10, 100, 1000, 0.1, 0.01, 0.001, -1)  # what the right value was multiplied by
 SLIP_SHARE, WILD_SHARE = 0.12, 0.05  # of mistakes; the rest are another row's value

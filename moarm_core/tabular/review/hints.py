@@ -5,10 +5,10 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import listed
-from moarm_core.tabular.model.fitted import Fitted, door_of
-from moarm_core.tabular.model.gaps.outcome import FILLED, Outcome
-from moarm_core.tabular.model.learning.slopes import learn_slopes
+from moarm_core.tabular.fitted import Fitted, door_of
+from moarm_core.tabular.learning.slopes import learn_slopes
+from moarm_data.errors import listed
+from moarm_data.meaning.gaps.outcome import FILLED, Outcome
 
 LEAST_SHARE, FEWEST_GAPS = 0.1, 15  # of a column's rows
 STEEP = 1.0  # log-odds of a gap for each standard deviation

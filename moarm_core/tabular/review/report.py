@@ -11,17 +11,17 @@ from jinja2 import Environment, StrictUndefined
 from PIL import Image
 
 from moarm_core import __version__
-from moarm_core.errors import counted, listed
-from moarm_core.tabular.columns.column import Category, Modelled
-from moarm_core.tabular.columns.rounding import round_knots
-from moarm_core.tabular.columns.values import gaps_of, shown
-from moarm_core.tabular.files.table import Table
-from moarm_core.tabular.model.fitted import Fitted, door_of, meaning_of
-from moarm_core.tabular.model.posterior import bins
+from moarm_core.tabular.filling.posterior import bins
+from moarm_core.tabular.fitted import Fitted, door_of, meaning_of
 from moarm_core.tabular.review.check import verdict_in_words
 from moarm_core.tabular.review.hints import empty_together, hidden_ends
-from moarm_core.tabular.review.summary import FILLED
-from moarm_core.tabular.review.wording import readable
+from moarm_data.columns.column import Category, Modelled
+from moarm_data.columns.rounding import round_knots
+from moarm_data.columns.values import gaps_of, shown
+from moarm_data.errors import counted, listed
+from moarm_data.files.table import Table
+from moarm_data.meaning.summary import FILLED
+from moarm_data.meaning.wording import readable
 
 MOST_SUSPECTS, BANDS, BARS, LEVELS = 200, 500, 20, 6
 COLOURS = (232, 234, 237), (230, 159, 0), (86, 180, 233), (170, 68, 153)  # known, and by verdict

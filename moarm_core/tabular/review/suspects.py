@@ -7,17 +7,18 @@ import pandas as pd
 import torch
 from torch import Tensor
 
-from moarm_core.errors import require_count
 from moarm_core.method.likelihoods import Cells
-from moarm_core.progress import OnProgress, Progress, silent
-from moarm_core.tabular.columns.column import Category, Numeric
-from moarm_core.tabular.columns.panels.pivot import Door
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.constraints.rule import Rule
-from moarm_core.tabular.model.networks.encoding import as_tensors
-from moarm_core.tabular.model.table_model import TableModel
-from moarm_core.tabular.review import evidence, wording
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.networks.encoding import as_tensors
+from moarm_core.tabular.review import evidence
 from moarm_core.tabular.review.cross_fitting import folds_of
+from moarm_data.columns.column import Category, Numeric
+from moarm_data.columns.panels.pivot import Door
+from moarm_data.columns.schema import Rows
+from moarm_data.errors import require_count
+from moarm_data.meaning import wording
+from moarm_data.progress import OnProgress, Progress, silent
+from moarm_data.rules.rule import Rule
 
 COLUMNS = ["row", "column", "value", "expected", "low", "high", "score", "reason"]
 BATCH, ROUNDS = 2048, 3

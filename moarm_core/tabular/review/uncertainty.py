@@ -5,10 +5,10 @@ import pandas as pd
 import torch
 
 from moarm_core.method.information import entropy
-from moarm_core.progress import OnProgress, Progress, silent
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.model.conditional import Conditional
-from moarm_core.tabular.model.fitted import Fitted, filling_of
+from moarm_core.tabular.filling.conditional import Conditional
+from moarm_core.tabular.fitted import Fitted, filling_of
+from moarm_data.columns.schema import Rows
+from moarm_data.progress import OnProgress, Progress, silent
 
 
 def uncertainty(

@@ -13,12 +13,12 @@ import pandas as pd
 import torch
 from scipy.special import betaln, gammaln
 
-from moarm_core.errors import collect_warnings, listed, warn
 from moarm_core.method.likelihoods import Cells
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.model.filling import Filling
-from moarm_core.tabular.model.settings import Settings
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.filling import Filling
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.settings import Settings
+from moarm_data.columns.schema import Rows
+from moarm_data.errors import collect_warnings, listed, warn
 
 LEVEL = 0.004  # of each of the four tests, over all columns: 1 batch in 50 is more than their sum
 TAIL = 0.02  # a known cell is unlikely if it lies outside so much of its conditional

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.columns.column import ANGLE, NUMBER, WHOLE, Category
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_data.columns.column import ANGLE, NUMBER, WHOLE, Category
 
 
 def fitted_dtypes(model: TableModel) -> dict[str, str]:

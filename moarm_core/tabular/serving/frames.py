@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, listed, unknown_column
-from moarm_core.tabular.columns.containers import as_frame, has_names, is_records
-from moarm_core.tabular.columns.far_codes import without_far_codes
-from moarm_core.tabular.columns.few_rows import MOST_ROWS
-from moarm_core.tabular.columns.schema import positions_of
-from moarm_core.tabular.columns.values import gaps_of
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.serving.dtypes import fitted_dtypes, number_names
+from moarm_data.columns.containers import as_frame, has_names, is_records
+from moarm_data.columns.far_codes import without_far_codes
+from moarm_data.columns.few_rows import MOST_ROWS
+from moarm_data.columns.schema import positions_of
+from moarm_data.columns.values import gaps_of
+from moarm_data.errors import InputError, listed, unknown_column
 
 
 def frame_for(model: TableModel, X: Any, kinds: Any, partial: bool = False) -> pd.DataFrame:

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import require_count
 from moarm_core.method.noise import Noise
-from moarm_core.storage import require_size
-from moarm_core.tabular.columns.column import Column, Numeric, Passed
-from moarm_core.tabular.columns.kinds import names_rows
-from moarm_core.tabular.columns.schema import Rows
-from moarm_core.tabular.constraints.conditions import rows_where
-from moarm_core.tabular.model.sampling import sample
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.sampling import sample
+from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.serving.dtypes import empty_column, fitted_dtypes, narrowed
 from moarm_core.tabular.serving.presence import drawn_blanks
+from moarm_data.columns.column import Column, Numeric, Passed
+from moarm_data.columns.kinds import names_rows
+from moarm_data.columns.schema import Rows
+from moarm_data.errors import require_count
+from moarm_data.rules.conditions import rows_where
+from moarm_data.storage import require_size
 
 
 def generate(model: TableModel, count: int, seed: int, rounded: bool) -> pd.DataFrame:

@@ -2,10 +2,10 @@
 
 import pandas as pd
 
-from moarm_core.tabular.model.settings import Settings
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.serving.drift import usual_rates
 from moarm_core.tabular.serving.presence import presence_of
+from moarm_core.tabular.settings import Settings
 
 
 def remember(model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, collect_warnings
 from moarm_core.method.hardware import PASS_ROWS, in_passes
-from moarm_core.tabular.columns.column import POOLED, WHOLE, Category, Modelled, Numeric
-from moarm_core.tabular.columns.scales import MOST_VALUES
-from moarm_core.tabular.columns.schema import positions_of
-from moarm_core.tabular.model.filling import Filling
-from moarm_core.tabular.model.settings import Settings
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.filling import Filling
+from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.serving.drift import warn_of_drift
 from moarm_core.tabular.serving.dtypes import empty_column, fitted_dtypes, narrowed
+from moarm_core.tabular.settings import Settings
+from moarm_data.columns.column import POOLED, WHOLE, Category, Modelled, Numeric
+from moarm_data.columns.scales import MOST_VALUES
+from moarm_data.columns.schema import positions_of
+from moarm_data.errors import InputError, collect_warnings
 
 MOST_STEPS = 32  # of the chain rule; a wider row's cells are taken a few at a time
 

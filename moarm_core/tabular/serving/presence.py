@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.columns.panels.pivot import Door
-from moarm_core.tabular.model.settings import Settings
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.settings import Settings
+from moarm_data.columns.panels.pivot import Door
 
 
 def presence_of(model: TableModel, frame: pd.DataFrame, settings: Settings) -> list[list[Any]]:

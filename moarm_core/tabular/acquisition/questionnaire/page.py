@@ -18,9 +18,9 @@ from moarm_core.tabular.acquisition.network import DAMPING, AnswerNetwork, scale
 from moarm_core.tabular.acquisition.questionnaire.rules import limits, when
 from moarm_core.tabular.acquisition.questionnaire.wording import Wording
 from moarm_core.tabular.acquisition.training import DISCOUNT
-from moarm_core.tabular.columns.clocks import DAY
-from moarm_core.tabular.columns.column import DATE, Numeric
-from moarm_core.tabular.columns.rounding import rounded_outward
+from moarm_data.columns.clocks import DAY
+from moarm_data.columns.column import DATE, Numeric
+from moarm_data.columns.rounding import rounded_outward
 
 PROBABILITY = 0.95
 

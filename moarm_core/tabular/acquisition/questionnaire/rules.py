@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from moarm_core.tabular.columns.column import Numeric
-from moarm_core.tabular.columns.support import Support
-from moarm_core.tabular.constraints import expressions
-from moarm_core.tabular.constraints.arithmetic import Relation
-from moarm_core.tabular.constraints.clause import COMPARISONS, EMPTY, Clause
-from moarm_core.tabular.constraints.constraint import Constraint
-from moarm_core.tabular.constraints.rulebook import Rulebook
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_data.columns.column import Numeric
+from moarm_data.columns.support import Support
+from moarm_data.rules import expressions
+from moarm_data.rules.arithmetic import Relation
+from moarm_data.rules.clause import COMPARISONS, EMPTY, Clause
+from moarm_data.rules.constraint import Constraint
+from moarm_data.rules.rulebook import Rulebook
 
 Limit = dict[str, Any]  # a "low" end, a "high" end or a "test"; and "why"
 

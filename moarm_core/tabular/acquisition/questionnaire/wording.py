@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.errors import InputError, listed
-from moarm_core.tabular.columns.column import POOLED, Category
-from moarm_core.tabular.columns.containers import as_frame
-from moarm_core.tabular.columns.values import shown
-from moarm_core.tabular.model.cases import read_strictly
-from moarm_core.tabular.model.table_model import TableModel
+from moarm_core.tabular.filling.table_model import TableModel
+from moarm_data.columns.cases import read_strictly
+from moarm_data.columns.column import POOLED, Category
+from moarm_data.columns.containers import as_frame
+from moarm_data.columns.values import shown
+from moarm_data.errors import InputError, listed
 
 Label = tuple[Any, Any, Any]  # a column, one of its values or None, and the wording
 

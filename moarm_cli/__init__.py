@@ -1,0 +1,1 @@
+"""The `moarm` command: its commands, the small experiments, and Spaces."""

@@ -1,0 +1,3 @@
+from moarm_cli.main import main
+
+main()

@@ -1,0 +1,55 @@
+"""An analysis as lines for a terminal."""
+
+import textwrap
+from collections.abc import Sequence
+
+from moarm_cli.commands.terminal import aligned
+from moarm_data.statistics.documents.blocks import (
+    INDENT,
+    Block,
+    Grid,
+    Paragraph,
+    p_statement,
+    p_value,
+)
+from moarm_data.statistics.documents.results import sizes
+from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis
+
+
+def as_text(blocks: Sequence[Block]) -> list[str]:
+    lines = []
+    for block in blocks:
+        if isinstance(block, Grid):
+            rows = [[cell.replace(INDENT, "  ") for cell in row] for row in block.rows]
+            lines += ["", f"{block.title}:", *aligned([block.header, *rows])]
+            lines += textwrap.wrap(block.note, 100)
+        elif isinstance(block, Paragraph):
+            lines += ["", *textwrap.wrap(block.text, 100)]
+    return lines
+
+
+def estimates(found: Analysis) -> list[str]:
+    question = found.question
+    ends = RATIOS if question.ratio else ENDS
+    header = ["term", question.unit, "se", *[question.ratio] * bool(question.ratio), "95% interval"]
+    rows = [[*header, *["p"] * question.has_null, "fmi", "| complete rows", "95% interval"]]
+    for term, row in found.terms.iterrows():
+        pooled, alone = (
+            [f"{own.iloc[0]:.4g}", "{:.4g} to {:.4g}".format(*own.iloc[1:])]
+            for own in (row[ends], found.complete.loc[str(term), ends])
+        )
+        cells = [f"{row.estimate:.4g}", f"{row.se:.3g}", *pooled[not question.ratio :]]
+        cells += [*[p_value(row.p)] * question.has_null, f"{row.fmi:.2f}", *alone]
+        rows.append([str(term), *("-" if "nan" in cell else cell for cell in cells)])
+    tests = [
+        f"Joint test of {name}: F({test.df1:.0f}, {test.df2:.1f}) = {test.F:.2f},"
+        f" {p_statement(test.p)}"
+        for name, test in found.tests[found.tests["df1"] > 1].iterrows()
+    ]
+    heading = (
+        f"pooled over {len(found.tables)} tables of {found.rows:,} rows, beside the"
+        f" {found.complete_rows:,} complete rows"
+        if found.is_pooled
+        else f"on {found.rows:,} rows, in which nothing is imputed"
+    )
+    return [f"The {question.title}, {heading}:", *aligned(rows), *tests, sizes(found)]

@@ -1,0 +1,54 @@
+"""The options that give a command its model: trained on the table, or saved earlier."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from moarm_cli.commands.assumptions import Said
+from moarm_cli.commands.terminal import Device
+from moarm_data.errors import InputError
+from moarm_data.progress import OnProgress
+
+if TYPE_CHECKING:
+    from moarm_core import Imputer, Table
+
+
+@dataclass
+class Learning:
+    preset: Annotated[str | None, Option(help="fast, default, best or paper.")] = None
+    mechanism: Annotated[
+        str | None,
+        Option(help="Why values are missing: ignorable (the default), self-masking or mnar."),
+    ] = None
+    seed: Annotated[int | None, Option(min=0, help="[default: 0, or the model's]")] = None
+    max_seconds: Annotated[float | None, Option(help="A bound on the time for fitting.")] = None
+    model: Annotated[Path | None, Option(help="Use this saved model, and don't train.")] = None
+    device: Device = "auto"
+
+    def settings(self, said: Said) -> dict[str, Any]:
+        own = {"preset": self.preset, "mechanism": self.mechanism, "max_seconds": self.max_seconds}
+        given = {name: v for name, v in (own | said.for_training()).items() if v is not None}
+        if self.model and given:
+            raise InputError(
+                "A saved model is already trained. Leave out --model, or --preset, --mechanism,"
+                " --max-seconds, --kind, --blank-means, --group, --time and the options for rules."
+            )
+        return given
+
+    def chosen(self, said: Said) -> "Imputer":
+        """The saved model, or one that is yet to be fitted."""
+        from moarm_core import Imputer
+        from moarm_core.tabular.fitted import for_a_file, overruled
+
+        settings: dict[str, Any] = self.settings(said) | said.placing() | said.for_filling()
+        if self.model:
+            loaded = Imputer.load(self.model, self.device, seed=self.seed)
+            for_a_file(loaded)
+            return loaded.set_params(**overruled(loaded, **said.for_filling()))
+        return Imputer(random_state=self.seed or 0, device=self.device, **settings)
+
+    def imputer(self, table: "Table", said: Said, progress: OnProgress) -> "Imputer":
+        imputer = self.chosen(said)
+        return imputer if self.model else imputer.fit(table.frame, progress=progress)

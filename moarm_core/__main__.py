@@ -1,3 +1,0 @@
-from moarm_core.cli import main
-
-main()

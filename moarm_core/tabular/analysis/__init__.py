@@ -1,1 +1,0 @@
-"""From completed tables to estimates: completing, fitting and pooling, and making gaps."""

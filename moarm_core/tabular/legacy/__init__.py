@@ -1,1 +1,0 @@
-"""All that only older model files need."""

@@ -1,1 +1,0 @@
-"""From tensors to distributions: networks, fitting and filling."""

@@ -1,0 +1,31 @@
+"""Why some gaps are left as they are."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from moarm_data.columns.schema import Schema
+from moarm_data.rules.conditions import rows_where
+
+FEWEST_IN_UNIT = 10  # rows, for a unit that never has a value to say anything by that
+
+
+class Left(NamedTuple):
+    element: int
+    reason: str  # a fact, in words that like columns share
+    where: str = ""  # a condition on the row, as a rule writes it; without one, all rows
+    code: str = ""  # only the gaps that a file declares with this code
+    is_answer: bool = False  # whether a cell is there says something, and the network learns that
+    guess: str = ""  # what a blank may well mean
+    in_empty_units: bool = False  # only the units that never have it, whose names are not kept
+
+    @property
+    def is_whole(self) -> bool:
+        return not (self.where or self.code or self.in_empty_units)
+
+    def rows(self, schema: Schema, raw: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """Those that it speaks of, whatever their codes."""
+        if not self.in_empty_units:
+            return rows_where(self.where, schema, raw)
+        known = np.bincount(units, ~np.isnan(raw[:, self.element]))
+        return ((known == 0) & (np.bincount(units) >= FEWEST_IN_UNIT))[units]

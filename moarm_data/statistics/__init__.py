@@ -1,0 +1,1 @@
+"""From completed tables to estimates: fitting and pooling, a paper's tables, and making gaps."""

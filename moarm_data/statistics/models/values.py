@@ -1,0 +1,127 @@
+"""A column as a model takes it: numbers, or the codes of levels."""
+
+import operator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from moarm_data.columns.column import DAY
+from moarm_data.columns.panels.panel import column_of
+from moarm_data.columns.values import (
+    as_numbers,
+    as_seconds,
+    content,
+    gaps_of,
+    level_key,
+    tally,
+)
+from moarm_data.errors import InputError, listed
+
+MOST_LEVELS = 50
+COMPARISONS = {"==": operator.eq, "!=": operator.ne, ">=": operator.ge, "<=": operator.le}
+COMPARISONS |= {">": operator.gt, "<": operator.lt}
+
+
+class Values:
+    def __init__(self, series: pd.Series, as_levels: bool = False, first: Any = None) -> None:
+        """`first` is the level that the others are compared with."""
+        self.name = self.label = str(series.name)
+        known = series[~gaps_of(series)]
+        self.is_date, self.is_number = content(known) == "date", content(known) == "number"
+        if known.empty or content(known) == "other":
+            raise InputError(f"Column {self.name!r} has no values to use. Choose another.")
+        self.levels: dict[str, str] | None = None  # how each is shown, by its key
+        if as_levels or first is not None or not (self.is_number or self.is_date):
+            spelled = {level_key(value): value for value, _ in reversed(tally(known))}
+            keys = sorted(spelled, key=lambda key: spelled[key] if self.is_number else key)
+            if isinstance(series.dtype, pd.CategoricalDtype):
+                ordered = map(level_key, series.cat.categories)
+                keys = [*dict.fromkeys(key for key in ordered if key in spelled)]
+            if len(keys) > MOST_LEVELS:
+                raise InputError(
+                    f"Column {self.name!r} has {len(keys):,} levels, and a model takes up to"
+                    f" {MOST_LEVELS}. Group them, or choose another column."
+                )
+            self.levels = {
+                key: key if self.is_number else str(spelled[key]).strip() for key in keys
+            }
+            if first is not None:
+                key = keys[self.code(first)]
+                self.levels = {key: self.levels[key]} | self.levels
+
+    def of(self, frame: pd.DataFrame) -> pd.Series:
+        series = column_of(frame, self.name)
+        if self.levels is None:
+            return pd.Series(as_seconds(series, None) / DAY if self.is_date else as_numbers(series))
+        index = {key: code for code, key in enumerate(self.levels)}
+        codes, distinct = pd.factorize(series)
+        return pd.Series(
+            np.array([*(index.get(level_key(v), np.nan) for v in distinct), np.nan])[codes]
+        )
+
+    @property
+    def is_amount(self) -> bool:
+        return self.is_number and self.levels is None
+
+    def level(self, code: int) -> str:
+        return list((self.levels or {}).values())[code]
+
+    def code(self, level: Any) -> int:
+        keys, number = [*(self.levels or {})], as_numbers(pd.Series([level]))[0]
+        for key in (level_key(level), level_key(number)):
+            if key in keys:
+                return keys.index(key)
+        raise InputError(
+            f"{self.name!r} is never {str(level)!r}. Its levels are"
+            f" {listed((self.levels or {}).values())}."
+        )
+
+
+class Comparison(Values):
+    """1 where a column compares so with a value, as in `status == 2`, and else 0."""
+
+    def __init__(self, series: pd.Series, sign: str, value: str) -> None:
+        super().__init__(series)
+        self.column, self.compare = Values(series), COMPARISONS[sign]
+        self.value = as_numbers(pd.Series([value]))[0]
+        if self.levels and sign in ("==", "!="):
+            self.value = self.code(value)
+        elif not self.is_number or np.isnan(self.value):
+            raise InputError(
+                f"Can't tell whether {self.name!r} {sign} {value!r}. Compare a number with a"
+                " number, or a category with a level by == or !=."
+            )
+        self.label = f"{self.name} {sign.replace('==', '=').replace('!=', '≠')} {value}"
+        self.levels = None
+
+    def of(self, frame: pd.DataFrame) -> pd.Series:
+        values = self.column.of(frame)
+        return self.compare(values, self.value).astype(float).where(values.notna())
+
+
+def outcome_of(series: pd.Series, first: Any = None) -> Values:
+    """A number, or two levels, of which the second counts as 1."""
+    values = Values(series, series.nunique() == 2, first)
+    if values.levels and len(values.levels) != 2:
+        raise InputError(
+            f"The outcome must be a number or have two levels, and {values.name!r} has"
+            f" {listed(values.levels.values())}. Choose another, or compare it with one level, as"
+            f" in {values.name} == {values.level(-1)!r}."
+        )
+    return values
+
+
+def event_of(values: Values) -> str | None:
+    """In words, what counts as 1, if the values are only 0 and 1."""
+    if isinstance(values, Comparison):
+        return values.label
+    return f"{values.name} = {values.level(1)}" if values.levels else None
+
+
+def units_of(frame: pd.DataFrame, name: Any) -> pd.Series:
+    """A number for each cluster or group, with NaN where a row has none."""
+    series = column_of(frame, name)
+    codes, distinct = pd.factorize(series)
+    merged = pd.factorize(pd.Series([*map(level_key, distinct), ""]))[0]
+    return pd.Series(merged[codes], dtype=float).mask(gaps_of(series))
