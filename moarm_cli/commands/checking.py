@@ -18,7 +18,7 @@ from moarm_data.storage import write_bytes
 if TYPE_CHECKING:
     import pandas as pd
 
-    from moarm_core import Imputer, Table
+    from moarm_core.tabular.run import Run
 
 MOST_SHOWN = 30
 Report = Annotated[
@@ -52,6 +52,7 @@ def check(
         table.format_for(output)
     from moarm_core import Table
     from moarm_core.tabular.review.check import verdict_in_words
+    from moarm_core.tabular.run import Run
     from moarm_data.meaning.wording import readable
 
     with collect_warnings() as warnings, progress_bar() as progress:
@@ -61,10 +62,16 @@ def check(
         listing = readable(suspects, table.frame)
         escaped = Table(listing).write(listing, output, verbatim) if output else 0
         if report:
-            filled = imputer.transform(table.frame, progress=progress)
-            write_report(
-                report, source, table, imputer, filled, not learning.model, progress, suspects
+            run = Run.filling(
+                source.name,
+                table,
+                imputer,
+                warnings=warnings,
+                trained_here=not learning.model,
+                progress=progress,
             )
+            run.found["suspects"] = suspects
+            write_report(report, run, progress)
     lines = [*how_read(table), *(f"Warning: {warning}" for warning in warnings)]
     lines += [
         f"{verdict_in_words(own)} Rows that it was fitted on would flatter it." for own in scored
@@ -88,22 +95,6 @@ def _listed(listing: "pd.DataFrame", most: int) -> list[str]:
     ]
 
 
-def write_report(
-    path: Path,
-    source: Path,
-    table: "Table",
-    imputer: "Imputer",
-    filled: "pd.DataFrame",
-    refit: bool,
-    progress: OnProgress,
-    suspects: "pd.DataFrame | None" = None,
-) -> None:
-    from moarm_core.tabular.review.report import report
-
-    if suspects is None:
-        suspects = imputer.suspects(table.frame, progress=progress)
-    checked = imputer.check(table.frame, refit=refit, progress=progress)
+def write_report(path: Path, run: "Run", progress: OnProgress) -> None:
     command = shlex.join(["moarm", *TYPED.get()])
-    write_bytes(
-        path, report(source.name, table, imputer, filled, checked, suspects, command, refit)
-    )
+    write_bytes(path, run.report(command, progress))

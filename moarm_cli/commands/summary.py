@@ -6,16 +6,23 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from moarm_data.errors import counted, listed
+from moarm_data.errors import collect_warnings, counted, listed
+from moarm_data.meaning.findings import Finding, Remedy, Topic
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from moarm_core import Imputer, Table
+    from moarm_core.tabular.run import Run
     from moarm_data.meaning.summary import Meaning, Outcome
 
 MOST_LINES, WIDTH = 25, 120
 LEAST_ROOM = 10  # lines for what was assumed, however many the warnings take
+OPTIONS = {
+    Remedy.MORE_TIME: "Raise --max-seconds.",
+    Remedy.SELF_MASKING: "Try --mechanism self-masking.",
+    Remedy.LEAVE: "If so, --leave COLUMN keeps their gaps.",
+}
 _TIE = "\N{WORD JOINER}"  # stands for a space at which no line may break
 
 
@@ -32,23 +39,18 @@ class Section:
 
 
 def summary(
-    table: "Table",
-    imputer: "Imputer",
-    filled: "pd.DataFrame",
-    warnings: list[str],
+    run: "Run",
+    warnings: Sequence[str] = (),
     draws: int | None = None,
     room: int | None = MOST_LINES,
 ) -> list[str]:
-    """Every warning, the result, and as much else as `room` lines hold; without `room`, all."""
-    from moarm_core.tabular.fitted import meaning_of
-    from moarm_core.tabular.review.hints import empty_together, hidden_ends
+    """Every warning, the result, and as much else as `room` lines hold; without `room`, all.
 
-    meaning, most = meaning_of(imputer, table.frame), 5 if room else table.frame.shape[1]
-    outcome = meaning.outcome(filled)
-    hints = [
-        f"{h}. Try --mechanism self-masking." for h in hidden_ends(imputer, table.frame, outcome)
-    ]
-    hints += [f"{h}. If so, --leave COLUMN keeps their gaps." for h in empty_together(outcome)]
+    The `warnings` are those that came after the run.
+    """
+    table, imputer, meaning, outcome = run.table, run.imputer, run.meaning, run.outcome
+    most = 5 if room else table.frame.shape[1]
+    hints = [_with_option(finding) for finding in run.findings if finding.topic == Topic.HINT]
     rest = [*_mechanism(imputer, table.frame, draws, most), *_passed(meaning, most)]
     sections = [
         _left(outcome, most),
@@ -65,8 +67,8 @@ def summary(
     ]
     rows, columns = table.frame.shape
     lead = f"{outcome.sentence}, in {counted(rows, 'row')} and {counted(columns, 'column')}."
-    doubts = [*table.doubts, *_code_questions(table, most), *_cautions(imputer, outcome), *warnings]
-    doubts += meaning.broken()
+    doubts = [_with_option(finding) for finding in run.findings if finding.topic != Topic.HINT]
+    doubts += [*_code_questions(table, most), *warnings]
     first = [*(line for doubt in doubts for line in _wrapped(f"Warning: {doubt}", "")), lead]
     return [*first, *_fitted(sections, room and max(room - len(first), LEAST_ROOM))]
 
@@ -163,11 +165,8 @@ def _code_questions(table: "Table", most: int) -> Iterator[str]:
         )
 
 
-def _cautions(imputer: "Imputer", outcome: "Outcome") -> Iterator[str]:
-    if imputer.cut_short_:
-        yield "Training was cut short by --max-seconds."
-    if outcome.overruled:
-        yield f"{outcome.overruled:,} of the fills don't apply, or have no ground in the table."
+def _with_option(finding: Finding) -> str:
+    return f"{finding.words} {OPTIONS[finding.remedy]}" if finding.remedy else finding.words
 
 
 def _fills(meaning: "Meaning", outcome: "Outcome", most: int) -> Iterator[str]:
@@ -213,6 +212,7 @@ def _mechanism(
         more = f" and {len(slopes) - 2 * most} more" * (len(slopes) > 2 * most)
         yield f"Slopes (+: high values go missing): {some or 'none was found'}{more}."
     if imputer.mechanism == "mnar" and len(incomplete := frame[frame.isna().any(axis=1)].head(200)):
-        sizes = imputer.effective_sample_size(incomplete, draws or 100)
+        with collect_warnings():  # filling the table gave the same ones
+            sizes = imputer.effective_sample_size(incomplete, draws or 100)
         median = f"{sizes.median():.0f} of {draws or 100}"
         yield f"Effective sample size: a median of {median} draws a row."

@@ -64,6 +64,7 @@ def impute(
     table.format_for(output, several=samples or 0)
     require_draws("--draws", draws or 1)
     from moarm_core.tabular.fitted import meaning_of
+    from moarm_core.tabular.run import Run
 
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
@@ -71,16 +72,21 @@ def impute(
             imputer.save(save_model)
         if save_rules:
             write_bytes(save_rules, meaning_of(imputer, table.frame).rules_file().encode())
-        if add_rows:
-            table = meaning_of(imputer, table.frame).with_absent_rows(table)
-        if samples:
-            drawn = imputer.complete(table.frame, samples, progress=progress)
-            filled, escaped = drawn[0], table.write(drawn, output, verbatim)
-        else:
-            filled = imputer.transform(table.frame, draws, progress=progress)
-            escaped = table.write(filled, output, verbatim)
-        if report:
-            write_report(report, source, table, imputer, filled, not learning.model, progress)
-        room = MOST_LINES - sum(map(bool, [escaped, *outputs]))
-        findings = summary(table, imputer, filled, warnings, draws, None if verbose else room)
-    say_written(findings, escaped, outputs)
+        run = Run.filling(
+            source.name,
+            table,
+            imputer,
+            warnings=warnings,
+            trained_here=not learning.model,
+            add_rows=add_rows,
+            draws=draws,
+            samples=samples,
+            progress=progress,
+        )
+    with collect_warnings() as of_writing:
+        escaped = run.table.write([*run.versions] if samples else run.filled, output, verbatim)
+    if report:
+        with progress_bar() as progress:
+            write_report(report, run, progress)
+    room = MOST_LINES - sum(map(bool, [escaped, *outputs]))
+    say_written(summary(run, of_writing, draws, None if verbose else room), escaped, outputs)

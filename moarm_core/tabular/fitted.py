@@ -10,6 +10,7 @@ from moarm_core.tabular.learning.understanding import structure_for
 from moarm_core.tabular.settings import Settings, as_names
 from moarm_data.columns.panels.pivot import Door
 from moarm_data.columns.schema import Schema
+from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.structure import Structure
 from moarm_data.meaning.summary import Meaning
 
@@ -72,9 +73,14 @@ def filling_of(imputer: Fitted, frame: pd.DataFrame) -> Filling:
     return Filling(imputer.model_, stated(imputer, frame), imputer._settings)
 
 
+def dataset_of(imputer: Fitted, frame: pd.DataFrame) -> Dataset:
+    return Dataset(imputer.model_.structure, imputer._settings.choices, frame)
+
+
 def meaning_of(imputer: Fitted, frame: pd.DataFrame) -> Meaning:
-    return Meaning(imputer.model_.structure, imputer._settings.choices, frame)
+    return Meaning(dataset_of(imputer, frame))
 
 
 def meaning_before_fit(imputer: Fitted, frame: pd.DataFrame) -> Meaning:
-    return Meaning(structure_for(frame, imputer._settings), imputer._settings.choices, frame)
+    settings = imputer._settings
+    return Meaning(Dataset(structure_for(frame, settings), settings.choices, frame))

@@ -139,10 +139,10 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         is_step = y is not None or not (has_names(X) or is_records(X))
         settings = self._arguments.resolved(is_step)
         frame = without_far_codes(as_frame(X), as_given=settings.kinds)
-        model, self.cut_short_ = fit_model(frame, settings, progress)
+        model, data, self.cut_short_ = fit_model(frame, settings, progress)
         model.is_step = is_step
         keep_labels(model, frame)
-        remember(model, frame, settings)
+        remember(model, data, settings)
         self._adopt(model)
         return self
 

@@ -7,17 +7,15 @@ from functools import cached_property
 from itertools import count
 
 import numpy as np
-import pandas as pd
 
 from moarm_data.columns.column import DATE
 from moarm_data.columns.panels.absent import absent_times, with_absent_rows, with_free_times
-from moarm_data.columns.panels.pivot import Door
 from moarm_data.errors import counted, listed
 from moarm_data.files.table import Table
-from moarm_data.meaning.gaps.choices import Choices, leave_where, rule_lines
+from moarm_data.meaning.dataset import Dataset
+from moarm_data.meaning.gaps.choices import leave_where, rule_lines
 from moarm_data.meaning.gaps.outcome import FILLED, LEFT, NOT_APPLICABLE, Outcome, Reason
 from moarm_data.meaning.said import OF_TEST
-from moarm_data.meaning.structure import Structure
 from moarm_data.rules.conditions import condition_in_words
 from moarm_data.rules.rule import Rule
 
@@ -25,11 +23,13 @@ __all__ = ["FILLED", "LEFT", "NOT_APPLICABLE", "Meaning", "Outcome", "Reason", "
 
 
 class Meaning:
-    def __init__(self, structure: Structure, choices: Choices, frame: pd.DataFrame) -> None:
-        self._structure, self._choices, self._frame = structure, choices, frame
-        self._schema, self._book = structure.schema, structure.book
-        self._door, self.rules = Door(structure.pivot, choices.spelled_out(frame)), structure.rules
-        self._rows = self._schema.read(self._door.wide)
+    def __init__(self, data: Dataset) -> None:
+        structure = data.structure
+        self.data = data
+        self.rules = structure.rules
+        self._structure = structure
+        self._schema = structure.schema
+        self._book = structure.book
         self.columns, self.panel = self._schema.describe(), structure.panel
 
     @property
@@ -45,7 +45,7 @@ class Meaning:
 
     def unused_times(self) -> list[str]:
         """Columns of dates that could order the rows, where none does."""
-        known = ~np.isnan(self._rows.raw)
+        known = ~np.isnan(self.data.rows.raw)
         dates = [
             str(column.name)
             for element, column in enumerate(self._schema.numbers)
@@ -62,7 +62,7 @@ class Meaning:
         """How many times of a regular series have no row."""
         if not (self.panel and self.panel.times):
             return 0
-        return len(absent_times(self.panel, with_free_times(self.panel, self._frame)).times)
+        return len(absent_times(self.panel, with_free_times(self.panel, self.data.frame)).times)
 
     def with_absent_rows(self, table: Table) -> Table:
         """With a row for each of those, and a column that marks them."""
@@ -89,10 +89,7 @@ class Meaning:
     @cached_property
     def expected(self) -> Outcome:
         """Before there are any fills."""
-        return Outcome(self._structure, self._choices, self._frame)
-
-    def outcome(self, filled: pd.DataFrame, emptied: Collection[tuple[int, int]] = ()) -> Outcome:
-        return Outcome(self._structure, self._choices, self._frame, filled, emptied)
+        return Outcome(self.data)
 
     def never_recorded(self) -> dict[str, str]:
         """The kinds of row that were found to keep their gaps: as lines to pass back, and why."""
@@ -108,15 +105,16 @@ class Meaning:
     def rules_file(self) -> str:
         """All that makes another file of this kind come out alike."""
         notes = {str(rule): rule.evidence for rule in self.rules} | self.never_recorded()
-        notes = dict.fromkeys(self._choices.lines(), "your choice") | notes
+        notes = dict.fromkeys(self.data.choices.lines(), "your choice") | notes
         return "".join(f"# {' '.join(note.split())}\n{line}\n" for line, note in notes.items())
 
     def broken(self) -> list[str]:
         """A line for each rule that known cells break, with the rows counted from 1."""
-        lines, places = [], self._rows.places
+        lines, places = [], self.data.rows.places
         for rule in self.rules:
             if len(
-                rows := np.flatnonzero(rule.broken(self._rows.raw, places)[self._door.rows]) + 1
+                rows := np.flatnonzero(rule.broken(self.data.rows.raw, places)[self.data.door.rows])
+                + 1
             ):
                 some = ", ".join(map(str, rows[:10])) + " and more" * (len(rows) > 10)
                 lines.append(

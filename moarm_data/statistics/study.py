@@ -11,6 +11,7 @@ import pandas as pd
 from moarm_data.columns.column import Category, Numeric
 from moarm_data.columns.values import as_numbers
 from moarm_data.errors import counted
+from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.choices import Choices
 from moarm_data.meaning.gaps.outcome import FILLED, Outcome
 from moarm_data.meaning.structure import Structure
@@ -48,8 +49,8 @@ class Study:
 
     @cached_property
     def outcome(self) -> Outcome:
-        structure, choices = self.imputation.structure, self.imputation.choices
-        return Outcome(structure, choices, self.frame, next(iter(self.tables), None))
+        data = Dataset(self.imputation.structure, self.imputation.choices, self.frame)
+        return Outcome(data, next(iter(self.tables), None))
 
     def verdicts(self, names: Collection[str]) -> pd.DataFrame:
         """For each cell of these columns. A level of the index has none."""

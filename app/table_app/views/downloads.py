@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Hashable
+from functools import partial
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 import streamlit as st
 
 from moarm_core import InputError, Table
-from moarm_core.tabular.review.report import report
 from moarm_data.errors import collect_warnings, counted
 from moarm_data.progress import OnProgress
 from table_app.command import command
@@ -132,18 +132,11 @@ def _report(space: Workspace, run: Run, buttons: Any, form: str) -> None:
     stem = file_stem(run.name)
     typed = command(run, f"{stem}_filled.{form}")
 
-    def work(progress: OnProgress) -> bytes:
-        with collect_warnings():
-            found = run.check(progress), run.suspects(progress)
-            return report(
-                run.name, run.table, run.imputer, run.filled, *found, typed, run.trained_here
-            )
-
     hint = (
         "One page to hand over: what was done, and how well. It takes a few times as long as a fit."
     )
     wish = Wish("Make a report", hint, "Report", f"{stem}_report.html")
-    _on_request(space, buttons, "report", form, wish, work)
+    _on_request(space, buttons, "report", form, wish, partial(run.report, typed))
 
 
 def _on_request(

@@ -40,7 +40,7 @@ def _result(space: Workspace, run: Run) -> None:
         added, marker = counted(int(run.table.added.sum()), "row"), run.filled.columns[-1]
         say(f"Added {added} for times that had none; {marker!r} marks them.", "small")
     _what_was_left(run.outcome)
-    say_all(run.warnings, "warning")
+    say_all(run.cautions(), "warning")
     if run.imputer.time_ is not None:
         series.show(space, run)
     if position is not None:
@@ -48,7 +48,7 @@ def _result(space: Workspace, run: Run) -> None:
 
 
 def _trust(run: Run) -> str:
-    doubts = run.uncertainty.to_numpy()
+    doubts = run.doubts.to_numpy()
     doubts = doubts[~np.isnan(doubts)]
     if not len(doubts):
         return "The model can still look for wrong cells, or say what to measure next."
@@ -68,16 +68,11 @@ def _what_was_left(outcome: Outcome) -> None:
     lines = [f"Left {outcome.named(group)}: {group[0].words}." for group in outcome.alike(LEFT)]
     more = [f"The report has {counted(len(lines) - MOST_LINES, 'more reason')}."]
     say_all(lines[:MOST_LINES] + more * (len(lines) > MOST_LINES), "small")
-    if outcome.overruled:
-        say(
-            f"{outcome.overruled:,} of the fills don't apply, or have no ground in the table.",
-            "warning",
-        )
 
 
 def _filled_table(space: Workspace, run: Run) -> tuple[int | None, str | None]:
     """Draws the table, and returns the row and, if one was clicked, the column to look into."""
-    gaps = run.uncertainty.notna().sum(axis=1).to_numpy()
+    gaps = run.doubts.notna().sum(axis=1).to_numpy()
     rows, size = np.arange(len(gaps)), max(10, min(500, PAGE_CELLS // run.filled.shape[1]))
     place, clicked = st.columns([5, 2]) if gaps.any() else (st.container(), st.container())
     with st.container(horizontal=True, vertical_alignment="center"):
@@ -111,10 +106,10 @@ def _filled_table(space: Workspace, run: Run) -> tuple[int | None, str | None]:
         for _, s in version.iloc[rows].items()
     ]
     cells = pd.concat(own, axis=1).set_axis(labels["index"]).set_axis(labels["columns"], axis=1)
-    shades = pd.DataFrame(run.uncertainty.iloc[rows].map(_shade).to_numpy(), **labels)
+    shades = pd.DataFrame(run.doubts.iloc[rows].map(_shade).to_numpy(), **labels)
     for verdict, (_, colour) in UNFILLED.items():
         shades = shades.mask(run.outcome.cells[rows] == verdict, f"background-color: {colour}")
-    order = cells.columns[np.argsort(run.uncertainty.count().to_numpy() == 0, kind="stable")]
+    order = cells.columns[np.argsort(run.doubts.count().to_numpy() == 0, kind="stable")]
     pinned = space.remember("pinned", id(run), lambda: row_names(run.imputer, run.table.frame))
     event = place.dataframe(
         cells.style.apply(lambda _: shades, axis=None).format(shown),

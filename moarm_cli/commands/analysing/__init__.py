@@ -184,9 +184,11 @@ def _write(
 
 
 def _summary(table: "Table", study: "FittedStudy", warnings: list[str], verbose: bool) -> list[str]:
+    from moarm_core.tabular.run import Run
+
     table = replace(table, frame=table.frame.assign(**study.frame[[*study.auxiliaries]]))
     room = None if verbose else MOST_LINES
-    return summary(table, study.imputer, study.tables[0], warnings, room=room)
+    return summary(Run("", table, study.imputer, study.tables, warnings), room=room)
 
 
 COMMANDS = analyse, describe

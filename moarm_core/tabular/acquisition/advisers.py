@@ -17,7 +17,7 @@ from moarm_core.tabular.acquisition.network import AnswerNetwork, Outputs
 from moarm_core.tabular.acquisition.training import DISCOUNT, train
 from moarm_core.tabular.filling.conditional import Conditional
 from moarm_core.tabular.filling.table_model import TableModel
-from moarm_core.tabular.fitted import Fitted, door_of
+from moarm_core.tabular.fitted import Fitted, dataset_of
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, require_choice
 from moarm_data.progress import OnProgress, silent
@@ -118,7 +118,7 @@ def policy_for(
             f"{wrapping[0]!r} wraps round, which a network for one target doesn't allow for."
             " Choose another target, or fit with the kind 'number' for it."
         )
-    raw = None if data is None else goal.model.schema.read(door_of(imputer, data).wide).raw
+    raw = None if data is None else dataset_of(imputer, data).rows.raw
     content = raw is not None and hashlib.sha256(raw.tobytes()).digest()
     key, kept = (
         (goal.targets, goal.askable, goal.model.seed, content),

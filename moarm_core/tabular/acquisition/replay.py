@@ -10,7 +10,7 @@ from moarm_core.tabular.acquisition.advisers import Adviser, Greedy, Policy
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.training import train, with_a_target
 from moarm_core.tabular.filling.conditional import Conditional
-from moarm_core.tabular.fitted import Fitted, door_of
+from moarm_core.tabular.fitted import Fitted, dataset_of
 from moarm_core.tabular.learning import fitting
 from moarm_data.columns.column import Category, Numeric
 from moarm_data.errors import InputError
@@ -72,10 +72,8 @@ def compare(
 ) -> Comparison:
     """On a third of the rows, or of a panel's units, with new models trained on the others."""
     model, target, column = goal.model, goal.targets[0], goal.columns[0]
-    rows, random = (
-        model.schema.read(door_of(imputer, frame).wide),
-        np.random.default_rng(model.seed),
-    )
+    rows = dataset_of(imputer, frame).rows
+    random = np.random.default_rng(model.seed)
     units = np.unique(rows.units, return_inverse=True)[1]
     units = units if units.max(initial=0) >= FEWEST_ROWS else np.arange(len(rows))
     is_held = (random.permutation(len(units)) % 3 == 0)[units]

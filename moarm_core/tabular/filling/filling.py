@@ -21,11 +21,10 @@ from moarm_data.columns.column import DATE, Category, Numeric
 from moarm_data.columns.formulas import with_saved_values
 from moarm_data.columns.panels.neighbours import sorted_within_runs
 from moarm_data.columns.panels.panel import unit_values
-from moarm_data.columns.panels.pivot import Door
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import require_count, require_number
 from moarm_data.meaning import notices
-from moarm_data.meaning.gaps.verdicts import Verdicts
+from moarm_data.meaning.dataset import Dataset
 from moarm_data.progress import OnProgress, Progress, silent
 from moarm_data.rules.mistyped import mistyped_cells
 from moarm_data.rules.projection import Guesses, project
@@ -37,12 +36,15 @@ class Filling:
 
     def __init__(self, model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:
         """A `frame` whose blanks mean a value has been `spelled_out` already."""
-        frame = model.structure.with_free_times(frame, settings.choices.leave)
-        self.door = Door(model.structure.pivot, frame, settings.choices.leave)
-        self.model, self.schema, self.settings = model, model.schema, settings
-        self.frame = frame = self.door.wide
-        self.given, self.rounded = self.schema.read(frame), settings.round_values
-        self.verdicts = Verdicts(model.structure, settings.choices, frame, self.given)
+        data = Dataset(model.structure, settings.choices, frame, stated=frame)
+        self.model = model
+        self.schema = model.schema
+        self.settings = settings
+        self.rounded = settings.round_values
+        self.door = data.door
+        self.frame = frame = data.wide
+        self.given = data.rows
+        self.verdicts = data.verdicts
         self.gaps = self.verdicts.gaps
         self.schema.warn_of_unusable(frame, self.given, self.gaps)
         notices.broken_rules(model.structure, self.given, frame)

@@ -29,13 +29,12 @@ from moarm_core.tabular.presets import plan_for
 from moarm_core.tabular.settings import Settings, as_seed
 from moarm_data.columns.column import Passed
 from moarm_data.columns.kinds import EMPTY
-from moarm_data.columns.panels.pivot import Door
 from moarm_data.columns.reading import reading_in
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, collect_warnings, counted, listed, warn
 from moarm_data.meaning import notices
+from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.outcome import Outcome
-from moarm_data.meaning.gaps.verdicts import Verdicts
 from moarm_data.meaning.panels.trial import FEW_UNITS
 from moarm_data.meaning.structure import Structure
 from moarm_data.progress import OnProgress, Progress, silent
@@ -47,8 +46,8 @@ TRAINING_SHARE = 0.9  # of a time limit, by which training ends; calibration tak
 
 def fit_model(
     frame: pd.DataFrame, settings: Settings, progress: OnProgress = silent
-) -> tuple[TableModel, bool]:
-    """The model, and whether the clock cut its training short."""
+) -> tuple[TableModel, Dataset, bool]:
+    """The model, the frame as it sees it, and whether the clock cut its training short."""
     choose_device(settings.device, is_light=True)  # a wrong name fails before the search for rules
     with time_limit(settings.max_seconds) as limit:
         structure = structure_for(frame, settings)
@@ -57,28 +56,35 @@ def fit_model(
                 "There was no time to try all columns for sums, formulas and orders. Allow more"
                 " time, or give the rules that you know."
             )
-        stated = Door(structure.pivot, settings.choices.spelled_out(frame)).wide
-        rows = structure.schema.read(stated)
-        verdicts = Verdicts(structure, settings.choices, stated, rows)
-        structure.schema.warn_of_unusable(stated, rows, verdicts.gaps)
-        notices.broken_rules(structure, rows, stated)
+        data = Dataset(structure, settings.choices, frame)
+        structure.schema.warn_of_unusable(data.wide, data.rows, data.verdicts.gaps)
+        notices.broken_rules(structure, data.rows, data.wide)
         notices.guesses(structure)
-        model, cut_short = train(structure, rows, settings, progress)
+        model, cut_short = train(structure, data.rows, settings, progress)
     with collect_warnings():
-        # Where a deciding answer is a gap too, its fill settles whether others apply.
-        book, filled = structure.book, None
-        is_open = (verdicts.gaps & ~book.applies(rows.raw) & ~book.skipped(rows.raw)).any(1)
-        if len(at := np.flatnonzero(np.isin(rows.units, rows.units[is_open]))):
-            some = Filling(model, stated.iloc[at], replace(settings, not_applicable="keep"))
-            values, wanted = rows.raw.copy(), np.zeros_like(verdicts.gaps)
-            values[at] = some.best_values()
-            wanted[at] = some.wanted(values[at])
-            filled = structure.schema.write(stated, values, wanted)
-        table = Outcome(structure, settings.choices, frame, filled).table(quoting=False)
-    model.fitted_on["outliers"] = structure.schema.outlier_shares(rows.raw)
-    model.gaps = [[*row] for row in table.itertuples()]
+        outcome = Outcome(data, _with_deciding_answers(model, data, settings))
+    model.fitted_on["outliers"] = structure.schema.outlier_shares(data.rows.raw)
+    model.gaps = [[*row] for row in outcome.table(quoting=False).itertuples()]
     model.reading = reading_in(frame)
-    return model, cut_short
+    return model, data, cut_short
+
+
+def _with_deciding_answers(
+    model: TableModel, data: Dataset, settings: Settings
+) -> pd.DataFrame | None:
+    """The frame with fills in the rows where a fill settles whether another gap applies, if any."""
+    rows = data.rows
+    gaps = data.verdicts.gaps
+    is_open = gaps & ~model.book.applies(rows.raw) & ~model.book.skipped(rows.raw)
+    at = np.flatnonzero(np.isin(rows.units, rows.units[is_open.any(1)]))
+    if not len(at):
+        return None
+    filling = Filling(model, data.wide.iloc[at], replace(settings, not_applicable="keep"))
+    values = rows.raw.copy()
+    values[at] = filling.best_values()
+    wanted = np.zeros_like(gaps)
+    wanted[at] = filling.wanted(values[at])
+    return model.schema.write(data.wide, values, wanted)
 
 
 class Learner:

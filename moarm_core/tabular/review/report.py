@@ -3,7 +3,7 @@
 import base64
 import io
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,34 +12,26 @@ from PIL import Image
 
 from moarm_core import __version__
 from moarm_core.tabular.filling.posterior import bins
-from moarm_core.tabular.fitted import Fitted, door_of, meaning_of
+from moarm_core.tabular.fitted import door_of
 from moarm_core.tabular.review.check import verdict_in_words
-from moarm_core.tabular.review.hints import empty_together, hidden_ends
 from moarm_data.columns.column import Category, Modelled
 from moarm_data.columns.rounding import round_knots
 from moarm_data.columns.values import gaps_of, shown
 from moarm_data.errors import counted, listed
-from moarm_data.files.table import Table
+from moarm_data.meaning.findings import Topic
 from moarm_data.meaning.summary import FILLED
 from moarm_data.meaning.wording import readable
+
+if TYPE_CHECKING:
+    from moarm_core.tabular.run import Run
 
 MOST_SUSPECTS, BANDS, BARS, LEVELS = 200, 500, 20, 6
 COLOURS = (232, 234, 237), (230, 159, 0), (86, 180, 233), (170, 68, 153)  # known, and by verdict
 
 
-def report(
-    name: str,
-    table: Table,
-    imputer: Fitted,
-    filled: pd.DataFrame,
-    checked: pd.DataFrame,
-    suspects: pd.DataFrame,
-    command: str,
-    refitted: bool = True,
-) -> bytes:
+def report(run: "Run", checked: pd.DataFrame, suspects: pd.DataFrame, command: str) -> bytes:
+    table, imputer, filled, outcome = run.table, run.imputer, run.filled, run.outcome
     frame, schema = table.frame, imputer.model_.schema
-    meaning = meaning_of(imputer, frame)
-    outcome = meaning.outcome(filled, table.emptied)
     counts, verdicts, wide = outcome.table(), outcome.by_element, door_of(imputer, filled).wide
     positions = schema.positions(wide, schema.elements)
     comparisons = [
@@ -56,20 +48,20 @@ def report(
     )
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     return template.render(
-        name=name,
+        name=run.name,
         version=__version__,
         table=table,
-        meaning=meaning,
+        meaning=run.meaning,
         outcome=outcome,
         mechanism=imputer.model_.mechanism,
-        hints=[*hidden_ends(imputer, frame, outcome), *empty_together(outcome)],
+        cautions=[finding.words for finding in run.findings if finding.topic != Topic.READING],
         strips=[
             {"name": outcome.names[at], "picture": _strip(outcome.cells[:, at]), **row}
             for at, row in zip(counts.index, counts.to_dict("records"), strict=True)
         ],
         trust=verdict_in_words(checked),
         checked=checked.to_dict("records"),
-        refitted=refitted,
+        refitted=run.trained_here,
         replaced=[
             (row + 1, outcome.names[at], shown(old), shown(filled.iat[row, at]))
             for (row, at), old in sorted(table.emptied.items())

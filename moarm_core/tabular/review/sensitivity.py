@@ -8,7 +8,7 @@ import pandas as pd
 
 from moarm_core.tabular.filling.conditional import Conditional
 from moarm_core.tabular.filling.posterior import bins
-from moarm_core.tabular.fitted import Fitted, door_of
+from moarm_core.tabular.fitted import Fitted, dataset_of
 from moarm_core.tabular.learning.slopes import learn_slopes
 
 
@@ -16,13 +16,12 @@ class Sensitivity:
     """How one numeric column would look, with its gaps filled under each assumed slope."""
 
     def __init__(self, imputer: Fitted, frame: pd.DataFrame, name: Any) -> None:
-        model, frame = imputer.model_, door_of(imputer, frame).wide
+        model = imputer.model_
+        data = dataset_of(imputer, frame)
         self.model, self.index = model, model.schema.number(name)
         self.column = model.schema.numbers[self.index]
-        rows = model.schema.read(frame)
-        gaps = np.flatnonzero(
-            (model.schema.gaps(frame, rows) & ~model.book.skipped(rows.raw))[:, self.index]
-        )
+        rows = data.rows
+        gaps = np.flatnonzero((data.verdicts.gaps & ~model.book.skipped(rows.raw))[:, self.index])
         values = rows.raw[:, self.index]
         self.known = values[~np.isnan(self.column.encode(values)) & ~self.column.is_outlier(values)]
         self.gap_share = len(gaps) / (len(gaps) + len(self.known))

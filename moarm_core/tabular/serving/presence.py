@@ -7,20 +7,14 @@ of a blank depends on the one column before it that says most about that (a tree
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from moarm_core.tabular.filling.table_model import TableModel
-from moarm_core.tabular.settings import Settings
-from moarm_data.columns.panels.pivot import Door
 
 
-def presence_of(model: TableModel, frame: pd.DataFrame, settings: Settings) -> list[list[Any]]:
+def presence_of(model: TableModel, raw: np.ndarray) -> list[list[Any]]:
     """Each such element, its leader, and its chance of a blank where that is known, and blank."""
     if not (elements := _left_whole(model)):
         return []
-    raw = model.schema.read(
-        Door(model.structure.pivot, settings.choices.spelled_out(frame)).wide
-    ).answers
     is_blank, applies = np.isnan(raw), model.book.applies(raw)
     tree = []
     for count, element in enumerate(elements):

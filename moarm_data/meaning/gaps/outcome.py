@@ -12,8 +12,9 @@ from moarm_data.columns.formulas import formula_cells
 from moarm_data.columns.panels.pivot import Door
 from moarm_data.columns.values import gaps_in, shown
 from moarm_data.errors import counted, listed
+from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.choices import Choices, column_and_code, with_code
-from moarm_data.meaning.gaps.verdicts import PLACES, STAYS_AS_WRITTEN, Verdicts
+from moarm_data.meaning.gaps.verdicts import PLACES, STAYS_AS_WRITTEN
 from moarm_data.meaning.structure import Structure
 from moarm_data.rules.conditions import condition_in_words
 
@@ -36,9 +37,7 @@ class Reason(NamedTuple):
 class Outcome:
     def __init__(
         self,
-        structure: Structure,
-        choices: Choices,
-        frame: pd.DataFrame,
+        data: Dataset,
         filled: pd.DataFrame | None = None,
         emptied: Collection[tuple[int, int]] = (),
     ) -> None:
@@ -46,16 +45,19 @@ class Outcome:
 
         Cells that were `emptied` for being wrong are counted apart.
         """
+        structure, choices, frame = data.structure, data.choices, data.frame
         self.emptied, is_own = len(emptied), np.ones(frame.shape, dtype=bool)
         for cell in emptied:
             is_own[cell] = False
         is_own &= ~formula_cells(frame)  # they follow the cells that they read
-        stated = structure.with_free_times(choices.spelled_out(frame), choices.leave)
-        schema, door = structure.schema, Door(structure.pivot, stated, choices.leave)
-        rows, positions = schema.read(door.wide), schema.positions(door.wide, schema.elements)
-        verdicts = Verdicts(structure, choices, door.wide, rows)
-        wide = door.wide if filled is None else Door(structure.pivot, filled).wide
-        skipped, reason = verdicts.of((after := schema.read(wide)).raw)
+        schema = structure.schema
+        door, rows, verdicts = data.door, data.rows, data.verdicts
+        positions = schema.positions(door.wide, schema.elements)
+        wide, after = door.wide, rows
+        if filled is not None:
+            wide = Door(structure.pivot, filled).wide
+            after = schema.read(wide)
+        skipped, reason = verdicts.of(after.raw)
         own = np.select([skipped, reason >= 0], [NOT_APPLICABLE, LEFT], FILLED) * verdicts.gaps
         # How many of the frame's cells each stands for: in long format, none or several.
         weights = door.count(is_own)[:, positions] * verdicts.gaps

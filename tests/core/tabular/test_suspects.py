@@ -12,7 +12,7 @@ from benchmarks.series import smooth_series
 from moarm_core import Imputer, InputError, Table
 from moarm_core.method.likelihoods import gaussian
 from moarm_core.tabular.review import evidence
-from moarm_core.tabular.review.report import report
+from moarm_core.tabular.run import Run
 from moarm_data.columns.column import Numeric
 from moarm_data.columns.transforms import Affine, Asinh
 
@@ -138,9 +138,16 @@ def test_no_slip_makes_a_value_out_of_zero():
 def test_the_report_keeps_text_as_text_and_loads_nothing(brief, penguins):
     frame = penguins.rename(columns={"sex": MARKUP}).replace("Dream", MARKUP)
     imputer = Imputer(rules=[f"year only if `{MARKUP}` = male"], not_applicable="keep").fit(frame)
-    parts = imputer.transform(frame), imputer.check(frame), imputer.suspects(frame)
-    page = report(MARKUP, Table(frame), imputer, *parts, MARKUP).decode()
+    page = Run.filling(MARKUP, Table(frame), imputer).report(MARKUP).decode()
     assert page.count("&lt;script&gt;alert(1)&lt;/script&gt;{{7*7}}") > 8
     assert "<script" not in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
     assert page.count("<figure>") == frame.shape[1]
+
+
+def test_a_report_says_first_what_the_command_warns_of(brief, penguins):
+    imputer = Imputer(rules=["year <= 2008"]).fit(penguins)
+    run = Run.filling("birds", Table(penguins), imputer, warnings=["An earlier warning."])
+    opening = run.report("moarm").decode().split("<h2>")[0]
+    assert "An earlier warning." in opening
+    assert "is broken in" in opening
