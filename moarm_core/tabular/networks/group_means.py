@@ -10,7 +10,11 @@ import torch
 from torch import Tensor, nn
 from torch.nn.utils.rnn import pad_sequence
 
+from moarm_core.tabular.networks.baseline import Anchor, Given, Logits, Reading
+from moarm_core.tabular.networks.linear import soft_clip
 from moarm_data.meaning.sharp_groups import SharpGroups
+
+LEAST_SCALE = 0.02  # of a group's spread
 
 
 class GroupMeans(nn.Module):
@@ -19,6 +23,7 @@ class GroupMeans(nn.Module):
     def __init__(self, groups: Sequence[SharpGroups]) -> None:
         super().__init__()
         self.numbers, self.categories = [g.number for g in groups], [g.category for g in groups]
+        self.inputs = len(groups)
         figures = pad_sequence([torch.tensor([g.centres, g.spreads]).T for g in groups])
         self.register_buffer("figures", figures.float(), persistent=False)
 
@@ -30,19 +35,28 @@ class GroupMeans(nn.Module):
             self.figures.gather(0, codes[..., None].expand(-1, -1, 2)) * given[..., None]
         ).unbind(2)
 
-    def distances(self, values: Tensor, known: Tensor) -> Tensor:
-        """(B, numbers), standardised, and 0 unless the number and its group are known."""
-        centres, spreads = self._of(values, known)
-        distances = (values[:, self.numbers] - centres) / spreads
-        return distances.where(known[:, self.numbers] & (spreads > 0), 0)
+    def read(self, given: Given) -> Reading:
+        centres, spreads = self._of(given.values, given.known)
+        # Each number's distance from its group's centre, or 0 unless both are known.
+        distances = (given.values[:, self.numbers] - centres) / spreads
+        distances = distances.where(given.known[:, self.numbers] & (spreads > 0), 0)
+        centre = torch.zeros_like(given.numbers)
+        unit = torch.zeros_like(given.numbers)
+        centre[:, self.numbers] = centres
+        unit[:, self.numbers] = spreads
+        anchor = Anchor(unit > 0, centre, unit, LEAST_SCALE * unit)
 
-    def anchors(self, values: Tensor, known: Tensor, count: int) -> tuple[Tensor, ...]:
-        """Where a number's group is known, and then its usual place, unit and least scale."""
-        place, unit = figures = values.new_zeros(2, len(values), count)
-        figures[..., self.numbers] = torch.stack(self._of(values, known))
-        return unit > 0, place, unit, 0.02 * unit
+        def steer(_: Tensor, logits: Logits) -> tuple[Anchor, Logits]:
+            first = given.numbers.shape[1]
+            informed = []
+            for group in logits:
+                informed.append(self._informed(group, first, given.values, given.known))
+                first += group.shape[2]
+            return anchor, informed
 
-    def informed(self, logits: Tensor, first: int, values: Tensor, known: Tensor) -> Tensor:
+        return Reading(soft_clip(distances), steer)
+
+    def _informed(self, logits: Tensor, first: int, values: Tensor, known: Tensor) -> Tensor:
         """Bayes's rule on the (levels, B, P) logits of the elements from `first`: a known number
         tells its group. The tails are Student's, so that one far from all groups tells little."""
         for own, (number, category) in enumerate(zip(self.numbers, self.categories, strict=True)):

@@ -13,6 +13,7 @@ from moarm_core.method.hardware import fast_precision
 from moarm_core.method.layers import Dense, Products, Residual
 from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
 from moarm_core.method.model import conceal
+from moarm_core.tabular.networks.baseline import Baseline, Given, Logits
 from moarm_core.tabular.networks.calibration import Calibration
 from moarm_core.tabular.networks.group_means import GroupMeans
 from moarm_core.tabular.networks.linear import (
@@ -71,8 +72,7 @@ class TableNetwork(nn.Module):
         )
         self.wrapping = np.flatnonzero(schema.periods).tolist()
         self.register_buffer("periods", torch.from_numpy(schema.periods), persistent=False)
-        inputs += 2 * len(self.wrapping) + len(pairs) + len(structure.groups)
-        inputs += self.panel_head.inputs if self.panel_head else 0
+        inputs += 2 * len(self.wrapping) + sum(baseline.inputs for baseline in self.baselines)
         self.first = Dense(inputs, size.width, generator)
         self.blocks = nn.Sequential(
             *(Residual(size.width, size.dropout, generator) for _ in range(size.depth))
@@ -130,15 +130,46 @@ class TableNetwork(nn.Module):
             *(w for w in self.blocks.parameters() if w.ndim == self.first.weight.ndim),
         ]
 
+    @property
+    def baselines(self) -> list[Baseline]:
+        """The closest comes first. Where several apply to a number, it has the last word."""
+        candidates = self.pairs, self.group_means, self.panel_head
+        return [baseline for baseline in candidates if baseline is not None]
+
     def forward(self, values: Tensor, known: Tensor, context: Tensor | None = None) -> Cells:
-        z, given = conceal(values, known)[:, : self.count], known[:, : self.count]
-        guess = self._linear_guess(z, given)
-        features = self._features(values, known, torch.where(given, z, guess))
-        if self.panel_head:
-            guide = self.panel_head.read(conceal(values, known), known, context)
-            features = torch.cat([features, guide.features], 1)
+        """From (B, L) values and which are known, to a distribution for every element."""
+        given = self._given(values, known, context)
+        readings = [baseline.read(given) for baseline in self.baselines]
+        features = torch.cat([*self._features(given), *(each.features for each in readings)], 1)
+        hidden, (weights, shift, spread), logits = self._outputs(features)
+
+        # A number's components lie around its linear guess. A spike is not free, and stays put.
+        widening = 1.0 if self.training else self.size.widening
+        means = torch.addcmul(self.start, self.free, torch.addcmul(shift, self.trust, given.guess))
+        scales = torch.addcmul(self.floor, self.free, spread, value=widening)
+
+        # Where a baseline knows better, they lie around that.
+        for reading in reversed(readings):
+            anchor, logits = reading.steer(hidden, logits)
+            applies = anchor.applies & self.free.bool()
+            floor = self.floor if anchor.least_scale is None else anchor.least_scale
+            means = torch.where(applies, anchor.centre + anchor.unit * (self.start + shift), means)
+            scales = torch.addcmul(floor, anchor.unit, spread, value=widening).where(
+                applies, scales
+            )
+        return Cells(GaussianMixture(weights, means, scales), [*map(Categorical, logits)])
+
+    def _given(self, values: Tensor, known: Tensor, context: Tensor | None) -> Given:
+        values = conceal(values, known)
+        z = values[:, : self.count]
+        has_number = known[:, : self.count]
+        guess = self._linear_guess(z, has_number)
+        return Given(values, known, torch.where(has_number, z, guess), has_number, guess, context)
+
+    def _outputs(self, features: Tensor) -> tuple[Tensor, tuple[Tensor, Tensor, Tensor], Logits]:
+        """The hidden layer; each component's logit, shift and spread; the categories' logits."""
         # In a small batch, converting costs more than bfloat16 saves.
-        with fast_precision(values.device, self.training and len(values) >= 256):
+        with fast_precision(features.device, self.training and len(features) >= 256):
             hidden = self.blocks(self.first(features))
             # Scaled down, so that the last layer moves no faster than the others.
             hidden = F.layer_norm(hidden, hidden.shape[-1:]) / 4
@@ -146,40 +177,12 @@ class TableNetwork(nn.Module):
         if self.products:
             raw = raw + self.products(features[:, : self.count]) / 4
         mixture, *groups = raw.split(self.outputs, 1)
-        logits, shift, scale = _parameters_first(mixture, 3 * self.components).chunk(3)
-        means = torch.addcmul(self.start, self.free, torch.addcmul(shift, self.trust, guess))
-        widening = 1.0 if self.training else self.size.widening
-        spread = F.softplus(scale - 0.5)
-        scales = torch.addcmul(self.floor, self.free, spread, value=widening)
-        by_level = [_parameters_first(g, n) for g, (n, _) in zip(groups, self.groups, strict=True)]
-        if self.panel_head:
-            centre, favoured = self.panel_head(guide, hidden.float(), guess)
-            means = torch.where(
-                self.free.bool(), centre + guide.error * (self.start + shift), means
-            )
-            scales = torch.addcmul(self.floor, self.free * guide.error, spread, value=widening)
-            for levels, gains in favoured:
-                pieces = (
-                    part.split([n for _, n in self.groups], 1) for part in (levels.long(), gains)
-                )
-                by_level = [
-                    group.scatter_add(0, at[None], gain[None])
-                    for group, at, gain in zip(by_level, *pieces, strict=True)
-                ]
-        anchors = []
-        if self.group_means:
-            anchors.append(self.group_means.anchors(values, known, self.count))
-            firsts = accumulate((n for _, n in self.groups), initial=self.count)
-            by_level = [
-                self.group_means.informed(group, next(firsts), values, known) for group in by_level
-            ]
-        anchors += [self.pairs.anchors(z, given)] if self.pairs else []
-        for anchored, base, unit, floor in anchors:
-            anchored = anchored & self.free.bool()
-            means = torch.where(anchored, base + unit * (self.start + shift), means)
-            scales = torch.where(anchored, floor + unit * widening * spread, scales)
-        numbers = GaussianMixture(logits, means, scales)
-        return Cells(numbers, [Categorical(group) for group in by_level])
+        weights, shift, scale = _parameters_first(mixture, 3 * self.components).chunk(3)
+        logits = [
+            _parameters_first(group, levels)
+            for group, (levels, _) in zip(groups, self.groups, strict=True)
+        ]
+        return hidden, (weights, shift, F.softplus(scale - 0.5)), logits
 
     def _linear_guess(self, z: Tensor, given: Tensor) -> Tensor:
         if self.centre is None:
@@ -188,26 +191,25 @@ class TableNetwork(nn.Module):
         centres = centres.repeat_interleave(len(z) // len(centres), 0)
         return centres + conditional_mean(self.covariance, z - centres, given)
 
-    def _features(self, values: Tensor, known: Tensor, filled: Tensor) -> Tensor:
-        mask = known.float()
-        given = mask[:, : self.count]
+    def _features(self, given: Given) -> list[Tensor]:
+        mask = given.known.float()
+        has_number = mask[:, : self.count]
+        clipped = soft_clip(given.numbers)
+        # How far a number has come through each piece between two of its column's quantiles.
         span = self.edges.diff(dim=0).clamp_min(1e-6)
-        pieces = (filled[:, None] - self.edges[:-1]).div_(span).clamp_(0, 1)
-        pieces = pieces.sub_(0.5).mul_(self.size.piece_gain * given[:, None])
-        codes = conceal(values, known)[:, self.count :].long() + self.offsets[:-1]
+        pieces = (given.numbers[:, None] - self.edges[:-1]).div_(span).clamp_(0, 1)
+        pieces = pieces.sub_(0.5).mul_(self.size.piece_gain * has_number[:, None])
+        codes = given.values[:, self.count :].long() + self.offsets[:-1]
         one_hot = mask.new_zeros(len(mask), sum(self.outputs[1:]))
         one_hot.scatter_(1, codes, mask[:, self.count :])
-        clipped = soft_clip(filled)
-        share = mask.mean(1, keepdim=True)
-        parts = [clipped * given, clipped, pieces.flatten(1), one_hot, mask, share]
+        share_known = mask.mean(1, keepdim=True)
+        parts = [clipped * has_number, clipped, pieces.flatten(1), one_hot, mask, share_known]
         if self.wrapping:
-            angles = 2 * torch.pi * filled[:, self.wrapping] / self.periods[self.wrapping]
-            parts += [wave(angles) * given[:, self.wrapping] for wave in (torch.sin, torch.cos)]
-        if self.pairs:
-            parts.append(soft_clip(self.pairs.differences(filled, given)))
-        if self.group_means:
-            parts.append(soft_clip(self.group_means.distances(values, known)))
-        return torch.cat(parts, 1)
+            angles = 2 * torch.pi * given.numbers[:, self.wrapping] / self.periods[self.wrapping]
+            parts += [
+                wave(angles) * has_number[:, self.wrapping] for wave in (torch.sin, torch.cos)
+            ]
+        return parts
 
 
 def _parameters_first(raw: Tensor, count: int) -> Tensor:

@@ -10,12 +10,15 @@ import torch
 from torch import Tensor
 
 from moarm_core.method.likelihoods import GaussianMixture
+from moarm_core.tabular.networks.baseline import Anchor, Given, Reading
+from moarm_core.tabular.networks.linear import soft_clip
 from moarm_data.columns.schema import Schema
 from moarm_data.meaning.pairs import Pair
 
 
 class PairedDifferences:
     def __init__(self, schema: Schema, pairs: Sequence[Pair]) -> None:
+        self.inputs = len(pairs)
         self.ways: list[tuple[int, int, float, float, float, float]] = []
         for first, second, centre, spread in pairs:
             for source, target, shift in ((first, second, centre), (second, first, -centre)):
@@ -28,7 +31,12 @@ class PairedDifferences:
                 )
                 self.ways.append((source, target, *in_z))  # type: ignore[arg-type]
 
-    def differences(self, z: Tensor, given: Tensor) -> Tensor:
+    def read(self, given: Given) -> Reading:
+        differences = self._differences(given.numbers, given.has_number)
+        anchor = self._anchor(given.numbers, given.has_number)
+        return Reading(soft_clip(differences), lambda _, logits: (anchor, logits))
+
+    def _differences(self, z: Tensor, given: Tensor) -> Tensor:
         """(B, pairs), standardised, and 0 unless both are given."""
         return torch.stack(
             [
@@ -41,14 +49,14 @@ class PairedDifferences:
             1,
         )
 
-    def anchors(self, z: Tensor, known: Tensor) -> tuple[Tensor, ...]:
+    def _anchor(self, z: Tensor, known: Tensor) -> Anchor:
         """Where a number has a known partner, and then its usual place, unit and least scale."""
         figures = z.new_zeros(3, *z.shape)
         for source, target, gain, offset, unit, floor in self.ways:
             place = gain * z[:, source] + offset
             own = torch.stack([place, torch.full_like(place, unit), torch.full_like(place, floor)])
             figures[..., target] = torch.where(known[:, source], own, figures[..., target])
-        return figures[1] > 0, *figures
+        return Anchor(figures[1] > 0, *figures)
 
     def together(self, numbers: GaussianMixture, values: Tensor, known: Tensor) -> GaussianMixture:
         """An unknown number with no known partner is an unknown partner plus their shift.
@@ -57,7 +65,7 @@ class PairedDifferences:
         """
         z, given = values[:, : numbers.width], known[:, : numbers.width]
         numbers = numbers.map(Tensor.clone)
-        is_placed = ~given & self.anchors(z, given)[0]
+        is_placed = ~given & self._anchor(z, given).applies
         is_loose = ~given & ~is_placed
         for source, target, gain, offset, unit, _ in sorted(self.ways):
             leads = is_placed[:, source] | (is_loose[:, source] & (source < target))

@@ -1,11 +1,13 @@
 """The part of the network that takes in a row's context and lets it guide the outputs."""
 
+from functools import partial
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 
 from moarm_core.method.layers import Dense
+from moarm_core.tabular.networks.baseline import Anchor, Given, Logits, Reading
 from moarm_core.tabular.networks.context import Parts, widths
 from moarm_core.tabular.networks.linear import conditional_mean, soft_clip
 from moarm_data.columns.schema import Schema
@@ -16,7 +18,6 @@ class Guide(NamedTuple):
     parts: Parts
     error: Tensor  # the forecast's usual one
     surprise: Tensor  # in those errors: of a known number, or what the known ones suggest for it
-    features: Tensor
 
 
 class PanelHead(nn.Module):
@@ -40,7 +41,8 @@ class PanelHead(nn.Module):
         parts = Parts(*context.split(self.widths, 1))
         return (turned(z - parts.forecast, 0, self.periods) / parts.log_error.exp()).clamp(-8, 8)
 
-    def read(self, values: Tensor, known: Tensor, context: Tensor | None) -> Guide:
+    def read(self, row: Given) -> Reading:
+        values, known, context = row.values, row.known, row.context
         context = values.new_zeros(len(values), sum(self.widths)) if context is None else context
         parts, given = Parts(*context.split(self.widths, 1)), known[:, : self.numbers]
         error, own = parts.log_error.exp(), self.surprises(values[:, : self.numbers], context)
@@ -64,31 +66,53 @@ class PanelHead(nn.Module):
             is_new,
             parts.calendar,
         ]
-        return Guide(parts, error, surprise, torch.cat(features, 1))
+        guide = Guide(parts, error, surprise)
+        return Reading(torch.cat(features, 1), partial(self._steer, guide, row.guess))
 
-    def forward(
-        self, guide: Guide, hidden: Tensor, guess: Tensor
-    ) -> tuple[Tensor, list[tuple[Tensor, Tensor]]]:
-        """Each number's centre, and (B, categories) levels with what their logits gain."""
+    def _steer(
+        self, guide: Guide, guess: Tensor, hidden: Tensor, logits: Logits
+    ) -> tuple[Anchor, Logits]:
+        gates = self.gates(hidden.float()).float()
+        centre = self._centre(guide, guess, gates[:, : 5 * self.numbers])
+        anchor = Anchor(torch.ones_like(centre, dtype=torch.bool), centre, guide.error)
+        return anchor, self._toward_neighbours(guide.parts, logits, gates[:, 5 * self.numbers :])
+
+    def _centre(self, guide: Guide, guess: Tensor, gates: Tensor) -> Tensor:
+        """A mean of two estimates of each number, which at first count by their precisions.
+
+            by_series = forecast + error × (g₁ + max(1 − error, 0)) × surprise
+            by_row = guess + 2 g₂ + (0.3 + 2 g₃) × drift + (0.3 + 2 g₄) × offset
+            row_share = sigmoid(log row_precision + 2 log error + 4 g₅)
+
+        The gates g come from the network, and start at 0.
+        """
         parts, error = guide.parts, guide.error
-        gates = self.gates(hidden).float()
-        own, to_row, drift, offset, surprise = (
-            gates[:, : 5 * self.numbers].unflatten(1, (5, -1)).unbind(1)
-        )
-        # What the row alone suggests, whatever the distance to others.
-        guess = turned(guess + 2 * own, parts.forecast, self.periods)
-        news = error * (surprise + (1 - error).clamp_min(0)) * guide.surprise
+        by_gate = gates.unflatten(1, (5, -1)).unbind(1)
+        guess_gate, share_gate, drift_gate, offset_gate, surprise_gate = by_gate
+        guess = turned(guess + 2 * guess_gate, parts.forecast, self.periods)
+        correction = error * (surprise_gate + (1 - error).clamp_min(0)) * guide.surprise
         if self.row_precision is None:  # as models of format 2 were trained
-            pull = to_row * (guess - parts.forecast) + drift * parts.drift + offset * parts.offset
-            share = error.square().clamp_max(1)
-            centre = parts.forecast + share * (guess - parts.forecast) + error.sqrt() * pull + news
-        else:
-            # Two estimates, which at first count by their precisions. A row alone has only its own.
-            by_row = guess + (0.3 + 2 * drift) * parts.drift + (0.3 + 2 * offset) * parts.offset
-            share = torch.sigmoid(self.row_precision + 2 * parts.log_error + 4 * to_row)
-            centre = torch.lerp(parts.forecast + news, by_row, share.where(parts.log_error != 0, 1))
-        last, following = (0.5 + 2 * gates[:, 5 * self.numbers :]).unflatten(1, (2, -1)).unbind(1)
-        return centre, [
-            (parts.last_level, last * parts.last_nearness),
-            (parts.next_level, following * parts.next_nearness),
-        ]
+            to_row = guess - parts.forecast
+            pull = share_gate * to_row + drift_gate * parts.drift + offset_gate * parts.offset
+            row_share = error.square().clamp_max(1)
+            return parts.forecast + row_share * to_row + error.sqrt() * pull + correction
+        by_row = guess + (0.3 + 2 * drift_gate) * parts.drift
+        by_row = by_row + (0.3 + 2 * offset_gate) * parts.offset
+        row_share = torch.sigmoid(self.row_precision + 2 * parts.log_error + 4 * share_gate)
+        row_share = row_share.where(parts.log_error != 0, 1)  # a row alone has only its own
+        return torch.lerp(parts.forecast + correction, by_row, row_share)
+
+    @staticmethod
+    def _toward_neighbours(parts: Parts, logits: Logits, gates: Tensor) -> Logits:
+        """The levels of the rows before and after gain, the more so the nearer those are."""
+        last_gate, next_gate = (0.5 + 2 * gates).unflatten(1, (2, -1)).unbind(1)
+        sizes = [group.shape[2] for group in logits]
+        for levels, gains in (
+            (parts.last_level, last_gate * parts.last_nearness),
+            (parts.next_level, next_gate * parts.next_nearness),
+        ):
+            by_group = zip(
+                logits, levels.long().split(sizes, 1), gains.split(sizes, 1), strict=True
+            )
+            logits = [group.scatter_add(0, at[None], gain[None]) for group, at, gain in by_group]
+        return logits
