@@ -1,16 +1,35 @@
-"""A table model and its settings as a file."""
+"""A table model and its settings as a file, and the migration of each older format."""
 
-from collections.abc import Callable
 from dataclasses import fields
 from typing import Any, NamedTuple
 
+import numpy as np
 from torch import Tensor
 
 from moarm_core import checkpoint
 from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.serving.dtypes import number_names
 from moarm_core.tabular.settings import FOR_A_STEP, Settings, as_names
+from moarm_data.columns.column import CATEGORY, PASSED
+from moarm_data.columns.schema import Schema
 from moarm_data.columns.values import plain
+from moarm_data.rules.constraint import Constraint
+from moarm_data.rules.rule import Rule
 from moarm_data.storage import Source
+
+_NOT_IN_FORMAT_1: dict[str, Any] = {
+    "rules": [],
+    "panel": None,
+    "spans": [],
+    "blanks": [],
+    "rows": None,
+}
+_NOT_IN_FORMAT_3: dict[str, Any] = {
+    "groups": [],
+    "clocks": [],
+    "fitted_on": {},
+    "holds_names": True,
+}
 
 
 class Saved(NamedTuple):
@@ -36,16 +55,116 @@ def pack_model(model: TableModel, settings: Settings, cut_short: bool) -> bytes:
     return checkpoint.pack("table", config, model.state_dict())
 
 
-def unpack_model(source: Source, restore: Callable[[Any, dict[str, Tensor]], TableModel]) -> Saved:
-    def build(config: dict[str, Any], tensors: dict[str, Tensor]) -> Saved:
-        # An argument that is None is not written, and older files lack the newer ones.
-        arguments = FOR_A_STEP | config["settings"]
-        for name in ("kinds", "blank_means"):
-            arguments[name] = dict(arguments.get(name) or []) or None
-        if not arguments.keys() <= {field.name for field in fields(Settings)}:
-            raise ValueError("an unknown setting")
-        # Before format 4 a file doesn't say, and one that fills every gap may be in a pipeline.
-        about = {"is_step": arguments["not_applicable"] == "fill"} | config["model"]
-        return Saved(restore(about, tensors), arguments, config["cut_short"])
+def unpack_model(source: Source) -> Saved:
+    return checkpoint.unpack(source, "table", _restored)
 
-    return checkpoint.unpack(source, "table", build)
+
+def _restored(config: dict[str, Any], tensors: dict[str, Tensor]) -> Saved:
+    # An argument that is None is not written, and older files lack the newer ones.
+    arguments = FOR_A_STEP | config["settings"]
+    for name in ("kinds", "blank_means"):
+        arguments[name] = dict(arguments.get(name) or []) or None
+    if not arguments.keys() <= {field.name for field in fields(Settings)}:
+        raise ValueError("an unknown setting")
+
+    # Each step brings a model one format further. A key that it added tells the format.
+    described = config["model"]
+    if "pairs" not in described:
+        described, tensors = _from_format_2(_NOT_IN_FORMAT_1 | described, tensors)
+    if "holds_names" in described:
+        model = TableModel.restore(described, tensors)
+    else:
+        model = _from_format_3(described, tensors, arguments)
+    return Saved(model, arguments, config["cut_short"])
+
+
+def _from_format_3(
+    config: dict[str, Any], tensors: dict[str, Tensor], arguments: dict[str, Any]
+) -> TableModel:
+    config = _NOT_IN_FORMAT_3 | config
+    # The file doesn't say, and one that fills every gap may be in a pipeline.
+    config["is_step"] = arguments["not_applicable"] == "fill"
+    model = TableModel.restore(config, tensors)
+
+    fitted_on = config["fitted_on"]
+    if "rates" in fitted_on:  # each column was blank at its own rate, whatever the others were
+        blank = fitted_on["rates"]["empty"]
+        left_whole = [left.element for left in model.structure.left if left.is_whole]
+        presence = [[element, element, blank[element], blank[element]] for element in left_whole]
+    else:
+        presence = []
+    numbers = number_names(model)
+    assumed = {
+        "dtypes": ["float64" if str(n) in numbers else "object" for n in model.structure.names],
+        "rates": {"known": 1, "empty": 1, "unlikely": 0, "held": 0},
+        "outliers": 0,
+    }
+    model.fitted_on = assumed | fitted_on | {"presence": presence}
+    model.fitted_on.pop("last", None)  # each identifier's greatest value, which is somebody's own
+    return model
+
+
+def _from_format_2(
+    config: dict[str, Any], tensors: dict[str, Tensor]
+) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    """Its columns and rules are described in other terms."""
+    tensors = {name.replace(".guidance.", ".panel_head."): t for name, t in tensors.items()}
+    ranges = iter(tensors.pop("extremes").T.tolist())
+    config["columns"] = [
+        column if column["kind"] in (CATEGORY, PASSED) else _number(next(ranges), **column)
+        for column in config["columns"]
+    ]
+    config["size"] = config["size"] and config["size"] | {"weighs": False}
+    config["panel"] = config["panel"] and _panel(**config["panel"])
+    schema = Schema.from_config(config)
+    config["rules"] = [rule | {"states": _states(rule, schema)} for rule in config["rules"]]
+    added: dict[str, Any] = {"left": [], "gaps": [], "pivot": None, "reading": {}}
+    return config | added | {"pairs": config["spans"]}, tensors
+
+
+def _number(
+    extremes: list[float],
+    centre: float,
+    scale: float,
+    bounds: list[float],
+    seen: list[float] | None = None,
+    **rest: Any,
+) -> dict[str, Any]:
+    """Format 1 holds the observed range only in z, as a single float."""
+    near = [centre + scale * z for z in extremes]
+    observed = seen or [
+        end if abs(end - own) < 1e-5 * scale else own for end, own in zip(bounds, near, strict=True)
+    ]
+    transform = {"scale": "linear", "transform": {"centre": centre, "scale": scale}}
+    return (
+        rest | transform | {"mean": centre, "spread": scale, "observed": observed, "ends": bounds}
+    )
+
+
+def _panel(group: Any, time: Any, clock: Any, is_date: bool, **rest: Any) -> dict[str, Any]:
+    groups, times = ([name for name in own if name is not None] for own in ([group], [time, clock]))
+    parts = ["date" if is_date else "number", "clock"][: len(times)]
+    return rest | {
+        "groups": groups,
+        "times": times,
+        "parts": parts,
+        "given": [*map(str, groups + times)],
+    }
+
+
+def _states(rule: dict[str, Any], schema: Schema) -> list[dict[str, Any]]:
+    """An equation had one `slack` for all its terms, which is shared out by their precision."""
+
+    def state(part: Constraint, slack: float) -> dict[str, Any]:
+        weights = {e: abs(w) for e, w in part.relations[0].weights.items()}
+        steps = np.array([schema.numbers[element].margin for element in weights])
+        return {
+            "noise": 1e-12,
+            "rounding": (slack * steps / (steps @ [*weights.values()])).tolist(),
+        }
+
+    parts = Rule.read(rule["text"], schema).constraints
+    is_equation = [any(relation.sign == "=" for relation in part.relations) for part in parts]
+    return [
+        state(part, rule["slacks"][n]) if is_equation[n] else {} for n, part in enumerate(parts)
+    ]

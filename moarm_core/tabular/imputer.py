@@ -25,7 +25,6 @@ from moarm_core.tabular.filling.sampling import weighted_draws
 from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.formats import pack_model, unpack_model
 from moarm_core.tabular.learning.fitting import fit_model
-from moarm_core.tabular.migration import restore
 from moarm_core.tabular.older_names import without_names
 from moarm_core.tabular.review.check import check
 from moarm_core.tabular.review.suspects import suspects
@@ -392,7 +391,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     @classmethod
     def load(cls, source: Source, device: str = "auto", *, seed: int | None = None) -> "Imputer":
         """A saved model. With `seed`, its draws take that one in place of the saved one."""
-        saved = unpack_model(source, restore)
+        saved = unpack_model(source)
         imputer = cls(**saved.arguments).set_params(device=device)
         if seed is not None:
             imputer.random_state = saved.model.seed = as_seed(seed)
@@ -408,7 +407,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(vars(Imputer(**FOR_A_STEP)) | state)  # older ones lack newer arguments
         if isinstance(held := state.get("model_"), bytes):
-            self.model_ = unpack_model(held, restore).model
+            self.model_ = unpack_model(held).model
             try:
                 self.model_.on(self.device)
             except InputError:

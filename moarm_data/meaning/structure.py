@@ -86,7 +86,7 @@ class Structure:
         rules = [Rule.from_config(rule, schema) for rule in config["rules"]]
         pairs = [Pair(*pair) for pair in config["pairs"]]
         left, pivot = [Left(*left) for left in config["left"]], config["pivot"]
-        groups = [SharpGroups(*own) for own in config.get("groups", ())]
+        groups = [SharpGroups(*own) for own in config["groups"]]
         pivot = pivot and Pivot.from_config(pivot)
-        clocks = [Panel(**clock) for clock in config.get("clocks", ())]
+        clocks = [Panel(**clock) for clock in config["clocks"]]
         return cls(schema, rules, left, pairs, config["blanks"], pivot, groups, clocks)

@@ -65,8 +65,7 @@ def usual_rates(model: TableModel, frame: pd.DataFrame, settings: Settings) -> d
 def warn_of_drift(filling: Filling, but: Any = (), filled: bool = True) -> None:
     """`but` are elements that were emptied on purpose. Without `filled`, no gap gets a value."""
     model, rows = filling.model, filling.given
-    usual = {"known": 1, "empty": 1, "unlikely": 0, "held": 0}  # for older files
-    usual |= {name: np.array(own) for name, own in model.fitted_on.get("rates", {}).items()}
+    usual = {name: np.array(rates) for name, rates in model.fitted_on["rates"].items()}
     tested, alike = _tested(model), _alike(rows)
     tested[[*but]] = False
     seen = np.maximum((model.rows or 100) * usual["known"] * np.ones(len(tested)), 2)
@@ -83,7 +82,7 @@ def warn_of_drift(filling: Filling, but: Any = (), filled: bool = True) -> None:
 
     (beyond, times), outliers = (
         _beyond(model, rows, tested),
-        np.array(model.fitted_on.get("outliers", 0)),
+        np.array(model.fitted_on["outliers"]),
     )
     # A new value is the least or the greatest 2 times in n, and far out ever more seldom.
     is_beyond = unusual(beyond, outliers + (2 / seen + 0.01) / times**2, seen)

@@ -11,11 +11,8 @@ from moarm_data.columns.column import ANGLE, NUMBER, WHOLE, Category
 
 
 def fitted_dtypes(model: TableModel) -> dict[str, str]:
-    """By name. An older file lacks them, and its numbers are taken for floats."""
-    names = [*map(str, model.structure.names)]
-    if dtypes := model.fitted_on.get("dtypes"):
-        return dict(zip(names, dtypes, strict=True))
-    return dict.fromkeys(names, "object") | dict.fromkeys(number_names(model), "float64")
+    """By name."""
+    return dict(zip(map(str, model.structure.names), model.fitted_on["dtypes"], strict=True))
 
 
 def number_names(model: TableModel) -> set[str]:
