@@ -1,8 +1,9 @@
 """Set up an environment in .venv, then open an app or run the checks.
 
-python run.py          the table app
-python run.py faces    the face app
-python run.py test     lint, types, imports and tests
+python run.py               the table app
+python run.py faces         the face app
+python run.py test          lint, types, imports and tests
+python run.py test --quick  only the tests that need no real training, browser or script
 """
 
 import hashlib
@@ -18,6 +19,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+PYTHONS = ("3.11", "3.12", "3.13", "3.14")  # those for which the pinned packages have wheels
 # Files go to the workers in order, so that the slow browser tests start first.
 PYTEST = "pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder"
 
@@ -29,6 +31,25 @@ def run_module(*arguments: str) -> int:
 def has_module(name: str) -> bool:
     code = f"import importlib.util, sys; sys.exit(not importlib.util.find_spec({name!r}))"
     return PYTHON.exists() and subprocess.call([str(PYTHON), "-c", code]) == 0
+
+
+def require_a_tested_python() -> None:
+    version = "{}.{}".format(*sys.version_info)
+    if version not in PYTHONS:
+        sys.exit(
+            f"MO-ARM needs Python {PYTHONS[0]} to {PYTHONS[-1]}, and this is {version}. Install one"
+            " of those from python.org,\nand run this script with it."
+        )
+
+
+def is_of_another_python() -> bool:
+    """Whether the environment was made by another version of Python, or for another processor."""
+    code = "import platform; print(*platform.python_version_tuple()[:2], platform.machine())"
+    own, its = (
+        subprocess.run([python, "-c", code], capture_output=True, check=False).stdout
+        for python in (sys.executable, str(PYTHON))
+    )
+    return own != its
 
 
 def require_a_torch_build() -> None:
@@ -67,13 +88,14 @@ def set_up(extra: str) -> None:
         hashlib.sha256(recipe + bytes(ROOT)).hexdigest(),
         ENVIRONMENT / f"installed{extra}",
     )
-    if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
+    is_usable = PYTHON.exists() and not is_of_another_python()
+    if is_usable and stamp.exists() and stamp.read_text() == wanted:
         return
     require_a_torch_build()
-    if not has_module("pip"):
+    if not (is_usable and has_module("pip")):
         print(f"Making an environment in {ENVIRONMENT}", flush=True)
         try:
-            venv.create(ENVIRONMENT, with_pip=True, symlinks=os.name != "nt")
+            venv.create(ENVIRONMENT, clear=not is_usable, with_pip=True, symlinks=os.name != "nt")
         except (OSError, subprocess.CalledProcessError) as error:
             sys.exit(
                 f"Can't make the environment: {error}\nOn Debian or Ubuntu, install python3-venv."
@@ -88,6 +110,9 @@ def set_up(extra: str) -> None:
 
 def run_checks(arguments: list[str]) -> int:
     os.environ["OMP_NUM_THREADS"] = "1"  # each worker has a core, and threads would fight
+    if "--quick" in arguments:
+        arguments.remove("--quick")
+        return run_module(*PYTEST.split(), "-m", "not slow", *arguments)
     os.environ["DENO_NO_UPDATE_CHECK"] = "1"
     imports = [PYTHON.with_name("lint-imports")]
     linters = "ruff check", "ruff format --check", "deno lint", "deno fmt --check"
@@ -102,10 +127,7 @@ def run_checks(arguments: list[str]) -> int:
 
 
 def main() -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036
-        sys.exit(
-            "MO-ARM needs Python 3.11 or later. Install one from python.org, and run this with it."
-        )
+    require_a_tested_python()
     command, *rest = sys.argv[1:] or ["app"]
     if command not in ("app", "faces", "test"):
         print(__doc__)

@@ -4,6 +4,7 @@ import copy
 import importlib
 import platform
 import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -124,9 +125,35 @@ def test_a_mac_without_a_torch_build_is_told_before_pip_runs(
     monkeypatch.setattr(platform, "mac_ver", lambda: (release, ("", "", ""), machine))
     monkeypatch.setattr(run, "ENVIRONMENT", tmp_path)
     monkeypatch.setattr(run, "has_module", lambda name: True)
+    monkeypatch.setattr(run, "is_of_another_python", lambda: False)
     monkeypatch.setattr(run, "run_module", lambda *_: sys.exit("pip ran"))
     with pytest.raises(SystemExit, match=message):
         run.set_up("")
+
+
+@pytest.mark.parametrize("version", [(3, 10), (3, 15)])
+def test_a_python_without_wheels_is_told_before_anything_is_installed(monkeypatch, version):
+    monkeypatch.setattr(run, "sys", SimpleNamespace(version_info=version, exit=sys.exit))
+    monkeypatch.setattr(run, "set_up", lambda _: sys.exit("set up"))
+    with pytest.raises(SystemExit, match=r"3\.11 to 3\.14, and this is 3\.1[05]"):
+        run.main()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a shell script stands in for the other Python")
+def test_an_environment_of_another_python_is_made_again(monkeypatch, tmp_path):
+    python = tmp_path / "bin" / "python"
+    python.parent.mkdir()
+    python.write_text("#!/bin/sh\necho 3 15 x86_64\n")
+    python.chmod(0o755)
+    (tmp_path / "half-installed").touch()
+    monkeypatch.setattr(run, "ENVIRONMENT", tmp_path)
+    monkeypatch.setattr(run, "PYTHON", python)
+    monkeypatch.setattr(run, "run_module", lambda *_: 0)
+    monkeypatch.setattr(run.venv.EnvBuilder, "_setup_pip", lambda *_: None)
+    assert run.is_of_another_python()
+    run.set_up("")
+    assert not run.is_of_another_python()
+    assert not (tmp_path / "half-installed").exists()
 
 
 def test_the_benchmarks_import_without_the_resource_module(monkeypatch):
