@@ -1,5 +1,6 @@
 """The three small experiments, with brief training, and their measures against known answers."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,8 @@ def test_rates_on_a_table_with_gaps_and_text_of_its_own(moarm):
     assert found["rmse"]["MCAR", "Mean or mode"] == pytest.approx(1, abs=0.12)
     assert found["rmse"]["MNAR", "Mean or mode"] > 1.2
     assert found["accuracy"]["MCAR", "Nearest neighbours"] > 0.55
-    assert f"{found['rmse']['MCAR', 'MO-ARM']:.2f}"[:3] in said
+    printed = re.search(r"MCAR +MO-ARM +([\d.]+)", said)
+    assert float(printed[1]) == pytest.approx(found["rmse"]["MCAR", "MO-ARM"], abs=0.006)
 
 
 def test_only_hidden_cells_are_scored_and_in_the_true_spread():

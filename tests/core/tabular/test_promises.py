@@ -1,6 +1,5 @@
 """What holds of every table: drawn here with rules, limits, skew and panels, from three rows up."""
 
-import contextlib
 import os
 
 import numpy as np
@@ -80,11 +79,9 @@ def draw_table(seed):
 @pytest.fixture(params=SEEDS)
 def table(request, brief):
     frame, rules, arguments = draw_table(request.param)
-    try:
-        return frame, rules, Imputer(rules=list(rules), **arguments).fit(frame)
-    except InputError:  # a rule can name a level or a column that a tiny table has no value of
-        assert len(frame) < 12
-        return frame, {}, Imputer(**arguments).fit(frame)
+    if "hours" in frame and frame["hours"].isna().all():  # no rule can name an empty column
+        del rules["hours only if works = 1"]
+    return frame, rules, Imputer(rules=list(rules), **arguments).fit(frame)
 
 
 def test_what_holds_of_every_table(table):
@@ -139,9 +136,11 @@ def assert_samples_fit_intervals(frame, imputer):
         rows = whole.iloc[[-1] * 400].assign(**{name: np.nan}).reset_index(drop=True)
         rows = rows.assign(who=np.arange(400)) if imputer.group_ else rows
         (drawn,), (low, high) = imputer.sample(rows, 1), imputer.interval(rows)
-        if drawn[name].notna().all():
-            share = drawn[name].between(low[name], high[name]).mean()
-            assert 0.85 < share <= (0.95 if drawn[name].nunique() > 380 else 1), name
+        if name == "hours" and drawn[name].isna().all():
+            assert (drawn["works"] == 0).all()
+            continue
+        share = drawn[name].between(low[name], high[name]).mean()
+        assert 0.85 < share <= (0.95 if drawn[name].nunique() > 380 else 1), name
 
 
 def test_an_empty_or_a_one_row_table_is_filled_or_refused(brief):
@@ -150,5 +149,6 @@ def test_an_empty_or_a_one_row_table_is_filled_or_refused(brief):
     for rows in (frame[:0], frame[:1], frame[2:3]):
         for result in (imputer.transform(rows), *imputer.sample(rows, 1), *imputer.interval(rows)):
             assert len(result) == len(rows)
-    with contextlib.suppress(InputError):
-        assert len(Imputer().fit_transform(frame[:1])) == 1
+    assert len(Imputer().fit_transform(frame[:1])) == 1
+    with pytest.raises(InputError, match="no rows"):
+        Imputer().fit(frame[:0])
