@@ -164,13 +164,17 @@ class Keys:
         for own in combinations(self.units if size == 1 else likely[:MOST_PAIRED], size):
             yield [u.name for u in own], joint_codes([u.codes for u in own], len(self.frame))
 
+    def _names_things(self, unit: UnitColumn) -> bool:
+        """Names say which rows belong together, however few or large their units are."""
+        return unit.name in self.naming and not unit.is_made_of_attributes()
+
     def irregular(self, group: list[Any] | None, timings: list[Timing]) -> Iterator[Panel]:
         """Clusters, with or without times of their own; and events that have a date."""
         dated = [t for t in timings if t.is_clock and (t.is_alone or DATE in t.panel.parts)]
         dated = [t for t in dated if t.panel.parts[0] != CLOCK][:4]
         if not group:
             yield from (timing.panel for timing in dated)
-        clusters = (u for u in self.units if u.is_cluster or u.name in self.naming)
+        clusters = (u for u in self.units if u.is_cluster or self._names_things(u))
         identities = [([u.name], u.codes) for u in clusters] if group is None else []
         for names, units in [*self._groups(group, 1)] if group else identities:
             own = [t for t in timings if {*map(str, names)}.isdisjoint(t.panel.names)]

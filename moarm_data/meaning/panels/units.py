@@ -36,9 +36,9 @@ class UnitColumn:
         """Many small units, which only their own rows can tell about."""
         sizes = np.bincount(self.codes)
         is_small = (sizes > 1).sum() >= FEW_UNITS and (sizes**2).sum() <= 40 * len(self.codes)
-        return bool(is_small and self.is_identity and not self._is_made_of_attributes())
+        return bool(is_small and self.is_identity and not self.is_made_of_attributes())
 
-    def _is_made_of_attributes(self) -> bool:
+    def is_made_of_attributes(self) -> bool:
         """As a code is that joins a year and a grade."""
         table = self._table[self._known].iloc[:, :MOST_COLUMNS]
         levels, by_unit = table.nunique(), table.groupby(self.codes[self._known])

@@ -128,6 +128,14 @@ def test_a_few_kinds_with_a_rank_of_their_own_are_no_names():
     assert Imputer().fit(frame).columns_.loc["schooling", "kind"] == "category"
 
 
+def test_a_code_that_joins_two_other_columns_is_no_unit():
+    random = np.random.default_rng(0)
+    year, result = random.integers(1970, 2000, 600), random.choice(["PASS", "FAIL"], 600)
+    frame = pd.DataFrame({"year": year, "result": result, "code": year.astype(str) + result})
+    frame["period"] = (frame["year"] // 5).mask(frame.index % 4 == 0)
+    assert Imputer().fit(frame).group_ is None
+
+
 def test_rare_levels_are_drawn_from_the_frame_and_are_no_best_guess():
     towns = ["Ayr", "Bath"] * 40 + [f"hamlet{n}" for n in range(15)] + [None] * 100
     frame = pd.DataFrame({"town": towns, "x": np.random.default_rng(0).normal(size=195)})
