@@ -35,6 +35,7 @@ from benchmarks.servers import ROOT
 from moarm_core.tabular.acquisition import training
 
 
+@pytest.mark.slow
 def test_the_benchmark_pages_show_each_result_once(tmp_path, monkeypatch):
     pages = "".join(page.read_text("utf-8") for page in markup.PAGES)
     monkeypatch.setattr(markup, "IMAGES", tmp_path)
@@ -83,6 +84,7 @@ def run_benchmark(tmp_path, brief):
     return run
 
 
+@pytest.mark.slow
 def test_the_imputation_benchmark_scores_and_resumes(run_benchmark):
     first = run_benchmark(imputation, "--quick", "--methods", "mean")
     rows = run_benchmark(imputation, "--quick", "--methods", *PEERS, "default")
@@ -102,6 +104,7 @@ def test_quick_keeps_given_rates_and_an_idle_run_says_so(run_benchmark, monkeypa
     assert "give --out a new file" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_serving_benchmarks_run(run_benchmark, monkeypatch, tmp_path):
     monkeypatch.setattr(serving, "BATCHES", 1)
     times, alarms = run_benchmark(serving, "--parts", "one row", "drift")
@@ -115,6 +118,7 @@ def test_the_serving_benchmarks_run(run_benchmark, monkeypatch, tmp_path):
     assert (made["copies"], made["shuffled auc"] > 0.7) == (0, True)
 
 
+@pytest.mark.slow
 def test_the_acquisition_benchmark_runs(run_benchmark, monkeypatch):
     plan = replace(training.plan_for(0), steps=150)
     monkeypatch.setattr(training, "plan_for", lambda *_: plan)
@@ -126,6 +130,7 @@ def test_the_acquisition_benchmark_runs(run_benchmark, monkeypatch):
     assert max(rows["forms", method][0] for method in ("linear", "lightgbm", "policy")) < 0.1
 
 
+@pytest.mark.slow
 def test_the_other_table_benchmarks_run(run_benchmark, tmp_path):
     *_, scores, times = run_benchmark(missingness, "--gaps", "self-masking +2", "--timed", "tiny")
     assert scores["ignorable"]["bias"] < -0.2
@@ -143,6 +148,7 @@ def test_a_long_run_is_saved_with_its_budget_and_without_times(run_benchmark):
     assert not [key for key in at_random if "seconds" in key]
 
 
+@pytest.mark.slow
 def test_the_benchmarks_of_rules_and_suspects_run(run_benchmark):
     arguments = "--rows", "300", "--repeats", "1", "--seeds", "1", "--wide", "3"
     planted, _, skips, *_ = run_benchmark(rules, *arguments, "--columns", "24")
@@ -162,6 +168,7 @@ def test_the_benchmarks_of_series_and_pooling_run(tmp_path, brief):
     assert pooling.measure("straight", "complete rows", 10, 2)["terms"]["mean of a"]["bias"] < -0.1
 
 
+@pytest.mark.slow
 def test_the_benchmarks_of_draws_and_coverage_run(run_benchmark):
     real, made_up = run_benchmark(coverage, "--shapes", "200x4", "--cells", "100")
     assert [real["coverage"], made_up["coverage"]] == pytest.approx([0.9, 0.9], abs=0.1)
@@ -169,6 +176,7 @@ def test_the_benchmarks_of_draws_and_coverage_run(run_benchmark):
     assert 0 < ours["energy"] < linear["energy"]
 
 
+@pytest.mark.slow
 def test_the_scale_benchmark_runs(tmp_path):
     scale.main(["--shapes", "100x3", "--preset", "fast", "--out", str(tmp_path / "scale.jsonl")])
     (row,) = Records(tmp_path / "scale.jsonl").rows

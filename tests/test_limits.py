@@ -35,6 +35,7 @@ def no_training(monkeypatch):
         (["analyse", "--formula", "year ~ tag"], "up to 50"),
     ],
 )
+@pytest.mark.slow
 def test_a_command_refuses_before_it_trains(moarm, no_training, arguments, message):
     assert message in moarm(arguments[0], "in.csv", *arguments[1:], fails=True)
 
@@ -75,6 +76,7 @@ def test_a_photo_is_told_which_limit_it_is_over(monkeypatch):
 @pytest.mark.parametrize(
     "cell", ["1" * 200_000 + "x", "<" + "1" * 200_000 + "x", "n" * 10**7], ids=len
 )
+@pytest.mark.slow
 def test_a_very_long_cell_is_read(cell):
     """A pattern that backtracks would take hours."""
     assert read_table(f"a,b\nyes,1\n{cell},2\nno,3\n".encode())["a"][1] == cell
@@ -88,6 +90,7 @@ def test_a_read_only_file_is_not_replaced(moarm, no_training):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("form", ["xlsx", "sav", "dta", "xpt"])
+@pytest.mark.slow
 def test_a_full_disk_is_called_that(form, monkeypatch):
     monkeypatch.setattr(sys, "unraisablehook", (tracebacks := []).append)
     resource, frame = pytest.importorskip("resource"), pd.DataFrame({"x": np.arange(3000) / 7})
@@ -103,6 +106,7 @@ def test_a_full_disk_is_called_that(form, monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+@pytest.mark.slow
 def test_a_name_in_no_encoding_and_a_closed_error_stream_lose_no_result(moarm, monkeypatch):
     name = os.fsdecode(b"caf\xe9.csv")
     pd.read_csv("in.csv").iloc[:40, :4].to_csv(name, index=False)

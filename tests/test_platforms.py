@@ -53,6 +53,7 @@ def test_auto_takes_a_working_gpu_but_not_mps(monkeypatch, found, chosen):
         ("60x4", "default", "cuda", "cuda"),
     ],
 )
+@pytest.mark.slow
 def test_auto_keeps_a_small_network_on_the_cpu_when_fitted_loaded_or_unpickled(
     with_a_gpu, brief, monkeypatch, shape, preset, device, chosen
 ):
@@ -84,6 +85,7 @@ def test_an_unused_nvidia_card_is_pointed_out_on_windows(monkeypatch):
     assert "without CUDA" in said[0]
 
 
+@pytest.mark.slow
 def test_the_device_command_reports_each_task_and_fails_if_one_does(brief, monkeypatch, capsys):
     monkeypatch.setattr(Imputer, "complete", lambda *_: 1 / 0)
     with pytest.raises(SystemExit, match="failed"):

@@ -25,6 +25,7 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("page", EXAMPLES)
+@pytest.mark.slow
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(EXAMPLES[page]), {})
@@ -67,5 +68,5 @@ def test_front_ends_leave_the_imputers_model_alone(folder):
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Attribute)
     }
-    assert "transform" in used
-    assert not used & {"model_", "_model"}
+    assert "filling" in used
+    assert not used & {"model_", "_model", "_settings", "_filling", "_shareable"}

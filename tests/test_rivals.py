@@ -30,6 +30,7 @@ def related(rows):
 
 
 @pytest.mark.parametrize("name", ["miwae", "vaeac", "diffputer"])
+@pytest.mark.slow
 def test_a_rival_beats_the_mean_and_keeps_known_cells(name):
     truth = related(400)
     gaps = np.arange(400)[:, None] % 8 == np.arange(4)

@@ -23,6 +23,8 @@ from benchmarks.servers import serve
 from moarm_cli.commands.space import space
 from moarm_core import InputError, read_face
 
+pytestmark = pytest.mark.slow
+
 # Stands in for the package that only a Space has. It also keeps the checkout out of reach, logs
 # each state of a fill, and makes a fill slow: it rests at its first preview while `hold` exists.
 # While `refusal` exists it gives no GPU, by an error with that title.

@@ -6,6 +6,8 @@ import pytest
 from benchmarks.records import Records
 from benchmarks.room.__main__ import main
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("app", ["tables", "faces"])
 def test_visitors_are_kept_apart_and_leave_nothing_behind(app, tmp_path):

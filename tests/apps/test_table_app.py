@@ -22,6 +22,8 @@ from benchmarks.servers import serve
 from moarm_cli.commands.space import space
 from moarm_core import Imputer, read_table
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<b>*w*</b> :smile: [a](b)"
 
 

@@ -20,6 +20,8 @@ from table_app.workspace import EXAMPLES, Workspace
 
 from moarm_core import Imputer, Table, read_table
 
+pytestmark = pytest.mark.slow
+
 VIEWS = ["fill", "fill", "fill", "suspects", "suspects", "trust", "estimate", "measure", "why"]
 
 

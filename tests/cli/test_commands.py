@@ -14,10 +14,12 @@ from moarm_cli.main import cli, main
 from moarm_core import Imputer, InputError, Table, __version__, read_table
 from moarm_core.method.trainer import Trainer
 from moarm_core.shipped import shipped
+from moarm_core.tabular.run import Run
 
 MODEL = shipped("checkpoints", "penguins.moarm")
 
 
+@pytest.mark.slow
 def test_impute_fills_reports_and_saves(moarm, penguins):
     report = moarm(
         "impute",
@@ -72,6 +74,7 @@ def test_suggestions_are_utf_8_whatever_the_console(moarm, monkeypatch, penguins
     assert "остров" in file.getvalue().decode()
 
 
+@pytest.mark.slow
 def test_a_survey_keeps_its_skips_as_they_were_written_and_its_rules_can_be_edited(moarm):
     survey = read_table(shipped("app", "examples") / "survey.csv")
     survey.to_csv("in.csv", index=False, na_rep="n/a")
@@ -97,6 +100,7 @@ def test_a_survey_keeps_its_skips_as_they_were_written_and_its_rules_can_be_edit
     assert f"left unchanged: {(survey['age'] >= 79).idxmax() + 1}," in said
 
 
+@pytest.mark.slow
 def test_a_series_is_found_unasked_and_can_be_turned_off(moarm):
     command = "impute", shipped("app", "examples") / "stations.csv", "-o", "out.csv"
     assert "same 'station', in the order of 'time'" in moarm(*command, "--save-model", "m.moarm")
@@ -106,6 +110,7 @@ def test_a_series_is_found_unasked_and_can_be_turned_off(moarm):
     assert "no column 'hour'" in moarm(*command, "--time", "hour", fails=True)
 
 
+@pytest.mark.slow
 def test_missing_kind_and_mechanism(moarm):
     report = moarm(
         "impute",
@@ -154,6 +159,7 @@ def test_missing_kind_and_mechanism(moarm):
         ("in.csv -o out.csv --header top", "row's number"),
     ],
 )
+@pytest.mark.slow
 def test_a_failed_run_says_why_before_training_and_changes_nothing(
     moarm, tmp_path, monkeypatch, arguments, message
 ):
@@ -203,6 +209,7 @@ def test_suggest(moarm, tmp_path, penguin_imputer):
     )
 
 
+@pytest.mark.slow
 def test_as_a_program_it_starts_light_and_shows_no_traceback(tmp_path):
     def run(*arguments):
         command = [sys.executable, "-X", "importtime", "-m", "moarm_cli", *arguments]
@@ -218,6 +225,7 @@ def test_as_a_program_it_starts_light_and_shows_no_traceback(tmp_path):
     assert "Traceback" not in failed.stderr
 
 
+@pytest.mark.slow
 def test_analyse_shows_pooled_beside_complete_rows(moarm, penguins):
     formula = "`body mass (g)` ~ sex + `bill depth (mm)`"
     said = moarm("analyse", "in.csv", "--formula", formula, "-m", 3, "-o", "out.csv")
@@ -232,6 +240,7 @@ def test_analyse_shows_pooled_beside_complete_rows(moarm, penguins):
     assert "either" in moarm("analyse", "in.csv", fails=True)
 
 
+@pytest.mark.slow
 def test_proper_tables_go_in_the_long_format(moarm):
     moarm("impute", "in.csv", "-o", "long.csv", "--samples", 2)
     assert read_table("long.csv").groupby(".imp")["sex"].count().tolist()[1:] == [333, 333]
@@ -239,6 +248,7 @@ def test_proper_tables_go_in_the_long_format(moarm):
     assert read_table("long.csv")["body mass (g)"][666:].tolist() == [*expected["body mass (g)"]]
 
 
+@pytest.mark.slow
 def test_check_lists_wrong_cells_and_reports_how_to_do_it_again(moarm, penguins):
     penguins.loc[4, "body mass (g)"] = 3.7
     penguins[:25].to_csv("my birds.csv", index=False)
@@ -252,6 +262,7 @@ def test_check_lists_wrong_cells_and_reports_how_to_do_it_again(moarm, penguins)
     )
 
 
+@pytest.mark.slow
 def test_no_option_silently_keeps_the_last_of_its_values():
     for name, command in typer.main.get_command(cli).commands.items():
         for option in command.params:
@@ -274,6 +285,6 @@ def test_rule_files_add_up(moarm, tmp_path):
 def test_warnings_come_first_and_none_is_dropped(brief, penguins):
     table, imputer = Table(penguins), Imputer().fit(penguins)
     warnings = [f"Doubt number {number}." for number in range(40)]
-    lines = summary(table, imputer, imputer.transform(penguins), warnings)
+    lines = summary(Run.filling("birds", table, imputer, warnings=warnings))
     assert lines[:40] == [f"Warning: {warning}" for warning in warnings]
     assert lines[40].startswith("Filled ")

@@ -23,6 +23,7 @@ def written(*names):
     return pd.read_csv(Path("out", names[0]))
 
 
+@pytest.mark.slow
 def test_rates_on_a_table_with_gaps_and_text_of_its_own(moarm):
     said = moarm("experiment", "rates", "in.csv", "-o", "out", "--rate", 0.4, "--masks", 1)
     found = written("rates.csv", "rates.png").set_index(["gaps", "method"])
@@ -51,6 +52,7 @@ def test_a_wide_table_is_cut_but_keeps_its_target():
         assert split.extent(1) == "210 training and 62 test rows, 32 of 90 columns, 1 mask"
 
 
+@pytest.mark.slow
 def test_acquisition_on_a_target_whose_name_is_no_formula(moarm):
     gaussian_frame(300)[["noise", "b", "a"]].rename(columns={"a": r"$\a$"}).to_csv(
         "g.csv", index=False
@@ -62,6 +64,7 @@ def test_acquisition_on_a_target_whose_name_is_no_formula(moarm):
     assert found["Information, direct"][1] < found["Random order"][1] < found["Random order"][0]
 
 
+@pytest.mark.slow
 def test_psnr_falls_with_the_share_that_is_missing(moarm, monkeypatch):
     monkeypatch.setattr(inpainting, "STEPS", 2)
     monkeypatch.setattr(inpainting, "SHARES", (0.5, 0.98))

@@ -37,6 +37,7 @@ HEADS_AND_MECHANISMS = [
     ("version", "mechanism"),
     [(v, name) for v in range(1, checkpoint.FORMAT_VERSION + 1) for name in TABLE_MODELS[v]],
 )
+@pytest.mark.slow
 def test_a_table_model_of_each_version_gives_its_old_fills(version, mechanism):
     folder = SAVED / f"version{version}"
     rows = folder / ("series-rows.csv" if mechanism == "series" else "rows.csv")
@@ -60,6 +61,7 @@ def saved_model(version, name):
 
 
 @pytest.mark.parametrize("name", HEADS_AND_MECHANISMS)
+@pytest.mark.slow
 def test_each_head_and_mechanism_of_format_3_gives_its_old_fills_and_intervals(name):
     folder = SAVED / "version3"
     imputer = saved_model(3, name)

@@ -15,6 +15,7 @@ from training.contexts import sketched_holes
 from training.critic import Critic, contest, texture_distance
 
 
+@pytest.mark.slow
 def test_a_sketch_is_finished_unless_the_models_own_draws_are_asked_for(inpainter, image):
     def drawn(painter, **options):
         return painter.inpaint(image, region_mask("eyes"), 1, 2, **options)

@@ -43,6 +43,7 @@ def face():
 
 
 @pytest.mark.parametrize("degrees", [0, -35, 15, 45])
+@pytest.mark.slow
 def test_eyes_land_in_their_usual_place(degrees):
     middle, turn = complex(*PHOTO.size) / 2, cmath.exp(-1j * np.radians(degrees))
     face = read_face(PHOTO.rotate(degrees, Image.Resampling.BICUBIC))
@@ -61,6 +62,7 @@ def test_eyes_land_in_their_usual_place(degrees):
         ("RGB", "HEIF"),
     ],
 )
+@pytest.mark.slow
 def test_every_mode_gives_the_same_face(face, mode, form):
     deep = Image.fromarray(np.asarray(PHOTO.convert("L")).astype(np.uint16) * 257)
     other = read_face(saved(deep if mode == "I;16" else PHOTO.convert(mode), form))
@@ -92,6 +94,7 @@ def test_a_transparent_hole_is_the_mask_and_white_or_black_is_not(face):
 
 
 @pytest.mark.parametrize("degrees", [90, 180, 270])
+@pytest.mark.slow
 def test_a_turned_photo_with_no_tag_gives_an_upright_face(face, degrees):
     turned = read_face(PHOTO.rotate(degrees, expand=True))
     assert np.abs(turned.image - face.image.astype(float)).mean() < 8
@@ -160,6 +163,7 @@ def test_a_hole_that_leaves_the_crop_is_filled_all_over(face):
     assert masked.paste(face.image)[140:150, -20:].min() > 100
 
 
+@pytest.mark.slow
 def test_no_face_and_several():
     empty = read_face(data.coffee())
     assert "No face" in empty.notice
@@ -201,6 +205,7 @@ def test_any_bytes_are_a_picture_or_an_input_error(content, at, junk):
     ("options", "chosen"),
     [([], "cpu"), (["--order", "random"], "cuda"), (["--device", "cuda"], "cuda")],
 )
+@pytest.mark.slow
 def test_the_command_does_not_start_a_gpu_for_one_quick_fill(
     with_a_gpu, tmp_path, monkeypatch, options, chosen
 ):
@@ -212,6 +217,7 @@ def test_the_command_does_not_start_a_gpu_for_one_quick_fill(
         main(["inpaint", "photo.png", "--mask", "mask.png", "-o", "out.png", *options])
 
 
+@pytest.mark.slow
 def test_the_command_fills_the_mask_and_nothing_else(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     PHOTO.save("photo.png")

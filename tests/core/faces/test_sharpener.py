@@ -49,6 +49,7 @@ def test_whatever_is_painted_is_held_to_the_fill():
 
 
 @pytest.mark.parametrize(("zoom", "mask"), [(1, "eyes"), (1, "half"), (2.5, "mouth"), (0.6, "box")])
+@pytest.mark.slow
 def test_a_sample_gains_detail_and_is_not_redrawn(face, inpainter, zoom, mask):
     masked = resized(face, zoom).with_crop_mask(region_mask(mask))
     (sample,) = inpainter.inpaint(masked.image, masked.missing, 1).samples

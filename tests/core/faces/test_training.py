@@ -51,6 +51,7 @@ def narrow(monkeypatch):
     monkeypatch.setitem(faces.CONFIGS, "compact", replace(compact, shape=shape))
 
 
+@pytest.mark.slow
 def test_a_bernoulli_model_learns_digits_from_incomplete_images(narrow, folders, tmp_path):
     faces.main([*folders, "--binary", "--steps", "400", "--out", str(tmp_path)])
     on = (DIGITS[256:] > 0).mean(0).clip(1e-3, 1 - 1e-3)
@@ -66,6 +67,7 @@ def test_a_bernoulli_model_learns_digits_from_incomplete_images(narrow, folders,
     assert drawn[:, :, [0, 7]].mean() < 20  # digits leave the edges empty; the noise did not
 
 
+@pytest.mark.slow
 def test_a_paused_run_ends_as_an_unbroken_one(narrow, folders, tmp_path):
     common = [*folders, "--steps", "4", "--out"]
     faces.main([*common, str(tmp_path / "whole")])
@@ -75,6 +77,7 @@ def test_a_paused_run_ends_as_an_unbroken_one(narrow, folders, tmp_path):
     torch.testing.assert_close(weights(tmp_path / "whole"), weights(tmp_path / "paused"))
 
 
+@pytest.mark.slow
 def test_a_run_from_saved_weights_counts_on_and_sees_new_batches(narrow, folders, tmp_path):
     arguments = [*folders, "--steps", "2", "--out"]
     faces.main([*arguments, str(tmp_path / "first")])
@@ -92,6 +95,7 @@ def test_a_run_from_saved_weights_counts_on_and_sees_new_batches(narrow, folders
         faces.main([*arguments, str(tmp_path / "binary"), *start, "--binary"])
 
 
+@pytest.mark.slow
 def test_two_processes_take_the_step_that_one_takes(folders, tmp_path):
     launcher = [
         "-m",

@@ -1,6 +1,7 @@
 """The bfloat16 path, on every processor. It keeps 8 bits, so results differ in the third digit."""
 
 import numpy as np
+import pytest
 import torch
 from known import gaussian_frame
 
@@ -15,6 +16,7 @@ def test_an_orthogonalised_matrix_is_close_to_that_of_float32(use_bfloat16):
     assert 0 < (orthogonalise(matrix.clone()) - single).norm() < 0.08 * single.norm()
 
 
+@pytest.mark.slow
 def test_a_table_is_learned_as_in_float32(brief, use_bfloat16):
     frame = make_gaps(gaussian_frame(1500), "mcar", 0.2)
     single = Imputer().fit_transform(frame)

@@ -107,6 +107,7 @@ def pixel_mixture(rows, pixels):
     )
 
 
+@pytest.mark.slow
 def test_all_colours_sum_to_one_and_samples_follow_them():
     levels = torch.arange(256) / 127.5 - 1
     plane = torch.cartesian_prod(levels, levels)

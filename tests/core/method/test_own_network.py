@@ -42,6 +42,7 @@ def trained():
     return network, fit(network, np.where(known, values, np.nan), known, steps=700)
 
 
+@pytest.mark.slow
 def test_the_objective_reaches_the_log_likelihood_of_what_is_observed(trained):
     patterns = [np.array([n >> bit & 1 for bit in range(4)], bool) for n in range(1, 16)]
     entropy = sum(
@@ -102,6 +103,7 @@ class OwnValue(nn.Module):
         return self.slope * completed + self.offset
 
 
+@pytest.mark.slow
 def test_a_mask_model_learns_that_high_values_go_missing_and_lifts_their_fills():
     values = torch.tensor(gaussian_frame(8000)[["a", "b"]].to_numpy(np.float32))
     chance = torch.stack([(-2 * values[:, 0]).sigmoid(), torch.ones(8000)], 1)

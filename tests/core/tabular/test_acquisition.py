@@ -13,6 +13,7 @@ FLIPPER, BILL = "flipper length (mm)", "bill length (mm)"
 
 
 @pytest.mark.parametrize("given", [{}, {"b": 0.5}, {"c": -1.0}])
+@pytest.mark.slow
 def test_information_matches_the_closed_form(gaussian_imputer, given):
     covariance = conditional(given)[1] if given else COVARIANCE
     nats = gaussian_imputer.information(given, "a")
@@ -24,6 +25,7 @@ def test_information_matches_the_closed_form(gaussian_imputer, given):
     assert 0 <= nats["noise"] < 0.02
 
 
+@pytest.mark.slow
 def test_the_histogram_ranks_alike_but_flatters_a_useless_column(gaussian_imputer):
     runs = pd.concat(
         [gaussian_imputer.information({}, "a", "histogram", seed=s) for s in range(10)], axis=1
@@ -47,6 +49,7 @@ def switch():
 
 
 @pytest.mark.parametrize(("answer", "wanted"), [("L", {"left", "twin"}), ("R", {"right"})])
+@pytest.mark.slow
 def test_the_second_pick_depends_on_the_first_answer(switch, answer, wanted):
     case = switch.acquire("target")
     assert case.suggestion in ("switch", "copy")
@@ -54,6 +57,7 @@ def test_the_second_pick_depends_on_the_first_answer(switch, answer, wanted):
     assert case.suggestion in wanted
 
 
+@pytest.mark.slow
 def test_a_copy_of_a_known_column_scores_about_zero(switch):
     assert switch.information({"switch": "L"}, "target")["copy"] < 0.02
     assert switch.information({"switch": "L", "left": 0.3}, "target")["twin"] < 0.02
@@ -61,6 +65,7 @@ def test_a_copy_of_a_known_column_scores_about_zero(switch):
 
 
 @pytest.mark.parametrize("estimator", ["direct", "histogram"])
+@pytest.mark.slow
 def test_repeatable_batched_and_blind_to_the_target(penguins, penguin_imputer, estimator):
     rows = make_gaps(penguins.head(5), "mcar", 0.5).assign(species="Gentoo")
     together = penguin_imputer.information(rows, "species", estimator)
@@ -146,6 +151,7 @@ def test_errors_say_what_would_work(brief, penguins):
     assert not case.history
 
 
+@pytest.mark.slow
 def test_suggestions_beat_random_order(penguins, penguin_imputer):
     raw = penguin_imputer.model_.schema.read(penguins.dropna()[:100]).raw
     replay = Replay(Greedy(goal_of(penguin_imputer, "species"), "direct"), raw)

@@ -83,6 +83,7 @@ def played(case, row):
     return [step.column for step in case.history]
 
 
+@pytest.mark.slow
 def test_a_computed_column_is_asked_only_if_it_is_listed(survey):
     case = survey.acquire("total")
     assert case.information.index[0] == "half"
@@ -91,6 +92,7 @@ def test_a_computed_column_is_asked_only_if_it_is_listed(survey):
     assert played(survey.acquire("total", ask=["half", "q3"]), NEW.iloc[0]) == ["half", "q3"]
 
 
+@pytest.mark.slow
 def test_several_targets(survey):
     case = survey.acquire(["total", "age"], NEW.iloc[0][["total", "age", "q1"]])
     each = [survey.information({"q1": NEW["q1"][0]}, name) for name in case.targets]
@@ -99,6 +101,7 @@ def test_several_targets(survey):
     assert np.ptp(case.posteriors["age"].interval) > 30
 
 
+@pytest.mark.slow
 def test_stopping_at_a_width_or_a_probability(survey):
     case = survey.acquire("total", ask=ITEMS, width=7)
     assert 1 < len(played(case, NEW.iloc[0])) < 4
@@ -108,6 +111,7 @@ def test_stopping_at_a_width_or_a_probability(survey):
     assert survey.acquire("risk", probability=0.99).suggestion is not None
 
 
+@pytest.mark.slow
 def test_a_target_that_does_not_apply_is_said_not_to(survey):
     case = survey.acquire("per_day")
     assert (case.suggestion, case.applies) == ("smokes", {"per_day": None})
@@ -130,6 +134,7 @@ def test_a_cell_that_nobody_asked_for_is_not_empty(brief):
     assert case.applies == {"per_day": False}
 
 
+@pytest.mark.slow
 def test_answers_that_cannot_be_right_are_refused(survey):
     case = survey.acquire("total", dict.fromkeys(ITEMS[1:], 6))
     for answer in (99, 7, 0, 2.5):
@@ -145,6 +150,7 @@ def test_answers_that_cannot_be_right_are_refused(survey):
         survey.acquire("total", {"age": 20, "started": 28})
 
 
+@pytest.mark.slow
 def test_bad_terms_are_refused_before_any_training(survey, monkeypatch):
     monkeypatch.setattr(training.Trainer, "run", lambda *_: pytest.fail("training began"))
     for target, arguments, message in [
@@ -165,6 +171,7 @@ def test_bad_terms_are_refused_before_any_training(survey, monkeypatch):
         survey.acquire("total", estimator="histogram", data=DATA)
 
 
+@pytest.mark.slow
 def test_a_policy_looks_ahead(survey, brief):
     """Two columns settle the target together, and a third tells a little by itself."""
     random = np.random.default_rng(0)
@@ -178,6 +185,7 @@ def test_a_policy_looks_ahead(survey, brief):
 
 
 @pytest.mark.parametrize("data", [gaussian_frame(3000), None])
+@pytest.mark.slow
 def test_a_policy_meets_the_closed_form(survey, gaussian_imputer, data):
     adviser = adviser_for(gaussian_imputer, goal_of(gaussian_imputer, "a"), "policy", data)
     raw = gaussian_imputer.model_.schema.read(gaussian_frame(9000)[-3000:]).raw
@@ -195,6 +203,7 @@ def test_a_fixed_form_finds_the_items_of_a_sum():
     assert (sorted(order), errors[-1]) == (ITEMS, pytest.approx(0, abs=1e-6))
 
 
+@pytest.mark.slow
 def test_a_comparison_is_on_rows_that_were_not_trained_on(survey, brief):
     """Noise can be learned by heart, but not foretold."""
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 4)), columns=[*"abcy"])
@@ -206,6 +215,7 @@ def test_a_comparison_is_on_rows_that_were_not_trained_on(survey, brief):
         compare(imputer, noise[:20], goal_of(imputer, "y"))
 
 
+@pytest.mark.slow
 def test_the_commands(survey, moarm, tmp_path):
     survey.save("m.moarm")
     (tmp_path / "cases.csv").write_text("smokes,q1\nno,9\nyes,\n,2\n")
@@ -262,6 +272,7 @@ BOTH = ["risk", "per_day"]
         (6, ["total", "spent"], {"threshold": 0, "ask": [*ITEMS, "seen"]}),
     ],
 )
+@pytest.mark.slow
 def test_the_page_asks_and_predicts_as_python_does(survey, browser, tmp_path, count, target, terms):
     rows = NEW.mask(np.random.default_rng(0).random(NEW.shape) < 0.1)[:count]
     texts = rows.astype(str).replace({r"\.0$": "", "^yes$": "I do"}, regex=True).where(rows.notna())
@@ -285,6 +296,7 @@ def test_the_page_asks_and_predicts_as_python_does(survey, browser, tmp_path, co
                 assert [result["prediction"], *result["interval"]] == within
 
 
+@pytest.mark.slow
 def test_a_respondent_on_a_phone_with_a_keyboard(survey, browser, tmp_path):
     words = {name: f"{name} {MARKUP}" for name in ("started", "age", "risk")}
     costs = dict.fromkeys(DATA.columns.drop(["smokes", "started", "age"]), 9)

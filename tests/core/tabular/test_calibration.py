@@ -50,6 +50,7 @@ def test_a_unit_is_held_out_whole_and_a_small_tables_own_network_sees_every_row(
 
 
 @pytest.mark.parametrize("columns", [60, 170])  # the second has a factored first guess
+@pytest.mark.slow
 def test_intervals_and_draws_spread_far_enough_on_a_wide_table(brief, columns):
     split = holed(made_up(40, columns, 7), 7)
     imputer, gaps = Imputer(find_rules=False).fit(split.train), split.test.isna().to_numpy()
@@ -88,6 +89,7 @@ def test_the_bound_on_time_covers_the_search_for_rules(monkeypatch):
     assert imputer.transform(frame).notna().all().all()
 
 
+@pytest.mark.slow
 def test_a_sum_and_a_ratio_are_found_among_many_columns():
     frame = pd.DataFrame(np.random.default_rng(0).uniform(1, 9, (80, 160)).round(2)).add_prefix("x")
     frame = frame.assign(total=frame["x3"] + frame["x150"], ratio=frame["x9"] / frame["x140"])

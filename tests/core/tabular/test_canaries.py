@@ -78,6 +78,7 @@ def header_of(content):
 
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("is_step", [False, True])
+@pytest.mark.slow
 def test_no_canary_is_in_a_model_a_page_or_generated_rows(shape, is_step):
     frame = SHAPES[shape]()
     imputer = Imputer().fit(frame, frame["hiv"] if is_step else None)
@@ -158,6 +159,7 @@ def test_a_rule_can_name_a_rare_level_but_not_misspell_one():
         Imputer(rules=["cd4 >= 0 if `seen by` = nruse"]).fit(frame)
 
 
+@pytest.mark.slow
 def test_the_commands_pass_on_no_name(moarm):
     frame = SHAPES["some came often"]().astype({"age": object})
     frame.loc[4, "age"] = "ask Quill"

@@ -16,6 +16,7 @@ CONTEXTS = [{"b": 1.0}, {"a": -1.0}, {"b": 0.5, "c": -1.0}]
 
 
 @pytest.mark.parametrize("given", CONTEXTS)
+@pytest.mark.slow
 def test_means_and_intervals(gaussian_imputer, given):
     rows = gaussian_frame(200, seed=1)[list(given)]
     exact = [conditional(row) for row in rows.to_dict("records")]
@@ -30,17 +31,20 @@ def test_means_and_intervals(gaussian_imputer, given):
 
 
 @pytest.mark.parametrize("given", [{}, *CONTEXTS])
+@pytest.mark.slow
 def test_variances_and_joint_correlations(gaussian_imputer, given):
     covariance = conditional(given)[1] if given else COVARIANCE
     (drawn,) = gaussian_imputer.sample(rows_with(given, 8000), n=1)
     assert np.allclose(drawn.cov(), covariance, atol=0.08, rtol=0.05)
 
 
+@pytest.mark.slow
 def test_in_one_step_the_gaps_do_not_know_of_each_other(gaussian_imputer):
     (drawn,) = gaussian_imputer.sample(rows_with({}, 8000), n=1, steps=1)
     assert np.allclose(drawn.cov(), np.eye(4), atol=0.12)
 
 
+@pytest.mark.slow
 def test_the_papers_preset_learns_the_same_conditional(monkeypatch):
     plan = fitting.plan_for("paper", 4000, 4)
     assert (plan.recipe.steps, plan.recipe.batch, plan.recipe.muon) == (24_000, 1024, False)

@@ -103,6 +103,7 @@ def test_amounts_get_a_log_scale_which_is_said_and_a_kind_overrules():
 
 
 @pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.slow
 def test_small_amounts_get_small_fills_and_narrow_intervals(side):
     truth = incomes(side)
     frame = make_gaps(truth, "mcar", 0.2)
@@ -121,6 +122,7 @@ def test_small_amounts_get_small_fills_and_narrow_intervals(side):
         assert (nearest <= frame["income"].abs().min()).mean() < 0.03
 
 
+@pytest.mark.slow
 def test_a_limit_far_below_all_known_values_gives_draws_that_spread():
     x, noise = np.random.default_rng(0).normal(size=(2, 300))
     imputer = Imputer().fit(pd.DataFrame({"x": x, "level": 10 + x + noise / 2}).round(2))
@@ -136,6 +138,7 @@ def test_a_limit_far_below_all_known_values_gives_draws_that_spread():
     "read",
     [lambda frame: frame, lambda frame: read_table(io.BytesIO(frame.to_csv(index=False).encode()))],
 )
+@pytest.mark.slow
 def test_an_age_that_is_given_as_a_range_is_filled_within_it(brief, read):
     random = np.random.default_rng(0)
     ages = random.integers(18, 90, 300).astype(object)
@@ -167,6 +170,7 @@ def test_bands_and_scales_that_end_in_a_range_stay_categories(labels):
 
 
 @pytest.mark.parametrize("point", ["mean", "median"])
+@pytest.mark.slow
 def test_a_posteriors_prediction_is_the_fill_even_among_two_gaps_in_a_sum(point):
     imputer = Imputer.load(shipped("checkpoints", "survey.moarm")).set_params(point=point)
     frame = read_table(shipped("app", "examples") / "survey.csv")

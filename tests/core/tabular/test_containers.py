@@ -20,6 +20,7 @@ def rearranged(frame):
 
 @pytest.mark.parametrize("output", ["pandas", "polars"])
 @pytest.mark.parametrize("container", [pd.DataFrame, pl.from_pandas, pa.table])
+@pytest.mark.slow
 def test_set_output_keeps_each_value_under_its_own_name(
     penguins, penguin_imputer, output, container
 ):
@@ -36,6 +37,7 @@ def test_so_does_the_global_setting(penguins, penguin_imputer):
 
 
 @pytest.mark.parametrize("container", [pl.from_pandas, pa.table])
+@pytest.mark.slow
 def test_arrow_tables_are_matched_by_name_and_come_back_alike(brief, penguins, container):
     frame = penguins.astype({"year": "Int16", "island": "category"}).assign(
         key=pd.array([2**60 + 1, None, *range(331)]), day=pd.Timestamp("2024-01-02").date()

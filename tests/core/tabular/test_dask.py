@@ -8,6 +8,7 @@ dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_fills(penguins, penguin_imputer):
     lazy = dd.from_pandas(penguins, npartitions=3)
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}

@@ -30,6 +30,7 @@ def cohort(dead, rows=300):
 
 
 @pytest.mark.parametrize("dead", [0.3, 0.82])
+@pytest.mark.slow
 def test_the_living_get_no_death_in_a_table_and_a_step_fills_all(brief, dead):
     frame = cohort(dead)
     assert_frame_equal(Imputer().fit_transform(frame), frame)
@@ -38,6 +39,7 @@ def test_the_living_get_no_death_in_a_table_and_a_step_fills_all(brief, dead):
     assert Imputer(not_applicable="keep").fit_transform(frame, frame["age"]).equals(frame)
 
 
+@pytest.mark.slow
 def test_only_a_table_has_its_units_and_times_found(brief):
     random, person = np.random.default_rng(0), np.arange(60).repeat(4)
     truth = pd.DataFrame({"person": person, "visit": np.tile([1, 2, 3, 4], 60)})
@@ -66,6 +68,7 @@ def test_the_library_keeps_a_word_among_numbers(brief):
     assert cells.notna().all()
 
 
+@pytest.mark.slow
 def test_generated_events_go_with_the_row_and_with_each_other():
     frame = cohort(0.3)
     frame["buried"] = np.where(frame["died"].notna() & (frame["x"] > -1), "x", None)
@@ -87,6 +90,7 @@ def weather(code):
 
 @pytest.mark.parametrize("code", [-999, -99.9, -200, 999, 9999])
 @pytest.mark.parametrize("form", ["csv", "xlsx", "parquet", "sav"])
+@pytest.mark.slow
 def test_a_far_code_is_read_as_a_gap_unless_it_is_kept(code, form):
     content = Table(weather(code)).export(weather(code), form).content
     table = Table.read(content)
@@ -105,6 +109,7 @@ def test_a_number_that_only_looks_like_a_code_stays(values):
     assert read_table(as_file(pd.DataFrame({"amount": values})))["amount"].tolist() == values
 
 
+@pytest.mark.slow
 def test_a_far_code_in_a_frame_is_a_gap_too_and_in_later_rows(brief):
     frame = weather(-999)
     with collect_warnings() as said:
@@ -129,6 +134,7 @@ def test_the_command_says_a_far_code_first_and_a_saved_model_knows_it(moarm, tmp
 
 
 @pytest.mark.parametrize(("code", "values"), [(9, [1, 2, 3, 4, 5]), (0, range(60, 100))])
+@pytest.mark.slow
 def test_a_code_that_could_be_a_value_is_asked_about_and_never_averaged(moarm, code, values):
     answers = np.random.default_rng(0).choice(values, 200).astype(float)
     answers[::12], answers[5::12] = code, np.nan
@@ -168,6 +174,7 @@ def marks_workbook(formula):
     "formula",
     ["=SUM(A{0}:C{0})", "=$A{0}+B{0}+C{0}", "=SUM(Marks[[#This Row],[maths]:[science]])"],
 )
+@pytest.mark.slow
 def test_a_formula_that_reads_a_gap_says_nothing_of_it_and_follows_the_fill(brief, formula):
     table = marks_workbook(formula)
     filled = Imputer().fit_transform(table.frame)
@@ -181,6 +188,7 @@ def test_a_formula_that_reads_a_gap_says_nothing_of_it_and_follows_the_fill(brie
         assert np.allclose(written["total"], written.iloc[:, :3].sum(axis=1, skipna=False))
 
 
+@pytest.mark.slow
 def test_a_formula_keeps_its_value_while_its_gap_is_left(brief):
     table = marks_workbook("=SUM(A{0}:C{0})")
     left = Imputer(leave=["maths"]).fit_transform(table.frame)
@@ -190,6 +198,7 @@ def test_a_formula_keeps_its_value_while_its_gap_is_left(brief):
 
 @pytest.mark.parametrize("cycle", [5, 0], ids=["a series", "unrelated rows"])
 @pytest.mark.parametrize("way", [1, -1])
+@pytest.mark.slow
 def test_a_blank_time_is_the_one_free_slot_or_is_left(brief, cycle, way):
     hours = pd.Series(pd.date_range("2024-05-01", periods=240, freq="h"))
     noise = np.random.default_rng(0).normal(0, 0.3, 240)
@@ -230,6 +239,7 @@ def test_a_sum_is_found_beside_the_mean_of_the_same_columns(brief):
     assert np.allclose(filled["total"], 3 * filled["mean"])
 
 
+@pytest.mark.slow
 def test_an_unrounded_term_leaves_a_whole_result_whole_and_in_its_interval(brief):
     frame = marks()
     imputer = Imputer(rules=["total = 3 * mean"], find_rules=False).fit(frame)
@@ -240,6 +250,7 @@ def test_an_unrounded_term_leaves_a_whole_result_whole_and_in_its_interval(brief
         assert np.allclose(version["total"], 3 * version["mean"])
 
 
+@pytest.mark.slow
 def test_the_time_between_two_gaps_follows_the_rest_of_their_row():
     random = np.random.default_rng(0)
     km = random.uniform(1, 20, 200).round(1)
@@ -253,6 +264,7 @@ def test_the_time_between_two_gaps_follows_the_rest_of_their_row():
 
 
 @pytest.mark.parametrize("shape", ["either order", "a few take weeks", "three in a chain"])
+@pytest.mark.slow
 def test_times_that_are_all_gaps_lie_as_close_as_the_known_ones(brief, shape):
     random = np.random.default_rng(0)
     start = pd.Timestamp("2023-01-01") + pd.to_timedelta(random.integers(0, 5e6, 300), "s")
@@ -282,6 +294,7 @@ def test_a_station_that_lacks_a_sensor_gets_no_values_for_it(brief):
     "levels", [["E1", "E2"], ["E10", "E11"], ["+", "-"], ["e", "."], ["250", "401", "E849"]]
 )
 @pytest.mark.parametrize("from_file", [False, True])
+@pytest.mark.slow
 def test_labels_that_resemble_numbers_are_a_category(brief, levels, from_file):
     labels = np.random.default_rng(0).choice(levels, 90).astype(object)
     labels[::9] = None

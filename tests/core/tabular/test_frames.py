@@ -40,6 +40,7 @@ def test_an_empty_column_stays_and_is_named(brief):
 @pytest.mark.parametrize("constant", [0.0, -3.7, 1e12, "same", pd.Timestamp("2020-02-03 04:05")])
 @pytest.mark.parametrize("rows", [6, 200])
 @pytest.mark.filterwarnings("ignore:There is little")
+@pytest.mark.slow
 def test_a_constant_is_filled_with_itself(brief, constant, rows):
     frame = pd.DataFrame({"x": normal(rows), "c": [constant] * (rows - 4) + [None] * 4})
     imputer = Imputer(round_values=rows > 6).fit(frame, np.zeros(rows))
@@ -47,6 +48,7 @@ def test_a_constant_is_filled_with_itself(brief, constant, rows):
         assert (version["c"] == constant).all()
 
 
+@pytest.mark.slow
 def test_a_straight_line_is_followed():
     frame = make_gaps(pd.DataFrame({"a": np.arange(100), "b": 2 * np.arange(100)}), "mcar", 0.2)
     filled = Imputer().fit_transform(frame)
@@ -60,6 +62,7 @@ def test_a_straight_line_is_followed():
         pd.DataFrame({"a": [*normal(), None]}),
     ],
 )
+@pytest.mark.slow
 def test_little_data_is_filled_with_a_warning(frame):
     with pytest.warns(UserWarning, match="little to learn"):
         filled = Imputer().fit_transform(frame)
@@ -97,6 +100,7 @@ def test_a_lacking_column_is_named(penguins, penguin_imputer):
 
 
 @pytest.mark.parametrize("mechanism", ["ignorable", "self-masking", "mnar"])
+@pytest.mark.slow
 def test_one_row_at_a_time_is_the_same_as_a_batch(brief, mechanism):
     frame = make_gaps(gaussian_frame(700).assign(kind=["u", "v"] * 350), "self-masking", 0.3)
     imputer = Imputer(mechanism=mechanism).fit(frame)
@@ -125,6 +129,7 @@ def test_counts_and_prices_stay_positive_and_whole(brief):
 
 
 @pytest.mark.parametrize("rounded", [True, False])
+@pytest.mark.slow
 def test_spikes_are_sampled_as_often_as_they_occur(rounded):
     random = np.random.default_rng(0)
     zeros = np.where(random.random(1500) < 0.9, 0, random.lognormal(size=1500))
@@ -182,6 +187,7 @@ DTYPES = {
 
 @pytest.mark.parametrize("rounded", [True, False])
 @pytest.mark.parametrize("name", DTYPES)
+@pytest.mark.slow
 def test_dtypes_come_back_as_they_went_in(brief, name, rounded):
     frame = holed(column=DTYPES[name])
     assert frame["column"].dtype == DTYPES[name].dtype
@@ -191,6 +197,7 @@ def test_dtypes_come_back_as_they_went_in(brief, name, rounded):
             assert_only_filled(frame, version)
 
 
+@pytest.mark.slow
 def test_dates_are_filled_in_their_own_form():
     frame = pd.DataFrame({"n": np.arange(120), "text": DTYPES["date as text"], "python": DAYS.date})
     frame.loc[50, ["text", "python"]] = None
@@ -206,6 +213,7 @@ def test_dates_are_filled_in_their_own_form():
 @pytest.mark.parametrize(
     "names", [[5, 0], ["a b [c]", 'it\'s "q"'], ["same", "same"], [("a", 1), ("a", 2)]]
 )
+@pytest.mark.slow
 def test_index_and_names_are_kept(brief, index, names):
     frame = holed(y=normal()).set_axis(pd.Index(index)).set_axis(pd.Index(names), axis=1)
     imputer = Imputer.load(Imputer().fit(frame).to_bytes())
@@ -255,6 +263,7 @@ def test_spellings_of_one_category_are_one_level(brief):
     assert_only_filled(frame, drawn)
 
 
+@pytest.mark.slow
 def test_hundreds_of_levels_are_modelled():
     town = np.random.default_rng(0).integers(300, size=4000)
     truth = pd.DataFrame({"town": [f"t{t}" for t in town], "height": normal(300)[town]})
@@ -265,6 +274,7 @@ def test_hundreds_of_levels_are_modelled():
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e12])
+@pytest.mark.slow
 def test_extreme_values_leave_the_other_fills_sane(unit):
     truth = gaussian_frame(300) * unit
     frame = make_gaps(truth, "mcar", 0.2)
@@ -280,6 +290,7 @@ def test_extreme_values_leave_the_other_fills_sane(unit):
 
 
 @pytest.mark.parametrize("mechanism", ["ignorable", "mnar"])
+@pytest.mark.slow
 def test_no_call_touches_the_frame_or_the_global_random_state(brief, penguins, mechanism):
     def states():
         return (

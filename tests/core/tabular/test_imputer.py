@@ -18,11 +18,13 @@ from moarm_data.columns.values import gaps_in
 
 @parametrize_with_checks([Imputer()])
 @pytest.mark.filterwarnings("ignore:There is little")
+@pytest.mark.slow
 def test_scikit_learn_conventions(brief, estimator, check):
     check(estimator)
 
 
 @pytest.mark.parametrize("as_array", [False, True])
+@pytest.mark.slow
 def test_in_a_pipeline_under_cross_validation(brief, as_array):
     frame = gaussian_frame(400)
     features = make_gaps(frame.drop(columns="a"), "mcar", 0.1)
@@ -45,6 +47,7 @@ def test_arrays_come_back_as_arrays(brief):
 
 
 @pytest.mark.parametrize("preset", ["fast", "default", "best", "paper"])
+@pytest.mark.slow
 def test_a_seed_gives_the_same_fills_even_beside_another_fit(brief, penguins, preset):
     def fill(seed, seconds=None):
         return Imputer(
@@ -72,6 +75,7 @@ def test_progress_runs_to_the_end_and_can_cancel(brief, penguins):
         Imputer().fit(penguins, progress=lambda progress: 1 / 0)
 
 
+@pytest.mark.slow
 def test_the_median_of_a_skewed_column_is_below_its_mean():
     frame = make_gaps(np.exp(gaussian_frame(1500)), "mcar", 0.2)
     imputer, gaps = Imputer("fast").fit(frame), frame["noise"].isna()
@@ -81,6 +85,7 @@ def test_the_median_of_a_skewed_column_is_below_its_mean():
     ].mean() == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_intervals_of_a_small_table_hold_rows_that_it_has_not_seen():
     whole = gaussian_frame(2150)
     imputer = Imputer(round_values=False).fit(make_gaps(whole[:150], "mcar", 0.3))
@@ -113,6 +118,7 @@ def test_no_rows_and_no_gaps(penguins, penguin_imputer):
             assert_frame_equal(result, frame)
 
 
+@pytest.mark.slow
 def test_only_categories(brief):
     frame = make_gaps(pd.DataFrame({"u": list("ab") * 50, "v": list("wxyz") * 25}), "mcar", 0.2)
     for mechanism in ("self-masking", "mnar"):
@@ -155,6 +161,7 @@ def test_bad_calls(penguins, penguin_imputer):
             call()
 
 
+@pytest.mark.slow
 def test_the_check_tells_a_predictable_column_from_noise():
     frame = make_gaps(gaussian_frame(1500), "mcar", 0.1)
     report = Imputer("fast").fit(frame).check(frame).set_index("column")
@@ -163,6 +170,7 @@ def test_the_check_tells_a_predictable_column_from_noise():
     assert report["coverage"].between(0.83, 0.96).all()
 
 
+@pytest.mark.slow
 def test_uncertainty_is_the_share_of_spread_that_is_left(gaussian_imputer):
     row = pd.DataFrame({"a": [np.nan], "b": 0.5, "c": np.nan, "noise": np.nan})
     doubt = uncertainty(gaussian_imputer, row).iloc[0]

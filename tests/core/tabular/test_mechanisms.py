@@ -19,6 +19,7 @@ def dependence(frame, gaps):
 
 @pytest.mark.parametrize("rate", [0.1, 0.3, 0.5])
 @pytest.mark.parametrize("mechanism", ["mcar", "mar", "self-masking", "logistic"])
+@pytest.mark.slow
 def test_each_generator_hits_its_rate_and_its_dependence(mechanism, rate):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(20_000, 7)))
     gaps = make_gaps(frame, mechanism, rate, slope=-2).isna()
@@ -49,6 +50,7 @@ def bias(imputer):
     return (imputer.transform(HOLED[:1500]) - TRUTH)["a"][HOLED["a"].isna()].mean()
 
 
+@pytest.mark.slow
 def test_modelling_the_gaps_removes_bias(fitted):
     plain = bias(fitted["ignorable"])
     assert plain < -0.25
@@ -59,12 +61,14 @@ def test_modelling_the_gaps_removes_bias(fitted):
     )
 
 
+@pytest.mark.slow
 def test_no_slope_is_found_in_gaps_by_chance():
     frame = make_gaps(gaussian_frame(1000), "mcar", 0.3)
     assert Imputer("fast", "self-masking").fit(frame).slopes_.abs().max() < 0.1
 
 
 @pytest.mark.parametrize("mechanism", ["self-masking", "mnar"])
+@pytest.mark.slow
 def test_fills_samples_and_intervals_agree_and_are_saved(fitted, mechanism):
     imputer, row = Imputer.load(fitted[mechanism].to_bytes()), rows_with({"b": 0.5, "noise": 0.0})
     assert imputer.mechanism == mechanism
@@ -78,6 +82,7 @@ def test_fills_samples_and_intervals_agree_and_are_saved(fitted, mechanism):
     assert ends == pytest.approx(drawn.quantile([0.05, 0.95]).tolist(), abs=0.15)
 
 
+@pytest.mark.slow
 def test_a_gap_tells_of_the_gaps_that_go_with_it(fitted):
     imputer = Imputer.load(fitted["self-masking"].to_bytes())
     row, fills = rows_with({"noise": 0.0}), []
@@ -86,6 +91,7 @@ def test_a_gap_tells_of_the_gaps_that_go_with_it(fitted):
     assert (np.diff(fills) * np.sign(TRUTH["a"].corr(TRUTH["b"]))).min() > 0.03
 
 
+@pytest.mark.slow
 def test_slopes_can_be_set(fitted):
     imputer = Imputer.load(fitted["self-masking"].to_bytes())
     assert_frame_equal(
@@ -100,12 +106,14 @@ def test_slopes_can_be_set(fitted):
         fitted["ignorable"].set_slopes({"a": 1})
 
 
+@pytest.mark.slow
 def test_a_value_not_asked_for_is_not_withheld(fitted):
     tilted, plain = (fitted[m].acquire("a", {"c": 0.0}) for m in ("self-masking", "ignorable"))
     assert tilted.posterior.prediction == plain.posterior.prediction
     assert_series_equal(tilted.information, plain.information)
 
 
+@pytest.mark.slow
 def test_collapsed_weights_are_reported(fitted):
     imputer, rows = Imputer.load(fitted["mnar"].to_bytes()), HOLED[HOLED["a"].isna()][:30]
     assert imputer.effective_sample_size(rows).between(20, 100).all()
@@ -118,12 +126,14 @@ def test_collapsed_weights_are_reported(fitted):
         imputer.transform(rows)
 
 
+@pytest.mark.slow
 def test_the_papers_network_takes_the_mask_model(brief, penguins):
     imputer = Imputer("paper", "mnar").fit(penguins)
     assert imputer.model_.mask_model.linear.weight.abs().sum() > 0
     assert imputer.transform(penguins[:10]).notna().all().all()
 
 
+@pytest.mark.slow
 def test_sensitivity_passes_through_the_true_mean(fitted):
     study = Sensitivity(fitted["ignorable"], HOLED, "a")
     means = study.means([-1, 0, study.learned])

@@ -9,7 +9,10 @@ import pytest
 from moarm_core import Imputer, InputError
 from moarm_data.columns.values import gaps_in
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::UserWarning", "error::RuntimeWarning"),
+]
 SEEDS = range(int(os.environ.get("MOARM_TABLES", 15)))
 
 

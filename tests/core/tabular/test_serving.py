@@ -40,12 +40,14 @@ def example(name):
 
 
 @pytest.mark.parametrize(("size", "batches"), [(1, 100), (10, 50), (100, 20), (3000, 2)])
+@pytest.mark.slow
 def test_fresh_rows_raise_no_alarm(gaussian_imputer, size, batches):
     rows = fresh(size * batches)
     said = [drift(gaussian_imputer.transform, rows[n::batches]) for n in range(batches)]
     assert sum(map(bool, said)) <= batches // 50
 
 
+@pytest.mark.slow
 def test_each_kind_of_drift_names_its_column(gaussian_imputer):
     rows, fill = fresh(400), gaussian_imputer.transform
     scaled = rows.assign(noise=100 * rows["noise"])
@@ -81,6 +83,7 @@ def test_the_tail_of_the_beta_binomial():
     assert _at_least(7, 40, 2.5, 60) == pytest.approx(stats.betabinom.sf(6, 40, 2.5, 60))
 
 
+@pytest.mark.slow
 def test_a_model_is_checked_as_it_is(gaussian_imputer, brief):
     rows = fresh(1500)
     assert coverage(gaussian_imputer.check(rows, refit=False)) == pytest.approx(0.9, abs=0.04)
@@ -159,6 +162,7 @@ def test_indicators_are_scikit_learns(brief):
     )
 
 
+@pytest.mark.slow
 def test_predictions_and_likelihoods_are_the_gaussians(gaussian_imputer):
     rows = gaussian_frame(300, 1)
     expected = [conditional({"b": b, "c": c})[0]["a"] for b, c in rows[["b", "c"]].to_numpy()]
@@ -197,6 +201,7 @@ def test_what_does_not_apply_is_not_predicted():
     assert predicted[smokes == "yes"].notna().all()
 
 
+@pytest.mark.slow
 def test_generated_rows_follow_the_gaussian(gaussian_imputer):
     rows = gaussian_imputer.generate(4000)
     assert np.abs(rows.cov() - COVARIANCE).max().max() < 0.12
@@ -208,6 +213,7 @@ def test_generated_rows_follow_the_gaussian(gaussian_imputer):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_a_deciding_answer_without_gaps_is_generated_as_often_as_it_was_given():
     random = np.random.default_rng(0)
     smokes = np.arange(300) % 5 < 2
@@ -266,6 +272,7 @@ def test_a_long_table_is_served_in_its_own_shape(brief):
     assert np.isfinite(imputer.score_samples(frame)).all()
 
 
+@pytest.mark.slow
 def test_the_commands_generate_and_score_with_a_saved_model(moarm, penguins):
     said = moarm("generate", "in.csv", "-o", "new.csv", "--save-model", "m.moarm")
     assert "Made 333 rows" in said

@@ -56,6 +56,7 @@ def mistyped():
     return frame, imputer.suspects(frame, top=12).set_index(["row", "column"]), short, tall
 
 
+@pytest.mark.slow
 def test_the_wrong_cells_come_first_and_not_the_rest_of_their_rows(mistyped):
     frame, found, short, tall = mistyped
     wrong = {("p3", "weight"), ("p4", "height"), ("p5", "lean"), ("p6", "arm"), ("p6", "leg")}
@@ -67,6 +68,7 @@ def test_the_wrong_cells_come_first_and_not_the_rest_of_their_rows(mistyped):
     assert found["expected"][tall, "coat"] == "large"
 
 
+@pytest.mark.slow
 def test_a_simple_slip_is_named(mistyped):
     _, found, short, _ = mistyped
     for cell, words in {
@@ -79,6 +81,7 @@ def test_a_simple_slip_is_named(mistyped):
         assert words in found["reason"][cell]
 
 
+@pytest.mark.slow
 def test_a_clean_table_with_a_rare_but_consistent_row_lists_next_to_nothing():
     frame = people()
     found = Imputer().fit(frame).suspects(frame)
@@ -87,6 +90,7 @@ def test_a_clean_table_with_a_rare_but_consistent_row_lists_next_to_nothing():
     assert "p60" not in found["row"].tolist()
 
 
+@pytest.mark.slow
 def test_a_broken_rule_is_laid_on_one_cell(brief):
     frame = people().assign(span=lambda f: (f["arm"] + f["leg"]).round(1))
     frame.loc["p7", "span"] += 0.5
@@ -98,6 +102,7 @@ def test_a_broken_rule_is_laid_on_one_cell(brief):
     assert abs(broken["expected"]["p7"] - broken["value"]["p7"]) == pytest.approx(0.5)
 
 
+@pytest.mark.slow
 def test_a_spike_in_a_series_does_not_make_its_neighbours_suspect():
     frame = smooth_series(400)
     frame.loc[200, "t0"] += 6
@@ -135,6 +140,7 @@ def test_no_slip_makes_a_value_out_of_zero():
     assert evidence.slipped(column, none, raw)[1:].max() < -1000
 
 
+@pytest.mark.slow
 def test_the_report_keeps_text_as_text_and_loads_nothing(brief, penguins):
     frame = penguins.rename(columns={"sex": MARKUP}).replace("Dream", MARKUP)
     imputer = Imputer(rules=[f"year only if `{MARKUP}` = male"], not_applicable="keep").fit(frame)

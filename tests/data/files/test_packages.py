@@ -64,6 +64,7 @@ def stored(content, form):
 
 
 @pytest.mark.parametrize("form", READERS)
+@pytest.mark.slow
 def test_what_is_declared_is_used_and_written_back(form, tmp_path, brief):
     path = survey(form, tmp_path)
     table = Table.read(path)
@@ -122,6 +123,7 @@ def test_completed_tables_take_each_packages_own_layout(form, index, tables, cod
         ("csv", "sav"),
     ],
 )
+@pytest.mark.slow
 def test_any_table_can_be_written_in_another_format(source, target, tmp_path):
     table = Table.read(survey(source.replace("csv", "sav"), tmp_path))
     if source == "csv":
@@ -138,6 +140,7 @@ def test_a_declared_code_can_be_kept_and_a_label_made_a_gap(tmp_path):
 
 
 @pytest.mark.parametrize("form", READERS)
+@pytest.mark.slow
 def test_a_cut_off_file_and_one_over_the_limits_are_refused(form, tmp_path, monkeypatch):
     content = survey(form, tmp_path).read_bytes()
     for end in (40, len(content) // 2, len(content) - 160):

@@ -52,6 +52,7 @@ DIALECTS = st.fixed_dictionaries(
     st.sampled_from(["", "NA", "?"]),
     st.booleans(),
 )
+@pytest.mark.slow
 def test_a_table_survives_any_dialect(rows, dialect, decimal, spelling, encoding, gap, titled):
     rows = [(1, 0.25, "first", date(2020, 1, 31)), *rows]
     writer = csv.writer(text := io.StringIO(), **dialect)
@@ -104,6 +105,7 @@ NEARLY_TABLES = st.text('01.,;-"\n\r\t aNA/%e', max_size=40).map(str.encode)
 )
 @seeded
 @given(data=st.data())
+@pytest.mark.slow
 def test_any_bytes_are_a_table_or_an_input_error(source, data):
     with contextlib.suppress(InputError), collect_warnings():
         assert not read_table(data.draw(source)).empty

@@ -346,6 +346,7 @@ def test_old_workbooks():
     assert_is_the_table(read(file.getvalue()))
 
 
+@pytest.mark.slow
 def test_limits_are_named_and_can_be_raised(monkeypatch):
     wide = pd.DataFrame(np.ones((2, 2001))).add_prefix("c")
     for content in (

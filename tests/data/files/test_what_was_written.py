@@ -13,6 +13,7 @@ pytestmark = pytest.mark.usefixtures("brief")
 
 
 @pytest.mark.parametrize("output", ["out.csv", "out.xlsx"])
+@pytest.mark.slow
 def test_words_among_numbers_stay_until_they_are_called_gaps(moarm, output):
     frame = people(100)[0].astype({"age": object})
     frame.loc[:4, "age"] = ["none", "four", "82 kg", "-", "n/a"]
@@ -36,6 +37,7 @@ def test_a_cell_that_was_made_a_gap_and_not_filled_is_empty(tmp_path, name):
 
 
 @pytest.mark.parametrize("order", ["%d/%m/%Y", "%m/%d/%Y"])
+@pytest.mark.slow
 def test_a_model_reads_new_rows_as_it_read_its_own(moarm, order):
     frame = people()[0].assign(day=pd.date_range("2024-01-01", periods=400))
     frame.loc[::9, "x"] = -200
@@ -60,6 +62,7 @@ def test_a_code_is_a_gap_in_every_column_outside_which_it_lies():
     assert read.isna().sum().tolist() == [40, 1, 200, 0]
 
 
+@pytest.mark.slow
 def test_a_saved_model_is_checked_as_it_is_on_rows_that_have_drifted(gaussian_imputer, moarm):
     drifted = make_gaps(gaussian_frame(600, 1) * [1, -1, -1, 1] + [0, 0, 0, 3], "mcar", 0.1)
     checked = gaussian_imputer.check(drifted, refit=False).set_index("column")
@@ -71,6 +74,7 @@ def test_a_saved_model_is_checked_as_it_is_on_rows_that_have_drifted(gaussian_im
     assert "the saved model filled them" in Path("r.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_zeros_and_ones_are_checked_as_no_and_yes_are():
     frame = people()[0].assign(flag=lambda f: 1 * (f["x"] > 0.5))
     errors = [

@@ -21,6 +21,7 @@ def kept(frame, **arguments):
 
 
 @pytest.mark.parametrize(("tick", "share"), [("x", 0.1), (1, 0.5), ("Y", 0.95), ("By bus", 0.3)])
+@pytest.mark.slow
 def test_boxes_stay_as_they_are_however_many_are_ticked(tick, share):
     frame, random = people()
     frame["bus"] = answered([tick] * 400, random.random(400) < share, random, 0)
@@ -32,6 +33,7 @@ def test_boxes_stay_as_they_are_however_many_are_ticked(tick, share):
     assert imputer.set_params(not_applicable="fill").transform(frame)["bus"].notna().all()
 
 
+@pytest.mark.slow
 def test_an_empty_box_helps_as_a_no(monkeypatch):
     monkeypatch.setattr(fitting, "plan_for", plan_for)  # in full
     random = np.random.default_rng(0)
@@ -43,6 +45,7 @@ def test_an_empty_box_helps_as_a_no(monkeypatch):
         assert (version["km"] - 20 - 10 * drives)[km.isna()].abs().mean() < error
 
 
+@pytest.mark.slow
 def test_the_living_get_no_date_of_death_and_later_events_are_not_made_up():
     frame, random = people()
     days = pd.Timestamp("2015-01-01") + pd.to_timedelta(random.integers(900, size=400), "D")
@@ -57,6 +60,7 @@ def test_the_living_get_no_date_of_death_and_later_events_are_not_made_up():
     assert "event" in imputer.gaps_["reason"]["died"]
 
 
+@pytest.mark.slow
 def test_the_dead_earn_nothing():
     frame, random = people(600)
     frame["died"] = answered(random.integers(2015, 2023, 600), random.random(600) < 0.3, random, 0)
@@ -85,6 +89,7 @@ def visits():
     return frame.assign(visits=answered(counts, random.random(400) < 0.5, random, 0))
 
 
+@pytest.mark.slow
 def test_the_summary_asks_whether_an_empty_count_is_zero(moarm):
     (frame := visits()).to_csv("in.csv", index=False)
     said = moarm("impute", "in.csv", "-o", "out.csv")
@@ -98,6 +103,7 @@ def test_the_summary_asks_whether_an_empty_count_is_zero(moarm):
     assert (read_table("out.csv")["visits"] >= 1).all()
 
 
+@pytest.mark.slow
 def test_an_analysis_says_what_it_leaves_out_before_any_number(moarm):
     frame = visits()
     frame.assign(car=np.where(frame["x"] > 0.3, "x", "")).to_csv("in.csv", index=False)
@@ -109,6 +115,7 @@ def test_an_analysis_says_what_it_leaves_out_before_any_number(moarm):
 
 
 @pytest.mark.parametrize("name", ["visits", "visits\nlast year", "a `b` = c"])
+@pytest.mark.slow
 def test_choices_and_rules_are_saved_for_next_months_file(moarm, name):
     frame, random = visits().rename(columns={"visits": name}), np.random.default_rng(1)
     frame["smokes"] = frame["smokes"].replace("yes", "yes,\ndaily")
@@ -174,6 +181,7 @@ def test_a_flag_that_says_whether_a_reading_was_measured_is_no_skip():
         ("year", [2013, 2011, 2012], "no longer recorded after year 2012"),
     ],
 )
+@pytest.mark.slow
 def test_never_recorded_is_a_fact_and_no_claim_and_holds_for_new_rows(name, levels, reason):
     frame, random = people()
     frame[name] = random.choice(levels, 400)
@@ -208,6 +216,7 @@ def test_a_series_of_quarters_stops_at_a_date_and_not_at_its_running_number():
 
 
 @pytest.mark.parametrize("label", ["Not applicable", "Trifft nicht zu"])
+@pytest.mark.slow
 def test_each_declared_code_has_its_own_verdict(moarm, label):
     frame, random = people()
     frame["children"] = random.integers(0, 3, 400)
@@ -230,6 +239,7 @@ def test_each_declared_code_has_its_own_verdict(moarm, label):
     assert (result("--fill", "eldest=99", "--leave", "eldest=Refused")[1] == (codes == 98)).all()
 
 
+@pytest.mark.slow
 def test_a_level_that_is_empty_wherever_it_is_low_gets_a_hint(moarm, monkeypatch):
     monkeypatch.setattr(fitting, "plan_for", plan_for)  # in full
     random = np.random.default_rng(0)
@@ -258,6 +268,7 @@ def test_dropout_is_filled():
     assert kept(frame)[1].notna().all().all()
 
 
+@pytest.mark.slow
 def test_a_summary_leads_with_the_result_and_stays_short(moarm):
     frame, random = people()
     for n in range(30):

@@ -29,6 +29,7 @@ def assays():
 
 
 @pytest.mark.parametrize("from_file", [False, True])
+@pytest.mark.slow
 def test_a_limit_bounds_its_fill_and_informs_its_row(assays, from_file):
     truth, frame = assays
     frame = read_table(frame.to_csv(index=False).encode()) if from_file else frame
@@ -54,6 +55,7 @@ def test_limits_are_not_applied_to_rows_that_were_renumbered(brief, assays):
 
 
 @pytest.mark.parametrize("codes", [[8, 9], [77, 99], [-9, -8]])
+@pytest.mark.slow
 def test_codes_for_no_answer_are_suggested_kept_and_never_a_fill(brief, codes):
     answers = np.random.default_rng(0).choice(
         [1, 2, 3, 4, 5, *codes], 400, p=[0.18] * 5 + [0.05] * 2
@@ -97,6 +99,7 @@ def test_an_order_that_only_shows_with_other_things_equal_is_no_label():
     assert understand(frame.assign(site=shuffled)).schema.describe()["kind"]["site"] == "category"
 
 
+@pytest.mark.slow
 def test_codes_without_an_order_are_as_accurate_as_a_category():
     random = np.random.default_rng(0)
     x = random.normal(size=(700, 2))
@@ -133,6 +136,7 @@ def test_a_column_that_is_whole_but_for_a_few_gets_whole_fills(brief):
     assert imputer.columns_["kind"]["price"] == "number"
 
 
+@pytest.mark.slow
 def test_a_fill_leaves_the_range_seen_only_where_its_row_clearly_leads_there():
     truth = gaussian_frame(500)
     frame = pd.DataFrame(
@@ -161,6 +165,7 @@ IDENTIFIERS = {
 
 
 @pytest.mark.parametrize("kind", IDENTIFIERS)
+@pytest.mark.slow
 def test_an_identifier_is_not_invented_whatever_it_is_called(brief, kind):
     frame = with_x(300, zq=IDENTIFIERS[kind](np.random.default_rng(0)))
     assert Imputer().fit_transform(frame)["zq"].equals(frame["zq"])
@@ -171,12 +176,14 @@ def test_an_identifier_is_not_invented_whatever_it_is_called(brief, kind):
 @pytest.mark.parametrize(
     ("rows", "low", "high"), [(40, 150, 900), (40, 20_000, 90_000), (40, 100_000, 900_000)]
 )
+@pytest.mark.slow
 def test_a_measurement_that_never_repeats_is_still_filled(brief, rows, low, high):
     values = low + np.random.default_rng(0).choice(high - low, rows, replace=False)
     for ordered in (values, np.sort(values)):
         assert Imputer().fit_transform(with_x(rows, zq=ordered)).notna().all().all()
 
 
+@pytest.mark.slow
 def test_a_left_column_keeps_its_gaps_and_helps(gaussian_imputer):
     frame = make_gaps(gaussian_frame(200), "mcar", 0.3)
     imputer = Imputer.load(

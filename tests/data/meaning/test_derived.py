@@ -46,6 +46,7 @@ def versions(imputer, frame):
 
 
 @pytest.mark.parametrize("formula", DERIVED)
+@pytest.mark.slow
 def test_a_derived_column_is_found_and_holds_to_its_rounding(brief, formula):
     truth = inputs().assign(y=lambda f: f.eval(formula).round(DERIVED[formula]))
     frame = make_gaps(truth, "mcar", 0.15)

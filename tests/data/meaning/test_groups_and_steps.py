@@ -20,6 +20,7 @@ def flats(spread):
     return places.reset_index(names="city").assign(area=random.normal(70, 15, 300))
 
 
+@pytest.mark.slow
 def test_a_flat_lies_in_its_city_whether_that_is_known_or_filled():
     frame = make_gaps(flats(0.03), "mcar", 0.25)
     imputer = Imputer.load(Imputer().fit(frame).to_bytes())
@@ -37,6 +38,7 @@ def answers(rows=300):
     return pd.DataFrame(np.digitize(z, [-1.5, -0.9, -0.3, 0.3, 0.9, 1.5])).add_prefix("q")
 
 
+@pytest.mark.slow
 def test_words_are_filled_as_well_as_their_numbers():
     steps = answers()
     numbers = make_gaps(steps + 1, "mcar", 0.2)

@@ -62,6 +62,7 @@ def test_two_sensors_that_went_out_together_are_a_series():
     assert keys(frame) == keys(frame, time="when") == (None, "when")
 
 
+@pytest.mark.slow
 def test_year_month_day_and_hour_are_one_time(brief):
     log = smooth_series(24 * 70, 2)
     when = log.pop("when") - pd.Timedelta(days=30)
@@ -96,6 +97,7 @@ def test_periods_tell_the_time_as_dates_do(frequency, spelled):
 @pytest.mark.parametrize(
     "said", [{"group": "auto", "time": "auto"}, {"group": "town", "time": "day"}]
 )
+@pytest.mark.slow
 def test_an_index_serves_as_columns_do(said, tmp_path):
     truth, frame = towns()
     frame["day"] = np.tile(pd.date_range("2024-01-01", periods=36), 12)

@@ -35,11 +35,13 @@ def hourly():
     return frame, Imputer.load(imputer.to_bytes()), single
 
 
+@pytest.mark.slow
 def test_single_gaps_are_as_good_as_a_straight_line(hourly):
     frame, imputer, single = hourly
     assert rmse(imputer.transform(frame), single) < rmse(frame[SENSORS].interpolate(), single)
 
 
+@pytest.mark.slow
 def test_a_day_out_follows_the_daily_cycle_and_is_least_sure_in_its_middle(hourly):
     frame, imputer, _ = hourly
     filled, (low, high) = imputer.transform(frame), imputer.interval(frame)
@@ -49,6 +51,7 @@ def test_a_day_out_follows_the_daily_cycle_and_is_least_sure_in_its_middle(hourl
         assert width[8:16].mean() > 1.5 * width[[0, -1]].mean()
 
 
+@pytest.mark.slow
 def test_the_ends_are_filled_from_one_side_with_a_wider_band(hourly):
     frame, imputer, single = hourly
     low, high = imputer.interval(frame)
@@ -57,6 +60,7 @@ def test_the_ends_are_filled_from_one_side_with_a_wider_band(hourly):
     assert width[[0, -1]].min() > 2 * width[single].mean()
 
 
+@pytest.mark.slow
 def test_samples_of_an_outage_are_paths(hourly):
     frame, imputer, _ = hourly
     best, rows = imputer.transform(frame), DAYS_OUT[0]
@@ -65,6 +69,7 @@ def test_samples_of_an_outage_are_paths(hourly):
     assert departures.std() > 0.3
 
 
+@pytest.mark.slow
 def test_the_order_of_the_rows_and_the_time_zone_change_nothing(hourly):
     frame, imputer, _ = hourly
     shuffled = frame.sample(frac=1, random_state=0)
@@ -74,6 +79,7 @@ def test_the_order_of_the_rows_and_the_time_zone_change_nothing(hourly):
     assert_frame_equal(imputer.transform(zoned)[SENSORS], filled[SENSORS], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_row_alone_still_gets_an_answer(hourly):
     frame, imputer, _ = hourly
     assert imputer.transform(frame[:1]).notna().all().all()
@@ -135,6 +141,7 @@ def test_no_station_leaks_into_anothers_line(brief, interleaved):
 
 
 @pytest.mark.parametrize("mechanism", ["ignorable", "self-masking", "mnar"])
+@pytest.mark.slow
 def test_an_untidy_log_is_filled_and_no_time_or_unit_is_invented(brief, mechanism):
     frame = (
         two_stations()
@@ -183,6 +190,7 @@ def visits():
     return truth, frame.sample(frac=1, random_state=0)
 
 
+@pytest.mark.slow
 def test_what_is_constant_for_a_person_is_copied_or_is_one_value_for_all_their_rows(brief):
     truth, frame = visits()
     imputer = Imputer(group="auto", time="auto").fit(frame)
@@ -202,6 +210,7 @@ def test_what_is_constant_for_a_person_is_copied_or_is_one_value_for_all_their_r
     assert (low["born"] == high["born"]).equals(told)
 
 
+@pytest.mark.slow
 def test_a_country_with_no_value_is_filled_from_its_other_columns_with_a_wide_interval():
     random = np.random.default_rng(0)
     country, year = np.repeat(np.arange(60), 10), np.tile(np.arange(2020, 2010, -1), 60)
@@ -240,6 +249,7 @@ def test_a_date_among_unrelated_orders_is_found_not_to_help(rows):
     assert understand(frame, group="auto", time="auto").schema.panel is None
 
 
+@pytest.mark.slow
 def test_without_a_panel_auto_gives_the_fills_of_none(brief, penguins):
     assert_frame_equal(
         Imputer(group="auto", time="auto").fit_transform(penguins),

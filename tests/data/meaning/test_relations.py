@@ -25,6 +25,7 @@ def budgets(rows=500, size=1):
 
 @pytest.mark.parametrize("size", [1, 1e6])
 @pytest.mark.parametrize("mechanism", ["ignorable", "mnar"])
+@pytest.mark.slow
 def test_a_total_adds_up_to_the_cent(brief, mechanism, size):
     truth = budgets(size=size)
     frame = make_gaps(truth, "mcar", 0.25)
@@ -92,6 +93,7 @@ def test_an_exact_sum_beats_a_guessed_bound_in_larger_rows(brief):
         assert imputer.transform(later.assign(**{name: np.nan})).equals(later)
 
 
+@pytest.mark.slow
 def test_running_totals_have_orders_and_a_spectrum_has_none():
     random = np.random.default_rng(0)
     level, along = random.uniform(10, 30, (200, 1)), np.linspace(0, 1, 30)
@@ -122,6 +124,7 @@ def test_shares_that_were_rounded_one_by_one_still_add_up():
 
 
 @pytest.mark.parametrize("spell", [lambda on: on * 1.0, lambda on: np.where(on, "yes", "no")])
+@pytest.mark.slow
 def test_exactly_one_switch_is_on_and_it_is_the_likeliest(spell):
     random = np.random.default_rng(0)
     mode = random.choice(3, 400, p=[0.27, 0.46, 0.27])
@@ -135,6 +138,7 @@ def test_exactly_one_switch_is_on_and_it_is_the_likeliest(spell):
     assert (imputer.transform(frame)["bus"][:90] == on).all()
 
 
+@pytest.mark.slow
 def test_spans_between_dates_look_like_the_known_ones():
     random = np.random.default_rng(0)
     start = pd.Timestamp("2018-01-01") + pd.to_timedelta(random.integers(2000, size=600), "D")
@@ -169,6 +173,7 @@ def test_percentages_stay_within_100(brief):
     assert imputer.posterior({}, "done").probabilities.index.max() <= 100
 
 
+@pytest.mark.slow
 def test_a_limited_cell_is_drawn_from_the_truncated_distribution():
     frame = gaussian_frame(1000)[["a", "noise"]]
     with pytest.warns(UserWarning, match="break"):
@@ -190,6 +195,7 @@ def test_months_agree_with_years(brief):
         assert (version["months"] // 12 == version["years"]).all()
 
 
+@pytest.mark.slow
 def test_all_planted_rules_are_found_and_can_be_passed_back(brief):
     frame = make_gaps(planted(1000, 0), "mcar", 0.1)
     found = Imputer(not_applicable="keep").fit(frame)
@@ -282,6 +288,7 @@ def test_what_a_rule_can_say(text, broken):
         (["9 <= on <= 1"], "contradicts itself"),
     ],
 )
+@pytest.mark.slow
 def test_a_rule_that_cannot_be_used_says_why(rules, message):
     with pytest.raises(InputError, match=message):
         Imputer(rules=rules).fit(ODD)
@@ -302,6 +309,7 @@ def banded(rows=400):
     return pd.DataFrame(columns).assign(mostly=lambda f: "m" + f["mostly"])
 
 
+@pytest.mark.slow
 def test_a_label_and_its_code_agree_even_where_both_are_gaps(brief):
     truth = banded()
     frame = make_gaps(truth, "mcar", 0.3)

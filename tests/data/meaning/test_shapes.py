@@ -36,6 +36,7 @@ def laboratory(count=80, visits=5):
     return truth, truth.assign(**make_gaps(truth[["value", "sex"]], "mcar", 0.12))
 
 
+@pytest.mark.slow
 def test_in_long_format_each_test_has_its_own_scale_and_the_others_help():
     truth, frame = laboratory()
     imputer = Imputer.load(Imputer(**AUTO).fit(frame).to_bytes())
@@ -62,6 +63,7 @@ def test_in_long_format_each_test_has_its_own_scale_and_the_others_help():
     assert imputer.suspects(frame, 1).iloc[0].tolist()[:2] == [wrong, "value"]
 
 
+@pytest.mark.slow
 def test_a_long_file_keeps_its_limits_its_choices_and_its_rules(moarm):
     frame = laboratory()[1].astype({"value": object})
     low = frame.index[(frame["test"] == "tsh") & (frame["value"].astype(float) < 1.3)]
@@ -92,6 +94,7 @@ def apart(first, second, period=360):
     return np.abs((first - second + period / 2) % period - period / 2)
 
 
+@pytest.mark.slow
 def test_the_way_from_350_degrees_to_10_is_through_0():
     random = np.random.default_rng(0)
     course = pd.Series(random.normal(0, 12, 1500).cumsum())
@@ -131,6 +134,7 @@ def test_other_numbers_up_to_360_are_no_angles(values):
         (time, r"(2[2-3]|0[01]):\d\d:00"),
     ],
 )
+@pytest.mark.slow
 def test_a_bedtime_wraps_round_at_midnight_and_is_written_as_its_column_is(spelled, pattern):
     random = np.random.default_rng(0)
     late = random.uniform(-1, 1, 300)
@@ -172,6 +176,7 @@ def meters():
     return truth.assign(meter=truth["meter"].mask(gaps)).sample(frac=1, random_state=0)
 
 
+@pytest.mark.slow
 def test_a_meter_never_falls_in_fills_or_samples_unless_that_is_switched_off(brief):
     frame = meters()
     imputer = Imputer.load(Imputer(**AUTO).fit(frame).to_bytes())
@@ -186,6 +191,7 @@ def test_a_meter_never_falls_in_fills_or_samples_unless_that_is_switched_off(bri
     assert falls(Imputer(**AUTO, find_rules=False).fit(frame).sample(frame, 1)[0])
 
 
+@pytest.mark.slow
 def test_a_small_country_is_filled_on_its_own_scale():
     random = np.random.default_rng(0)
     sizes = np.exp(random.uniform(3, 9, (25, 1)))
@@ -208,6 +214,7 @@ def daily_log():
 
 
 @pytest.mark.parametrize("output", ["out.csv", "out.sav"])
+@pytest.mark.slow
 def test_absent_days_are_counted_and_can_be_added(moarm, output):
     whole = daily_log()
     frame = whole.drop([*range(100, 150), *range(200, 365, 15)])

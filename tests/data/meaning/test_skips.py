@@ -25,6 +25,7 @@ def versions(imputer, frame):
 
 
 @pytest.mark.parametrize("mechanism", ["ignorable", "self-masking", "mnar"])
+@pytest.mark.slow
 def test_only_smokers_are_filled(brief, mechanism):
     frame = smokers()
     imputer = Imputer(mechanism=mechanism, not_applicable="keep").fit(frame)
@@ -74,6 +75,7 @@ def test_a_chain_of_follow_ups_is_consistent_where_deciding_answers_are_gaps(bri
 
 
 @pytest.mark.parametrize("blank_together", [False, True])
+@pytest.mark.slow
 def test_a_blank_follow_up_speaks_for_no_unless_it_is_always_blank_with_its_decider(blank_together):
     frame = smokers().drop(columns="sex")
     unseen = frame.index % 4 == 0

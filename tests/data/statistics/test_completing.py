@@ -15,6 +15,7 @@ from moarm_core.tabular.learning import ensembles
 from moarm_core.tabular.networks.linear import fit_normals
 
 
+@pytest.mark.slow
 def test_the_tables_differ_by_as_much_as_the_model_is_unsure():
     """With 30 of 400 values known, the mean is about as unsure as a mean of 30."""
     random = np.random.default_rng(0)
@@ -52,6 +53,7 @@ def test_a_stack_of_layers_is_its_layers_side_by_side():
     "settings",
     [{"mechanism": "self-masking"}, {"mechanism": "mnar"}, {"preset": "best"}, {"preset": "paper"}],
 )
+@pytest.mark.slow
 def test_rules_and_skips_hold_and_the_model_is_left_as_it_was(brief, settings):
     frame = read_table(shipped("app", "examples") / "survey.csv")[210:380]
     imputer = Imputer(not_applicable="keep", **settings).fit(frame)

@@ -33,6 +33,7 @@ MODELS = {
 
 
 @pytest.mark.parametrize("model", MODELS)
+@pytest.mark.slow
 def test_estimates_errors_and_joint_tests_agree_with_r(model):
     """`models.R` made the files."""
     found = analyse(TRIALS, MODELS[model][0], **MODELS[model][1])
@@ -192,6 +193,7 @@ def test_each_group_has_its_own_mean_and_a_share_stays_within_0_and_1(birds):
         pytest.param("mass ~ " + "(" * 600 + "depth" + ")" * 600, "brackets", id="deep"),
     ],
 )
+@pytest.mark.slow
 def test_a_formula_runs_no_code_and_says_what_is_wrong(birds, formula, message):
     mass, eggs = birds["mass"], birds["depth"].where(birds["sex"] == "female")
     frame = birds.assign(

@@ -34,6 +34,7 @@ def trial():
     )
 
 
+@pytest.mark.slow
 def test_a_cox_model_gets_the_event_and_the_hazard_and_the_imputer_is_left_alone(brief, trial):
     imputer = Imputer().fit(trial)
     before = imputer.to_bytes()
@@ -45,6 +46,7 @@ def test_a_cox_model_gets_the_event_and_the_hazard_and_the_imputer_is_left_alone
     assert analyse(trial, "y ~ x", m=2, imputer=imputer).study.imputer is imputer
 
 
+@pytest.mark.slow
 def test_whole_clusters_are_resampled_however_few(brief, trial, monkeypatch):
     from moarm_core.tabular.learning import ensembles
 
@@ -60,6 +62,7 @@ def test_whole_clusters_are_resampled_however_few(brief, trial, monkeypatch):
     assert "only 4 clusters" in " ".join(found.notes)
 
 
+@pytest.mark.slow
 def test_the_paragraph_says_what_was_done_and_nothing_else(brief, trial):
     left = analyse(trial, "time ~ x", m=2, imputer=Imputer(leave=["x"], not_applicable="keep"))
     assert "No imputed value was used" in left.methods
@@ -97,6 +100,7 @@ def test_filling_a_treatment_is_warned_of_before_it_is_done(brief, trial):
     assert all(count for stage, count in stages if "how sure" in stage)
 
 
+@pytest.mark.slow
 def test_a_tipping_point_moves_a_difference_by_the_share_that_is_imputed(brief, trial):
     found, term = analyse(trial, "y ~ arm", m=3, imputer=Imputer()), "arm = b (vs a)"
     shifted = tipping_point(found, "y", ("arm", "b"), np.arange(-20, 20.1, 2))
@@ -142,6 +146,7 @@ def cells_of(path):
 
 
 @pytest.mark.parametrize("form", ["docx", "html", "xlsx"])
+@pytest.mark.slow
 def test_one_report_holds_it_all_and_text_stays_text(moarm, trial, form):
     trial.rename(columns={"x": MARKUP}).drop(columns="id").to_csv("t.csv", index=False)
     model = "--formula", f"Surv(time, status == 2) ~ arm + `{MARKUP}`", "--tipping", MARKUP
@@ -182,6 +187,7 @@ def test_one_report_holds_it_all_and_text_stays_text(moarm, trial, form):
         assert np.allclose(read_table("r.xlsx")["estimate"], figures["estimate"])
 
 
+@pytest.mark.slow
 def test_describe_counts_what_the_file_holds(moarm, penguins):
     said = " ".join(moarm("describe", "in.csv", "--by", "species", "-m", 2, "-o", "t.docx").split())
     mass = penguins["body mass (g)"][penguins["species"] == "Gentoo"]
@@ -195,6 +201,7 @@ def test_describe_counts_what_the_file_holds(moarm, penguins):
     assert "Did you mean 'sex'" in moarm("describe", "in.csv", "--by", "sexx", fails=True)
 
 
+@pytest.mark.slow
 def test_the_weight_of_an_spss_file_is_offered(moarm, trial):
     frame = trial[["arm", "x", "w", "y"]].assign(arm=trial["arm"] * 20)
     frame.insert(0, "essay", "n" * 600)
