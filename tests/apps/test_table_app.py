@@ -164,7 +164,7 @@ def test_guesses_and_kinds_can_be_overruled(page, tmp_path, penguins):
     expect(page.get_by_text("2 gaps")).to_be_visible()
     press(page, "Treat these as gaps")
     expect(page.get_by_text("4 gaps")).to_be_visible()
-    page.get_by_text("How the file was read").click()
+    page.get_by_text("How the file was read", exact=True).click()
     page.get_by_label("Values that mean").fill("0\nyear=2007")
     press(page, "Read again")
     expect(page.get_by_text(f"{(frame['year'] == 2007).sum()} left")).to_be_visible()
