@@ -13,7 +13,7 @@ from moarm_data.errors import counted, listed, warn
 Codes = dict[str, list[float]]  # by the column's name
 
 _NINES = re.compile(r"-(9+[6789]|7{3,}|8{3,}|9{2,}\.9+)|9{2,}[6789]|9{3,}\.9+")
-_HUNDREDS = re.compile(r"-[1-9]0{2,}")
+_HUNDREDS = re.compile(r"-(?!100$)[1-9]0{2,}")  # -100 can be a percentage, so it is asked about
 FEWEST_HUNDREDS = 3  # one -200 among payments is a refund
 FEWEST_OTHERS = 10  # that it takes to show that a column doesn't go up to 999
 # How many times the range of the other values a code must lie away from them. Amounts have long

@@ -220,6 +220,13 @@ def test_added_rows_leave_a_free_slot_to_its_row(moarm):
     assert read_table("out.csv")["when"].tolist() == hours.tolist()
 
 
+def test_a_loss_of_a_hundred_percent_is_kept_and_asked_about():
+    change = np.r_[np.linspace(-20, 30, 51), [-100] * 4]
+    table = Table.read(pd.DataFrame({"change": change}).to_csv(index=False).encode())
+    assert table.frame["change"].tolist() == change.tolist()
+    assert table.suspects == {"change": [-100]}
+
+
 def test_a_lone_code_after_a_scale_is_asked_about_too():
     frame = pd.DataFrame({"q": [1, 2, 3, 4, 5] * 20 + [9], "x": np.arange(101) % 7})
     with pytest.raises(InputError, match="q=9"):
