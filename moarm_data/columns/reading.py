@@ -24,8 +24,12 @@ def reading_in(frame: pd.DataFrame) -> dict[str, Any]:
 
 def kept_numbers(reading: Mapping[str, Any]) -> dict[str, list[float]]:
     """By column, the numbers that its owner has said are real values."""
-    kept = {}
-    for name, words in (reading.get("keep") or {}).items():
-        numbers = as_numbers(pd.Series([word.replace(",", ".") for word in words]))
-        kept[name] = numbers[~np.isnan(numbers)].tolist()
-    return kept
+    return {name: kept_numbers_in(reading, name) for name in reading.get("keep") or {}}
+
+
+def kept_numbers_in(reading: Mapping[str, Any], name: str) -> list[float]:
+    """Those of one column."""
+    if not (words := (reading.get("keep") or {}).get(name)):
+        return []
+    numbers = as_numbers(pd.Series([word.replace(",", ".") for word in words]))
+    return numbers[~np.isnan(numbers)].tolist()

@@ -14,7 +14,7 @@ from moarm_data.columns.column import CATEGORY, KINDS, Category, Column, Numeric
 from moarm_data.columns.kinds import NAMES, ROW_NUMBER, UNIT, fit_column
 from moarm_data.columns.panels.panel import Panel
 from moarm_data.columns.panels.pivot import Pivot
-from moarm_data.columns.reading import kept_numbers, reading_in
+from moarm_data.columns.reading import kept_numbers_in, reading_in
 from moarm_data.columns.schema import Schema
 from moarm_data.columns.values import plain
 from moarm_data.errors import InputError, listed, require_choice, unknown_column
@@ -64,7 +64,7 @@ class Said:
         name, series = plain(frame.columns.tolist()[position]), frame.iloc[:, position]
         kind = self.kinds.get(str(name))
         steps = _steps(kind)
-        real = kept_numbers(reading_in(frame)).get(str(name), ())
+        real = kept_numbers_in(reading_in(frame), str(name))
         column = fit_column(name, series, CATEGORY if steps else kind, self.find_log, wraps, real)
         if kind is None and getattr(series.dtype, "ordered", False):
             steps = list(series.cat.categories)

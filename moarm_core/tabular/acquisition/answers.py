@@ -8,21 +8,25 @@ from moarm_data.errors import InputError, counted
 from moarm_data.rules.clause import spell_value
 
 
+def _far_ends(column: Numeric) -> np.ndarray:
+    """As far beyond the known range as that range is long, on the column's scale."""
+    known = column.transform.forward(column.observed)
+    return column.transform.inverse(known + np.ptp(known) * np.array([-1, 1]))
+
+
 def plausible(column: Numeric) -> np.ndarray:
-    """The ends of its support, but no further out than the known range is long, on its scale."""
+    """The ends of its support, but no further out than its far ends."""
     if column.period:
         return column.lowest + np.array([0, column.period])
-    known, support = column.transform.forward(column.observed), column.support()
-    ends = column.transform.inverse(known + np.ptp(known) * np.array([-1, 1]))
-    return support.nearest(ends)
+    return column.support().nearest(_far_ends(column))
 
 
 def is_impossible(column: Numeric, raw: np.ndarray) -> np.ndarray:
     """Beyond an end of its scale, off its steps, of the wrong sign, or very far out."""
     if column.period or column.is_counter:
         return np.zeros(len(raw), dtype=bool)
-    known, sign = column.transform.forward(column.observed), column.sign()
-    low, high = column.transform.inverse(known + np.ptp(known) * np.array([-1, 1]))
+    sign = column.sign()
+    low, high = _far_ends(column)
     low, high = max(low - column.step, sign.low), min(high + column.step, sign.high)
     is_off_steps = np.zeros(len(raw), dtype=bool)
     if column.levels:

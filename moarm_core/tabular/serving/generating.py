@@ -85,10 +85,11 @@ def _identifiers(model: TableModel) -> list[str]:
 
     def is_one(column: Column) -> bool:
         name = str(column.name)
+        if schema.names_unit(column) or name in groups:
+            return True
         if isinstance(column, Passed):
-            return names_rows(column) or schema.names_unit(column) or name in groups
-        is_counter = isinstance(column, Numeric) and column.is_counter
-        return (is_counter and name not in ruled) or schema.names_unit(column) or name in groups
+            return names_rows(column)
+        return isinstance(column, Numeric) and column.is_counter and name not in ruled
 
     return [str(column.name) for column in schema.columns if is_one(column)]
 
