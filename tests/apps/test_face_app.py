@@ -182,7 +182,9 @@ def app(shared, site):
         until(lambda: shared.source("editor") != before)
         shared.has_the_photo = True
     shared.page.get_by_label("number input for Samples").fill("2")
-    shared.after(shared.press, "Mouth")
+    # The last test may have left this mask, and a fill under way. So wait for the new canvas too.
+    shared.after(shared.choose, "Mouth")
+    expect(shared.page.get_by_text("Download the photo")).to_be_enabled()
     until(lambda: shared.paint().sum() == 286 * 64)
     yield shared
     site.hold.unlink(missing_ok=True)

@@ -63,7 +63,7 @@ def _closed(panel: Panel, present: np.ndarray, absent: np.ndarray) -> np.ndarray
     seconds = np.concatenate([present, absent])
     dates, has_row = from_seconds(seconds).dt, np.arange(len(seconds)) < len(present)
     days, weeks = seconds // DAY, (seconds // DAY + 3) // 7
-    slots = [(seconds % DAY, days), (dates.weekday, weeks), (seconds % (7 * DAY), weeks)]
+    slots = [(seconds % DAY, days), (dates.day_of_week, weeks), (seconds % (7 * DAY), weeks)]
     closed = np.zeros(len(seconds), dtype=bool)
     for slot, cycle in [*slots, (dates.month, dates.year)]:
         by_slot = pd.DataFrame({"has row": has_row, "cycle": cycle}).groupby(np.asarray(slot))

@@ -76,8 +76,8 @@ def write_parts(
     seconds = seconds - HOUR * counts_from_one
     dates = from_seconds(seconds).dt
     fields = {YEAR: dates.year, QUARTER: dates.quarter, MONTH: dates.month, MINUTES: dates.minute}
-    fields |= {WEEK: (dates.dayofyear - 1) // 7 + 1, HOURS: dates.hour + counts_from_one}
-    fields[DAYS] = dates.day if MONTH in parts else dates.dayofyear
+    fields |= {WEEK: (dates.day_of_year - 1) // 7 + 1, HOURS: dates.hour + counts_from_one}
+    fields[DAYS] = dates.day if MONTH in parts else dates.day_of_year
 
     def written(series: pd.Series, part: str) -> pd.Series:
         known = series[~gaps_of(series)]

@@ -236,7 +236,7 @@ def absent(frame):
 
 
 def test_closed_weekends_and_nights_are_not_absent():
-    days = daily_log().query("when.dt.weekday < 5")
+    days = daily_log().query("when.dt.day_of_week < 5")
     assert absent(days) is None
     assert absent(days.drop(index=16))["when"].tolist() == [days["when"][16]]
     assert absent(smooth_series(600).query("8 <= when.dt.hour <= 18")) is None
