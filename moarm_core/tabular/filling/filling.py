@@ -66,18 +66,7 @@ class Filling:
 
     def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
         values = self._projected(self.rows, draws, progress)
-        # The mean of places in several groups lies in none, so a group is settled first.
-        gaps, settled = np.isnan(self.rows.raw), np.zeros(values.shape, dtype=bool)
-        for number, category, *_ in self.model.structure.groups:
-            settled[:, category] |= gaps[:, category] & gaps[:, number]
-        # So is a start, or the time until its end would be the same in every row. Where a few
-        # long times would pull their mean far out, that usual time is the better guess.
-        follows = np.zeros_like(settled)
-        for first, second, usual, spread in self.model.structure.pairs:
-            if self.schema.numbers[first].kind == DATE and spread < 2 * abs(usual):
-                settled[:, first] |= gaps[:, first] & gaps[:, second]
-                follows[:, second] |= gaps[:, first] & gaps[:, second]
-        settled &= ~follows
+        settled = self._leading_gaps()
         if (again := settled.any(1)).any():
             rows = self.rows.holding(np.where(settled, values, self.rows.raw))
             values[again] = self._projected(rows[again], draws, progress)
@@ -181,6 +170,35 @@ class Filling:
         for part, drawn, weights in weighted_draws(model, rows, None, draws, self.rounded):
             yield incomplete[part], as_conditional(model, rows[part], drawn, weights, self.rounded)
 
+    def _leading_gaps(self) -> np.ndarray:
+        """The gaps whose best guess is settled first, and then taken as known."""
+        gaps = np.isnan(self.rows.raw)
+        leads = np.zeros_like(gaps)
+        follows = np.zeros_like(gaps)
+        # The mean of places in several groups lies in none of them.
+        for number, category, *_ in self.model.structure.groups:
+            leads[:, category] |= gaps[:, category] & gaps[:, number]
+        # A start leads its end, or the time between them would be the same in every row. Where a
+        # few long times would pull their mean far out, that usual time is the better guess.
+        for first, second, usual, spread in self.model.structure.pairs:
+            if self.schema.numbers[first].kind == DATE and spread < 2 * abs(usual):
+                leads[:, first] |= gaps[:, first] & gaps[:, second]
+                follows[:, second] |= gaps[:, first] & gaps[:, second]
+        return leads & ~follows
+
+    def _points(self, conditional: Conditional) -> np.ndarray:
+        """Each cell's own best guess."""
+        book = self.model.book
+        values = conditional.point(self.settings.point)
+        for element in book.deciders:
+            if element >= len(self.schema.numbers) or not conditional.unknown[:, element].any():
+                continue
+            # The mean area of a garage that most likely isn't there is above 0, and invents one.
+            median, guess = conditional.of(element).quantile(0.5)[:, 0], values[:, element]
+            for clause in {c for c in chain(*book.necessary.values()) if c.element == element}:
+                np.copyto(guess, median, where=clause.holds(guess) != clause.holds(median))
+        return values
+
     @torch.inference_mode()
     def _projected(self, rows: Rows, draws: int | None, progress: OnProgress) -> np.ndarray:
         """Each cell's own best guess, moved onto the rules together with the rest of its row's."""
@@ -193,15 +211,8 @@ class Filling:
 
     def _guess(self, conditional: Conditional, guesses: Guesses, at: np.ndarray) -> None:
         book, count, own = self.model.book, len(self.schema.numbers), slice(len(at))
-        values, is_open = (
-            conditional.point(self.settings.point),
-            np.ravel(conditional.unknown.any(0)),
-        )
-        for element in (e for e in book.deciders if e < count and is_open[e]):
-            # The mean area of a garage that most likely isn't there is above 0, and invents one.
-            median, guess = conditional.of(element).quantile(0.5)[:, 0], values[:, element]
-            for clause in {c for c in chain(*book.necessary.values()) if c.element == element}:
-                np.copyto(guess, median, where=clause.holds(guess) != clause.holds(median))
+        values = self._points(conditional)
+        is_open = np.ravel(conditional.unknown.any(0))
         guesses.values[at] = np.where(np.isnan(guesses.values[at]), values[own], guesses.values[at])
         for element in {e for part in book.ties for e in part.elements if is_open[e]}:
             cell = conditional.of(element)

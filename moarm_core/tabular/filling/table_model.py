@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from moarm_core.method.hardware import LANES, PASS_ROWS, SMALL_PASSES, choose_device
-from moarm_core.method.likelihoods import Cells
+from moarm_core.method.likelihoods import Cells, GaussianMixture
 from moarm_core.method.missingness import MaskModel
 from moarm_core.method.noise import Noise
 from moarm_core.method.self_masking import tilt
@@ -101,12 +101,12 @@ class TableModel(nn.Module):
     ) -> Conditional:
         """Of each unknown cell: given that it is `missing`, or else that nobody has asked yet."""
         columns, supports = self.schema.elements, self.book.supports(rows, rounded, exact).of_all()
-        cells, count = self._without_wild_guesses(rows), len(self.schema.numbers)
+        cells, count = self._described(rows), len(self.schema.numbers)
         is_censored = torch.from_numpy(rows.is_censored[:, :count])
         if is_censored.any():  # such a cell informs the others through its expected value
             alone = Conditional.truncating(columns, supports, cells, rows.is_censored)
             expected = np.where(rows.is_censored, alone.point("mean"), rows.raw)
-            informed = self._without_wild_guesses(rows.holding(expected))
+            informed = self._described(rows.holding(expected))
             cells = Cells(cells.numbers.where(is_censored, informed.numbers), informed.categories)
         if missing:
             if (slopes := (self.slopes if slopes is None else slopes).cpu()).any():
@@ -150,18 +150,26 @@ class TableModel(nn.Module):
         pull = self.network.calibration.pull(*self.encode(rows.raw), weights)
         return slopes + (OF_OTHER_GAPS * pull).clamp(-slopes.abs(), slopes.abs())
 
-    def _without_wild_guesses(self, rows: Rows) -> Cells:
+    def _described(self, rows: Rows) -> Cells:
+        """The network's distributions, before they are tilted or truncated."""
+        values, known = self.encode(rows.raw)
+        cells = self.predict(values, known, rows.context)
+        numbers = self._without_wild_guesses(cells.numbers, values, known, rows)
+        if pairs := self.network.pairs:  # last, so that nothing moves one of a pair alone
+            numbers = pairs.together(numbers, values, known)
+        return Cells(numbers, cells.categories)
+
+    def _without_wild_guesses(
+        self, numbers: GaussianMixture, values: Tensor, known: Tensor, rows: Rows
+    ) -> GaussianMixture:
         """A guess leaves the range that was seen only where the rest of its row is sure of that.
 
         One wild value in the row doesn't count as being sure. No component lies beyond a column's
         ends, where truncation would take its weight for being a little off.
         """
-        (values, known), (low, high) = self.encode(rows.raw), self.observed
-        cells = self.predict(values, known, rows.context)
-        numbers, count = cells.numbers, len(low)
+        low, high = self.observed
+        count = len(low)
         is_free = ~known[:, :count] & ~torch.from_numpy(rows.is_censored[:, :count])
-        if not is_free.any():
-            return cells
         if (is_held := is_free & (numbers.mean.clamp(low, high) != numbers.mean)).any():
             tame = values.clone()
             tame[:, :count] = values[:, :count].clamp(1.5 * low - high / 2, 1.5 * high - low / 2)
@@ -172,10 +180,7 @@ class TableModel(nn.Module):
             is_held &= ~(is_sure & (calm.mean.clamp(low, high) != calm.mean))
         reach = torch.where(is_held, self.within[:, None], self.ends[:, None])
         means = numbers.means.clamp(reach[0], reach[1]).where(is_free, numbers.means)
-        numbers = replace(numbers, means=means)
-        if pairs := self.network.pairs:  # last, so that nothing moves one of a pair alone
-            numbers = pairs.together(numbers, values, known)
-        return Cells(numbers, cells.categories)
+        return replace(numbers, means=means)
 
     def encode(self, raw: np.ndarray) -> tuple[Tensor, Tensor]:
         """The network has never seen a value where none applies, and isn't shown one."""
