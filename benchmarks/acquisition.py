@@ -22,9 +22,8 @@ from benchmarks.rivals import diffputer, miwae
 from moarm_core import Imputer, make_gaps
 from moarm_core.method.hardware import fast_precision
 from moarm_core.tabular.acquisition.advisers import adviser_for
-from moarm_core.tabular.acquisition.goal import goal_of
+from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.replay import Replay
-from moarm_core.tabular.fitted import schema_of
 from moarm_data.columns.column import Category
 from moarm_data.statistics.fixed_form import Learner, fixed_form, linear
 
@@ -119,11 +118,14 @@ class Ours:
         """As for the other methods, any column may be asked, computed ones too."""
         imputer, (*others, target) = self.imputer, self.train.columns
         estimator = {"generated": "policy", "random": "direct"}.get(method, method)
-        began, data = time.process_time(), self.train if method == "policy" else None
-        adviser = adviser_for(imputer, goal_of(imputer, target, others), estimator, data)
+        began, data = (
+            time.process_time(),
+            imputer._dataset(self.train) if method == "policy" else None,
+        )
+        adviser = adviser_for(Goal.of(imputer.model_, target, others), estimator, data)
         seconds = time.process_time() - began
         replay, steps = (
-            Replay(adviser, schema_of(imputer).read(self.test).raw),
+            Replay(adviser, imputer.model_.schema.read(self.test).raw),
             min(STEPS, len(others)),
         )
         if method == "random":

@@ -15,7 +15,6 @@ from benchmarks.rivals import RIVALS
 from benchmarks.rivals.common import in_stages
 from moarm_core.tabular.filling.filling import Filling
 from moarm_core.tabular.learning.fitting import Learner
-from moarm_core.tabular.learning.understanding import structure_for
 from moarm_core.tabular.settings import Settings
 
 PAPER_STEPS = 8000
@@ -32,13 +31,13 @@ def _rival(name: str, split: Split, effort: float) -> Stages:
 def _paper(mechanism: str, split: Split, effort: float) -> Stages:
     imputer = row_imputer("paper", mechanism, round_values=False, find_rules=False)
     settings = Settings(**imputer.get_params())
-    structure = structure_for(split.train, settings)
+    structure = settings.understood(split.train).structure
     learner = Learner(structure, structure.schema.read(split.train), settings)
     trainer = learner.trainer(learner.model.network.members[0])
     model = deepcopy(learner.model)
     for network, *mask_model in in_stages(trainer, effort * PAPER_STEPS):
         model.network.members[0], model.mask_model = network, next(iter(mask_model), None)
-        yield Filling(model.eval(), split.test, settings).best
+        yield Filling.of(model.eval(), split.test, settings).best
 
 
 STAGED: dict[str, Callable[[Split, float], Stages]] = {

@@ -18,12 +18,12 @@ from skimage.restoration import inpaint_biharmonic
 from benchmarks.cost import peak_megabytes
 from benchmarks.records import RESULTS, Records
 from moarm_core import Inpainter, block_schedule
-from moarm_core.faces.masks import REGIONS, region_mask, scattered_mask
 from moarm_core.faces.network import UNet, load_network, to_images, to_values
-from moarm_core.faces.quality import psnr
 from moarm_core.faces.sampling import Sampler
 from moarm_core.method.schedule import equal_blocks
 from moarm_core.shipped import shipped
+from moarm_data.photos.masks import REGIONS, region_mask, scattered_mask
+from moarm_data.photos.quality import psnr
 from training.images import read_folder
 
 MASKS = ("50%", "80%", "90%", "95%", "98%", "box")

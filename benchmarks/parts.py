@@ -20,11 +20,12 @@ from benchmarks.serving import find
 from moarm_core import Imputer, make_gaps, read_table
 from moarm_core.method import optimisers
 from moarm_core.method.layers import Products
-from moarm_core.tabular.filling import table_model
+from moarm_core.tabular.filling import blanks, table_model
 from moarm_core.tabular.filling.filling import Filling
 from moarm_core.tabular.networks.calibration import Calibration
 from moarm_core.tabular.networks.network import TableNetwork
 from moarm_core.tabular.settings import FOR_A_STEP
+from moarm_data.columns.column import DATE, DAY
 from moarm_data.errors import collect_warnings
 from moarm_data.meaning import understanding
 
@@ -72,7 +73,7 @@ OF_FILLING: dict[str, Switch] = {
     "clamp": _instead(
         table_model.TableModel, "_without_wild_guesses", lambda _, numbers, *__: numbers
     ),
-    "pull": _instead(table_model, "OF_OTHER_GAPS", 0.0),
+    "pull": _instead(blanks, "OF_OTHER_GAPS", 0.0),
     "leading gaps": _instead(
         Filling, "_leading_gaps", lambda filling: np.zeros(filling.gaps.shape, dtype=bool)
     ),
@@ -137,6 +138,11 @@ def score(imputer: Imputer, split: Split) -> dict[str, float]:
     labels = labels[~np.isnan(labels)]
     invented = model.book.skipped(truth.raw) & np.isnan(truth.raw) & ~np.isnan(filled.raw)
 
+    # The time between two dates is lost in the spread of either.
+    dates = [at for at, column in enumerate(model.schema.numbers) if column.kind == DATE]
+    spans = np.abs(np.diff(filled.raw[:, dates] - truth.raw[:, dates])) / DAY
+    spans = spans[(hidden[:, dates[1:]] | hidden[:, dates[:-1]]) & ~np.isnan(spans)]
+
     def broken_rows(rows: Any) -> int:
         return sum(int(rule.broken(rows.raw, rows.places).sum()) for rule in model.structure.rules)
 
@@ -144,6 +150,7 @@ def score(imputer: Imputer, split: Split) -> dict[str, float]:
         "rmse": float(np.sqrt(np.nanmean(numbers**2))),
         "mae": float(np.nanmean(np.abs(numbers))),
         "accuracy": float((labels == 0).mean()) if len(labels) else np.nan,
+        "days": float(spans.mean()) if len(spans) else np.nan,
         "invented": int(invented.sum()),
         "left": int((hidden & np.isnan(filled.raw)).sum()),
         "broken": broken_rows(filled) - broken_rows(given),

@@ -20,11 +20,11 @@ from torch import Tensor, nn
 
 from benchmarks.faces import judged, masks_of, sample
 from benchmarks.records import RESULTS, Records
-from moarm_core.faces.masks import REGIONS
 from moarm_core.faces.network import Architecture, UNet, load_network, to_images, to_values
 from moarm_core.faces.sampling import Sampler
 from moarm_core.method.trainer import Trainer
 from moarm_core.shipped import shipped
+from moarm_data.photos.masks import REGIONS
 from training import faces
 from training.images import draw_batch, read_folder
 from training.runs import RunFolder

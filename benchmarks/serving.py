@@ -15,8 +15,8 @@ from sklearn.impute import SimpleImputer
 from benchmarks.protocol import options, row_imputer, split_rows
 from benchmarks.records import Records
 from moarm_core import Imputer, read_table
-from moarm_core.tabular.review.check import coverage
 from moarm_data.errors import collect_warnings
+from moarm_data.results.check import coverage
 
 TABLES = (
     "ames",

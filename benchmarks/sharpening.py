@@ -16,8 +16,9 @@ from skimage.color import rgb2lab
 from benchmarks.faces import around_hole, features, paired_distance
 from benchmarks.records import RESULTS, Records
 from moarm_core import Inpainter, read_face
-from moarm_core.faces.masks import region_mask
-from moarm_core.faces.photo import SIDE, Face
+from moarm_core.faces.photo import Face
+from moarm_data.photos.masks import region_mask
+from moarm_data.photos.placement import SIDE
 from training.images import image_files, read_square
 
 PHOTO = 148  # the side of a training crop

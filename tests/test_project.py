@@ -62,11 +62,14 @@ def test_the_method_page_names_real_functions():
 
 @pytest.mark.parametrize("folder", ["app", "moarm_cli/commands"])
 def test_front_ends_leave_the_imputers_model_alone(folder):
+    """The import contracts can't see a network that is reached through an Imputer or a Run."""
     used = {
         node.attr
         for path in (ROOT / folder).rglob("*.py")
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Attribute)
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls")
     }
-    assert "filling" in used
-    assert not used & {"model_", "_model", "_settings", "_filling", "_shareable"}
+    assert "outcome" in used
+    of_networks = {"model_", "network", "mask_model", "conditional", "marginals", "in_context"}
+    assert not used & of_networks
+    assert {name for name in used if re.match("_[a-z]", name)} <= {"_replace", "_asdict"}

@@ -15,7 +15,11 @@ from face_app import pictures
 from face_app.pictures import CANVAS, enlarged
 from face_app.storage import Album
 from moarm_core import Inpainter
-from moarm_core.faces.presenting import SIDE, TEMPERATURE, Face, Inpainting, psnr, require_request
+from moarm_core.faces.inpainter import Inpainting, require_request
+from moarm_core.faces.photo import Face
+from moarm_core.faces.sampling import TEMPERATURE
+from moarm_data.photos.placement import SIDE
+from moarm_data.photos.quality import psnr
 
 WAYS = {  # the order of the pixels, and whether a sketch is finished
     "A sketch, then finish it": ("spread", True),

@@ -12,7 +12,7 @@ import gradio as gr
 from face_app import actions, pictures, presence, storage, views, visits
 from face_app.fills import WAYS, Settings
 from moarm_core.credit import PAPER
-from moarm_core.faces.presenting import usual_steps
+from moarm_core.faces.sampling import usual_steps
 from moarm_data.storage import MEGABYTE, limit
 
 PARTS = Path(__file__).with_name("parts")

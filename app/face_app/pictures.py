@@ -8,7 +8,9 @@ import plotly.graph_objects as go
 from PIL import Image
 from plotly.colors import hex_to_rgb, sequential
 
-from moarm_core.faces.presenting import REGIONS, SIDE, read_mask, region_mask, scattered_mask
+from moarm_data.photos.images import read_mask
+from moarm_data.photos.masks import REGIONS, region_mask, scattered_mask
+from moarm_data.photos.placement import SIDE
 
 CANVAS = 512
 PAINT = "#E69F00"

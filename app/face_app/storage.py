@@ -15,7 +15,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from moarm_core.faces.presenting import encode_image
+from moarm_data.photos.images import encode_image
 
 LINGER = 20.0  # seconds, for a page to fetch pictures that have just been replaced
 _released: deque[tuple[float, Path]] = deque()

@@ -20,7 +20,7 @@ from face_app.fills import FIRST, OUTSIDE_ZEROGPU, Fill, Order, Settings
 from face_app.pictures import CANVAS, MASKS, enlarged
 from face_app.storage import Album
 from moarm_core import InputError, read_face
-from moarm_core.faces.presenting import Face
+from moarm_core.faces.photo import Face
 
 MOST_WAITING = 40
 FAILED = "The server could not do that. Try again, or try a smaller photo."

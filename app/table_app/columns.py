@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from moarm_core.tabular.fitted import Fitted, schema_of
 from moarm_data.columns.column import Category, Numeric, Passed
 from moarm_data.columns.kinds import names_rows
+from moarm_data.columns.schema import Schema
 from moarm_data.columns.values import shown
 
 
@@ -18,9 +18,8 @@ class Question(NamedTuple):
     typical: str | None  # of any other
 
 
-def questions(imputer: Fitted) -> dict[Any, Question]:
+def questions(schema: Schema) -> dict[Any, Question]:
     """The modelled columns, in the table's order."""
-    schema = schema_of(imputer)
     asked = {
         c.name: Question(c.kind, c.levels, None)
         if isinstance(c, Category)
@@ -39,9 +38,8 @@ def some_values(series: pd.Series) -> str:
     return ", ".join(v[:20] for v in series.dropna().head(50).map(shown).drop_duplicates().head(3))
 
 
-def row_names(imputer: Fitted, frame: pd.DataFrame) -> list[str]:
+def row_names(schema: Schema, frame: pd.DataFrame) -> list[str]:
     """The columns that tell a reader which row is which: its unit and time, or an identifier."""
-    schema = schema_of(imputer)
     if schema.panel:
         return [name for name in schema.panel.names if name in frame][:2]
     for column in schema.columns:

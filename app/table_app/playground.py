@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from moarm_core.tabular.fitted import Fitted
+from moarm_core import Imputer
 from moarm_data.errors import collect_warnings
 from moarm_data.progress import OnProgress, silent
 
@@ -15,7 +15,7 @@ class Comparison(NamedTuple):
 
 
 def compare_assumptions(
-    imputer: Fitted, complete: pd.DataFrame, holed: pd.DataFrame, progress: OnProgress = silent
+    imputer: Imputer, complete: pd.DataFrame, holed: pd.DataFrame, progress: OnProgress = silent
 ) -> Comparison:
     """Fits `imputer`, which assumes self-masking, to `holed`."""
     with collect_warnings():

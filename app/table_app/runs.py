@@ -8,16 +8,15 @@ import pandas as pd
 
 from moarm_core import Imputer, Table
 from moarm_core.tabular import run as core
-from moarm_core.tabular.fitted import for_a_file
 from moarm_data.errors import collect_warnings
-from moarm_data.meaning.findings import Remedy, Topic
 from moarm_data.progress import OnProgress, silent
+from moarm_data.results.finding import Finding, Remedy, Topic
 
 MOST_SECONDS = 600
 REMEDIES = {
     Remedy.MORE_TIME: "The command `moarm impute` has no such limit.",
     Remedy.SELF_MASKING: "Try “High or low values tend to go missing” in the settings.",
-    Remedy.LEAVE: "If so, let them keep their gaps.",
+    Remedy.LEAVE_COLUMNS: "If so, let them keep their gaps.",
 }
 
 
@@ -47,9 +46,7 @@ class Request:
 
     def imputer(self) -> Imputer:
         if self.saved:
-            loaded = Imputer.load(self.saved.content)
-            for_a_file(loaded)
-            return loaded.set_params(**self.arguments)
+            return core.saved_model(self.saved.content).set_params(**self.arguments)
         return Imputer(max_seconds=MOST_SECONDS, **self.arguments)
 
 
@@ -58,6 +55,7 @@ class Run(core.Run):
 
     request: Request
     doubts: pd.DataFrame  # the uncertainty of each fill
+    said: list[Finding]
 
     @classmethod
     def of(
@@ -68,7 +66,7 @@ class Run(core.Run):
         with collect_warnings() as warnings:
             if not (fitted or request.saved):
                 imputer.fit(table.frame, progress=progress)
-        run = cls.filling(
+        run = cls(
             request.name,
             table,
             imputer,
@@ -79,14 +77,15 @@ class Run(core.Run):
         )
         run.request = request
         run.doubts = run.uncertainty(progress)
+        run.said = run.findings()
         return run
 
-    def cautions(self) -> list[str]:
-        """Broken rules are not among them, since the page shows those beside the rules."""
+    def words_on(self, *topics: Topic) -> list[str]:
+        """Those findings, each with the way to settle it where the page has no control for that."""
         return [
-            f"{finding.words} {REMEDIES[finding.remedy]}" if finding.remedy else finding.words
-            for finding in self.findings
-            if finding.topic != Topic.BROKEN_RULE
+            " ".join([found.words, *filter(None, (REMEDIES.get(c.remedy) for c in found.choices))])
+            for found in self.said
+            if found.topic in topics
         ]
 
     def emptying(self, cells: list[tuple[int, str]]) -> Request:

@@ -5,23 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.fitted import Fitted, door_of, schema_of
 from moarm_data.columns.column import DATE
 from moarm_data.columns.panels.panel import column_of
 from moarm_data.columns.transforms import turned
 from moarm_data.columns.values import from_seconds, gaps_of, shown
+from table_app.runs import Run
 
 
 class Series:
     """For a model that has a time."""
 
-    def __init__(self, imputer: Fitted, frame: pd.DataFrame) -> None:
-        schema, door = schema_of(imputer), door_of(imputer, frame)
+    def __init__(self, run: Run) -> None:
+        schema, door = run.schema, run.data.door
         # A test that a visit has no row for gets no fill.
-        exists, frame = door.count(np.ones(frame.shape, dtype=bool)) > 0, door.wide
+        exists, frame = door.count(np.ones(door.frame.shape, dtype=bool)) > 0, door.wide
         self.exists = pd.DataFrame(exists, columns=frame.columns)
         assert schema.panel
-        self.imputer, self.frame, self.panel = imputer, frame, schema.panel
+        self.imputer, self.frame, self.panel = run.imputer, frame, schema.panel
         self.codes, self.times = self.panel.units(frame), self.panel.moments(frame)[1]
         numbers = [c for c in schema.numbers if c.kind != DATE and not schema.places_rows(c)]
         numbers.sort(key=lambda column: -gaps_of(column_of(frame, column.name)).sum())

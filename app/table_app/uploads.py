@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from moarm_core import Imputer, InputError, Table
-from moarm_core.tabular.fitted import reading_of
+from moarm_core.tabular.run import reading_of
 from moarm_data.meaning.summary import Meaning
 from table_app.runs import Saved
 

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from benchmarks.faces import FILLS
 from benchmarks.records import RESULTS, Records
 from benchmarks.report.markup import COLOURS, markdown, results, save
-from moarm_core.faces.masks import REGIONS
+from moarm_data.photos.masks import REGIONS
 
 
 def accuracy() -> str:

@@ -17,8 +17,8 @@ from skimage import data
 from benchmarks.room.figures import Figures
 from benchmarks.servers import ROOT, Server, serve
 from moarm_core import Inpainter, read_face
-from moarm_core.faces.masks import region_mask
 from moarm_core.faces.sampling import usual_steps
+from moarm_data.photos.masks import region_mask
 
 STEPS = usual_steps("spread", finished=True)
 WAY, LONG_WAY = "A sketch, then finish it", "Every pixel, spread out"

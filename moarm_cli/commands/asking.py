@@ -80,9 +80,6 @@ def suggest(
 ) -> None:
     """Say what to measure next for each partly known row."""
     from moarm_core import Imputer, Table
-    from moarm_core.tabular.acquisition import advice
-    from moarm_core.tabular.acquisition.advisers import adviser_for
-    from moarm_core.tabular.acquisition.goal import Terms, goal_of
 
     require_outputs([output], [source, asking.model, asking.data])
     table = reading.open(source, asking.model, empty_rows=True)
@@ -91,10 +88,15 @@ def suggest(
     data = Reading().open(asking.data, asking.model).frame if asking.data else None
     with collect_warnings() as doubts, progress_bar() as progress:
         imputer = Imputer.load(asking.model, asking.device)
-        goal = goal_of(imputer, asking.target, asking.ask)
-        terms = Terms.of(goal, **asking.terms())
-        adviser = adviser_for(imputer, goal, estimator, data, progress)
-        found = advice.suggest(adviser, terms, table.frame, top, imputer.point, progress)
+        case = imputer.acquire(
+            asking.target,
+            ask=asking.ask,
+            estimator=estimator,
+            data=data,
+            progress=progress,
+            **asking.terms(),
+        )
+        found = case.for_rows(table.frame, top, progress)
     warnings = [f"Warning: {doubt}" for doubt in (*table.doubts, *doubts)]
     if output:
         say_written(warnings, Table(found).write(found, output, verbatim), [output])

@@ -51,9 +51,9 @@ def check(
     if output:
         table.format_for(output)
     from moarm_core import Table
-    from moarm_core.tabular.review.check import verdict_in_words
     from moarm_core.tabular.run import Run
     from moarm_data.meaning.wording import readable
+    from moarm_data.results.check import verdict_in_words
 
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
@@ -62,7 +62,7 @@ def check(
         listing = readable(suspects, table.frame)
         escaped = Table(listing).write(listing, output, verbatim) if output else 0
         if report:
-            run = Run.filling(
+            run = Run(
                 source.name,
                 table,
                 imputer,

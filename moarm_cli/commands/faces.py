@@ -44,7 +44,7 @@ def inpaint(
 ) -> None:
     """Fill the masked part of a face."""
     from moarm_core import Inpainter, read_face
-    from moarm_core.faces.presenting import choose_device, image_format
+    from moarm_data.photos.images import image_format
 
     require_choice("--fill", fill, ("sample", "average", "mean"))
     form = image_format(output)
@@ -61,8 +61,8 @@ def inpaint(
             "The mask does not touch the face. Paint over it, or choose another with --face."
             f" {found.notice or ''}"
         )
-    is_light = model is None and steps is None and order != "random"  # done before a GPU starts
-    inpainter = Inpainter.load(model, str(choose_device(device, is_light=is_light)))
+    is_light = model is None and steps is None and order != "random"
+    inpainter = Inpainter.load(model, device, is_light=is_light)
     options: dict[str, Any] = {} if temperature is None else {"temperature": temperature}
     with progress_bar() as progress:
         if fill == "mean":

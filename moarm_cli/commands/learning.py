@@ -40,15 +40,23 @@ class Learning:
     def chosen(self, said: Said) -> "Imputer":
         """The saved model, or one that is yet to be fitted."""
         from moarm_core import Imputer
-        from moarm_core.tabular.fitted import for_a_file, overruled
+        from moarm_core.tabular.run import saved_model
 
         settings: dict[str, Any] = self.settings(said) | said.placing() | said.for_filling()
         if self.model:
-            loaded = Imputer.load(self.model, self.device, seed=self.seed)
-            for_a_file(loaded)
-            return loaded.set_params(**overruled(loaded, **said.for_filling()))
+            loaded = saved_model(self.model, self.device, self.seed)
+            return loaded.set_params(**_overruled(loaded, **said.for_filling()))
         return Imputer(random_state=self.seed or 0, device=self.device, **settings)
 
     def imputer(self, table: "Table", said: Said, progress: OnProgress) -> "Imputer":
         imputer = self.chosen(said)
         return imputer if self.model else imputer.fit(table.frame, progress=progress)
+
+
+def _overruled(saved: "Imputer", not_applicable: str, leave: Any, fill: Any) -> dict[str, Any]:
+    """Arguments for a saved model. Its own choices stand, unless these replace or oppose them."""
+    arguments: dict[str, Any] = {"not_applicable": not_applicable}
+    for name, given, opposed in (("leave", leave, fill), ("fill", fill, leave)):
+        kept = [key for key in getattr(saved, name) or () if str(key) not in (opposed or ())]
+        arguments[name] = given or kept or None
+    return arguments

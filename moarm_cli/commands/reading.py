@@ -55,7 +55,7 @@ class Reading:
         like = {}
         if model:
             from moarm_core import Imputer
-            from moarm_core.tabular.fitted import reading_of
+            from moarm_core.tabular.run import reading_of
 
             like = reading_of(Imputer.load(model, "cpu"))
 

@@ -63,8 +63,7 @@ def impute(
     table = reading.open(source, learning.model)
     table.format_for(output, several=samples or 0)
     require_draws("--draws", draws or 1)
-    from moarm_core.tabular.fitted import meaning_of
-    from moarm_core.tabular.run import Run
+    from moarm_core.tabular.run import Run, meaning_of
 
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
@@ -72,7 +71,7 @@ def impute(
             imputer.save(save_model)
         if save_rules:
             write_bytes(save_rules, meaning_of(imputer, table.frame).rules_file().encode())
-        run = Run.filling(
+        run = Run(
             source.name,
             table,
             imputer,
@@ -89,4 +88,4 @@ def impute(
         with progress_bar() as progress:
             write_report(report, run, progress)
     room = MOST_LINES - sum(map(bool, [escaped, *outputs]))
-    say_written(summary(run, of_writing, draws, None if verbose else room), escaped, outputs)
+    say_written(summary(run, of_writing, None if verbose else room), escaped, outputs)

@@ -10,7 +10,7 @@ from moarm_cli.experiments.pacing import part_of, repeats
 from moarm_cli.experiments.plots import Outcome, as_png, draw_curves
 from moarm_cli.experiments.protocol import Split, imputer_for
 from moarm_core.tabular.acquisition.advisers import Greedy
-from moarm_core.tabular.acquisition.goal import goal_of
+from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.replay import Replay
 from moarm_data.columns.column import Category
 from moarm_data.errors import InputError, collect_warnings, listed
@@ -40,9 +40,8 @@ def error_by_columns(
         imputer = imputer_for("ignorable", seed + mask, device)
         with collect_warnings():
             train = make_gaps(split.train, "mcar", RATE, seed=seed + mask)
-            goal = goal_of(
-                imputer.fit(train, progress=part_of(report, "Learning", 0, 3)), column.name
-            )
+            imputer.fit(train, progress=part_of(report, "Learning", 0, 3))
+        goal = Goal.of(imputer.model_, column.name)
         raw, steps = goal.model.schema.read(split.test).raw, min(columns, len(goal.askable))
         replays = {name: Replay(Greedy(goal, way), raw) for name, way in ESTIMATORS.items()}
         if not steps or not len(replays[METHODS[0]].truth):

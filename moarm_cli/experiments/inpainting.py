@@ -13,10 +13,10 @@ from moarm_cli.experiments.pacing import part_of, repeats
 from moarm_cli.experiments.plots import Outcome, as_png, draw_curves
 from moarm_core.faces.arrays import to_bytes
 from moarm_core.faces.inpainter import Inpainter
-from moarm_core.faces.masks import scattered_mask
 from moarm_core.faces.photo import Face
-from moarm_core.faces.quality import psnr
 from moarm_data.errors import counted
+from moarm_data.photos.masks import scattered_mask
+from moarm_data.photos.quality import psnr
 from moarm_data.progress import OnProgress, silent
 
 SHARES = (0.5, 0.8, 0.9, 0.95, 0.98)

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.tabular.imputer import Imputer
-from moarm_core.tabular.learning.understanding import structure_for
 from moarm_core.tabular.settings import FOR_A_STEP
 from moarm_data.columns.schema import Schema
 from moarm_data.errors import InputError, counted
@@ -44,7 +43,7 @@ class Split(NamedTuple):
             )
         random = np.random.default_rng(seed)
         frame = frame.iloc[random.permutation(len(frame))[:rows]]
-        whole = structure_for(frame, imputer_for("ignorable", 0, "cpu")._settings).schema
+        whole = imputer_for("ignorable", 0, "cpu")._settings.understood(frame).structure.schema
         if len(whole.elements) < 2:
             raise InputError(
                 "An experiment needs two columns of numbers or categories. Use another table, or"

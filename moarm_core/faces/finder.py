@@ -18,8 +18,8 @@ from skimage.feature import Cascade
 from torch import Tensor, nn
 
 from moarm_core import checkpoint
-from moarm_core.faces.placement import Placement
 from moarm_core.shipped import shipped
+from moarm_data.photos.placement import Placement
 
 VIEW_SIZE = 40
 VIEW_SHARE = 0.8  # the aligner looks at this much of the crop's width

@@ -39,14 +39,22 @@ class Inpainter:
 
     @classmethod
     def load(
-        cls, source: Source | None = None, device: str = "auto", *, finisher: Source | None = None
+        cls,
+        source: Source | None = None,
+        device: str = "auto",
+        *,
+        finisher: Source | None = None,
+        is_light: bool = False,
     ) -> "Inpainter":
-        """The bundled face model and its finisher, or those made in `training/`."""
+        """The bundled face model and its finisher, or those made in `training/`.
+
+        For work that `is_light`, "auto" is the CPU, which is done before a GPU has started.
+        """
         if source is None:
             source = shipped("checkpoints", "faces.moarm")
             finisher = shipped("checkpoints", "finisher.moarm") if finisher is None else finisher
         painter = None if finisher is None else load_network(finisher, "finisher")
-        return cls(load_network(source), device, painter)
+        return cls(load_network(source), str(choose_device(device, is_light=is_light)), painter)
 
     def mean(self, image: np.ndarray, missing: np.ndarray) -> np.ndarray:
         """The posterior mean alone."""

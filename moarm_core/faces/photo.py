@@ -9,14 +9,13 @@ from scipy import ndimage
 
 from moarm_core.faces.arrays import smoothed, to_array, to_bytes, to_tensor
 from moarm_core.faces.finder import find_faces
-from moarm_core.faces.images import Picture, encode_image, open_image, read_mask
 from moarm_core.faces.pasting.patch import Patch
 from moarm_core.faces.pasting.sharpener import Sharpener, bundled_sharpener, enlarge
-from moarm_core.faces.placement import Placement
-from moarm_core.faces.transparency import background
 from moarm_data.errors import InputError, counted, require_count
+from moarm_data.photos.images import Picture, encode_image, open_image, read_mask
+from moarm_data.photos.placement import SIDE, Placement
+from moarm_data.photos.transparency import background
 
-SIDE = 64
 BACKDROP = 235  # the grey that the model sees behind a cut-out
 Box = tuple[int, int, int, int]  # left, top, right, bottom
 

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.tabular.filling.filling import Filling
-from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.learning.ensembles import bootstrapped
 from moarm_core.tabular.learning.fitting import train
-from moarm_core.tabular.settings import Settings
 from moarm_data.errors import InputError, collect_warnings, counted, listed, warn
 from moarm_data.progress import OnProgress
 from moarm_data.statistics.models.values import units_of
@@ -19,19 +17,17 @@ FEWEST_ROWS = 10
 
 
 def complete(
-    model: TableModel,
-    frame: pd.DataFrame,
-    settings: Settings,
+    filling: Filling,
     count: int,
     seed: int,
     progress: OnProgress,
     cluster: str | None = None,
 ) -> list[pd.DataFrame]:
     """The rows of one `cluster` are resampled together."""
+    model, frame = filling.model, filling.door.frame
     require_draws("m, the number of tables,", count, frame.size)
-    filling = Filling(model, frame, settings)
     if not filling.gaps.any():
-        return [filling.door.frame.copy() for _ in range(count)]
+        return [frame.copy() for _ in range(count)]
     known = model.schema.encode(filling.given.raw)[1]
     is_empty = ~known.any(0) & filling.wanted(filling.given.raw).any(0)
     empty = [model.schema.elements[element].name for element in np.flatnonzero(is_empty)]
@@ -48,9 +44,9 @@ def complete(
         clusters = pd.factorize(units.fillna(-1 - units.index.to_series()))[0]
     with collect_warnings() as warnings:  # each would come once for every table
         if model.size is None:  # the paper's network takes hours to train
-            slopes, default = model.slopes, replace(settings, preset="default", random_state=seed)
+            default = replace(filling.settings, preset="default", random_state=seed)
             model, _ = train(model.structure, filling.trusted, default, progress)
-            model.slopes = slopes
+            model.slopes = filling.model.slopes
         tables = [
             filling.samples(1, seed + index, member)[0]
             for index, member in enumerate(

@@ -1,6 +1,6 @@
 """A table model and its settings as a file, and the migration of each older format."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +8,13 @@ from torch import Tensor
 
 from moarm_core import checkpoint
 from moarm_core.tabular.filling.table_model import TableModel
-from moarm_core.tabular.serving.dtypes import number_names
 from moarm_core.tabular.settings import FOR_A_STEP, Settings, as_names
 from moarm_data.columns.column import CATEGORY, PASSED
 from moarm_data.columns.schema import Schema
 from moarm_data.columns.values import plain
+from moarm_data.meaning.dtypes import number_names
+from moarm_data.meaning.origin import Origin
+from moarm_data.meaning.structure import Structure
 from moarm_data.rules.constraint import Constraint
 from moarm_data.rules.rule import Rule
 from moarm_data.storage import Source
@@ -23,12 +25,6 @@ _NOT_IN_FORMAT_1: dict[str, Any] = {
     "spans": [],
     "blanks": [],
     "rows": None,
-}
-_NOT_IN_FORMAT_3: dict[str, Any] = {
-    "groups": [],
-    "clocks": [],
-    "fitted_on": {},
-    "holds_names": True,
 }
 
 
@@ -71,37 +67,37 @@ def _restored(config: dict[str, Any], tensors: dict[str, Tensor]) -> Saved:
     described = config["model"]
     if "pairs" not in described:
         described, tensors = _from_format_2(_NOT_IN_FORMAT_1 | described, tensors)
-    if "holds_names" in described:
-        model = TableModel.restore(described, tensors)
-    else:
-        model = _from_format_3(described, tensors, arguments)
-    return Saved(model, arguments, config["cut_short"])
+    if "origin" not in described:
+        described = _from_format_3(described, arguments)
+    return Saved(TableModel.restore(described, tensors), arguments, config["cut_short"])
 
 
-def _from_format_3(
-    config: dict[str, Any], tensors: dict[str, Tensor], arguments: dict[str, Any]
-) -> TableModel:
-    config = _NOT_IN_FORMAT_3 | config
-    # The file doesn't say, and one that fills every gap may be in a pipeline.
-    config["is_step"] = arguments["not_applicable"] == "fill"
-    model = TableModel.restore(config, tensors)
-
-    fitted_on = config["fitted_on"]
-    if "rates" in fitted_on:  # each column was blank at its own rate, whatever the others were
-        blank = fitted_on["rates"]["empty"]
-        left_whole = [left.element for left in model.structure.left if left.is_whole]
-        presence = [[element, element, blank[element], blank[element]] for element in left_whole]
-    else:
-        presence = []
-    numbers = number_names(model)
-    assumed = {
-        "dtypes": ["float64" if str(n) in numbers else "object" for n in model.structure.names],
+def _from_format_3(config: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
+    """It keeps less of its table. Of that, each identifier's greatest value is not taken over."""
+    config = {"groups": [], "clocks": [], "fitted_on": {}, "origin": {}} | config
+    structure = Structure.from_config(config)
+    numbers = number_names(structure)
+    fitted_on = {
+        "dtypes": ["float64" if str(name) in numbers else "object" for name in structure.names],
         "rates": {"known": 1, "empty": 1, "unlikely": 0, "held": 0},
         "outliers": 0,
-    }
-    model.fitted_on = assumed | fitted_on | {"presence": presence}
-    model.fitted_on.pop("last", None)  # each identifier's greatest value, which is somebody's own
-    return model
+    } | config["fitted_on"]
+    presence = []
+    if "rates" in config["fitted_on"]:  # each column was blank at its own rate
+        blank = fitted_on["rates"]["empty"]
+        presence = [[at, at, blank[at], blank[at]] for at in structure.left_whole]
+    origin = Origin(
+        config["rows"],
+        fitted_on["dtypes"],
+        config["reading"],
+        config["gaps"],
+        presence,
+        fitted_on["rates"] | {"outliers": fitted_on["outliers"]},
+        # The file doesn't say, and one that fills every gap may be in a pipeline.
+        is_step=arguments["not_applicable"] == "fill",
+        holds_names=True,
+    )
+    return config | {"origin": asdict(origin)}
 
 
 def _from_format_2(

@@ -17,10 +17,8 @@ from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.goal import Goal, Terms
 from moarm_core.tabular.acquisition.information import information
 from moarm_core.tabular.acquisition.questionnaire.page import page
-from moarm_core.tabular.acquisition.questionnaire.wording import Wording, keep_labels
 from moarm_core.tabular.completing import complete
 from moarm_core.tabular.filling.filling import Filling
-from moarm_core.tabular.filling.posterior import Posterior
 from moarm_core.tabular.filling.sampling import weighted_draws
 from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.formats import pack_model, unpack_model
@@ -28,16 +26,8 @@ from moarm_core.tabular.learning.fitting import fit_model
 from moarm_core.tabular.older_names import without_names
 from moarm_core.tabular.review.check import check
 from moarm_core.tabular.review.suspects import suspects
-from moarm_core.tabular.serving.drift import warn_of_drift
-from moarm_core.tabular.serving.frames import (
-    frame_for,
-    in_fitted_order,
-    indicator_names,
-    is_named,
-    with_indicators,
-)
+from moarm_core.tabular.serving.drift import usual_rates, warn_of_drift
 from moarm_core.tabular.serving.generating import generate
-from moarm_core.tabular.serving.memory import remember
 from moarm_core.tabular.serving.predicting import log_likelihoods, predict, predict_proba
 from moarm_core.tabular.settings import FOR_A_STEP, UNSET, Settings, as_seed
 from moarm_data.columns.cases import Row, as_cases, in_wide_terms
@@ -52,8 +42,18 @@ from moarm_data.columns.containers import (
 from moarm_data.columns.far_codes import without_far_codes
 from moarm_data.columns.schema import positions_of
 from moarm_data.errors import InputError, collect_warnings, require_number, warn
+from moarm_data.meaning.dataset import Dataset
+from moarm_data.meaning.frames import (
+    frame_for,
+    in_fitted_order,
+    indicator_names,
+    is_named,
+    with_indicators,
+)
 from moarm_data.meaning.gaps.outcome import COUNTS
 from moarm_data.progress import OnProgress, silent
+from moarm_data.questions.wording import Wording
+from moarm_data.results.posterior import Posterior
 from moarm_data.rules.rule import Rule
 from moarm_data.storage import Location, Source, require_draws, write_bytes
 
@@ -139,9 +139,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         settings = self._arguments.resolved(is_step)
         frame = without_far_codes(as_frame(X), as_given=settings.kinds)
         model, data, self.cut_short_ = fit_model(frame, settings, progress)
-        model.is_step = is_step
-        keep_labels(model, frame)
-        remember(model, data, settings)
+        model.structure.origin.is_step = is_step
+        model.structure.origin.rates = usual_rates(model, data, settings)
         self._adopt(model)
         return self
 
@@ -175,7 +174,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """The fitted columns' names, and then those of any indicators."""
         names = super().get_feature_names_out(input_features)
-        added = indicator_names(self._model, names) if self.add_indicator else []
+        added = indicator_names(self._model.structure, names) if self.add_indicator else []
         return np.array([*names, *added], dtype=object)
 
     def predict(self, X: Any, target: Any = None) -> Any:
@@ -191,7 +190,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def score_samples(self, X: Any) -> pd.Series:
         """The log-likelihood of each row's known cells, in nats. The lower, the odder the row."""
-        return log_likelihoods(Filling(self._model, self._frame(X, partial=True), self._settings))
+        return log_likelihoods(self._filling(X, partial=True, watch=False))
 
     def generate(self, n: int, seed: int | None = 0) -> pd.DataFrame:
         """`n` new rows that obey the rules and skips, with fresh identifiers."""
@@ -215,7 +214,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Each is drawn from the model trained on, under its own random weights for the rows of `X`.
         """
         seed = self._model.seed if seed is None else as_seed(seed)
-        tables = complete(self._model, self._frame(X), self._settings, m, seed, progress)
+        tables = complete(self._filling(X, watch=False), m, seed, progress)
         return [like(X, table) for table in tables]
 
     def interval(self, X: Any, level: float = 0.9, *, draws: int | None = None) -> tuple[Any, Any]:
@@ -233,7 +232,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             case = self._settings.choices.spelled_out(case, but=column)
         with collect_warnings():
             (posterior,) = (
-                Filling(self._model, case, self._settings).posteriors(0, element).values()
+                Filling.of(self._model, case, self._settings).posteriors(0, element).values()
             )
         return posterior
 
@@ -243,13 +242,13 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         A second model is trained without them. For rows that this one has not seen, `refit=False`
         tests it as it is.
         """
-        return check(self._model, self._frame(X), self._settings, progress, refit)
+        return check(self._model, self._dataset(X), self._settings, progress, refit)
 
     def suspects(
         self, X: Any, top: int | None = None, *, progress: OnProgress = silent
     ) -> pd.DataFrame:
         """The known cells that don't fit their rows, the most suspect first; or the `top` ones."""
-        return suspects(self._model, self._frame(X), top, progress)
+        return suspects(self._model, self._dataset(X), top, progress)
 
     def information(
         self, row: Row, target: Any, estimator: str = "direct", *, seed: int | None = None
@@ -290,8 +289,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         goal = Goal.of(self._model, target, ask)
         terms = Terms.of(goal, costs, budget, threshold, width, probability)
-        frame = None if data is None else self._frame(data)
-        adviser = adviser_for(self, goal, estimator, frame, progress)
+        rows = None if data is None else self._dataset(data)
+        adviser = adviser_for(goal, estimator, rows, progress)
         return Acquisition(adviser, terms, row, self.point)
 
     def questionnaire(
@@ -316,9 +315,9 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         goal = Goal.of(self._shareable, target, ask)
         terms = Terms.of(goal, costs, budget, threshold, width, probability)
-        frame = None if data is None else self._frame(data)
-        words = Wording.of(goal.model, frame, wording)
-        return page(policy_for(self, goal, frame, progress), terms, words, title, self.point)
+        rows = None if data is None else self._dataset(data)
+        words = Wording.of(goal.model.structure, rows and rows.frame, wording)
+        return page(policy_for(goal, rows, progress), terms, words, title, self.point)
 
     @property
     def columns_(self) -> pd.DataFrame:
@@ -328,7 +327,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     @property
     def gaps_(self) -> pd.DataFrame:
         """For each column that had gaps in fitting: how many got each verdict, and why."""
-        rows, names = self._model.gaps, self._model.structure.names
+        rows, names = self._model.structure.origin.gaps, self._model.structure.names
         index = [names[position] for position, *_ in rows]
         return pd.DataFrame([row[1:] for row in rows], index, [*COUNTS, "reason"])
 
@@ -424,7 +423,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         names = model.structure.names
         self.n_features_in_ = len(names)
         self.__dict__.pop("feature_names_in_", None)
-        if is_named(model):
+        if is_named(model.structure):
             self.feature_names_in_ = np.array(names, dtype=object)
 
     @property
@@ -444,32 +443,33 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     @property
     def _settings(self) -> Settings:
-        return self._arguments.resolved(is_step="model_" in vars(self) and self.model_.is_step)
-
-    def _filling(self, X: Any) -> Filling:
-        return self._watched(self._frame(X))
-
-    def _watched(self, frame: pd.DataFrame) -> Filling:
-        filling = Filling(self._model, frame, self._settings)
-        warn_of_drift(filling)
-        return filling
+        is_step = "model_" in vars(self) and self.model_.structure.origin.is_step
+        return self._arguments.resolved(is_step)
 
     def _frame(self, X: Any, partial: bool = False) -> pd.DataFrame:
-        """With the values that its blanks mean."""
-        return self._settings.choices.spelled_out(frame_for(self._model, X, self.kinds, partial))
+        return frame_for(self._model.structure, X, self.kinds, partial)
+
+    def _dataset(self, X: Any, partial: bool = False) -> Dataset:
+        return Dataset(self._model.structure, self._settings.choices, self._frame(X, partial))
+
+    def _filling(self, X: Any, partial: bool = False, watch: bool = True) -> Filling:
+        """With `watch`, it warns if the rows are unlike those that the model was fitted on."""
+        filling = Filling(self._model, self._dataset(X, partial), self._settings)
+        if watch:
+            warn_of_drift(filling)
+        return filling
 
     def _transformed(
         self, X: Any, draws: int | None, only_fitted: bool, progress: OnProgress = silent
     ) -> pd.DataFrame:
-        model = self._model
-        names = model.structure.names
-        frame = frame_for(model, X, self.kinds)
-        filled = self._watched(self._settings.choices.spelled_out(frame)).best(draws, progress)
-        if only_fitted or model.is_step:  # the next step may read the columns by position
-            filled = in_fitted_order(filled, names, with_others=not only_fitted)
+        structure = self._model.structure
+        filling = self._filling(X)
+        filled = filling.best(draws, progress)
+        if only_fitted or structure.origin.is_step:  # the next step may read columns by position
+            filled = in_fitted_order(filled, structure.names, with_others=not only_fitted)
         if self.add_indicator:
-            added = [*self.get_feature_names_out()[len(names) :]]
-            filled = with_indicators(model, frame, filled, added)
+            added = [*self.get_feature_names_out()[len(structure.names) :]]
+            filled = with_indicators(structure, filling.data.frame, filled, added)
         return filled
 
 

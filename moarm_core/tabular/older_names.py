@@ -34,7 +34,7 @@ ROWS_ASSUMED = 1000  # format 1 doesn't say how many it was fitted on
 
 def without_names(model: TableModel, settings: Settings) -> TableModel:
     """The same network, with a placeholder for each label that could name someone."""
-    if not model.holds_names:
+    if not model.structure.origin.holds_names:
         return model
     old, config = model.schema, model.config()
     withheld = {
@@ -53,14 +53,15 @@ def without_names(model: TableModel, settings: Settings) -> TableModel:
         for rule in model.structure.rules
     ]
     config["left"] = [_left(left, old, schema, gone) for left in model.structure.left]
-    config["gaps"] = [[*counts, _unless_it_quotes(reason, gone)] for *counts, reason in model.gaps]
+    for verdicts in config["origin"]["gaps"]:
+        verdicts[-1] = _unless_it_quotes(verdicts[-1], gone)
     return TableModel.restore(config, model.state_dict()).to(model.device)
 
 
 def _withheld(model: TableModel, element: int, column: Category, settings: Settings) -> Category:
     if column.coded or column.ordered or column.unnamed:
         return column
-    rows = model.rows or ROWS_ASSUMED
+    rows = model.structure.origin.rows or ROWS_ASSUMED
     is_unit = model.schema.names_unit(column)
     has_many_small = len(column.levels) > max(FEW_UNITS, rows / MOST_ROWS_EACH)
     is_chosen = str(column.name) in map(str, settings.kinds or ())

@@ -12,6 +12,7 @@ from pandas.api.types import is_scalar
 
 from moarm_core.tabular.presets import PRESETS
 from moarm_data.columns.panels.panel import AUTO
+from moarm_data.columns.schema import reading_once
 from moarm_data.columns.values import gaps_of
 from moarm_data.errors import (
     InputError,
@@ -19,7 +20,9 @@ from moarm_data.errors import (
     require_count,
     require_number,
 )
-from moarm_data.meaning.gaps.choices import Choices, rule_lines
+from moarm_data.meaning.dataset import Dataset
+from moarm_data.meaning.gaps.choices import Choices, require_known, rule_lines
+from moarm_data.meaning.understanding import understand
 
 MECHANISMS = ("ignorable", "self-masking", "mnar")
 UNSET = "unset"  # None can't be the default, since it says "no group" or "no time"
@@ -87,6 +90,41 @@ class Settings:
     def choices(self) -> Choices:
         names = as_names(self.fill), as_names(self.leave)
         return Choices.of(self.rule_texts, *names, self.blank_means or {})
+
+    @reading_once()
+    def understood(self, frame: pd.DataFrame) -> Dataset:
+        """The frame, with what it seems to mean under these self."""
+        if frame.empty:
+            raise InputError(
+                "The table has no rows or no columns, so there is nothing to learn from."
+            )
+        # To say that high or low values go missing is to say that numbers have an order.
+        find_labels = self.mechanism != "self-masking"
+        group, time = self.group, self.time
+        if is_paper := self.preset == "paper":
+            if any(name not in (None, AUTO) for name in (group, time)):
+                raise InputError(
+                    "The paper's network sees one row at a time. Choose another preset, or no group"
+                    " and no time."
+                )
+            group = time = None
+        require_known(self.choices, frame)
+        stated = self.choices.spelled_out(frame)
+        structure = understand(
+            stated,
+            self.kinds,
+            self.choices.rules,
+            self.find_rules,
+            find_labels,
+            group,
+            time,
+            find_log=not is_paper,
+            to_fill=self.choices.fill,
+            conditions=[where for _, where in self.choices.leave_where],
+        )
+        for name in (str(n) for n in structure.schema.names if str(n) in self.choices.fill):
+            structure.schema.element(name)  # one that is passed through can't be filled
+        return Dataset(structure, self.choices, frame, stated)
 
 
 def as_names(names: Collection[Any] | str | None) -> list[Any]:

@@ -1,10 +1,9 @@
 """Censored cells, such as "<0.5" or "30-39": gaps whose value lies in a known range.
 
 In a frame they are text among numbers. The reader's columns must stay numeric, so it leaves a gap
-and notes the text by index label in `frame.attrs`: as JSON, since pandas copies attrs at each step.
+and notes the text by index label.
 """
 
-import json
 import re
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from moarm_data.columns.notes import Note
 from moarm_data.columns.values import gaps_of
 from moarm_data.errors import InputError
 
@@ -48,8 +48,7 @@ def are_censored(numbers: np.ndarray, texts: Collection[str]) -> bool:
 
 
 def note_limits(frame: pd.DataFrame, limits: Mapping[str, Mapping[int, str]]) -> None:
-    if noted := {name: [*own.items()] for name, own in limits.items() if own}:
-        frame.attrs["limits"] = json.dumps(noted)
+    Note.LIMITS.put(frame, {name: [*texts.items()] for name, texts in limits.items() if texts})
 
 
 def limits_in(frame: pd.DataFrame, position: int) -> dict[int, Limit]:
@@ -66,10 +65,9 @@ def limits_in(frame: pd.DataFrame, position: int) -> dict[int, Limit]:
 
 
 def noted_limits(frame: pd.DataFrame, series: pd.Series) -> dict[int, str]:
-    noted = frame.attrs.get("limits")
-    if not isinstance(noted, str) or json.dumps(str(series.name)) not in noted:
+    if not (noted := Note.LIMITS.of(frame).get(str(series.name))):
         return {}
-    texts = series.index.map(dict(json.loads(noted).get(str(series.name), [])).get)
+    texts = series.index.map(dict(noted).get)
     rows = np.flatnonzero(pd.notna(texts.to_numpy()))
     still_gaps = gaps_of(series)[rows]
     if still_gaps.any() and not still_gaps.all():

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from datetime import datetime
 from functools import cache
 from itertools import product
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
+FIRST_YEAR, LAST_YEAR = 1500, 2200
 _DAY_FIRST = [f"%d{mark}%m{mark}{year}" for mark in "/.-" for year in ("%Y", "%y")]
 _MONTH_FIRST = [f"%m{mark}%d{mark}{year}" for mark in "/.-" for year in ("%Y", "%y")]
 _NAMED = [
@@ -93,3 +96,7 @@ def date_order(spelling: str) -> str | None:
 def spell_dates(dates: pd.Series, spelling: str) -> pd.Series:
     spelling = "%Y-%m-%d %H:%M:%S" if spelling == "ISO8601" else spelling
     return dates.dt.strftime(spelling.replace("%z", "+00:00"))
+
+
+def could_be_years(numbers: Any) -> bool:
+    return bool(np.nanmin(numbers) > FIRST_YEAR and np.nanmax(numbers) < LAST_YEAR)

@@ -1,15 +1,12 @@
 """Numbers such as 9 or 0 that may stand for "missing", or be real. Their owner is asked."""
 
-import shlex
-from collections.abc import Collection
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from moarm_data.columns.reading import kept_numbers, reading_in
+from moarm_data.columns.notes import Note
+from moarm_data.columns.reading import kept_numbers
 from moarm_data.columns.scales import CODE, lone_code, no_answer_codes
-from moarm_data.errors import InputError, listed
+from moarm_data.errors import listed
 
 
 def _is_round(number: float) -> bool:
@@ -19,7 +16,7 @@ def _is_round(number: float) -> bool:
 
 def doubtful_codes(frame: pd.DataFrame) -> dict[str, list[float]]:
     """By column, without those that its owner has said are real."""
-    found, zeros, kept = {}, {}, kept_numbers(reading_in(frame))
+    found, zeros, kept = {}, {}, kept_numbers(Note.READING.of(frame))
     for name, series in frame.items():
         if series.dtype.kind not in "iuf":
             continue
@@ -48,24 +45,6 @@ def _means_none(is_zero: np.ndarray, frame: pd.DataFrame) -> bool:
     gaps = frame.isna().to_numpy()
     blank = gaps[is_zero].mean(0) >= 0.97
     return is_zero.sum() >= 5 and bool((gaps[~is_zero][:, blank].mean(0) < 0.5).any())
-
-
-def require_settled(frame: pd.DataFrame, averaged: Collection[str], kinds: Any) -> None:
-    """Stop before a doubtful code enters a mean. A column that has a given kind has none."""
-    names = {*averaged} - {*map(str, kinds or ())}
-    if not (found := {n: codes for n, codes in doubtful_codes(frame).items() if n in names}):
-        return
-    markers = [f"{name}={code:.15g}" for name, codes in found.items() for code in codes]
-    as_gaps, as_values = (
-        " ".join(f"{option} {shlex.quote(marker)}" for marker in markers)
-        for option in ("--missing", "--keep")
-    )
-    raise InputError(
-        f"Values that stand apart from their column may mean 'missing': {listed(markers)}. They"
-        f" would change the result, so say which they are: gaps, with {as_gaps}, or real values,"
-        f" with {as_values}. In the app, choose under 'Fill the gaps', and fit again. In Python,"
-        " make them NaN, or give the column a kind."
-    )
 
 
 def as_markers(frame: pd.DataFrame, found: dict[str, list[float]]) -> dict[str, list[str]]:

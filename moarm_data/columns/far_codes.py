@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_data.columns.reading import kept_numbers, note_reading, reading_in
+from moarm_data.columns.notes import Note
+from moarm_data.columns.reading import kept_numbers, note_reading
 from moarm_data.errors import counted, listed, warn
 
 Codes = dict[str, list[float]]  # by the column's name
@@ -127,7 +128,7 @@ def without_far_codes(
         return frame
     for name in as_given if isinstance(as_given, Mapping) else ():
         codes.pop(str(name), None)
-    reading = reading_in(frame)
+    reading = Note.READING.of(frame)
     frame, taken, cells = make_gaps_of(frame, codes, kept_numbers(reading))
     if taken:
         note_reading(frame, reading | {"codes": joined_codes(reading.get("codes", {}), taken)})

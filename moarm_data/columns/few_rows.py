@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from moarm_data.columns.column import Category, Modelled
+from moarm_data.columns.notes import Note
 
 MOST_ROWS = 16
 
@@ -19,7 +20,7 @@ def plain_cells(
 
     Those hold dates, limits, single floats, or anything else that is no plain number or label.
     """
-    if len(frame) > MOST_ROWS or frame.attrs.get("limits"):
+    if len(frame) > MOST_ROWS or Note.LIMITS.of(frame):
         return {}
     rows = [frame.iloc[row].tolist() for row in range(len(frame))]
     dtypes, found = frame.dtypes.tolist(), {}

@@ -1,17 +1,17 @@
 """A workbook's formula cells that read a gap.
 
 A spreadsheet takes a blank for 0, so the saved value of =SUM(A2:C2) would prove that a blank mark
-is 0. The reader makes such a cell a gap too, and notes it by index label in `frame.attrs`. If
+is 0. The reader makes such a cell a gap too, and notes it by index label. If
 nothing that it reads gets a fill, its saved value still holds, and is put back.
 """
 
-import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
+from moarm_data.columns.notes import Note
 from moarm_data.columns.values import gaps_in, plain, put, value_like
 
 Cell = tuple[int, int]  # the positions of a row and a column
@@ -26,7 +26,7 @@ def note_formulas(frame: pd.DataFrame, stale: Mapping[Cell, Sequence[int]]) -> p
         gaps = [frame.columns[position] for position in reads]
         noted[frame.columns[column]].append((row, plain(frame.iat[row, column]), gaps))
     frame = frame.mask(is_stale)
-    frame.attrs["formulas"] = json.dumps(noted)
+    Note.FORMULAS.put(frame, noted)
     return frame
 
 
@@ -61,11 +61,9 @@ def with_saved_values(frame: pd.DataFrame, version: pd.DataFrame) -> pd.DataFram
 
 def _noted(frame: pd.DataFrame) -> list[tuple[int, list[int], list[object], list[list[str]]]]:
     """For each column: its position, and each such cell's row, saved value and gaps."""
-    noted = frame.attrs.get("formulas")
-    if not isinstance(noted, str):
-        return []
-    by_name, found = json.loads(noted), []
-    for position, (name, series) in enumerate(frame.items()):
+    by_name = Note.FORMULAS.of(frame)
+    found = []
+    for position, (name, series) in enumerate(frame.items() if by_name else ()):
         cells = {label: rest for label, *rest in by_name.get(str(name), ())}
         rows = np.flatnonzero(series.index.isin(cells) & series.isna().to_numpy()).tolist()
         if rows:

@@ -1,15 +1,15 @@
 """What a file holds in place of a value: a declared code such as "Refused", or somebody's word.
 
-The reader leaves a gap, and notes its code by index label in `frame.attrs`, as it does a limit.
+The reader leaves a gap, and notes its code by index label, as it does a limit.
 """
 
-import json
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from moarm_data.columns.notes import Note
 from moarm_data.columns.values import gaps_of
 
 WRITTEN = "as written"  # the label of a word among numbers, such as "pending"
@@ -33,16 +33,18 @@ def note_codes(frame: pd.DataFrame, codes: Mapping[str, list[MissingCode]]) -> N
         for name, own in codes.items()
         if own
     }
-    if noted:
-        frame.attrs["missing codes"] = json.dumps(noted)
+    Note.MISSING_CODES.put(frame, noted)
 
 
 def codes_in(frame: pd.DataFrame) -> dict[str, list[MissingCode]]:
     """By column, those that still fall on gaps."""
-    noted, found = frame.attrs.get("missing codes"), {}
-    by_name = json.loads(noted) if isinstance(noted, str) else {}
-    for name, series in (pair for pair in by_name and frame.items() if str(pair[0]) in by_name):
-        own = [MissingCode(c, label, frame.index.isin(at)) for c, label, at in by_name[str(name)]]
+    by_name = Note.MISSING_CODES.of(frame)
+    found = {}
+    for name, series in frame.items() if by_name else ():
+        own = [
+            MissingCode(c, label, frame.index.isin(at))
+            for c, label, at in by_name.get(str(name), ())
+        ]
         own = [code._replace(rows=code.rows & gaps_of(series)) for code in own]
         found[str(name)] = [code for code in own if code.rows.any()]
     return found

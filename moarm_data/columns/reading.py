@@ -1,25 +1,18 @@
-"""How a frame's file was read. It is noted in `frame.attrs`, and a model keeps it."""
+"""How a frame's file was read. A model keeps that, to read later files alike."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from moarm_data.columns.notes import Note
 from moarm_data.columns.values import as_numbers
 
 
 def note_reading(frame: pd.DataFrame, reading: Mapping[str, Any]) -> None:
-    """A model that is fitted on this frame keeps it, to read later files alike."""
-    frame.attrs.pop("reading", None)
-    if said := {option: value for option, value in reading.items() if value is not None}:
-        frame.attrs["reading"] = json.dumps(said)
-
-
-def reading_in(frame: pd.DataFrame) -> dict[str, Any]:
-    noted = frame.attrs.get("reading")
-    return json.loads(noted) if isinstance(noted, str) else {}
+    said = {option: value for option, value in reading.items() if value is not None}
+    Note.READING.put(frame, said)
 
 
 def kept_numbers(reading: Mapping[str, Any]) -> dict[str, list[float]]:

@@ -1,7 +1,9 @@
 """All the columns of a table: from a frame to raw and encoded values, and back."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -84,6 +86,27 @@ class Rows:
         if self.censoring is None:
             return np.zeros(self.raw.shape, dtype=bool)
         return np.isfinite(self.censoring).any(2) & np.isnan(self.raw)
+
+
+_parsed: ContextVar[dict[tuple[int, int], Any] | None] = ContextVar("parsed", default=None)
+
+
+@contextmanager
+def reading_once() -> Iterator[None]:
+    """A fit tries several schemas on its frame. Within this, they share what their columns read."""
+    token = _parsed.set({})
+    try:
+        yield
+    finally:
+        _parsed.reset(token)
+
+
+def _values(column: Modelled, frame: pd.DataFrame, position: int) -> Any:
+    parsed = {} if (shared := _parsed.get()) is None else shared
+    key = id(column), id(frame)
+    if key not in parsed:  # both are held, so that their ids can't pass to other objects
+        parsed[key] = column.read(frame.iloc[:, position]), column, frame
+    return parsed[key][0]
 
 
 class Schema:
@@ -193,7 +216,7 @@ class Schema:
             if element in plain:
                 raw[:, element] = plain[element]
                 continue
-            raw[:, element] = column.read(frame.iloc[:, position])
+            raw[:, element] = _values(column, frame, position)
             if isinstance(column, Numeric) and column.is_plain:
                 for row, limit in limits_in(frame, position).items():
                     if censoring is None:
@@ -238,11 +261,12 @@ class Schema:
                     " as it is and treated as unknown."
                 )
 
-    def outlier_shares(self, raw: np.ndarray) -> list[float]:
-        """Of each element's known values."""
-        counts = [c.is_outlier(own).sum() for c, own in zip(self.numbers, raw.T, strict=False)]
-        known = (~np.isnan(raw)).sum(0).clip(1)
-        return (np.array(counts + [0] * len(self.categories)) / known).tolist()
+    def outliers(self, raw: np.ndarray) -> np.ndarray:
+        """(rows, elements): the numbers that lie far from all others of their column."""
+        found = np.zeros(raw.shape, dtype=bool)
+        for element, column in enumerate(self.numbers):
+            found[:, element] = column.is_outlier(raw[:, element])
+        return found
 
     def encode(self, raw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The network's (rows, elements) values, with 0 for what is unknown, and what is known."""

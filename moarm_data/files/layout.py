@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from moarm_data.columns.dates import DATE_START
+from moarm_data.columns.dates import DATE_START, could_be_years
 from moarm_data.errors import InputError, counted, listed
 from moarm_data.files.cells import GAP_WORDS
 from moarm_data.files.grid import Grid, is_used
@@ -261,9 +261,8 @@ def _has_header(columns: list[pa.Array]) -> bool:
     # Names can be numbers too: years, or 0, 1, 2.
     if len(as_data) > 1 and all(re.fullmatch(r"[0-9]{1,4}", cell) for cell in as_data):
         numbers = [int(cell) for cell in as_data]
-        years = all(1900 < number < 2100 for number in numbers)
         counting = numbers[0] == 0 and len(numbers) > 2 and numbers[-1] == len(numbers) - 1
-        if (years or counting) and (np.diff(numbers) > 0).all() and not repeated:
+        if (could_be_years(numbers) or counting) and (np.diff(numbers) > 0).all() and not repeated:
             return True
     return not as_data and repeated <= max(unique, len(columns) / 2 - 0.5)
 

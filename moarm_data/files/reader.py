@@ -20,6 +20,7 @@ from moarm_data.columns.far_codes import (
 )
 from moarm_data.columns.formulas import note_formulas
 from moarm_data.columns.missing_codes import note_codes
+from moarm_data.columns.notes import Note
 from moarm_data.columns.reading import kept_numbers, note_reading
 from moarm_data.errors import InputError, counted, listed
 from moarm_data.files.cells import GAP_WORDS, Conventions, Parsed, parse_column
@@ -81,8 +82,7 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
         levels = shown[name].cat.categories
         shown[name] = shown[name].cat.remove_categories(levels[levels.isin(markers[name])])
     ordinal = [name for name, variable in variables.items() if variable.measure == "ordinal"]
-    if ordinal:
-        shown.attrs["ordinal"] = ordinal
+    Note.ORDINAL.put(shown, dict.fromkeys(ordinal, True))
     table.notes.append(f"Read as a file of {dataset.package}.")
     if dataset.weight:
         table.notes.append(f"It names {dataset.weight!r} as its weight, which fills don't use.")

@@ -1,6 +1,8 @@
 """A frame as one model sees it. It is read once, for all that a call does with it."""
 
+from copy import copy
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -29,13 +31,21 @@ class Dataset:
         self.structure = structure
         self.choices = choices
         self.frame = frame
-        if stated is None:
-            stated = choices.spelled_out(frame)
-        stated = structure.with_free_times(stated, choices.leave)
-        self.door = Door(structure.pivot, stated, choices.leave)
+        self.stated = choices.spelled_out(frame) if stated is None else stated
+        timed = structure.with_free_times(self.stated, choices.leave)
+        self.door = Door(structure.pivot, timed, choices.leave)
         self.wide = self.door.wide
         self.rows = structure.schema.read(self.wide)
 
     @cached_property
     def verdicts(self) -> Verdicts:
         return Verdicts(self.structure, self.choices, self.wide, self.rows)
+
+    def part(self, at: Any) -> "Dataset":
+        """Some rows of the wide form, which are not read again."""
+        part = copy(self)
+        part.frame = part.stated = part.wide = self.wide.iloc[at]
+        part.door = Door(self.structure.pivot, part.wide)
+        part.rows = self.rows[at]
+        vars(part).pop("verdicts", None)
+        return part

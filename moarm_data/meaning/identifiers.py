@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from moarm_data.columns.column import DATE, WHOLE, Column, Numeric, Passed
+from moarm_data.columns.dates import could_be_years
 from moarm_data.columns.kinds import IDENTIFIER
 
 
@@ -49,12 +50,8 @@ def _runs(column: np.ndarray) -> bool:
         return False
     steps = np.diff(values)
     in_order = (steps >= 0).all() or (steps <= 0).all()
-    if (
-        distinct[0] > 1500
-        and distinct[-1] < 2200
-        and not (in_order and len(distinct) == len(values) > 200)
-    ):
-        return False  # years
+    if could_be_years(distinct) and not (in_order and len(distinct) == len(values) > 200):
+        return False
     if len(distinct) >= 0.98 * len(values):
         return bool(np.ptp(distinct) < 1.3 * len(column))
     is_dense = np.ptp(distinct) < 1.1 * len(distinct)

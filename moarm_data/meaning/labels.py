@@ -25,9 +25,7 @@ def with_labels(schema: Schema, frame: pd.DataFrame, numbers: set[str]) -> list[
     }
     if not candidates:
         return schema.columns
-    raw = schema.read(
-        frame.iloc[np.random.default_rng(0).permutation(len(frame))[:SAMPLE_ROWS]]
-    ).raw
+    raw = schema.read(frame).raw[np.random.default_rng(0).permutation(len(frame))[:SAMPLE_ROWS]]
     values, known = schema.encode(raw)
     inputs, owners = schema.design_matrix(values, known, rarest=0.05)
     inputs, raw = inputs / inputs.std(0).clip(1e-6), np.where(known, raw, np.nan)

@@ -35,7 +35,7 @@ def without_names(columns: list[Column], frame: pd.DataFrame, chosen: set[str]) 
     ]
     if not suspects:
         return columns
-    raw = schema.read(frame.iloc[:SAMPLE_ROWS]).raw
+    raw = schema.read(frame).raw[:SAMPLE_ROWS]
     passed = {
         id(column): Passed(column.name, NAMES)
         for element, column in suspects

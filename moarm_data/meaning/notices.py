@@ -3,13 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from moarm_data.columns.schema import Rows, Schema
+from moarm_data.columns.column import Passed
+from moarm_data.columns.kinds import EMPTY
+from moarm_data.columns.schema import Schema
 from moarm_data.columns.values import shown
-from moarm_data.errors import counted, listed, warn
+from moarm_data.errors import InputError, counted, listed, warn
+from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.structure import Structure
 
 
-def broken_rules(structure: Structure, given: Rows, frame: pd.DataFrame) -> None:
+def of_known_cells(data: Dataset) -> None:
+    """Those that can't be used, and those that break a rule."""
+    structure, given, frame = data.structure, data.rows, data.wide
+    structure.schema.warn_of_unusable(frame, given, data.verdicts.gaps)
     lines = [
         f"{str(rule)!r} in {counted(int(rows.sum()), 'row')}, at index"
         f" {listed(frame.index[rows], 10)}"
@@ -52,3 +58,21 @@ def guesses(structure: Structure) -> None:
             " real values, name the column in kinds.",
             for_scripts=True,
         )
+
+
+def require_something_to_learn(schema: Schema, raw: np.ndarray) -> None:
+    """And say which columns and cells the network won't learn from."""
+    passed = [column for column in schema.columns if isinstance(column, Passed)]
+    if not schema.elements:
+        reasons = "; ".join(f"{column.name!r}: {column.reason}" for column in passed[:5])
+        raise InputError(
+            f"No column can be modelled ({reasons}). Add data, or set a column's kind."
+        )
+    if empty := [column.name for column in passed if column.reason == EMPTY]:
+        warn(f"There is no value to learn from in {listed(empty)}: left as it is.")
+    for column, count in zip(schema.elements, schema.outliers(raw).sum(0).tolist(), strict=True):
+        if count:
+            warn(
+                f"Column {column.name!r} has {counted(count, 'value')} far from all others: kept,"
+                " but not learned from."
+            )

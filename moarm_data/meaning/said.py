@@ -12,9 +12,10 @@ import pandas as pd
 from moarm_data.columns.censoring import limits_in
 from moarm_data.columns.column import CATEGORY, KINDS, Category, Column, Numeric, Passed
 from moarm_data.columns.kinds import NAMES, ROW_NUMBER, UNIT, fit_column
+from moarm_data.columns.notes import Note
 from moarm_data.columns.panels.panel import Panel
 from moarm_data.columns.panels.pivot import Pivot
-from moarm_data.columns.reading import kept_numbers_in, reading_in
+from moarm_data.columns.reading import kept_numbers_in
 from moarm_data.columns.schema import Schema
 from moarm_data.columns.values import plain
 from moarm_data.errors import InputError, listed, require_choice, unknown_column
@@ -64,7 +65,7 @@ class Said:
         name, series = plain(frame.columns.tolist()[position]), frame.iloc[:, position]
         kind = self.kinds.get(str(name))
         steps = _steps(kind)
-        real = kept_numbers_in(reading_in(frame), str(name))
+        real = kept_numbers_in(Note.READING.of(frame), str(name))
         column = fit_column(name, series, CATEGORY if steps else kind, self.find_log, wraps, real)
         if kind is None and getattr(series.dtype, "ordered", False):
             steps = list(series.cat.categories)
@@ -154,9 +155,7 @@ class Said:
                 ):
                     columns[at] = on_own_scale(column, frame, at, places)
         schema = Schema(with_orders(columns, frame, self.kinds))
-        numbers = {*self.ordered, *self.kinds, *map(str, keys.times)}
-        if isinstance(ordinal := frame.attrs.get("ordinal"), list):  # as its file declared
-            numbers |= set(map(str, ordinal))
+        numbers = {*self.ordered, *self.kinds, *map(str, keys.times), *Note.ORDINAL.of(frame)}
         columns = with_labels(schema, frame, numbers) if find_labels else schema.columns
         rules = [*self.rules, *self.conditions]
         return Schema(with_rare_levels_pooled(columns, frame, owners, rules), panel)

@@ -7,10 +7,11 @@ import pandas as pd
 
 from moarm_data.columns.rounding import round_step
 from moarm_data.columns.schema import Schema
+from moarm_data.meaning.finders.evidence import FEWEST_ROWS
 from moarm_data.rules.rulebook import Rulebook
 
 SHARP = 0.15  # the spread within a group, as a share of the column's
-FEWEST_ROWS, FEWEST_IN_GROUP, SAMPLE_ROWS = 20, 3, 20_000
+FEWEST_IN_GROUP, SAMPLE_ROWS = 3, 20_000
 
 
 class SharpGroups(NamedTuple):

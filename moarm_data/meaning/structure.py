@@ -13,6 +13,7 @@ from moarm_data.columns.panels.panel import Panel
 from moarm_data.columns.panels.pivot import Pivot
 from moarm_data.columns.schema import Schema
 from moarm_data.meaning.gaps.left import Left
+from moarm_data.meaning.origin import Origin
 from moarm_data.meaning.pairs import Pair
 from moarm_data.meaning.sharp_groups import SharpGroups
 from moarm_data.rules.rule import Rule, constraints_of
@@ -29,6 +30,7 @@ class Structure:
     pivot: Pivot | None = None  # of a table in long format, whose wide form the schema describes
     groups: list[SharpGroups] = field(default_factory=list)
     clocks: list[Panel] = field(default_factory=list)  # regular dates, besides the panel's time
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def names(self) -> list[Any]:
@@ -59,6 +61,11 @@ class Structure:
         elements = [left.element for left in self.left if left.is_answer]
         return np.isin(np.arange(len(self.schema.elements)), elements)
 
+    @property
+    def left_whole(self) -> list[int]:
+        """The elements none of whose blanks is a gap."""
+        return [left.element for left in self.left if left.is_whole]
+
     @cached_property
     def ranks(self) -> np.ndarray:
         """When each element is drawn: groups first, and ticks last, lest they speak for others."""
@@ -69,24 +76,28 @@ class Structure:
         return ranks
 
     def config(self) -> dict[str, Any]:
-        rules = [rule.config() for rule in self.rules]
-        rest = {
+        return self.schema.config() | {
+            "rules": [rule.config() for rule in self.rules],
             "left": self.left,
             "pairs": self.pairs,
             "blanks": self.blanks,
+            "pivot": self.pivot and self.pivot.config(),
             "groups": self.groups,
             "clocks": [*map(asdict, self.clocks)],
+            "origin": asdict(self.origin),
         }
-        pivot = self.pivot and self.pivot.config()
-        return self.schema.config() | {"rules": rules, "pivot": pivot} | rest
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "Structure":
         schema = Schema.from_config(config)
-        rules = [Rule.from_config(rule, schema) for rule in config["rules"]]
-        pairs = [Pair(*pair) for pair in config["pairs"]]
-        left, pivot = [Left(*left) for left in config["left"]], config["pivot"]
-        groups = [SharpGroups(*own) for own in config["groups"]]
-        pivot = pivot and Pivot.from_config(pivot)
-        clocks = [Panel(**clock) for clock in config["clocks"]]
-        return cls(schema, rules, left, pairs, config["blanks"], pivot, groups, clocks)
+        return cls(
+            schema,
+            rules=[Rule.from_config(rule, schema) for rule in config["rules"]],
+            left=[Left(*left) for left in config["left"]],
+            pairs=[Pair(*pair) for pair in config["pairs"]],
+            blanks=config["blanks"],
+            pivot=config["pivot"] and Pivot.from_config(config["pivot"]),
+            groups=[SharpGroups(*groups) for groups in config["groups"]],
+            clocks=[Panel(**clock) for clock in config["clocks"]],
+            origin=Origin(**config["origin"]),
+        )

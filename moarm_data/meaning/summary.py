@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -141,7 +142,6 @@ class Meaning:
         """The columns that have one value for each unit."""
         return [str(self._schema.elements[e].name) for e in self._book.per_unit]
 
-    def notes(self, most: int = 30) -> list[str]:
-        """What was assumed about single columns."""
-        groups = self.columns[self.columns["note"] != ""].groupby("note", sort=False).groups
-        return [f"{listed(names, most)}: {note}." for note, names in groups.items()]
+    def columns_by(self, field: str) -> dict[Any, Any]:
+        """Their names, by their "note" or by the "reason" for which they are passed through."""
+        return dict(self.columns[self.columns[field] != ""].groupby(field, sort=False).groups)

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from moarm_data.columns.column import Category, Numeric
+from moarm_data.columns.doubtful_codes import doubtful_codes
 from moarm_data.columns.values import as_numbers
-from moarm_data.errors import counted
+from moarm_data.errors import InputError, counted
 from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.choices import Choices
 from moarm_data.meaning.gaps.outcome import FILLED, Outcome
 from moarm_data.meaning.structure import Structure
+from moarm_data.results.findings import code_question
 from moarm_data.statistics.models.question import Question
+from moarm_data.statistics.models.specification import Specification
 from moarm_data.statistics.models.values import units_of
 
 
@@ -51,6 +54,9 @@ class Study:
     def outcome(self) -> Outcome:
         data = Dataset(self.imputation.structure, self.imputation.choices, self.frame)
         return Outcome(data, next(iter(self.tables), None))
+
+    def question(self, asked: Specification) -> Question:
+        return asked.question(self.frame, categories_of(self.imputation.structure))
 
     def verdicts(self, names: Collection[str]) -> pd.DataFrame:
         """For each cell of these columns. A level of the index has none."""
@@ -105,3 +111,14 @@ def measurements_of(structure: Structure) -> list[str]:
         if not (isinstance(column, Numeric) and column.is_counter)
     }
     return [name for name in map(str, structure.names) if name in modelled and name not in keys]
+
+
+def require_settled(frame: pd.DataFrame, averaged: Collection[str], kinds: Any) -> None:
+    """Stop before a doubtful code enters a mean. A column that has a given kind has none."""
+    names = {*averaged} - {*map(str, kinds or ())}
+    if found := {name: codes for name, codes in doubtful_codes(frame).items() if name in names}:
+        raise InputError(
+            f"{code_question(found, most=30).with_options(most=30)}\nThey would change the result,"
+            " so say which they are. In the app, choose under 'Fill the gaps', and fit again. In"
+            " Python, make them NaN, or give the column a kind."
+        )

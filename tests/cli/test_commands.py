@@ -285,6 +285,6 @@ def test_rule_files_add_up(moarm, tmp_path):
 def test_warnings_come_first_and_none_is_dropped(brief, penguins):
     table, imputer = Table(penguins), Imputer().fit(penguins)
     warnings = [f"Doubt number {number}." for number in range(40)]
-    lines = summary(Run.filling("birds", table, imputer, warnings=warnings))
+    lines = summary(Run("birds", table, imputer, warnings=warnings))
     assert lines[:40] == [f"Warning: {warning}" for warning in warnings]
     assert lines[40].startswith("Filled ")

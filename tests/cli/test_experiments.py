@@ -13,7 +13,7 @@ from skimage.metrics import peak_signal_noise_ratio
 from moarm_cli.experiments import inpainting, pacing, rates
 from moarm_cli.experiments.protocol import Split
 from moarm_core import make_gaps
-from moarm_core.faces.quality import psnr
+from moarm_data.photos.quality import psnr
 from moarm_data.progress import silent
 
 

@@ -77,7 +77,7 @@ def show(space: Workspace, run: Run) -> None:
 
     def intervals() -> bytes:
         with collect_warnings():
-            lines = interval_table(imputer, table.frame, run.filled)
+            lines = interval_table(run)
         return Table(lines).export(lines, plain_form, verbatim).content
 
     for label, data, name, hint in (

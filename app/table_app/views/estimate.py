@@ -1,14 +1,14 @@
 """A model or means, pooled over completed tables, and all that a paper needs with them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from moarm_core import Table
-from moarm_core.tabular.fitted import stated, structure_of
-from moarm_core.tabular.fitted_study import FittedStudy
+from moarm_core.tabular.analysing import FittedStudy
 from moarm_data.errors import collect_warnings
 from moarm_data.progress import OnProgress
 from moarm_data.statistics.documents.blocks import Block
@@ -20,10 +20,10 @@ from moarm_data.statistics.documents.results import (
 )
 from moarm_data.statistics.documents.sample import Sample
 from moarm_data.statistics.documents.writing import export, page
-from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis, estimate
+from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis
 from moarm_data.statistics.methods import TABLE_COUNTS
 from moarm_data.statistics.models.values import Values
-from moarm_data.statistics.study import Study, categories_of, cluster_of
+from moarm_data.statistics.study import cluster_of
 from moarm_data.statistics.tipping import Tipping, shiftable, tipping_point
 from table_app import charts
 from table_app.views.downloads import file_stem
@@ -40,19 +40,27 @@ def show() -> None:
         "One filled table treats guesses as facts, so its intervals are too narrow. Here the table"
         " is completed many times, each is analysed, and the results are pooled."
     )
-    frame = stated(run.imputer, run.table.frame)
+    frame = run.data.stated
     menus = Menus(space, run, frame)
     asked = menus.specification()
-    question = asked.question(frame, categories_of(structure_of(run.imputer)))
     count = st.select_slider("Completed tables", TABLE_COUNTS, key=space.kept("m", 20), width=400)
     as_fitted = space.remember("study", id(run), lambda: FittedStudy.of(run.imputer, frame))
+    question = as_fitted.question(asked)
     say_all(as_fitted.treatment_warning(question), "warning")
 
-    def work(progress: OnProgress) -> tuple[Study, list[str]]:
+    def work(progress: OnProgress) -> tuple[FittedStudy, list[str]]:
         keep_group = run.request.arguments.get("group", "auto") != "auto"
         with collect_warnings() as warnings:
-            study = FittedStudy.for_question(question, run.imputer, frame, progress, keep_group)
-            study = study.completed(count, progress, len(run.table.emptied))
+            study = FittedStudy.completed(
+                asked,
+                run.imputer,
+                frame,
+                count,
+                progress,
+                keep_group=keep_group,
+                warn_at_once=lambda _: None,
+            )
+        study = replace(study, emptied=len(run.table.emptied))
         return study, [warning for warning in warnings if warning not in run.warnings]
 
     # The same tables serve every model that asks the same of them.
@@ -61,7 +69,7 @@ def show() -> None:
         return
     (study, warnings), key = made, (id(made), repr(asked))
     with st.spinner("Fitting the model to each table"):
-        found = space.remember("analysis", key, lambda: estimate(question, study.tables, study))
+        found = space.remember("analysis", key, lambda: study.estimate(asked))
     say_all(found.unfilled + warnings, "warning")
     downloads = st.container(horizontal=True)
     tabs = st.tabs(["Estimates", "Table 1", "Missing data", "Tipping point"])

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from moarm_core.tabular.review.check import verdict_in_words
 from moarm_data.columns.values import shown
 from moarm_data.errors import counted, listed
-from moarm_data.meaning.summary import LEFT, NOT_APPLICABLE, Outcome
+from moarm_data.meaning.summary import LEFT, NOT_APPLICABLE
+from moarm_data.results.check import verdict_in_words
+from moarm_data.results.finding import Topic
 from table_app.columns import row_names
 from table_app.runs import Run
 from table_app.views import downloads, row, series, setup
@@ -37,10 +38,9 @@ def _result(space: Workspace, run: Run) -> None:
     position, name = _filled_table(space, run)
     downloads.show(space, run)
     if run.table.added is not None:
-        added, marker = counted(int(run.table.added.sum()), "row"), run.filled.columns[-1]
-        say(f"Added {added} for times that had none; {marker!r} marks them.", "small")
-    _what_was_left(run.outcome)
-    say_all(run.cautions(), "warning")
+        say(run.words_on(Topic.PLACING)[-1], "small")
+    _what_was_left(run)
+    say_all(run.words_on(Topic.READING, Topic.FILLS, Topic.HINT), "warning")
     if run.imputer.time_ is not None:
         series.show(space, run)
     if position is not None:
@@ -60,12 +60,13 @@ def _trust(run: Run) -> str:
     )
 
 
-def _what_was_left(outcome: Outcome) -> None:
+def _what_was_left(run: Run) -> None:
+    outcome = run.outcome
     if skipped := [
         outcome.names[r.position] for r in outcome.reasons if r.verdict == NOT_APPLICABLE
     ]:
         say(f"Not applicable in some rows: {listed(skipped)}.", "small")
-    lines = [f"Left {outcome.named(group)}: {group[0].words}." for group in outcome.alike(LEFT)]
+    lines = [f"Left {words}" for words in run.words_on(Topic.LEFT)]
     more = [f"The report has {counted(len(lines) - MOST_LINES, 'more reason')}."]
     say_all(lines[:MOST_LINES] + more * (len(lines) > MOST_LINES), "small")
 
@@ -110,7 +111,7 @@ def _filled_table(space: Workspace, run: Run) -> tuple[int | None, str | None]:
     for verdict, (_, colour) in UNFILLED.items():
         shades = shades.mask(run.outcome.cells[rows] == verdict, f"background-color: {colour}")
     order = cells.columns[np.argsort(run.doubts.count().to_numpy() == 0, kind="stable")]
-    pinned = space.remember("pinned", id(run), lambda: row_names(run.imputer, run.table.frame))
+    pinned = space.remember("pinned", id(run), lambda: row_names(run.schema, run.table.frame))
     event = place.dataframe(
         cells.style.apply(lambda _: shades, axis=None).format(shown),
         placeholder="",

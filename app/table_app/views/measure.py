@@ -1,24 +1,18 @@
 """What should I measure next? One case, step by step, and then the whole table."""
 
+from __future__ import annotations
+
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import streamlit as st
 
 from moarm_core import InputError
-from moarm_core.tabular.acquisition.advisers import Greedy, Policy, policy_for
-from moarm_core.tabular.acquisition.case import Acquisition, play
-from moarm_core.tabular.acquisition.goal import Goal, Terms, goal_of
-from moarm_core.tabular.acquisition.questionnaire.page import page
-from moarm_core.tabular.acquisition.questionnaire.wording import Wording
-from moarm_core.tabular.acquisition.replay import compare
-from moarm_core.tabular.filling.posterior import Posterior
-from moarm_core.tabular.fitted import door_of
 from moarm_data.columns.column import Category
 from moarm_data.columns.values import shown
 from moarm_data.errors import collect_warnings
-from moarm_data.progress import OnProgress
+from moarm_data.results.posterior import Posterior
 from table_app import charts
 from table_app.columns import questions
 from table_app.runs import Run
@@ -26,6 +20,11 @@ from table_app.views import row as row_view
 from table_app.views.downloads import file_stem
 from table_app.words import say, say_all
 from table_app.workspace import Workspace, current_run, example_table, workspace
+
+if TYPE_CHECKING:
+    from moarm_core.tabular.acquisition.advisers import Policy
+    from moarm_core.tabular.acquisition.case import Acquisition
+    from moarm_core.tabular.acquisition.goal import Goal
 
 EXAMPLE_ROW = 1
 BAR_MEANING = (
@@ -45,7 +44,7 @@ CURVES = {
 
 def show() -> None:
     space, run = workspace(), current_run()
-    names = list(questions(run.imputer))
+    names = list(questions(run.schema))
     if len(names) < 2:
         st.info("This needs a table with at least two columns that can be modelled.")
         return
@@ -59,11 +58,7 @@ def show() -> None:
         second.radio("For which case?", cases, horizontal=True, key=space.kept("case", cases[0]))
         == cases[0]
     )
-    rows = (
-        example_table("penguins")
-        if space.shows_penguins
-        else door_of(run.imputer, run.table.frame).wide
-    )
+    rows = example_table("penguins") if space.shows_penguins else run.data.wide
     key = space.kept("row", EXAMPLE_ROW, range(1, len(rows) + 1))
     number = third.number_input("Row", 1, len(rows), key=key, disabled=not replaying)
     row = rows.iloc[number - 1] if replaying else None
@@ -76,7 +71,7 @@ def show() -> None:
     case = space.remember(
         "case",
         (goal, replaying and number, policy is None),
-        lambda: Acquisition(policy or Greedy(goal, "direct"), Terms.of(goal)),
+        lambda: run.case(goal, policy),
     )
     case.set_terms(**terms)
     if (budget := terms["budget"]) is not None:
@@ -85,7 +80,7 @@ def show() -> None:
         step_controls(run, case, row)
     with pictures:
         step_pictures(case, row)
-    _questionnaire(space, run, policy, Terms.of(goal, **terms))
+    _questionnaire(space, run, policy, terms)
     _whole_table(space, run, goal)
 
 
@@ -100,7 +95,7 @@ def _goal(space: Workspace, run: Run, target: Any, names: list[Any]) -> Goal:
         key=space.kept("ask", [], others),
         placeholder="All that no rule computes from others",
     )
-    return goal_of(run.imputer, [target, *more], ask or None)
+    return run.goal([target, *more], ask or None)
 
 
 def _terms(space: Workspace, goal: Goal) -> dict[str, Any]:
@@ -163,11 +158,7 @@ def _policy(space: Workspace, run: Run, goal: Goal) -> Policy | None:
         space.forget("policy")
         return None
     space.chosen["training"] = goal
-
-    def work(progress: OnProgress) -> Policy:
-        return policy_for(run.imputer, goal, run.table.frame, progress)
-
-    return space.in_background("policy", goal, work, True)
+    return space.in_background("policy", goal, partial(run.policy, goal), True)
 
 
 def step_controls(run: Run, case: Acquisition, row: pd.Series | None) -> None:
@@ -190,14 +181,14 @@ def step_controls(run: Run, case: Acquisition, row: pd.Series | None) -> None:
             if measure and row is None:
                 case.reveal(column, answer)
             elif measure:
-                play(case, row, column)
+                case.answer_from(row, column)
             elif skip:
                 case.skip(column)
             for _ in case.history if restart else range(undo):
                 case.undo()
             with st.spinner("Measuring"):
                 while finish and case.suggestion is not None:
-                    play(case, row, case.suggestion)
+                    case.answer_from(row, case.suggestion)
     except InputError as error:
         say(str(error), "error")
     else:
@@ -206,7 +197,7 @@ def step_controls(run: Run, case: Acquisition, row: pd.Series | None) -> None:
 
 
 def _answer(run: Run, name: Any, key: str) -> Any:
-    column = questions(run.imputer)[name]
+    column = questions(run.schema)[name]
     if column.levels:
         return st.selectbox("Its value", column.levels, None, key=key, width=200)
     if column.kind in ("date", "time of day", "duration"):
@@ -273,7 +264,9 @@ def summary(posterior: Posterior) -> str:
     return "doesn't apply" if posterior.prediction is None else row_view.summary(posterior)
 
 
-def _questionnaire(space: Workspace, run: Run, policy: Policy | None, terms: Terms) -> None:
+def _questionnaire(
+    space: Workspace, run: Run, policy: Policy | None, terms: dict[str, Any]
+) -> None:
     st.subheader("Hand it to anyone", anchor=False)
     st.caption(
         "One page that asks these questions, with these costs and stops, on any phone. It needs no"
@@ -291,17 +284,23 @@ def _questionnaire(space: Workspace, run: Run, policy: Policy | None, terms: Ter
         title = st.text_input("Title", key=space.kept("title", ""))
         labels = {name: run.table.labels.get(name, "") for name in goal.names + goal.questions}
         worded = _edited(space, "Wording", labels, st.column_config.TextColumn(width="large"))
-    wording = Wording.of(goal.model, run.table.frame, worded)
-    content = page(policy, terms, wording, title, run.imputer.point)
+    # The library's own method makes the page, and withholds any names that an older model holds.
+    content = partial(
+        run.imputer.questionnaire,
+        goal.names,
+        data=run.table.frame,
+        ask=goal.questions,
+        **terms,
+        wording=worded,
+        title=title,
+    )
     name = f"{file_stem(run.name)}_questionnaire.html"
     st.download_button("Download the questionnaire", content, name, "text/html", type="primary")
 
 
 def _whole_table(space: Workspace, run: Run, goal: Goal) -> None:
     st.subheader("Does choosing well pay off?", anchor=False)
-    result = space.on_request(
-        "Replay many rows", "curves", goal, partial(compare, run.imputer, run.table.frame, goal)
-    )
+    result = space.on_request("Replay many rows", "curves", goal, partial(run.replay, goal))
     if result is None:
         st.caption(
             "Sets a third of the rows aside and trains again on the rest. Then it hides their"

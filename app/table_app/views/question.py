@@ -7,7 +7,6 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import InputError
-from moarm_core.tabular.fitted import structure_of
 from moarm_data.statistics.models.repeated import UNIT, VISIT, families
 from moarm_data.statistics.models.specification import Specification
 from moarm_data.statistics.models.syntax import quoted
@@ -45,7 +44,7 @@ class Menus:
         self.repeated: dict[str, list[str]] = {}
 
     def _columns(self) -> dict[str, Values]:
-        structure = structure_of(self.run.imputer)
+        structure = self.run.structure
         categories, found = categories_of(structure), {}
         for name in (name for name in measurements_of(structure) if name in self.frame):
             series = self.frame[name]

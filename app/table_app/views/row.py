@@ -4,10 +4,10 @@ from typing import Any
 
 import streamlit as st
 
-from moarm_core.tabular.filling.posterior import Posterior
 from moarm_data.columns.values import shown
 from moarm_data.errors import collect_warnings
 from moarm_data.meaning.summary import FILLED, LEFT
+from moarm_data.results.posterior import Posterior
 from table_app import charts, plot_data
 from table_app.runs import Run
 from table_app.words import say
@@ -27,7 +27,7 @@ def _chart(run: Run, row: plot_data.OneRow, name: Any, posterior: Posterior, key
     say(f"{name}: {summary(posterior)}")
     if label := run.table.labels.get(name):
         say(label, "small")
-    overall = plot_data.observed_shares(run.imputer, row.frame, name, posterior)
+    overall = plot_data.observed_shares(run.schema, row.frame, name, posterior)
     series = {
         "Whole column": (overall, charts.GREY),
         "This row": (posterior.probabilities, charts.BLUE),
@@ -40,7 +40,7 @@ def _row(space: Workspace, run: Run, position: int) -> plot_data.OneRow:
         return space.remember(
             "row",
             (id(run), position),
-            lambda: plot_data.OneRow(run.imputer, run.table.frame, position),
+            lambda: plot_data.OneRow(run.filling, position),
         )
 
 
@@ -89,7 +89,7 @@ def posterior_charts(run: Run, row: plot_data.OneRow) -> list[Any]:
 
 
 def show(space: Workspace, run: Run, position: int, clicked: str | None) -> None:
-    imputer, row = run.imputer, _row(space, run, position)
+    row = _row(space, run, position)
     if len(row.gap_posteriors) < 2:
         return
     st.subheader(f"Row {position + 1:,}: all its gaps", anchor=False)
@@ -107,7 +107,7 @@ def show(space: Workspace, run: Run, position: int, clicked: str | None) -> None
             (position, first, second),
             lambda: row.joint_draws([first, second]),
         )
-    known = plot_data.known_pairs(imputer, row.frame, [first, second])
+    known = plot_data.known_pairs(run.schema, row.frame, [first, second])
     with right:
         figure = charts.scatter(
             {"Other rows": (known[0], known[1], charts.GREY), "This row": (x, y, charts.BLUE)}

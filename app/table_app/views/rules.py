@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from moarm_core import Imputer, InputError, Table
-from moarm_core.tabular.fitted import meaning_before_fit
+from moarm_core.tabular.run import meaning_of
 from moarm_data.columns.panels.panel import index_names
 from moarm_data.errors import collect_warnings, counted
 from moarm_data.meaning.summary import Meaning
@@ -23,7 +23,7 @@ def _read(upload: Upload, table: Table, **said: Any) -> Meaning:
     imputer = Imputer(kinds=upload.kinds, **settings)
     key = id(table), str(imputer.get_params())
     with st.spinner("Looking for what the table means"), collect_warnings():
-        meaning = upload.meanings.pop(key, None) or meaning_before_fit(imputer, table.frame)
+        meaning = upload.meanings.pop(key, None) or meaning_of(imputer, table.frame)
     upload.meanings = dict([*upload.meanings.items(), (key, meaning)][-MOST_MEANINGS:])
     return meaning
 

@@ -6,7 +6,7 @@ from typing import Any
 import streamlit as st
 
 from moarm_core import Imputer, InputError, Table
-from moarm_core.tabular.fitted import meaning_of
+from moarm_core.tabular.run import meaning_of
 from moarm_data.errors import collect_warnings, listed
 from moarm_data.meaning.summary import Meaning
 from table_app.runs import Saved

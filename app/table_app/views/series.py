@@ -12,7 +12,7 @@ ROWS_SHOWN = 400
 
 
 def show(space: Workspace, run: Run) -> None:
-    series = space.remember("series", id(run), lambda: Series(run.imputer, run.table.frame))
+    series = space.remember("series", id(run), lambda: Series(run))
     if not series.columns or not series.units:
         return
     st.subheader("Over time", anchor=False)

@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from moarm_core import Imputer, Table
-from moarm_core.tabular.fitted import meaning_before_fit
+from moarm_core.tabular.run import meaning_of
 from moarm_data.columns.column import KINDS, LOG
 from moarm_data.columns.values import gaps_in
 from moarm_data.errors import counted
@@ -115,9 +115,7 @@ def _gap_map(outcome: Outcome) -> None:
 
 def _kinds(space: Workspace, upload: Upload, table: Table) -> None:
     def describe() -> pd.DataFrame:
-        about = meaning_before_fit(
-            Imputer(find_rules=False, group=None, time=None), table.frame
-        ).columns
+        about = meaning_of(Imputer(find_rules=False, group=None, time=None), table.frame).columns
         about["kind"] = about["kind"].mask(about["scale"] == "log", LOG)
         examples = [some_values(series) for _, series in table.frame.items()]
         return pd.DataFrame(

@@ -46,7 +46,7 @@ def _list(space: Workspace, run: Run, listing: pd.DataFrame) -> None:
     more = f" These are the first {MOST_SHOWN}." * (len(listing) > MOST_SHOWN)
     say(f"{counted(len(listing), 'cell')} to look at, the most suspect first.{more}", "lead")
     some, frame = listing[:MOST_SHOWN], run.table.frame
-    names = frame[row_names(run.imputer, frame)[:1]].iloc[some["row"] - 1]
+    names = frame[row_names(run.schema, frame)[:1]].iloc[some["row"] - 1]
     table = pd.DataFrame(
         {
             "Take out": False,

@@ -3,8 +3,8 @@
 import pandas as pd
 import streamlit as st
 
-from moarm_core.tabular.review import check
 from moarm_data.errors import listed
+from moarm_data.results import check
 from table_app import charts
 from table_app.words import say
 from table_app.workspace import current_run, workspace

@@ -6,8 +6,8 @@ import streamlit as st
 from skimage import data
 
 from moarm_core import Inpainter, block_schedule, read_face
-from moarm_core.faces.presenting import scattered_mask
 from moarm_data.columns.values import shown
+from moarm_data.photos.masks import scattered_mask
 from table_app import charts, tutorial
 from table_app.plot_data import OneRow
 from table_app.views import measure, why
@@ -55,7 +55,7 @@ def any_order() -> None:
         selection_mode="multi",
         format_func=lambda name: f"{name}: {shown(bird[name])}",
     )
-    posterior_charts(example(), OneRow(example().imputer, _bird([*revealed, "year"]), 0))
+    posterior_charts(example(), OneRow(example().filling_of(_bird([*revealed, "year"])), 0))
 
 
 def training_step() -> None:
@@ -83,7 +83,7 @@ def training_step() -> None:
 def averaging() -> None:
     imputer, row = example().imputer, _bird([FLIPPER])
     count = st.select_slider("K, the number of samples", [1, 2, 5, 10, 20, 50, 100, 200], 10)
-    table = tutorial.running_average(imputer, row, MASS, 200)[:count]
+    table = tutorial.running_average(example(), row, MASS, 200)[:count]
     figure = charts.scatter({"Samples": (table.index.to_series(), table["sample"], charts.ORANGE)})
     figure.add_scatter(
         x=table.index, y=table["average"], name="Their average so far", line={"color": charts.BLUE}

@@ -1,12 +1,12 @@
 """Why are values missing? What the assumption does to a column, and a playground."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from moarm_core import Imputer, make_gaps
-from moarm_core.tabular.fitted import schema_of
-from moarm_core.tabular.review.sensitivity import Sensitivity
 from moarm_data.columns.column import DATE
 from moarm_data.meaning.summary import FILLED
 from table_app import charts
@@ -40,7 +40,7 @@ def show() -> None:
 
 
 def sensitivity(space: Workspace, run: Run) -> None:
-    schema, has_fills = schema_of(run.imputer), (run.outcome.by_element == FILLED).any(0)
+    schema, has_fills = run.schema, (run.outcome.by_element == FILLED).any(0)
     names = [
         c.name
         for e, c in enumerate(schema.numbers)
@@ -52,8 +52,8 @@ def sensitivity(space: Workspace, run: Run) -> None:
     left, right = st.columns(2)
     name = left.selectbox("Column", names, key=space.kept("sensitive", names[0], names))
 
-    def study() -> tuple[Sensitivity, pd.Series]:
-        found = Sensitivity(run.imputer, run.table.frame, name)
+    def study() -> tuple[Any, pd.Series]:
+        found = run.sensitivity(name)
         return found, found.means(np.linspace(-4, 4, 17).tolist())
 
     found, means = space.remember("sensitivity", (id(run), name), study)

@@ -24,7 +24,7 @@ from moarm_data.storage import require_draws, write_bytes
 
 if TYPE_CHECKING:
     from moarm_core import Table
-    from moarm_core.tabular.fitted_study import FittedStudy
+    from moarm_core.tabular.analysing import FittedStudy
     from moarm_data.statistics.documents.blocks import Block
     from moarm_data.statistics.estimates import Analysis
 
@@ -64,29 +64,30 @@ def analyse(
     is_data = output and output.suffix.lower() not in DOCUMENTS and table.format_for(output)
     from moarm_cli.commands.analysing.printing import as_text, estimates
     from moarm_core import Table
-    from moarm_core.tabular.fitted import stated
-    from moarm_core.tabular.fitted_study import FittedStudy
+    from moarm_core.tabular.analysing import FittedStudy, stated
     from moarm_data.columns.panels.panel import column_of
     from moarm_data.statistics.documents.results import document, sample_of, tipping_table
-    from moarm_data.statistics.estimates import estimate
     from moarm_data.statistics.models.values import Values
-    from moarm_data.statistics.study import categories_of
     from moarm_data.statistics.tipping import tipping_point
 
     imputer, asked, tipping = learning.chosen(said), model_of.specification(), None
-    question = asked.question(
-        given := stated(imputer, table.frame)
-    )  # a slip is told before the fit
+    # A slip in a column's name, or in a level, is told before the fit.
+    given = stated(imputer, table.frame)
     if arm:
         Values(column_of(given, arm[0]), first=arm[1])
     if model_of.by and model_of.formula:
         Values(column_of(given, model_of.by), as_levels=True)
     with collect_warnings() as warnings, progress_bar() as progress:
-        study = FittedStudy.for_question(question, imputer, table.frame, progress, bool(said.group))
-        question = asked.question(study.frame, categories_of(study.imputation.structure))
-        _warn_at_once(study.treatment_warning(question))
-        study = study.completed(m, progress)
-        found = estimate(question, study.tables, study)
+        study = FittedStudy.completed(
+            asked,
+            imputer,
+            table.frame,
+            m,
+            progress,
+            keep_group=bool(said.group),
+            warn_at_once=_warn_at_once,
+        )
+        found = study.estimate(asked)
         if shifting.tipping:
             shifted = tipping_point(found, shifting.tipping, arm, shifting.shift, progress)
             tipping = shifted, shifting.tipping_term or shifted.usual_term
@@ -142,7 +143,7 @@ def describe(
     table = reading.open(source, learning.model)
     require_draws("-m", m, table.frame.size)
     from moarm_cli.commands.analysing.printing import as_text
-    from moarm_core.tabular.fitted_study import FittedStudy
+    from moarm_core.tabular.analysing import FittedStudy
     from moarm_data.statistics.descriptive.summaries import require_describable
     from moarm_data.statistics.documents.results import document
     from moarm_data.statistics.documents.sample import Sample
@@ -150,9 +151,9 @@ def describe(
 
     require_describable(table.frame, column or [], by, numbers)
     with collect_warnings() as warnings, progress_bar() as progress:
-        study = FittedStudy.for_question(None, learning.chosen(said), table.frame, progress)
-        _warn_at_once(study.treatment_warning(by) if by else [])
-        study = study.completed(m, progress)
+        study = FittedStudy.completed(
+            None, learning.chosen(said), table.frame, m, progress, by=by, warn_at_once=_warn_at_once
+        )
         lines = _summary(table, study, warnings, verbose)
     if table.weight:
         lines.append(f"Warning: The file is weighted by {table.weight!r}; these figures are not.")
@@ -164,10 +165,8 @@ def describe(
     say_written(lines, 0, [output])
 
 
-def _warn_at_once(of_treatment: list[str]) -> None:
-    """While there is time to stop."""
-    for line in of_treatment:
-        print(f"Warning: {line[:-1]}, with --leave COLUMN.", flush=True)
+def _warn_at_once(of_treatment: str) -> None:
+    print(f"Warning: {of_treatment[:-1]}, with --leave COLUMN.", flush=True)
 
 
 def _require_document(path: Path | None) -> None:
@@ -188,7 +187,9 @@ def _summary(table: "Table", study: "FittedStudy", warnings: list[str], verbose:
 
     table = replace(table, frame=table.frame.assign(**study.frame[[*study.auxiliaries]]))
     room = None if verbose else MOST_LINES
-    return summary(Run("", table, study.imputer, study.tables, warnings), room=room)
+    return summary(
+        Run("", table, study.imputer, warnings=warnings, versions=study.tables), room=room
+    )
 
 
 COMMANDS = analyse, describe

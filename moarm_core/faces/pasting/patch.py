@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from moarm_core.faces.arrays import smoothed, to_array, to_bytes, to_tensor
 from moarm_core.faces.pasting.grain import with_grain
-from moarm_core.faces.placement import Placement
+from moarm_data.photos.placement import Placement
 
 MOST_DRIFT = 1.9  # levels of 255, on average, between a fill and the sharpened photo scaled down
 

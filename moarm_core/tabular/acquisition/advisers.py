@@ -6,7 +6,6 @@ from typing import NamedTuple, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
-import pandas as pd
 import torch
 
 from moarm_core.method.information import ESTIMATORS
@@ -17,9 +16,9 @@ from moarm_core.tabular.acquisition.network import AnswerNetwork, Outputs
 from moarm_core.tabular.acquisition.training import DISCOUNT, train
 from moarm_core.tabular.filling.conditional import Conditional
 from moarm_core.tabular.filling.table_model import TableModel
-from moarm_core.tabular.fitted import Fitted, dataset_of
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, require_choice
+from moarm_data.meaning.dataset import Dataset
 from moarm_data.progress import OnProgress, silent
 
 KEPT = 8  # networks for each model, so that the next case needs no training
@@ -91,16 +90,15 @@ Adviser: TypeAlias = Greedy | Policy
 
 
 def adviser_for(
-    imputer: Fitted,
     goal: Goal,
     estimator: str | None = None,
-    data: pd.DataFrame | None = None,
+    data: Dataset | None = None,
     progress: OnProgress = silent,
 ) -> Adviser:
     estimator = ("direct" if data is None else "policy") if estimator is None else estimator
     require_choice("estimator", estimator, [*ESTIMATORS, "policy"])
     if estimator == "policy":
-        return policy_for(imputer, goal, data, progress)
+        return policy_for(goal, data, progress)
     if data is not None:
         raise InputError(
             f"The estimator {estimator!r} learns nothing from data. Leave out one of the two."
@@ -108,9 +106,7 @@ def adviser_for(
     return Greedy(goal, estimator)
 
 
-def policy_for(
-    imputer: Fitted, goal: Goal, data: pd.DataFrame | None, progress: OnProgress = silent
-) -> Policy:
+def policy_for(goal: Goal, data: Dataset | None, progress: OnProgress = silent) -> Policy:
     if not goal.askable:
         raise InputError("No column is left to ask. Name the columns that may be asked.")
     if wrapping := [column.name for column in goal.columns if column.period]:
@@ -118,7 +114,7 @@ def policy_for(
             f"{wrapping[0]!r} wraps round, which a network for one target doesn't allow for."
             " Choose another target, or fit with the kind 'number' for it."
         )
-    raw = None if data is None else dataset_of(imputer, data).rows.raw
+    raw = None if data is None else data.rows.raw
     content = raw is not None and hashlib.sha256(raw.tobytes()).digest()
     key, kept = (
         (goal.targets, goal.askable, goal.model.seed, content),

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from moarm_core.tabular.acquisition.advice import suggest
 from moarm_core.tabular.acquisition.advisers import Adviser, Policy, Scores
-from moarm_core.tabular.acquisition.answers import is_impossible, vetted
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.information import ranked, read_cases
-from moarm_core.tabular.filling.posterior import Posterior, describe
 from moarm_data.columns.cases import Row, read_strictly
 from moarm_data.columns.column import Numeric
 from moarm_data.columns.values import shown
 from moarm_data.errors import InputError, listed, warn
 from moarm_data.notebook import Bars, Histogram, Listing, card
+from moarm_data.progress import OnProgress, silent
+from moarm_data.questions.answers import is_impossible, vetted
+from moarm_data.results.posterior import Posterior
 
 SURE = "The result is sure enough."
 
@@ -41,7 +43,7 @@ class _State:
         self.posteriors = [
             Posterior(None, pd.Series(dtype=float), None)
             if applies == 0
-            else describe(cell, cell.point(point)[0, 0])
+            else cell.posterior(cell.point(point)[0, 0])
             for cell, applies in zip(self.cells, self.standing.applies[0], strict=True)
         ]
 
@@ -170,7 +172,7 @@ class Acquisition:
                 f"{name!r} costs {cost:g}, more than the budget has left. Raise the budget, or"
                 " skip it."
             )
-        doubts = vetted(self._model, raw, now.raw)
+        doubts = vetted(self._model.structure, raw, now.raw)
         for doubt in doubts:
             warn(doubt)
         self._advance(index, value, cost, raw, now.declined, " ".join(doubts))
@@ -186,6 +188,19 @@ class Acquisition:
         """Leave out a column that can't be had. That costs nothing and tells nothing."""
         (index, _), now = self._open_column(column), self._states[-1]
         self._advance(index, None, 0.0, now.raw, now.declined | (np.arange(now.raw.size) == index))
+
+    def answer_from(self, row: pd.Series, column: Any) -> None:
+        """Reveal a row's value for the column, or skip it where the row has none to use."""
+        if pd.isna(row[column]) or not self._can_take(column, row[column]):
+            self.skip(column)
+        else:
+            self.reveal(column, row[column])
+
+    def for_rows(
+        self, frame: pd.DataFrame, top: int = 3, progress: OnProgress = silent
+    ) -> pd.DataFrame:
+        """On the same terms, each row's prediction and the `top` columns to measure next."""
+        return suggest(self._adviser, self._terms, frame, top, self._point, progress)
 
     def undo(self) -> None:
         if not self._history:
@@ -252,11 +267,3 @@ class Acquisition:
                 + (f"Choose one of {listed(left)}." if len(left) else "No column is left.")
             )
         return index, name
-
-
-def play(case: Acquisition, row: pd.Series, column: Any) -> None:
-    """Answer from a row: reveal the column's value, or skip it where the row has none to use."""
-    if pd.isna(row[column]) or not case._can_take(column, row[column]):
-        case.skip(column)
-    else:
-        case.reveal(column, row[column])

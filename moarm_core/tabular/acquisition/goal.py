@@ -10,7 +10,6 @@ import pandas as pd
 
 from moarm_core.tabular.filling.conditional import Conditional
 from moarm_core.tabular.filling.table_model import TableModel
-from moarm_core.tabular.fitted import Fitted
 from moarm_data.columns.column import Category, Modelled, Numeric
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, listed, require_number
@@ -100,10 +99,6 @@ class Goal:
             first[:, gates] |= ~(on | off)[:, [target]]
         applies = np.select([on, off], [1, 0], np.nan)[:, self.targets]
         return Standing(pending & on, pending & on & first, applies)
-
-
-def goal_of(imputer: Fitted, target: Any, ask: Collection[Any] | None = None) -> Goal:
-    return Goal.of(imputer.model_, target, ask)
 
 
 class Standing(NamedTuple):

@@ -10,13 +10,13 @@ from torch import Tensor
 from moarm_core.method.information import ESTIMATORS
 from moarm_core.method.likelihoods import Cells
 from moarm_core.method.noise import Noise
-from moarm_core.tabular.acquisition.answers import vetted
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.networks.encoding import as_tensors
 from moarm_data.columns.cases import Row, as_cases
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import require_choice, warn
+from moarm_data.questions.answers import vetted
 
 
 def read_cases(model: TableModel, rows: Row, targets: Sequence[int]) -> np.ndarray:
@@ -25,7 +25,7 @@ def read_cases(model: TableModel, rows: Row, targets: Sequence[int]) -> np.ndarr
     raw = schema.read(as_cases(schema, rows, targets[0])).raw
     raw[:, targets] = np.nan
     raw = np.where(schema.encode(raw)[1], raw, np.nan)
-    for doubt in vetted(model, raw):
+    for doubt in vetted(model.structure, raw):
         warn(doubt)
     return raw
 

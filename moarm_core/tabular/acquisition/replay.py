@@ -10,9 +10,10 @@ from moarm_core.tabular.acquisition.advisers import Adviser, Greedy, Policy
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.training import train, with_a_target
 from moarm_core.tabular.filling.conditional import Conditional
-from moarm_core.tabular.fitted import Fitted, dataset_of
 from moarm_core.tabular.learning import fitting
+from moarm_core.tabular.settings import Settings
 from moarm_data.columns.column import Category, Numeric
+from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError
 from moarm_data.progress import OnProgress, Progress, silent
 from moarm_data.statistics.fixed_form import fixed_form, linear
@@ -68,11 +69,10 @@ class Comparison(NamedTuple):
 
 
 def compare(
-    imputer: Fitted, frame: pd.DataFrame, goal: Goal, progress: OnProgress = silent
+    goal: Goal, rows: Rows, settings: Settings, progress: OnProgress = silent
 ) -> Comparison:
     """On a third of the rows, or of a panel's units, with new models trained on the others."""
     model, target, column = goal.model, goal.targets[0], goal.columns[0]
-    rows = dataset_of(imputer, frame).rows
     random = np.random.default_rng(model.seed)
     units = np.unique(rows.units, return_inverse=True)[1]
     units = units if units.max(initial=0) >= FEWEST_ROWS else np.arange(len(rows))
@@ -86,7 +86,7 @@ def compare(
             f"A comparison needs a column to ask, and {FEWEST_ROWS} rows with a value for"
             f" {column.name!r}. Choose another target."
         )
-    settings = replace(imputer._settings, preset="default", mechanism="ignorable")
+    settings = replace(settings, preset="default", mechanism="ignorable")
     goal = replace(
         goal, model=fitting.train(model.structure, rows[~is_held], settings, progress)[0]
     )

@@ -1,4 +1,9 @@
-"""What a blank follow-up says of an unknown answer: no cigarettes given, so likelier no smoker."""
+"""What it says that a cell is blank.
+
+Of its own value, where high or low ones hide: its distribution is tilted. Of an unknown answer
+before it: with no cigarettes given, a smoker is less likely. Both are Bayes's rule, applied to what
+the network predicts. Training keeps the network from counting the second itself.
+"""
 
 import numpy as np
 import torch
@@ -6,10 +11,29 @@ from torch import Tensor
 
 from moarm_core.method.likelihoods import Categorical, Cells, normal_mass
 from moarm_core.tabular.filling.conditional import in_z
+from moarm_core.tabular.networks.calibration import Calibration
+from moarm_core.tabular.networks.encoding import as_tensors
 from moarm_data.columns.column import Modelled, Numeric
 from moarm_data.columns.schema import Rows
 from moarm_data.meaning.structure import Structure
 from moarm_data.rules.clause import COMPARISONS, Clause
+from moarm_data.rules.rulebook import Rulebook
+
+# Of another gap's slope. The chance of a gap levels off, and the network has seen that cell hidden.
+OF_OTHER_GAPS = 0.3
+HIDDEN_SHARE = 0.2  # of training rows, in which a deciding answer's follow-ups are all hidden
+
+
+def with_other_gaps(
+    structure: Structure, calibration: Calibration | None, rows: Rows, slopes: Tensor
+) -> Tensor:
+    """Where high values go missing, a gap says that the gaps which go with it are high too."""
+    if not calibration or slopes.any(0).sum() < 2:
+        return slopes
+    is_gap = (np.isnan(rows.raw) & structure.book.applies(rows.raw))[:, : slopes.shape[1]]
+    given = as_tensors(structure.schema, rows.without(structure.book.skipped(rows.raw)).raw)
+    pull = calibration.pull(*given, slopes * torch.from_numpy(is_gap))
+    return slopes + (OF_OTHER_GAPS * pull).clamp(-slopes.abs(), slopes.abs())
 
 
 def given_blanks(structure: Structure, cells: Cells, rows: Rows) -> Cells:
@@ -48,3 +72,34 @@ def _share(clause: Clause, column: Modelled, cells: Cells) -> Tensor:
     for ends in ranges:
         inside += normal_mass(*((float(z) - own.means) / own.scales for z in in_z(column, *ends)))
     return (1 - inside if clause.sign == "not in" else inside).clamp(0, 1)[..., 0]
+
+
+class FollowUps:
+    """Whether a follow-up was answered gives away the question before it, so training hides both.
+
+    Only a smoker's row can show cigarettes a day. A network would learn that a row without them is
+    a non-smoker's, even where the whole section was left out. So it learns a deciding answer with
+    no follow-up in sight only from rows in which they were all hidden by chance.
+    """
+
+    def __init__(self, book: Rulebook, device: torch.device) -> None:
+        follows = torch.zeros(len(book.columns), len(book.columns), dtype=torch.bool)
+        for target, clauses in reversed(book.necessary.items()):
+            for clause in clauses:
+                follows[clause.element, target] = True
+                follows[clause.element] |= follows[target]
+        follows = follows.to(device)
+        self.deciders = follows.any(1).nonzero()[:, 0]
+        self.follows = follows[self.deciders].float()
+
+    def hide(self, observed: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+        """What is left of (B, L) `observed`, and the (B, deciders) whose follow-ups went."""
+        chosen = torch.rand(len(observed), len(self.deciders), generator=generator) < HIDDEN_SHARE
+        chosen = chosen.to(observed.device)
+        return observed & (chosen.float() @ self.follows == 0), chosen
+
+    def counts(self, context: Tensor, chosen: Tensor) -> Tensor:
+        """(B, L): whether a target enters the loss."""
+        counts = torch.ones_like(context)
+        counts[:, self.deciders] = chosen | (context.float() @ self.follows.T > 0)
+        return counts

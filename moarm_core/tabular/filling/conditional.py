@@ -6,6 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import torch
 
 from moarm_core.method.hardware import LANES
@@ -16,9 +17,10 @@ from moarm_core.method.likelihoods import (
     truncate,
 )
 from moarm_core.method.noise import Noise
-from moarm_data.columns.column import SPIKE_SCALE, Modelled, Numeric
+from moarm_data.columns.column import SPIKE_SCALE, Category, Modelled, Numeric
 from moarm_data.columns.support import Support
 from moarm_data.columns.transforms import turned
+from moarm_data.results.posterior import Posterior, bins, usual_range
 
 RULED_OUT = -1e4  # as a logit
 NODES, TAIL = (torch.arange(21) + 0.5) / 21, 0.025  # the quantiles over which a mean is taken
@@ -139,6 +141,28 @@ class Conditional:
         else:
             chances = self.chances(0).astype(float)
         return chances / chances.sum(1, keepdims=True)
+
+    def posterior(self, prediction: float) -> Posterior:
+        """Of the first row and the only element, with a raw value for its prediction."""
+        (column,), (support,) = self.columns, self.supports
+        low, high, *bulk = (self.quantile(level)[0, 0] for level in (0.05, 0.95, 0.005, 0.995))
+        guess, *interval = column.values(np.array([prediction, low, high])).tolist()
+        if isinstance(column, Category):
+            chances = pd.Series(
+                self.chances(0)[0], pd.Index(column.levels, dtype=object), dtype=float
+            )
+            return Posterior(guess, chances, (interval[0], interval[1]) if column.coded else None)
+        # The bins cover the column's usual values too, so that the posterior can be seen to narrow.
+        usual = usual_range(column).clip(*(np.ravel(end)[0] for end in (support.low, support.high)))
+        edges, middles = bins(column, np.array([*bulk, *usual]))
+        chances = np.diff([0, *self.below(0, edges[1:-1, None])[:, 0], 1]).clip(0)
+        if column.period:
+            laps = (edges + lap * column.period for lap in (-1, 0, 1, 2, -2))
+            chances = sum(np.diff(self.below(0, lap[:, None])[:, 0]).clip(0) for lap in laps)
+        probabilities = pd.Series(chances, pd.Index(column.values(middles)))
+        return Posterior(
+            guess, probabilities, (interval[0], interval[1]), pd.Index(column.values(edges))
+        )
 
     def _open(self, count: int) -> list[int]:
         """Those of the first elements that some row lacks."""

@@ -13,7 +13,6 @@ import torch
 from moarm_core.method.hardware import LANES, in_passes
 from moarm_core.method.missingness import WEIGHTED_DRAWS
 from moarm_core.tabular.filling.conditional import Conditional
-from moarm_core.tabular.filling.posterior import Posterior, describe
 from moarm_core.tabular.filling.sampling import as_conditional, sample, weighted_draws
 from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.settings import Settings
@@ -26,6 +25,7 @@ from moarm_data.errors import require_count, require_number
 from moarm_data.meaning import notices
 from moarm_data.meaning.dataset import Dataset
 from moarm_data.progress import OnProgress, Progress, silent
+from moarm_data.results.posterior import Posterior
 from moarm_data.rules.mistyped import mistyped_cells
 from moarm_data.rules.projection import Guesses, project
 from moarm_data.storage import require_draws
@@ -34,20 +34,26 @@ from moarm_data.storage import require_draws
 class Filling:
     """One frame, and the ways to fill it."""
 
-    def __init__(self, model: TableModel, frame: pd.DataFrame, settings: Settings) -> None:
-        """A `frame` whose blanks mean a value has been `spelled_out` already."""
-        data = Dataset(model.structure, settings.choices, frame, stated=frame)
+    def __init__(self, model: TableModel, data: Dataset, settings: Settings) -> None:
         self.model = model
+        self.data = data
         self.schema = model.schema
         self.settings = settings
         self.rounded = settings.round_values
         self.door = data.door
-        self.frame = frame = data.wide
+        self.frame = data.wide
         self.given = data.rows
         self.verdicts = data.verdicts
         self.gaps = self.verdicts.gaps
-        self.schema.warn_of_unusable(frame, self.given, self.gaps)
-        notices.broken_rules(model.structure, self.given, frame)
+        notices.of_known_cells(data)
+
+    @classmethod
+    def of(cls, model: TableModel, stated: pd.DataFrame, settings: Settings) -> "Filling":
+        """For a frame in which the blanks that mean a value have that value already."""
+        return cls(model, Dataset(model.structure, settings.choices, stated, stated), settings)
+
+    def part(self, at: np.ndarray) -> "Filling":
+        return Filling(self.model, self.data.part(at), self.settings)
 
     @cached_property
     def trusted(self) -> Rows:
@@ -118,8 +124,8 @@ class Filling:
         values, row = self.best_values()[[position]], self.rows[[position]]
         is_open = self.wanted(values, [position])[0] & np.isnan(row.raw[0])
         return {
-            self.schema.elements[element].name: describe(
-                conditional.of(element), values[0, element]
+            self.schema.elements[element].name: conditional.of(element).posterior(
+                values[0, element]
             )
             for _, conditional in self.marginals(row)
             for element in (np.flatnonzero(is_open).tolist() if only is None else [only])

@@ -14,7 +14,7 @@ from moarm_core.method.likelihoods import Cells, GaussianMixture
 from moarm_core.method.missingness import MaskModel
 from moarm_core.method.noise import Noise
 from moarm_core.method.self_masking import tilt
-from moarm_core.tabular.filling.blanks import given_blanks
+from moarm_core.tabular.filling.blanks import given_blanks, with_other_gaps
 from moarm_core.tabular.filling.conditional import RULED_OUT, Conditional, in_z
 from moarm_core.tabular.networks.calibration import Calibration
 from moarm_core.tabular.networks.context import Context, Surroundings, residuals
@@ -25,8 +25,6 @@ from moarm_data.columns.schema import Rows
 from moarm_data.meaning.structure import Structure
 
 SURE = 0.3  # standard deviations: a row that settles a number this closely may lead it far out
-# Of another gap's slope. The chance of a gap levels off, and the network has seen that cell hidden.
-OF_OTHER_GAPS = 0.3
 GPU_WEIGHTS = 200_000  # a CPU is quicker for a network with fewer; see benchmarks/device.py
 
 
@@ -50,12 +48,6 @@ class TableModel(nn.Module):
         self.schema = schema = structure.schema
         self.book = structure.book
         self.size, self.mechanism, self.seed = size, mechanism, seed
-        self.rows: int | None = None  # that it was fitted on, if that is known
-        self.gaps: list[list[Any]] = []  # of that table: a column's position, and its verdicts
-        self.reading: dict[str, Any] = {}  # how that table's file was read
-        self.fitted_on: dict[str, Any] = {}  # its dtypes, and rates of symptoms and of blanks
-        self.is_step = False  # whether it was fitted as a step of a pipeline
-        self.holds_names = False  # as a model from before format 4 may
         self.network = Ensemble(
             [
                 TableNetwork(structure, size, generator)
@@ -110,7 +102,9 @@ class TableModel(nn.Module):
             cells = Cells(cells.numbers.where(is_censored, informed.numbers), informed.categories)
         if missing:
             if (slopes := (self.slopes if slopes is None else slopes).cpu()).any():
-                slopes = self._with_other_gaps(rows, slopes * ~is_censored)
+                slopes = with_other_gaps(
+                    self.structure, self.network.calibration, rows, slopes * ~is_censored
+                )
                 tilted = tilt(cells.numbers, slopes, *self.observed)
                 cells = Cells(tilted, cells.categories)
             cells = given_blanks(self.structure, cells, rows)
@@ -140,15 +134,6 @@ class TableModel(nn.Module):
                 weights[element] = torch.zeros(len(column.levels), 1)
                 weights[element][column.unnamed] = RULED_OUT
         return weights
-
-    def _with_other_gaps(self, rows: Rows, slopes: Tensor) -> Tensor:
-        """Where high values go missing, a gap says that the gaps which go with it are high too."""
-        if not self.network.calibration or slopes.any(0).sum() < 2:
-            return slopes
-        is_gap = (np.isnan(rows.raw) & self.book.applies(rows.raw))[:, : slopes.shape[1]]
-        weights = slopes * torch.from_numpy(is_gap)
-        pull = self.network.calibration.pull(*self.encode(rows.raw), weights)
-        return slopes + (OF_OTHER_GAPS * pull).clamp(-slopes.abs(), slopes.abs())
 
     def _described(self, rows: Rows) -> Cells:
         """The network's distributions, before they are tilted or truncated."""
@@ -195,10 +180,19 @@ class TableModel(nn.Module):
             batches.append(self.network(*(part.to(self.device) for part in batch)))
         return Cells.concatenate(batches)
 
+    def leave_out(
+        self, values: Tensor, known: Tensor, hidden: Any, context: Tensor | None = None
+    ) -> Cells:
+        """The same, as if some cells were not known: a mask of them, or any index into `known`."""
+        shown = known.clone()
+        shown[hidden] = False
+        return self.predict(values, shown, context)
+
     def pass_size(self, gaps: np.ndarray) -> int:
         """The smallest pass that gives rows with these gaps just what a whole pass would."""
         sizes = self._exact_passes if 0 < len(gaps) <= LANES else []
-        # Copies take up the last lanes. A number in a relation is read alone, and needs them all.
+        # A batch is padded to the vector width, so that a row's result doesn't depend on its
+        # position. A number in a relation is read alone, and needs the whole width for that.
         is_related = any(gaps[:, relation.elements].any() for relation in self.book.relations)
         spare = LANES if is_related else LANES / max(len(self.slopes), 1)
         return next((size for size in sizes if size >= min(len(gaps) + spare, LANES)), PASS_ROWS)
@@ -246,12 +240,6 @@ class TableModel(nn.Module):
             "members": len(self.network.members),
             "mechanism": self.mechanism,
             "seed": self.seed,
-            "rows": self.rows,
-            "gaps": self.gaps,
-            "reading": self.reading,
-            "fitted_on": self.fitted_on,
-            "is_step": self.is_step,
-            "holds_names": self.holds_names,
         }
 
     @classmethod
@@ -264,8 +252,4 @@ class TableModel(nn.Module):
         if (loadings := tensors.get("network.calibration.loadings")) is not None:
             model.network.calibration = Calibration(model.schema, loadings.shape[1])
         model.load_state_dict(tensors)
-        model.rows, model.gaps, model.reading = config["rows"], config["gaps"], config["reading"]
-        model.fitted_on = config["fitted_on"]
-        model.is_step = config["is_step"]
-        model.holds_names = config["holds_names"]
         return model.eval()

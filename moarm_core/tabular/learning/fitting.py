@@ -20,22 +20,21 @@ from moarm_core.tabular.learning.held_out import calibrate, held_out_rows
 from moarm_core.tabular.learning.loss import Training, table_loss
 from moarm_core.tabular.learning.panel_training import PanelTraining
 from moarm_core.tabular.learning.slopes import learn_slopes
-from moarm_core.tabular.learning.understanding import structure_for
 from moarm_core.tabular.networks.encoding import as_tensors
 from moarm_core.tabular.networks.linear import MOST_DENSE
 from moarm_core.tabular.networks.network import TableNetwork
 from moarm_core.tabular.networks.stack import one_of, stacked
 from moarm_core.tabular.presets import plan_for
 from moarm_core.tabular.settings import Settings, as_seed
-from moarm_data.columns.column import Passed
-from moarm_data.columns.kinds import EMPTY
-from moarm_data.columns.reading import reading_in
+from moarm_data.columns.notes import Note
 from moarm_data.columns.schema import Rows
-from moarm_data.errors import InputError, collect_warnings, counted, listed, warn
+from moarm_data.errors import collect_warnings, counted, warn
 from moarm_data.meaning import notices
 from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.outcome import Outcome
+from moarm_data.meaning.origin import Origin
 from moarm_data.meaning.panels.trial import FEW_UNITS
+from moarm_data.meaning.presence import presence_of
 from moarm_data.meaning.structure import Structure
 from moarm_data.progress import OnProgress, Progress, silent
 from moarm_data.time_limit import TimeLimit, time_limit
@@ -50,22 +49,25 @@ def fit_model(
     """The model, the frame as it sees it, and whether the clock cut its training short."""
     choose_device(settings.device, is_light=True)  # a wrong name fails before the search for rules
     with time_limit(settings.max_seconds) as limit:
-        structure = structure_for(frame, settings)
+        data = settings.understood(frame)
+        structure = data.structure
         if limit.cut_short:
             warn(
                 "There was no time to try all columns for sums, formulas and orders. Allow more"
                 " time, or give the rules that you know."
             )
-        data = Dataset(structure, settings.choices, frame)
-        structure.schema.warn_of_unusable(data.wide, data.rows, data.verdicts.gaps)
-        notices.broken_rules(structure, data.rows, data.wide)
+        notices.of_known_cells(data)
         notices.guesses(structure)
         model, cut_short = train(structure, data.rows, settings, progress)
     with collect_warnings():
         outcome = Outcome(data, _with_deciding_answers(model, data, settings))
-    model.fitted_on["outliers"] = structure.schema.outlier_shares(data.rows.raw)
-    model.gaps = [[*row] for row in outcome.table(quoting=False).itertuples()]
-    model.reading = reading_in(frame)
+    structure.origin = Origin(
+        rows=len(data.rows),
+        dtypes=[*map(str, frame.dtypes)],
+        reading=Note.READING.of(frame) | Note.LABELS.of(frame),
+        gaps=[[*row] for row in outcome.table(quoting=False).itertuples()],
+        presence=presence_of(structure, data.rows.answers),
+    )
     return model, data, cut_short
 
 
@@ -79,7 +81,7 @@ def _with_deciding_answers(
     at = np.flatnonzero(np.isin(rows.units, rows.units[is_open.any(1)]))
     if not len(at):
         return None
-    filling = Filling(model, data.wide.iloc[at], replace(settings, not_applicable="keep"))
+    filling = Filling(model, data.part(at), replace(settings, not_applicable="keep"))
     values = rows.raw.copy()
     values[at] = filling.best_values()
     wanted = np.zeros_like(gaps)
@@ -99,7 +101,6 @@ class Learner:
             plan = replace(plan, size=replace(plan.size, factored=True))
         generator = torch.Generator().manual_seed(seed)
         model = TableModel(structure, plan.size, plan.members, settings.mechanism, seed, generator)
-        model.rows = len(rows)
         panel, context, some = None, None, torch.arange(len(values))
         if rows.places and schema.has_context:
             panel = PanelTraining(
@@ -192,22 +193,9 @@ def rows_alike(rows: Rows) -> float:
 
 def training_cells(structure: Structure, rows: Rows, seed: int) -> Training:
     schema = structure.schema
-    passed = [column for column in schema.columns if isinstance(column, Passed)]
-    if not schema.elements:
-        reasons = "; ".join(f"{column.name!r}: {column.reason}" for column in passed[:5])
-        raise InputError(
-            f"No column can be modelled ({reasons}). Add data, or set a column's kind."
-        )
-    if empty := [column.name for column in passed if column.reason == EMPTY]:
-        warn(f"There is no value to learn from in {listed(empty)}: left as it is.")
+    notices.require_something_to_learn(schema, rows.raw)
     values, observed = as_tensors(schema, rows.raw)
-    for index, column in enumerate(schema.numbers):
-        if (outliers := column.is_outlier(rows.raw[:, index])).any():
-            warn(
-                f"Column {column.name!r} has {counted(int(outliers.sum()), 'value')} far from all"
-                " others: kept, but not learned from."
-            )
-            observed[:, index] &= torch.from_numpy(~outliers)
+    observed &= torch.from_numpy(~schema.outliers(rows.raw))
     asked, censoring = torch.from_numpy(structure.book.applies(rows.raw)) | observed, None
     if rows.censoring is not None:  # such a cell is learned as a draw, at first from a broad normal
         numbers = np.s_[:, : len(schema.numbers)]

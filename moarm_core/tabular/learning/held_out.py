@@ -11,7 +11,8 @@ import torch.nn.functional as F
 from scipy.optimize import minimize
 from torch import Tensor, nn
 
-from moarm_core.method.likelihoods import Cells, GaussianMixture
+from moarm_core.method.likelihoods import Cells
+from moarm_core.tabular.learning.coverage import rounding_widths, widening
 from moarm_core.tabular.learning.loss import Training
 from moarm_core.tabular.networks.calibration import NEVER, Calibration, Trust, blend_numbers
 from moarm_core.tabular.networks.factors import Factors, fit_factors
@@ -22,7 +23,6 @@ from moarm_data.meaning.structure import Structure
 FOLDS, LARGE = 5, 4000
 ENOUGH_ROWS, ENOUGH_CELLS = 40, 150  # to hold out
 LEAST_GAIN = 0.04  # nats a cell
-LEVEL = 0.9  # of the intervals that are made to hold
 # The prior of each figure of `Trust`: its centre, and its spread for a table and for one column.
 CENTRE, OF_TABLE, OF_COLUMN = (0.0, 1.0, 0.0, 0.0), (2, 1, 0.5, 0.5), (1, 0.2, 0.15, 0.15)
 CELLS = 40_000  # that the held-out rows are repeated up to, each time with other cells hidden
@@ -124,7 +124,7 @@ def fit_trust(calibration: Calibration, schema: Schema, tried: Trial, is_large: 
     own = tried.own.numbers.map(lambda part: part[:, None, rows, columns])
     mean, std = tried.linear[:, None, rows, columns]
     truth, weights = tried.truth[None, rows, columns], tried.weights[rows, columns]
-    blur = _rounding(schema, tried.truth[:, :count])[rows, columns] / 12**0.5
+    blur = rounding_widths(schema, tried.truth[:, :count])[rows, columns] / 12**0.5
     # Errors count in the smaller of the two models' usual ones.
     errors = (torch.cat([own.mean, mean]) - truth).square() * weights
     totals = torch.zeros(2, count).index_add(1, columns, errors).amin(0)
@@ -168,31 +168,3 @@ def fit_trust(calibration: Calibration, schema: Schema, tried: Trial, is_large: 
     numbers = blend_numbers(own, mean, std, Trust(*trust[:, columns]))
     trust[2:, :count] += math.log(widening(numbers, truth, 3**0.5 * blur, weights))
     return trust
-
-
-def _rounding(schema: Schema, z: Tensor) -> Tensor:
-    """The width, in z, of all that rounds to each value."""
-    widths = torch.zeros_like(z)
-    for index, column in enumerate(schema.numbers):
-        raw = column.transform.inverse(z[:, index].numpy())
-        widths[:, index] = torch.from_numpy(column.step * column.transform.derivative(raw))
-    return widths
-
-
-def widening(numbers: GaussianMixture, truth: Tensor, half: Tensor, weights: Tensor) -> float:
-    """The factor on the scales at which 90% intervals hold (1, cells) values, rounded by `half`."""
-    is_free, (low, high) = numbers.scales > 2 * SPIKE_SCALE, (-1.0, 2.0)
-    ends = torch.stack([truth - half - 1e-5, truth + half + 1e-5])
-    # A value with much of the mass, such as a spike's, is held whatever the scale.
-    counts = weights * (numbers.cdfs(ends).diff(dim=0)[0, 0] < 0.3)
-    if counts.sum() < 10:
-        return 1.0
-    # The trust was fitted to these very cells, so a few of them hold that would not otherwise.
-    level = min(LEVEL + 4 / float(counts.sum()), 0.96)
-    for _ in range(8):
-        middle = (low + high) / 2
-        scales = (numbers.scales * math.exp(middle)).where(is_free, numbers.scales)
-        below, up_to = replace(numbers, scales=scales).cdfs(ends)[:, 0]
-        inside = ((up_to > 0.05) & (below < 0.95)).float()
-        low, high = (middle, high) if counts @ (inside - level) < 0 else (low, middle)
-    return math.exp((low + high) / 2)

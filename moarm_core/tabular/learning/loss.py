@@ -12,8 +12,8 @@ from moarm_core.method.likelihoods import Cells, truncate
 from moarm_core.method.model import whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.objective import Variant, algorithm_1, draw_context
+from moarm_core.tabular.filling.blanks import FollowUps
 from moarm_core.tabular.filling.table_model import TableModel
-from moarm_core.tabular.learning.follow_ups import FollowUps
 from moarm_core.tabular.learning.panel_training import PanelTraining
 from moarm_core.tabular.learning.pattern_masking import PatternMasking
 from moarm_core.tabular.presets import Plan

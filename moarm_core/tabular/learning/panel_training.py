@@ -2,10 +2,10 @@
 
 import numpy as np
 import torch
-from scipy.special import ndtri
 from torch import Tensor, nn
 
 from moarm_core.tabular.filling.table_model import TableModel
+from moarm_core.tabular.learning.coverage import rounding_widths, widening
 from moarm_core.tabular.networks.context import residuals
 from moarm_data.columns.panels.neighbours import Reach, hide_like_gaps
 from moarm_data.columns.panels.panel import Places
@@ -75,15 +75,13 @@ class PanelTraining:
         network is surer of the first than it has any right to be of the second.
         """
         model, rows = self.model, self.held.any(1).nonzero()[:, 0]
-        if self.held.sum() < 10:
+        if not len(rows):
             return
         values, known, count = self.values[rows], self.observed[rows], len(model.slopes)
         context = self.around.of(rows.numpy())
         numbers = model.predict(values, known, context).numbers
-        truth = values[None, :, :count]
-        below, up_to = (
-            numbers.cdfs(truth + side)[0][self.held[rows, :count]] for side in (-1e-4, 1e-4)
-        )
-        # A spike holds its own value wherever in it that falls.
-        distance = np.abs(ndtri(torch.full_like(below, 0.5).clamp(below, up_to).numpy()))
-        model.widen(float(np.clip(np.quantile(distance.clip(max=6), 0.9) / ndtri(0.95), 1, 3)))
+        at = self.held[rows, :count].nonzero(as_tuple=True)
+        held = numbers.map(lambda part: part[:, None, *at])
+        half = rounding_widths(model.schema, values[:, :count])[at] / 2
+        factor = widening(held, values[at][None], half, torch.ones_like(half))
+        model.widen(float(np.clip(factor, 1, 3)))

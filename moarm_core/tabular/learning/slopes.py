@@ -27,9 +27,8 @@ def learn_slopes(
 
     def fit(index: int, side: float = 0) -> None:
         if (rows := asked[:, index]).any() and not model.schema.periods[index]:
-            others = observed[rows]
-            others[:, index] = False
-            predicted = model.predict(values[rows], others).numbers.element(index)
+            cells = model.leave_out(values[rows], observed[rows], np.s_[:, index])
+            predicted = cells.numbers.element(index)
             (low, high), gaps = model.observed[:, index], ~observed[rows, index]
             rest = torch.from_numpy(inputs[rows][:, owners != index])
             slopes[index], shares[index] = fit_slope(predicted, gaps, low, high, rest, side)

@@ -27,7 +27,7 @@ def folds_of(model: TableModel, rows: Rows, progress: OnProgress) -> list[Fold]:
     it was fitted on that new networks would know far less.
     """
     count = len(rows)
-    is_small = max(FEWEST_ROWS, (model.rows or 0) / 2) <= count <= MOST_ROWS
+    is_small = max(FEWEST_ROWS, (model.structure.origin.rows or 0) / 2) <= count <= MOST_ROWS
     if not is_small or model.schema.panel:
         return [Fold(model, np.arange(count))]
     # Copies of a row stay together, or one would vouch for the other.

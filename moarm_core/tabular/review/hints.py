@@ -1,4 +1,4 @@
-"""What the filled gaps of a table suggest, though not enough to act on."""
+"""What a model finds of why its table's values are missing."""
 
 from collections import defaultdict
 
@@ -7,8 +7,8 @@ import numpy as np
 from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.learning.slopes import learn_slopes
 from moarm_data.errors import listed
-from moarm_data.meaning.findings import Finding, Remedy, Topic
 from moarm_data.meaning.gaps.outcome import FILLED, Outcome
+from moarm_data.results.finding import Choice, Finding, Remedy, Topic
 
 LEAST_SHARE, FEWEST_GAPS = 0.1, 15  # of a column's rows
 STEEP = 1.0  # log-odds of a gap for each standard deviation
@@ -32,20 +32,14 @@ def hidden_ends(model: TableModel, raw: np.ndarray, outcome: Outcome) -> list[Fi
         f" {'low' if end == 'High' else 'high'}."
         for end, names in ends.items()
     ]
-    return [Finding(Topic.HINT, words, Remedy.SELF_MASKING) for words in sentences]
+    return [Finding(Topic.HINT, words, [Choice(Remedy.SELF_MASKING)]) for words in sentences]
 
 
-def empty_together(outcome: Outcome) -> list[Finding]:
-    """Columns that are blank as one, as a gearbox and its ratio are without one."""
-    filled, groups = outcome.cells == FILLED, defaultdict(list)
-    told = {reason.position for reason in outcome.reasons}
-    for position, rows in enumerate(filled.T):
-        if position not in told and rows.sum() >= max(FEWEST_GAPS, 2 * LEAST_SHARE * len(rows)):
-            groups[rows.tobytes()].append(position)
-    sentences = [
-        f"{listed((outcome.names[at] for at in group), 5)} are empty in the same"
-        f" {filled[:, group[0]].sum():,} rows, which may have no such thing."
-        for group in groups.values()
-        if group[1:]
-    ]
-    return [Finding(Topic.HINT, words, Remedy.LEAVE) for words in sentences]
+def slopes_found(model: TableModel, most: int) -> Finding:
+    names = [column.name for column in model.schema.numbers]
+    slopes = [pair for pair in zip(names, model.slopes.tolist(), strict=True) if pair[1]]
+    slopes.sort(key=lambda pair: -abs(pair[1]))
+    some = ", ".join(f"{name!r} {slope:+.1f}" for name, slope in slopes[: 2 * most])
+    more = f" and {len(slopes) - 2 * most} more" if len(slopes) > 2 * most else ""
+    words = f"Slopes (+: high values go missing): {some or 'none was found'}{more}."
+    return Finding(Topic.MECHANISM, words)

@@ -7,17 +7,16 @@ import numpy as np
 import pandas as pd
 
 from moarm_core.tabular.filling.conditional import Conditional
-from moarm_core.tabular.filling.posterior import bins
-from moarm_core.tabular.fitted import Fitted, dataset_of
+from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.learning.slopes import learn_slopes
+from moarm_data.meaning.dataset import Dataset
+from moarm_data.results.posterior import bins
 
 
 class Sensitivity:
     """How one numeric column would look, with its gaps filled under each assumed slope."""
 
-    def __init__(self, imputer: Fitted, frame: pd.DataFrame, name: Any) -> None:
-        model = imputer.model_
-        data = dataset_of(imputer, frame)
+    def __init__(self, model: TableModel, data: Dataset, name: Any) -> None:
         self.model, self.index = model, model.schema.number(name)
         self.column = model.schema.numbers[self.index]
         rows = data.rows

@@ -13,10 +13,10 @@ from moarm_core.tabular.networks.encoding import as_tensors
 from moarm_core.tabular.review import evidence
 from moarm_core.tabular.review.cross_fitting import folds_of
 from moarm_data.columns.column import Category, Numeric
-from moarm_data.columns.panels.pivot import Door
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import require_count
 from moarm_data.meaning import wording
+from moarm_data.meaning.dataset import Dataset
 from moarm_data.progress import OnProgress, Progress, silent
 from moarm_data.rules.rule import Rule
 
@@ -25,13 +25,13 @@ BATCH, ROUNDS = 2048, 3
 
 
 def suspects(
-    model: TableModel, frame: pd.DataFrame, top: int | None, progress: OnProgress
+    model: TableModel, data: Dataset, top: int | None, progress: OnProgress
 ) -> pd.DataFrame:
     if top is not None:
         require_count("top", top)
-    if not len(frame):
+    if not len(data.frame):
         return pd.DataFrame(columns=COLUMNS)
-    review = Review(model, frame, progress)
+    review = Review(model, data, progress)
     scores, is_suspect = review.scores.flatten(), review.is_suspect.flatten()
     count = int(is_suspect.sum()) if top is None else min(top, int(scores.isfinite().sum()))
     ranked = scores if top else scores.masked_fill(~is_suspect, -torch.inf)
@@ -42,16 +42,14 @@ def suspects(
 class Review:
     """(rows, L) `scores` of a table's cells, and which of them `is_suspect`."""
 
-    def __init__(self, model: TableModel, frame: pd.DataFrame, progress: OnProgress) -> None:
-        self.model, self.schema, self.door = model, model.schema, Door(model.structure.pivot, frame)
-        self.frame = frame = self.door.wide
-        self.given = self.schema.read(frame)
+    def __init__(self, model: TableModel, data: Dataset, progress: OnProgress) -> None:
+        self.model, self.schema, self.door = model, model.schema, data.door
+        self.frame = frame = data.wide
+        self.given = data.rows
         self.positions = self.schema.positions(frame, self.schema.elements)
         self.raw, self.folds = self.given.raw, folds_of(model, self.given, progress)
         self.z, self.usable = as_tensors(self.schema, self.raw)
-        self.trusted = self.usable.clone()
-        for index, column in enumerate(self.schema.numbers):
-            self.trusted[:, index] &= ~torch.from_numpy(column.is_outlier(self.raw[:, index]))
+        self.trusted = self.usable & ~torch.from_numpy(self.schema.outliers(self.raw))
         self.evidence = torch.full(self.z.shape, -torch.inf)
         self._weigh(torch.ones(len(self.frame), dtype=torch.bool), progress)
         self.scores = evidence.blame(self.evidence)
@@ -63,7 +61,7 @@ class Review:
         self._add_misspellings()
         # The name of a new unit is no mistake.
         measured = [not self.schema.places_rows(column) for column in self.schema.elements]
-        unusable = self.schema.unusable(frame, self.given, self.schema.gaps(frame, self.given))
+        unusable = self.schema.unusable(frame, self.given, data.verdicts.gaps)
         self.unreadable = torch.from_numpy(unusable & measured)
         self.scores[self.unreadable], self.is_suspect = 10, self.is_suspect | self.unreadable
 
@@ -114,11 +112,8 @@ class Review:
 
     def _predict(self, model: TableModel, rows: np.ndarray, hidden: list[int]) -> Cells:
         """Before truncation: how odd a known value is can't depend on what a fill may be."""
-        known = self.trusted[rows]
-        known[:, hidden] = False
-        return model.predict(
-            self.z[rows], known, None if self.context is None else self.context[rows]
-        )
+        context = None if self.context is None else self.context[rows]
+        return model.leave_out(self.z[rows], self.trusted[rows], np.s_[:, hidden], context)
 
     def _add_broken_rules(self) -> None:
         """Each breach is laid on one cell: one that is suspect anyway, or else the least likely.

@@ -6,20 +6,17 @@ import torch
 
 from moarm_core.method.information import entropy
 from moarm_core.tabular.filling.conditional import Conditional
-from moarm_core.tabular.fitted import Fitted, filling_of
+from moarm_core.tabular.filling.filling import Filling
 from moarm_data.columns.schema import Rows
 from moarm_data.progress import OnProgress, Progress, silent
 
 
-def uncertainty(
-    imputer: Fitted, frame: pd.DataFrame, progress: OnProgress = silent
-) -> pd.DataFrame:
+def uncertainty(filling: Filling, progress: OnProgress = silent) -> pd.DataFrame:
     """For each gap, from 0 (certain) to 1 (no surer than with nothing known); NaN elsewhere.
 
     This is the posterior's entropy, or its standard deviation on the column's scale, over that of
     the whole column.
     """
-    filling = filling_of(imputer, frame)
     schema, rows, spreads = filling.schema, filling.rows, np.zeros(filling.gaps.shape)
     for at, conditional in filling.marginals(rows):
         spreads[at] = _spreads(conditional)[: len(at)] * np.isnan(rows.raw[at])
@@ -33,7 +30,7 @@ def uncertainty(
     ratios = (spreads / whole.clip(1e-3)).clip(0, 1)
     table[:, schema.positions(door.wide, schema.elements)] = np.where(filling.gaps, ratios, np.nan)
     return pd.DataFrame(
-        np.where(door.copied, 0, door.gather(table, np.nan)), frame.index, frame.columns
+        np.where(door.copied, 0, door.gather(table, np.nan)), door.frame.index, door.frame.columns
     )
 
 

@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import torch
 from scipy.special import betaln, gammaln
 
@@ -19,6 +18,7 @@ from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.settings import Settings
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import collect_warnings, listed, warn
+from moarm_data.meaning.dataset import Dataset
 
 LEVEL = 0.004  # of each of the four tests, over all columns: 1 batch in 50 is more than their sum
 TAIL = 0.02  # a known cell is unlikely if it lies outside so much of its conditional
@@ -43,14 +43,13 @@ class Shares(NamedTuple):
         return self.found / self.total.clip(1)
 
 
-def usual_rates(model: TableModel, frame: pd.DataFrame, settings: Settings) -> dict[str, Any]:
+def usual_rates(model: TableModel, data: Dataset, settings: Settings) -> dict[str, Any]:
     """Of each symptom in the fitted table, from some of its rows or whole units."""
-    pivot = model.structure.pivot
-    panel, random = pivot.visits if pivot else model.schema.panel, np.random.default_rng(0)
-    units = panel.units(frame) if panel else np.arange(len(frame))
+    units = data.rows.units
+    random = np.random.default_rng(0)
     some = np.argsort(random.permutation(units.max() + 1)[units], kind="stable")[: 2 * MOST_ROWS]
     with collect_warnings():
-        filling = Filling(model, settings.choices.spelled_out(frame.iloc[np.sort(some)]), settings)
+        filling = Filling(model, data.part(np.sort(some)), settings)
     rows, tested = filling.rows, _tested(model)
     unlikely, would_be_held = _on_known_cells(model, rows, tested)
     rates = {
@@ -59,16 +58,18 @@ def usual_rates(model: TableModel, frame: pd.DataFrame, settings: Settings) -> d
         "unlikely": unlikely.rates,
         "held": np.maximum(_held(filling, tested).rates, would_be_held.rates),
     }
-    return {name: own.round(4).tolist() for name, own in rates.items()}
+    far = Shares.of(model.schema.outliers(data.rows.raw), ~np.isnan(data.rows.raw))
+    return {name: own.round(4).tolist() for name, own in (rates | {"outliers": far.rates}).items()}
 
 
 def warn_of_drift(filling: Filling, but: Any = (), filled: bool = True) -> None:
     """`but` are elements that were emptied on purpose. Without `filled`, no gap gets a value."""
     model, rows = filling.model, filling.given
-    usual = {name: np.array(rates) for name, rates in model.fitted_on["rates"].items()}
+    origin = model.structure.origin
+    usual = {name: np.array(rates) for name, rates in origin.rates.items()}
     tested, alike = _tested(model), _alike(rows)
     tested[[*but]] = False
-    seen = np.maximum((model.rows or 100) * usual["known"] * np.ones(len(tested)), 2)
+    seen = np.maximum((origin.rows or 100) * usual["known"] * np.ones(len(tested)), 2)
 
     def unusual(shares: Shares, rate: Any, weight: Any) -> np.ndarray:
         """Where too many cells have a symptom whose `rate` is as sure as from `weight` cells."""
@@ -80,12 +81,9 @@ def warn_of_drift(filling: Filling, but: Any = (), filled: bool = True) -> None:
             found[e] = chance < LEVEL / tested.sum()
         return found
 
-    (beyond, times), outliers = (
-        _beyond(model, rows, tested),
-        np.array(model.fitted_on["outliers"]),
-    )
+    beyond, times = _beyond(model, rows, tested)
     # A new value is the least or the greatest 2 times in n, and far out ever more seldom.
-    is_beyond = unusual(beyond, outliers + (2 / seen + 0.01) / times**2, seen)
+    is_beyond = unusual(beyond, usual["outliers"] + (2 / seen + 0.01) / times**2, seen)
     found = {"values of {} lie beyond the range seen": is_beyond}
     if len(rows) >= FEWEST_ROWS:
         # A column that is far off would make all the others look unlikely.
@@ -162,7 +160,7 @@ def _on_known_cells(model: TableModel, rows: Rows, tested: np.ndarray) -> tuple[
     values, known = model.encode(rows.raw)
     hidden = (folds == np.arange(FOLDS)[:, None, None]).reshape(rows.raw.shape) & known.numpy()
     hidden &= tested & ~model.structure.answers  # hiding a tick would say that it is not there
-    cells = model.predict(values, known & torch.from_numpy(~hidden), rows.context)
+    cells = model.leave_out(values, known, torch.from_numpy(hidden), rows.context)
     is_unlikely = _tails(model, cells, rows.raw, values) < TAIL
     return Shares.of(is_unlikely, hidden), Shares.of(_leaves_range(model, cells), hidden)
 

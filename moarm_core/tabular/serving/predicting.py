@@ -1,6 +1,5 @@
 """Predictions of one column, and the likelihood of whole rows."""
 
-import json
 from dataclasses import replace
 from typing import Any
 
@@ -11,12 +10,13 @@ from moarm_core.method.hardware import PASS_ROWS, in_passes
 from moarm_core.tabular.filling.filling import Filling
 from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.serving.drift import warn_of_drift
-from moarm_core.tabular.serving.dtypes import empty_column, fitted_dtypes, narrowed
 from moarm_core.tabular.settings import Settings
 from moarm_data.columns.column import POOLED, WHOLE, Category, Modelled, Numeric
+from moarm_data.columns.notes import Note
 from moarm_data.columns.scales import MOST_VALUES
 from moarm_data.columns.schema import positions_of
 from moarm_data.errors import InputError, collect_warnings
+from moarm_data.meaning.dtypes import empty_column, fitted_dtypes, narrowed
 
 MOST_STEPS = 32  # of the chain rule; a wider row's cells are taken a few at a time
 
@@ -36,12 +36,15 @@ class Prediction:
             raise InputError(f"Name the column that holds all the results, and not {target!r}.")
         (self.position,) = positions_of(frame, [target])
         own = frame.iloc[:, self.position]
-        self.dtype = fitted_dtypes(model)[str(target)] if own.isna().all() else own.dtype
+        self.dtype = fitted_dtypes(structure)[str(target)] if own.isna().all() else own.dtype
         if isinstance(own.dtype, pd.CategoricalDtype):
             self.dtype = own.dtype
-        frame = _without_notes(frame, str(target))
+        frame = frame.copy()
+        limits = Note.LIMITS.of(frame)
+        limits.pop(str(target), None)  # a cell such as "<0.5" would give the target away
+        Note.LIMITS.put(frame, limits)
         frame.isetitem(self.position, empty_column(self.dtype, frame.index))
-        self.filling = Filling(model.by_chance(), frame, settings)
+        self.filling = Filling.of(model.by_chance(), frame, settings)
 
     def values(self) -> pd.Series:
         filling = self.filling
@@ -85,6 +88,7 @@ class Prediction:
 
 
 def predict(model: TableModel, frame: pd.DataFrame, target: Any, settings: Settings) -> Any:
+    frame = settings.choices.spelled_out(frame)
     if target is not None:
         return _warned(Prediction(model, frame, target, settings)).values()
     each = _each(model, frame, model.schema.elements, settings)
@@ -94,6 +98,7 @@ def predict(model: TableModel, frame: pd.DataFrame, target: Any, settings: Setti
 def predict_proba(
     model: TableModel, frame: pd.DataFrame, target: Any, settings: Settings
 ) -> pd.DataFrame:
+    frame = settings.choices.spelled_out(frame)
     if target is not None:
         return _warned(Prediction(model, frame, target, settings)).chances()
     each = _each(model, frame, [c for c in model.schema.elements if len(_levels(c))], settings)
@@ -109,7 +114,7 @@ def _warned(prediction: Prediction) -> Prediction:
 def _each(
     model: TableModel, frame: pd.DataFrame, columns: list[Modelled], settings: Settings
 ) -> dict[Any, Prediction]:
-    warn_of_drift(Filling(model, frame, settings), filled=False)
+    warn_of_drift(Filling.of(model, frame, settings), filled=False)
     names = {model.structure.long_name(column.name) for column in columns}
     with collect_warnings():
         return {
@@ -127,15 +132,6 @@ def _levels(column: Modelled) -> pd.Index:
     if column.kind == WHOLE and not column.levels and high - low < MOST_VALUES:
         levels = np.arange(np.round(low), np.round(high) + 1)
     return pd.Index(levels if (levels % 1).any() else levels.astype(np.int64))
-
-
-def _without_notes(frame: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A copy that has forgotten one column's limits, such as "<0.5"."""
-    frame = frame.copy()
-    if isinstance(noted := frame.attrs.get("limits"), str):
-        kept = {key: own for key, own in json.loads(noted).items() if key != name}
-        frame.attrs = frame.attrs | {"limits": json.dumps(kept)}
-    return frame
 
 
 def log_likelihoods(filling: Filling) -> pd.Series:

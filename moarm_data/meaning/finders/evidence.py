@@ -13,7 +13,7 @@ from moarm_data.rules.forms.equation import MISTYPED
 from moarm_data.rules.rule import Rule
 from moarm_data.rules.tokens import spell_name
 
-FEWEST_ROWS = 12
+FEWEST_ROWS = 12  # from which any finder concludes anything
 SEARCH_SHARE = 0.4  # of a time limit, after which the searches through pairs of numbers stop
 LEAST_EVIDENCE, RARE_EVIDENCE = 25, 10  # nats against a rule's holding by chance
 

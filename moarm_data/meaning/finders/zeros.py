@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from moarm_data.columns.column import Category, Modelled
-from moarm_data.meaning.finders.evidence import Evidence
+from moarm_data.meaning.finders.evidence import FEWEST_ROWS, Evidence
 from moarm_data.rules.clause import Clause
 from moarm_data.rules.forms.lookup import If
 
-MOST_LEVELS, FEWEST_ROWS, SAMPLE_ROWS = 20, 20, 5000
+MOST_LEVELS, SAMPLE_ROWS = 20, 5000
 
 
 def find_zeros(table: Evidence) -> Iterator[str]:

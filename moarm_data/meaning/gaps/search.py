@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.special import xlogy
 
 from moarm_data.columns.column import CATEGORY, DATE, NUMBER, WHOLE, Category, Modelled
+from moarm_data.columns.dates import could_be_years
 from moarm_data.columns.schema import Schema
 from moarm_data.meaning.finders.evidence import roundest
 from moarm_data.meaning.gaps.sharpness import failing, is_sharp
@@ -156,7 +157,7 @@ class GapSearch:
 def are_years(column: Modelled, values: np.ndarray) -> bool:
     if isinstance(column, Category):
         values = np.array(column.levels if column.coded else [0], dtype=float)
-    return column.kind != NUMBER and bool(np.nanmin(values) > 1700 and np.nanmax(values) < 2100)
+    return column.kind != NUMBER and could_be_years(values)
 
 
 def _clock(column: Modelled, values: np.ndarray, schema: Schema) -> int:

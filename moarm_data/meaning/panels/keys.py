@@ -11,6 +11,7 @@ import pandas as pd
 
 from moarm_data.columns.censoring import limits_in
 from moarm_data.columns.column import WHOLE, Numeric, Passed
+from moarm_data.columns.dates import could_be_years
 from moarm_data.columns.kinds import NAMES
 from moarm_data.columns.panels.panel import Panel, column_of, index_names, joint_codes
 from moarm_data.columns.panels.times import CLOCK, DATE, NUMBER, YEAR
@@ -31,7 +32,7 @@ class Timing:
         self.codes = pd.factorize(self.values, sort=True)[0]
         self.timed = self.codes >= 0
         self.is_alone = self.ties(np.zeros(len(frame), dtype=int)) <= MOST_TIES
-        is_year = first is not None and (YEAR in first.parts or _are_years(first.values))
+        is_year = first is not None and (YEAR in first.parts or could_be_years(first.values))
         self.is_clock = panel.is_date or is_year  # and no mere number
         self.is_even = first is None or first.is_even
 
@@ -210,7 +211,3 @@ def are_crossed(first: np.ndarray, second: np.ndarray) -> bool:
     pairs = [(counts * (counts - 1.0)).sum() / 2 for counts in (own, other, both)]
     expected = pairs[0] * pairs[1] / max(len(first) * (len(first) - 1) / 2, 1)
     return len(both) >= (1 - MOST_TIES) * len(first) and expected > 8 and pairs[2] < 0.2 * expected
-
-
-def _are_years(values: np.ndarray) -> bool:
-    return bool(values[0] > 1500 and values[-1] < 2200)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from moarm_data.columns.clocks import DAY
+from moarm_data.columns.dates import FIRST_YEAR, LAST_YEAR
 from moarm_data.columns.kinds import date_spelling
 from moarm_data.columns.panels.panel import Panel, column_of
 from moarm_data.columns.panels.times import (
@@ -29,15 +30,25 @@ from moarm_data.columns.values import content, gaps_of
 from moarm_data.errors import InputError, listed
 
 NEAR = 4  # the parts of one time stand within so many columns of each other
-# The range of each field, and what its least and greatest value must reach to be found unasked.
+
+
+class Field(NamedTuple):
+    """The range of a part of a time, and how far a column must reach to be taken for it unasked."""
+
+    low: int
+    high: int
+    starts_by: int
+    reaches: int
+
+
 RANGES = {
-    YEAR: (1500, 2200, 2200, 1500),
-    QUARTER: (1, 4, 1, 4),
-    MONTH: (1, 12, 11, 2),
-    WEEK: (1, 53, 10, 40),
-    DAYS: (1, 366, 200, 28),
-    HOURS: (0, 24, 9, 16),
-    MINUTES: (0, 59, 0, 30),
+    YEAR: Field(FIRST_YEAR, LAST_YEAR, starts_by=LAST_YEAR, reaches=FIRST_YEAR),
+    QUARTER: Field(1, 4, starts_by=1, reaches=4),
+    MONTH: Field(1, 12, starts_by=11, reaches=2),
+    WEEK: Field(1, 53, starts_by=10, reaches=40),
+    DAYS: Field(1, 366, starts_by=200, reaches=28),
+    HOURS: Field(0, 24, starts_by=9, reaches=16),
+    MINUTES: Field(0, 59, starts_by=0, reaches=30),
 }
 
 

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from moarm_data.columns.doubtful_codes import require_settled
 from moarm_data.columns.panels.panel import column_of
 from moarm_data.columns.values import as_numbers, level_key
 from moarm_data.errors import InputError, require_choice
 from moarm_data.statistics.models.repeated import families
 from moarm_data.statistics.models.values import Values
-from moarm_data.statistics.study import Study, categories_of, measurements_of
+from moarm_data.statistics.study import Study, categories_of, measurements_of, require_settled
 
 FEW_VALUES, MOST_SHOWN, SKEWED = 5, 20, 1.0
 FORMS = ("auto", "mean", "median")

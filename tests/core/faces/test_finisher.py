@@ -7,9 +7,9 @@ import torch.nn.functional as F
 from PIL import Image
 
 from moarm_core import Inpainter, InputError, checkpoint
-from moarm_core.faces.masks import region_mask
 from moarm_core.faces.network import Architecture, UNet, pack_network
 from moarm_core.shipped import shipped
+from moarm_data.photos.masks import region_mask
 from training import finisher
 from training.contexts import sketched_holes
 from training.critic import Critic, contest, texture_distance

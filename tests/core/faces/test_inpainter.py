@@ -6,12 +6,12 @@ from skimage.restoration import inpaint_biharmonic
 
 from benchmarks.faces import paired_distance
 from moarm_core import Inpainter, InputError
-from moarm_core.faces.masks import region_mask, scattered_mask
 from moarm_core.faces.network import Activation, Architecture, UNet, load_network, to_values
 from moarm_core.faces.orders import ORDERS, spread_priority
 from moarm_core.method import equal_blocks
 from moarm_core.method.noise import Noise
 from moarm_core.shipped import shipped
+from moarm_data.photos.masks import region_mask, scattered_mask
 
 
 def test_results_fill_the_mask_only_and_never_look_under_it(inpainter, image):

@@ -15,7 +15,7 @@ from skimage import data
 
 from moarm_cli.main import main
 from moarm_core import InputError, read_face
-from moarm_core.faces.images import open_image, read_mask
+from moarm_data.photos.images import open_image, read_mask
 
 PHOTO = Image.fromarray(data.astronaut()[:300, 70:400])
 EYES, USUAL_PLACES = (133.5 + 101.5j, 177 + 104j), (23.5 + 31j, 40 + 31j)

@@ -12,10 +12,10 @@ from skimage import data
 
 from benchmarks.sharpening import drift
 from moarm_core import checkpoint, read_face
-from moarm_core.faces.masks import region_mask, scattered_mask
 from moarm_core.faces.pasting.grain import with_grain
 from moarm_core.faces.pasting.sharpener import DRIFT, doubled, halved, held, load_sharpener
 from moarm_core.shipped import shipped
+from moarm_data.photos.masks import region_mask, scattered_mask
 from training import sharpener
 
 PHOTO = Image.fromarray(data.astronaut()[:260, 100:360])

@@ -6,7 +6,7 @@ from pandas.testing import assert_series_equal
 
 from moarm_core import Imputer, InputError, make_gaps
 from moarm_core.tabular.acquisition.advisers import Greedy
-from moarm_core.tabular.acquisition.goal import goal_of
+from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.replay import Replay
 
 FLIPPER, BILL = "flipper length (mm)", "bill length (mm)"
@@ -154,7 +154,7 @@ def test_errors_say_what_would_work(brief, penguins):
 @pytest.mark.slow
 def test_suggestions_beat_random_order(penguins, penguin_imputer):
     raw = penguin_imputer.model_.schema.read(penguins.dropna()[:100]).raw
-    replay = Replay(Greedy(goal_of(penguin_imputer, "species"), "direct"), raw)
+    replay = Replay(Greedy(Goal.of(penguin_imputer.model_, "species"), "direct"), raw)
     suggested, random = replay.curve(2), replay.random_curve(2)
     assert suggested[0] == pytest.approx(random[0])
     assert suggested[2] < random[2] / 2

@@ -13,12 +13,12 @@ from browser import chromium, visit
 from known import COVARIANCE, gaussian_frame
 from playwright.sync_api import expect
 
-from moarm_core import Imputer, InputError, read_table
+from moarm_core import Imputer, InputError, Table, read_table
 from moarm_core.tabular.acquisition import training
 from moarm_core.tabular.acquisition.advisers import adviser_for
-from moarm_core.tabular.acquisition.case import play
-from moarm_core.tabular.acquisition.goal import goal_of
-from moarm_core.tabular.acquisition.replay import Replay, compare
+from moarm_core.tabular.acquisition.goal import Goal
+from moarm_core.tabular.acquisition.replay import Replay
+from moarm_core.tabular.run import Run
 from moarm_data.statistics.fixed_form import fixed_form, linear
 
 ITEMS = ["q1", "q2", "q3", "q4"]
@@ -64,7 +64,7 @@ def survey():
     """Policies train briefly here, and the imputer keeps each for the next test."""
     frame, plan_for = DATA.copy(), training.plan_for
     labels = [["smokes", None, "Do you smoke?"], ["smokes", "yes", "I do"], ["gone", None, "?"]]
-    frame.attrs["labels"] = json.dumps(labels)
+    frame.attrs["labels"] = json.dumps({"labels": labels})
     imputer = Imputer("fast", rules=RULES, find_rules=False, not_applicable="keep").fit(frame)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
@@ -79,7 +79,7 @@ def played(case, row):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         while (name := case.suggestion) is not None:
-            play(case, row, name)
+            case.answer_from(row, name)
     return [step.column for step in case.history]
 
 
@@ -141,7 +141,7 @@ def test_answers_that_cannot_be_right_are_refused(survey):
         with pytest.raises(InputError, match=f"'q1' can't be {answer}: .* from 1 to 6"):
             case.reveal("q1", answer)
     assert not case.history
-    play(case, pd.Series({"q1": 99}), "q1")
+    case.answer_from(pd.Series({"q1": 99}), "q1")
     assert case.history[0].value is None
     for age in (400, -1):
         with pytest.raises(InputError, match=f"'age' can't be {age}"):
@@ -187,7 +187,9 @@ def test_a_policy_looks_ahead(survey, brief):
 @pytest.mark.parametrize("data", [gaussian_frame(3000), None])
 @pytest.mark.slow
 def test_a_policy_meets_the_closed_form(survey, gaussian_imputer, data):
-    adviser = adviser_for(gaussian_imputer, goal_of(gaussian_imputer, "a"), "policy", data)
+    adviser = adviser_for(
+        Goal.of(gaussian_imputer.model_, "a"), "policy", gaussian_imputer._dataset(data)
+    )
     raw = gaussian_imputer.model_.schema.read(gaussian_frame(9000)[-3000:]).raw
     left = 1 - COVARIANCE["a"]["b"] ** 2 / COVARIANCE["a"]["a"] / COVARIANCE["b"]["b"]
     errors = Replay(adviser, raw).curve(1)
@@ -208,11 +210,11 @@ def test_a_comparison_is_on_rows_that_were_not_trained_on(survey, brief):
     """Noise can be learned by heart, but not foretold."""
     noise = pd.DataFrame(np.random.default_rng(0).normal(size=(150, 4)), columns=[*"abcy"])
     imputer = Imputer().fit(noise)
-    found = compare(imputer, noise, goal_of(imputer, "y"))
+    found = Run("", Table(noise), imputer).replay(Goal.of(imputer.model_, "y"))
     assert found.rows == 50
     assert (found.errors.iloc[-1] > 0.95 * found.errors.iloc[0]).all()
     with pytest.raises(InputError, match="30 rows"):
-        compare(imputer, noise[:20], goal_of(imputer, "y"))
+        Run("", Table(noise[:20]), imputer).replay(Goal.of(imputer.model_, "y"))
 
 
 @pytest.mark.slow

@@ -11,9 +11,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from moarm_core import Imputer, InputError, make_gaps
-from moarm_core.tabular.review.check import BETTER, NO_BETTER
 from moarm_core.tabular.review.uncertainty import uncertainty
 from moarm_data.columns.values import gaps_in
+from moarm_data.results.check import BETTER, NO_BETTER
 
 
 @parametrize_with_checks([Imputer()])
@@ -173,7 +173,7 @@ def test_the_check_tells_a_predictable_column_from_noise():
 @pytest.mark.slow
 def test_uncertainty_is_the_share_of_spread_that_is_left(gaussian_imputer):
     row = pd.DataFrame({"a": [np.nan], "b": 0.5, "c": np.nan, "noise": np.nan})
-    doubt = uncertainty(gaussian_imputer, row).iloc[0]
+    doubt = uncertainty(gaussian_imputer._filling(row)).iloc[0]
     assert doubt.tolist() == pytest.approx([0.6, np.nan, 0.95, 1], abs=0.06, nan_ok=True)
 
 

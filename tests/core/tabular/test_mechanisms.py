@@ -135,7 +135,7 @@ def test_the_papers_network_takes_the_mask_model(brief, penguins):
 
 @pytest.mark.slow
 def test_sensitivity_passes_through_the_true_mean(fitted):
-    study = Sensitivity(fitted["ignorable"], HOLED, "a")
+    study = Sensitivity(fitted["ignorable"].model_, fitted["ignorable"]._dataset(HOLED), "a")
     means = study.means([-1, 0, study.learned])
     assert means.is_monotonic_increasing
     assert means.iloc[2] == pytest.approx(TRUTH["a"].mean(), abs=0.04)

@@ -15,10 +15,10 @@ from sklearn.pipeline import make_pipeline
 
 from moarm_core import Imputer, InputError, Table, analyse, make_gaps, read_table
 from moarm_core.shipped import shipped
-from moarm_core.tabular.review.check import coverage
 from moarm_core.tabular.serving.drift import _at_least
 from moarm_data.columns import few_rows
 from moarm_data.errors import collect_warnings
+from moarm_data.results.check import coverage
 
 MASS = "body mass (g)"
 

@@ -144,7 +144,7 @@ def test_no_slip_makes_a_value_out_of_zero():
 def test_the_report_keeps_text_as_text_and_loads_nothing(brief, penguins):
     frame = penguins.rename(columns={"sex": MARKUP}).replace("Dream", MARKUP)
     imputer = Imputer(rules=[f"year only if `{MARKUP}` = male"], not_applicable="keep").fit(frame)
-    page = Run.filling(MARKUP, Table(frame), imputer).report(MARKUP).decode()
+    page = Run(MARKUP, Table(frame), imputer).report(MARKUP).decode()
     assert page.count("&lt;script&gt;alert(1)&lt;/script&gt;{{7*7}}") > 8
     assert "<script" not in page
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
@@ -153,7 +153,7 @@ def test_the_report_keeps_text_as_text_and_loads_nothing(brief, penguins):
 
 def test_a_report_says_first_what_the_command_warns_of(brief, penguins):
     imputer = Imputer(rules=["year <= 2008"]).fit(penguins)
-    run = Run.filling("birds", Table(penguins), imputer, warnings=["An earlier warning."])
+    run = Run("birds", Table(penguins), imputer, warnings=["An earlier warning."])
     opening = run.report("moarm").decode().split("<h2>")[0]
     assert "An earlier warning." in opening
     assert "is broken in" in opening

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 from benchmarks.series import smooth_series
 from moarm_core import Imputer, Table, make_gaps, read_table
-from moarm_core.tabular.fitted import meaning_before_fit
+from moarm_core.tabular.run import meaning_of
 from moarm_data.meaning.understanding import understand
 
 AUTO = {"group": "auto", "time": "auto"}
@@ -230,7 +230,7 @@ def test_absent_days_are_counted_and_can_be_added(moarm, output):
 
 
 def absent(frame):
-    meaning = meaning_before_fit(Imputer(**AUTO), frame)
+    meaning = meaning_of(Imputer(**AUTO), frame)
     longer = meaning.with_absent_rows(Table(frame))
     return None if longer.added is None else longer.frame[longer.added]
 

@@ -14,7 +14,7 @@ from scipy import stats
 
 from moarm_core import Imputer, InputError, Table, analyse, read_table
 from moarm_core.shipped import shipped
-from moarm_core.tabular.review.sensitivity import Sensitivity
+from moarm_core.tabular.run import Run
 from moarm_data.statistics.descriptive.little import little
 from moarm_data.statistics.documents.blocks import INDENT, p_value
 from moarm_data.statistics.documents.results import results, sample_of
@@ -223,6 +223,6 @@ def test_the_weight_of_an_spss_file_is_offered(moarm, trial):
 def test_no_end_bar_of_the_sensitivity_histogram_hides_a_tail(brief, slope):
     amounts = np.random.default_rng(0).standard_t(3, 400)
     frame = pd.DataFrame({"x": np.sin(np.arange(400)), "y": amounts}).assign(y=lambda f: f.y[::2])
-    shares = Sensitivity(Imputer().fit(frame), frame, "y").distribution(slope)
+    shares = Run("", Table(frame), Imputer().fit(frame)).sensitivity("y").distribution(slope)
     assert shares.index.max() > 0.9 * frame["y"].max()
     assert shares.sum(axis=1).iloc[[0, -1]].max() < 0.02

@@ -12,15 +12,15 @@ from jinja2 import Environment, StrictUndefined
 from torch import Tensor
 
 from moarm_core.tabular.acquisition.advisers import Policy
-from moarm_core.tabular.acquisition.answers import plausible
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.network import DAMPING, AnswerNetwork, scale_floor
-from moarm_core.tabular.acquisition.questionnaire.rules import limits, when
-from moarm_core.tabular.acquisition.questionnaire.wording import Wording
 from moarm_core.tabular.acquisition.training import DISCOUNT
 from moarm_data.columns.clocks import DAY
 from moarm_data.columns.column import DATE, Numeric
 from moarm_data.columns.rounding import rounded_outward
+from moarm_data.questions.answers import plausible
+from moarm_data.questions.limits import limits, when
+from moarm_data.questions.wording import Wording
 
 PROBABILITY = 0.95
 
@@ -63,12 +63,12 @@ def _column(policy: Policy, terms: Terms, wording: Wording, element: int) -> dic
     own |= {
         "name": str(column.name),
         "label": wording.questions.get(element, str(column.name)),
-        "options": wording.options(goal.model, element),
-        "limits": limits(goal.model, element, is_asked),
+        "options": wording.options(goal.model.structure, element),
+        "limits": limits(goal.model.structure, element, is_asked),
         "margin": column.margin if isinstance(column, Numeric) else 1e-6,
     }
     if isinstance(column, Numeric):
-        column = _with_round_ends(column) if goal.model.holds_names else column
+        column = _with_round_ends(column) if goal.model.structure.origin.holds_names else column
         own["number"] = _number(column, is_asked) | {"width": terms.widths.get(element)}
     if is_asked:
         rows = slice(*knots.starts[element : element + 2])

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from PIL import Image
 
+SIDE = 64  # of the aligned picture that the model sees
+
 
 @dataclass(frozen=True)
 class Placement:

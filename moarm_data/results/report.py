@@ -3,36 +3,49 @@
 import base64
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, StrictUndefined
 from PIL import Image
 
-from moarm_core import __version__
-from moarm_core.tabular.filling.posterior import bins
-from moarm_core.tabular.fitted import door_of
-from moarm_core.tabular.review.check import verdict_in_words
 from moarm_data.columns.column import Category, Modelled
+from moarm_data.columns.panels.pivot import Door
 from moarm_data.columns.rounding import round_knots
 from moarm_data.columns.values import gaps_of, shown
 from moarm_data.errors import counted, listed
-from moarm_data.meaning.findings import Topic
-from moarm_data.meaning.summary import FILLED
+from moarm_data.files.table import Table
+from moarm_data.meaning.summary import FILLED, Meaning, Outcome
 from moarm_data.meaning.wording import readable
-
-if TYPE_CHECKING:
-    from moarm_core.tabular.run import Run
+from moarm_data.results.check import verdict_in_words
+from moarm_data.results.finding import WARNINGS, Finding, Topic
+from moarm_data.results.posterior import bins
 
 MOST_SUSPECTS, BANDS, BARS, LEVELS = 200, 500, 20, 6
 COLOURS = (232, 234, 237), (230, 159, 0), (86, 180, 233), (170, 68, 153)  # known, and by verdict
 
 
-def report(run: "Run", checked: pd.DataFrame, suspects: pd.DataFrame, command: str) -> bytes:
-    table, imputer, filled, outcome = run.table, run.imputer, run.filled, run.outcome
-    frame, schema = table.frame, imputer.model_.schema
-    counts, verdicts, wide = outcome.table(), outcome.by_element, door_of(imputer, filled).wide
+def report(
+    table: Table,
+    filled: pd.DataFrame,
+    meaning: Meaning,
+    outcome: Outcome,
+    findings: list[Finding],
+    checked: pd.DataFrame,
+    suspects: pd.DataFrame,
+    about: dict[str, Any],
+) -> bytes:
+    """`about` the run: its name, version, mechanism and command, and whether the check refitted."""
+
+    def words_on(*topics: Topic) -> list[str]:
+        return [finding.words for finding in findings if finding.topic in topics]
+
+    structure = meaning.data.structure
+    schema = structure.schema
+    counts = outcome.table()
+    verdicts = outcome.by_element
+    wide = Door(structure.pivot, filled).wide
     positions = schema.positions(wide, schema.elements)
     comparisons = [
         _known_and_filled(schema.elements[e], wide.iloc[:, positions[e]], verdicts[:, e])
@@ -48,28 +61,26 @@ def report(run: "Run", checked: pd.DataFrame, suspects: pd.DataFrame, command: s
     )
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     return template.render(
-        name=run.name,
-        version=__version__,
+        about,
         table=table,
-        meaning=run.meaning,
+        meaning=meaning,
         outcome=outcome,
-        mechanism=imputer.model_.mechanism,
-        cautions=[finding.words for finding in run.findings if finding.topic != Topic.READING],
+        cautions=words_on(*WARNINGS, Topic.HINT),
+        reading=words_on(Topic.FILE, Topic.KINDS, Topic.PASSED),
+        placing=words_on(Topic.PLACING),
         strips=[
             {"name": outcome.names[at], "picture": _strip(outcome.cells[:, at]), **row}
             for at, row in zip(counts.index, counts.to_dict("records"), strict=True)
         ],
         trust=verdict_in_words(checked),
         checked=checked.to_dict("records"),
-        refitted=run.trained_here,
         replaced=[
             (row + 1, outcome.names[at], shown(old), shown(filled.iat[row, at]))
             for (row, at), old in sorted(table.emptied.items())
         ],
         comparisons=comparisons,
-        suspects=readable(suspects[:MOST_SUSPECTS], frame).to_dict("records"),
+        suspects=readable(suspects[:MOST_SUSPECTS], table.frame).to_dict("records"),
         suspect_count=len(suspects),
-        command=command,
     ).encode(errors="replace")  # a file's name may be in no encoding
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from moarm_core.tabular.filling.table_model import TableModel
 from moarm_data.columns.column import WHOLE, Numeric
 from moarm_data.errors import InputError, counted
+from moarm_data.meaning.structure import Structure
 from moarm_data.rules.clause import spell_value
 
 
@@ -37,12 +37,12 @@ def is_impossible(column: Numeric, raw: np.ndarray) -> np.ndarray:
     return (raw < low - column.margin) | (raw > high + column.margin) | is_off_steps
 
 
-def vetted(model: TableModel, raw: np.ndarray, before: np.ndarray | None = None) -> list[str]:
+def vetted(structure: Structure, raw: np.ndarray, before: np.ndarray | None = None) -> list[str]:
     """The doubts that are new since `before`. An impossible answer is an error."""
     before = np.full(raw.shape, np.nan) if before is None else before
-    for element, column in enumerate(model.schema.numbers):
+    for element, column in enumerate(structure.schema.numbers):
         if (
-            not model.schema.places_rows(column)
+            not structure.schema.places_rows(column)
             and (rows := is_impossible(column, raw[:, element])).any()
         ):
             value, least, most = (
@@ -55,7 +55,7 @@ def vetted(model: TableModel, raw: np.ndarray, before: np.ndarray | None = None)
                 " Correct the answer, or leave it out."
             )
     doubts = []
-    for rule in model.structure.rules:
+    for rule in structure.rules:
         parts = [part for part in rule.constraints if part.within is None]
         # Whether a cell is empty is not known of one that nobody has asked for yet.
         parts = [part for part in parts if not any(c.reads_blank for c in part.clauses)]

@@ -1,6 +1,5 @@
 """How questions and answers are put: by a file's labels, or by a small table of wordings."""
 
-import json
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -9,20 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.filling.table_model import TableModel
 from moarm_data.columns.cases import read_strictly
 from moarm_data.columns.column import POOLED, Category
 from moarm_data.columns.containers import as_frame
+from moarm_data.columns.notes import Note
 from moarm_data.columns.values import shown
 from moarm_data.errors import InputError, listed
+from moarm_data.meaning.structure import Structure
 
 Label = tuple[Any, Any, Any]  # a column, one of its values or None, and the wording
-
-
-def keep_labels(model: TableModel, frame: pd.DataFrame) -> None:
-    """Those of the frame's file stay with the model, and are saved with it."""
-    if labels := _labels_of(frame):
-        model.reading = model.reading | {"labels": labels}
 
 
 @dataclass
@@ -31,25 +25,26 @@ class Wording:
     answers: dict[int, dict[float, str]] = field(default_factory=dict)  # by raw value, in order
 
     @classmethod
-    def of(cls, model: TableModel, data: pd.DataFrame | None, given: Any) -> "Wording":
+    def of(cls, structure: Structure, data: pd.DataFrame | None, given: Any) -> "Wording":
         """What is `given` comes before the labels of `data`, and those before the model's."""
         wording = cls()
-        for label in [*model.reading.get("labels", []), *_labels_of(data)]:
+        noted = {} if data is None else Note.LABELS.of(data)
+        for label in [*structure.origin.reading.get("labels", []), *noted.get("labels", [])]:
             with suppress(InputError):  # a file also labels what was not modelled
-                wording._add(model, *label)
-        names = {str(column.name) for column in model.schema.columns}
-        modelled = {str(column.name) for column in model.schema.elements}
+                wording._add(structure, *label)
+        names = {str(column.name) for column in structure.schema.columns}
+        modelled = {str(column.name) for column in structure.schema.elements}
         for label in _given(given):
             if str(label[0]) not in names - modelled:
-                wording._add(model, *label)
+                wording._add(structure, *label)
         return wording
 
-    def _add(self, model: TableModel, name: Any, value: Any, text: Any) -> None:
-        element, text = model.schema.element(name), shown(text).strip()
+    def _add(self, structure: Structure, name: Any, value: Any, text: Any) -> None:
+        element, text = structure.schema.element(name), shown(text).strip()
         if text and not shown(value).strip():
             self.questions[element] = text
         elif text:
-            column = model.schema.elements[element]
+            column = structure.schema.elements[element]
             (raw,) = read_strictly(column, pd.Series([value], dtype=object))
             # The wording of a rare level would give that level away.
             is_rare = isinstance(column, Category) and raw == column.pool and value != POOLED
@@ -58,9 +53,9 @@ class Wording:
                 own.pop(raw, None)
                 own[float(raw)] = text
 
-    def options(self, model: TableModel, element: int) -> list[dict[str, Any]]:
+    def options(self, structure: Structure, element: int) -> list[dict[str, Any]]:
         """A column's levels, if it has any. Categories stand in the order of their wordings."""
-        column, own = model.schema.elements[element], self.answers.get(element, {})
+        column, own = structure.schema.elements[element], self.answers.get(element, {})
         raws = column.support().values.tolist() if column.levels else []
         if isinstance(column, Category) and not column.coded:
             raws = [*own, *(raw for raw in raws if raw not in own)]
@@ -75,11 +70,6 @@ class Wording:
             }
             for raw, value in zip(raws, values, strict=True)
         ]
-
-
-def _labels_of(frame: pd.DataFrame | None) -> list[Label]:
-    noted = None if frame is None else frame.attrs.get("labels")
-    return json.loads(noted) if isinstance(noted, str) else []
 
 
 def _given(given: Any) -> Iterable[Label]:

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from moarm_core.tabular.filling.table_model import TableModel
+from moarm_data.meaning.structure import Structure
 
 
-def presence_of(model: TableModel, raw: np.ndarray) -> list[list[Any]]:
+def presence_of(structure: Structure, raw: np.ndarray) -> list[list[Any]]:
     """Each such element, its leader, and its chance of a blank where that is known, and blank."""
-    if not (elements := _left_whole(model)):
-        return []
-    is_blank, applies = np.isnan(raw), model.book.applies(raw)
+    elements = structure.left_whole
+    is_blank, applies = np.isnan(raw), structure.book.applies(raw)
     tree = []
     for count, element in enumerate(elements):
         blanks = is_blank[applies[:, element]]
@@ -31,14 +30,10 @@ def presence_of(model: TableModel, raw: np.ndarray) -> list[list[Any]]:
     return tree
 
 
-def drawn_blanks(model: TableModel, count: int, seed: int) -> np.ndarray:
+def drawn_blanks(structure: Structure, count: int, seed: int) -> np.ndarray:
     """(count, elements)."""
-    draws = np.random.default_rng(seed).random((count, len(model.schema.elements)))
+    draws = np.random.default_rng(seed).random((count, len(structure.schema.elements)))
     blank = np.zeros(draws.shape, dtype=bool)
-    for element, leader, *chances in model.fitted_on["presence"]:
+    for element, leader, *chances in structure.origin.presence:
         blank[:, element] = draws[:, element] < np.where(blank[:, leader], chances[1], chances[0])
     return blank
-
-
-def _left_whole(model: TableModel) -> list[int]:
-    return [left.element for left in model.structure.left if left.is_whole]

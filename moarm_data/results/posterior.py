@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.filling.conditional import Conditional
-from moarm_data.columns.column import Category, Numeric
+from moarm_data.columns.column import Numeric
 from moarm_data.columns.values import shown
 from moarm_data.errors import counted
 from moarm_data.notebook import Bars, Histogram, card
@@ -49,27 +48,6 @@ class Posterior:
 
 def _rough(value: Any) -> str:
     return shown(float(f"{value:.4g}") if isinstance(value, float) else value)
-
-
-def describe(cell: Conditional, prediction: float) -> Posterior:
-    """The first row of a one-element conditional, with a raw value for its prediction."""
-    (column,), (support,) = cell.columns, cell.supports
-    low, high, *bulk = (cell.quantile(level)[0, 0] for level in (0.05, 0.95, 0.005, 0.995))
-    guess, *interval = column.values(np.array([prediction, low, high])).tolist()
-    if isinstance(column, Category):
-        chances = pd.Series(cell.chances(0)[0], pd.Index(column.levels, dtype=object), dtype=float)
-        return Posterior(guess, chances, (interval[0], interval[1]) if column.coded else None)
-    # The bins cover the column's usual values too, so that the posterior can be seen to narrow.
-    usual = usual_range(column).clip(*(np.ravel(end)[0] for end in (support.low, support.high)))
-    edges, middles = bins(column, np.array([*bulk, *usual]))
-    chances = np.diff([0, *cell.below(0, edges[1:-1, None])[:, 0], 1]).clip(0)
-    if column.period:
-        laps = (edges + lap * column.period for lap in (-1, 0, 1, 2, -2))
-        chances = sum(np.diff(cell.below(0, lap[:, None])[:, 0]).clip(0) for lap in laps)
-    probabilities = pd.Series(chances, pd.Index(column.values(middles)))
-    return Posterior(
-        guess, probabilities, (interval[0], interval[1]), pd.Index(column.values(edges))
-    )
 
 
 def usual_range(column: Numeric) -> np.ndarray:

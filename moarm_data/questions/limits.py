@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from moarm_core.tabular.filling.table_model import TableModel
 from moarm_data.columns.column import Numeric
 from moarm_data.columns.support import Support
+from moarm_data.meaning.structure import Structure
 from moarm_data.rules import expressions
 from moarm_data.rules.arithmetic import Relation
 from moarm_data.rules.clause import COMPARISONS, EMPTY, Clause
@@ -27,13 +27,13 @@ def when(book: Rulebook, element: int) -> Any:
     return ["all", *(["any", *map(_clause, group)] for group in groups)]
 
 
-def limits(model: TableModel, element: int, is_asked: bool) -> list[Limit]:
+def limits(structure: Structure, element: int, is_asked: bool) -> list[Limit]:
     return [
         limit | {"why": rule.sentence}
-        for rule in model.structure.rules
+        for rule in structure.rules
         for part in rule.constraints
         if element in part.elements and part.within is None
-        for limit in _limits(model.book, part, element, is_asked)
+        for limit in _limits(structure.book, part, element, is_asked)
     ]
 
 

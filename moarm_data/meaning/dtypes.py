@@ -6,20 +6,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_core.tabular.filling.table_model import TableModel
 from moarm_data.columns.column import ANGLE, NUMBER, WHOLE, Category
+from moarm_data.meaning.structure import Structure
 
 
-def fitted_dtypes(model: TableModel) -> dict[str, str]:
+def fitted_dtypes(structure: Structure) -> dict[str, str]:
     """By name."""
-    return dict(zip(map(str, model.structure.names), model.fitted_on["dtypes"], strict=True))
+    return dict(zip(map(str, structure.names), structure.origin.dtypes, strict=True))
 
 
-def number_names(model: TableModel) -> set[str]:
+def number_names(structure: Structure) -> set[str]:
     """Of the columns whose fills are numbers."""
     return {
-        model.structure.long_name(column.name)
-        for column in model.schema.elements
+        structure.long_name(column.name)
+        for column in structure.schema.elements
         if (column.coded if isinstance(column, Category) else column.kind in (NUMBER, WHOLE, ANGLE))
     }
 

@@ -4,7 +4,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from moarm_core.faces.placement import Placement
+from moarm_data.photos.placement import Placement
 
 FEATURES = np.pad(np.ones((30, 24), dtype=bool), ((26, 8), (20, 20)))  # from the eyes to the mouth
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from moarm_core.faces.photo import SIDE
+from moarm_data.photos.placement import SIDE
 
 REGIONS = {
     "eyes": np.s_[25:37, 15:49],

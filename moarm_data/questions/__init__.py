@@ -1,0 +1,1 @@
+"""What may be asked of a respondent, in which words, and which answers can be taken."""

@@ -1,0 +1,1 @@
+"""What came of filling a table, as people read it."""
