@@ -2,7 +2,7 @@
 
 import argparse
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -13,13 +13,12 @@ import numpy as np
 import pandas as pd
 import torch
 
-from benchmarks import draws, pooling, series
+from benchmarks import draws, series
 from benchmarks.protocol import TABLES, Split
 from benchmarks.records import RESULTS, Records
 from benchmarks.serving import find
 from moarm_core import Imputer, make_gaps, read_table
 from moarm_core.method import optimisers
-from moarm_core.method.layers import Products
 from moarm_core.tabular.filling import blanks, table_model
 from moarm_core.tabular.filling.filling import Filling
 from moarm_core.tabular.networks.calibration import Calibration
@@ -79,10 +78,6 @@ OF_FILLING: dict[str, Switch] = {
     ),
     "deciders' medians": _instead(Filling, "_points", lambda _, cells: cells.point("mean")),
     "agreement in a unit": _instead(Filling, "_agreed", lambda f, values: f.rows.holding(values)),
-}
-OF_BOOTSTRAP: dict[str, Switch] = {
-    WHOLE: nullcontext,
-    "products layer": _instead(Products, "forward", lambda *_: 0.0),
 }
 
 
@@ -187,8 +182,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--data", type=Path, nargs="+", required=True, help="folders that hold the tables")
     add("--sets", nargs="*", choices=SETS, default=list(SETS))
     add("--tables", nargs="+", help="in place of each set's own")
-    add("--masks", nargs="+", type=int, default=[0, 1])
-    add("--repeats", type=int, default=40, help="of the simulated study that tests the bootstrap")
+    add("--masks", nargs="+", type=int, default=[0])
     add("--out", type=Path, default=RESULTS / "parts.jsonl")
     chosen = parser.parse_args(arguments)
     records = Records(chosen.out)
@@ -197,17 +191,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         with collect_warnings():
             return measure(*case_of(chosen.data, kind, table, mask), kind == "self-masking")
 
-    def of_study(switch: Switch) -> dict[str, Any]:
-        with switch():
-            return pooling.measure("curved", "complete", chosen.repeats, m=10)
-
     for mask, kind in product(chosen.masks, chosen.sets):
         for table in chosen.tables or SETS[kind]:
             case = {"set": kind, "table": table, "mask": mask}
             records.add(case, partial(of_table, kind, table, mask))
-    for part, switch in OF_BOOTSTRAP.items() if chosen.repeats else ():
-        case = {"set": "study", "part": part, "repeats": chosen.repeats}
-        records.add(case, partial(of_study, switch))
 
 
 if __name__ == "__main__":

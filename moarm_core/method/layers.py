@@ -50,18 +50,3 @@ class Residual(nn.Module):
         if self.training and self.dropout:
             inner = inner * dropout_mask(inner, self.dropout, self.generator)
         return hidden + self.reduce(inner)
-
-
-class Products(nn.Module):
-    """Sums of products of two linear forms, which start at zero.
-
-    Analysts estimate squares and interactions, which plain layers flatten where rows are few.
-    """
-
-    def __init__(self, inputs: int, outputs: int, generator: torch.Generator) -> None:
-        super().__init__()
-        self.factors = Dense(inputs, 2 * 16, generator, gain=1.5)
-        self.sums = Dense(16, outputs, generator, gain=0.0)
-
-    def forward(self, inputs: Tensor) -> Tensor:
-        return self.sums(torch.mul(*self.factors(inputs).chunk(2, 1)))

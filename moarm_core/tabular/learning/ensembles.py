@@ -9,7 +9,6 @@ import torch
 from torch import Tensor
 
 from moarm_core.method.hardware import PASS_ROWS
-from moarm_core.method.layers import Products
 from moarm_core.method.trainer import Trainer
 from moarm_core.tabular import presets
 from moarm_core.tabular.filling.table_model import TableModel
@@ -54,8 +53,6 @@ def bootstrapped(
     elif not rows.places or len(np.unique(units)) <= FEW_UNITS:  # many units are each weighed whole
         units = np.arange(len(cells.values))
     starts = [member for member in model.network.members if isinstance(member, TableNetwork)]
-    for start in starts:
-        start.products = Products(start.count, sum(start.outputs), generator).to(model.device)
     for batch in np.array_split(np.arange(count), -(-count // MOST_STACKED)):
 
         def report(update: Progress, batch: np.ndarray = batch) -> None:

@@ -10,7 +10,7 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 from moarm_core.method.hardware import fast_precision
-from moarm_core.method.layers import Dense, Products, Residual
+from moarm_core.method.layers import Dense, Residual
 from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
 from moarm_core.method.model import conceal
 from moarm_core.tabular.networks.baseline import Baseline, Given, Logits
@@ -78,7 +78,6 @@ class TableNetwork(nn.Module):
             *(Residual(size.width, size.dropout, generator) for _ in range(size.depth))
         )
         self.last = Dense(size.width, sum(self.outputs), generator, gain=0.0)
-        self.products: Products | None = None  # only a bootstrapped network has them
         self.trust = nn.Parameter(torch.ones(self.components, 1, self.count))
         self.register_buffer("offsets", torch.tensor([0, *accumulate(levels)]), persistent=False)
         self.register_buffer("covariance", identity(self.count, size.factored))
@@ -174,8 +173,6 @@ class TableNetwork(nn.Module):
             # Scaled down, so that the last layer moves no faster than the others.
             hidden = F.layer_norm(hidden, hidden.shape[-1:]) / 4
             raw = self.last(hidden)
-        if self.products:
-            raw = raw + self.products(features[:, : self.count]) / 4
         mixture, *groups = raw.split(self.outputs, 1)
         weights, shift, scale = _parameters_first(mixture, 3 * self.components).chunk(3)
         logits = [
