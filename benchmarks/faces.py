@@ -3,9 +3,10 @@
 import argparse
 import time
 import timeit
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 import torch
 import torch.nn.functional as F
 from PIL import Image
+from scipy.stats import norm, qmc
 from skimage.restoration import inpaint_biharmonic
 
 from benchmarks.cost import peak_megabytes
@@ -27,6 +29,7 @@ from moarm_data.photos.quality import psnr
 from training.images import read_folder
 
 MASKS = ("50%", "80%", "90%", "95%", "98%", "box")
+PIXELS = (82, 205, 410)
 FILLS = ("one-pass mean", "random order, 64 steps", "spread order, 20 steps", "finished sketch")
 
 
@@ -85,25 +88,64 @@ def biharmonic(images: np.ndarray, masks: np.ndarray) -> np.ndarray:
 def sample(
     sampler: Sampler, images: np.ndarray, masks: np.ndarray, steps: int | None = None
 ) -> np.ndarray:
-    states = sampler.states(to_values(images), torch.from_numpy(~masks).flatten(1), steps, 0)
-    return to_images(deque(states, 1)[0][0])
+    """One of each image. Those with the same mask are drawn together."""
+    drawn = np.empty_like(images)
+    for seed, mask in enumerate(np.unique(masks, axis=0)):
+        rows = (masks == mask).all((1, 2))
+        known = torch.from_numpy(~masks[rows]).flatten(1)
+        states = sampler.states(to_values(images[rows]), known, steps, seed)
+        drawn[rows] = to_images(deque(states, 1)[0][0])
+    return drawn
 
 
-def accuracy(inpainter: Inpainter, images: np.ndarray, mask: str, sampled: int) -> dict[str, float]:
+def accuracy(inpainter: Inpainter, images: np.ndarray, mask: str) -> dict[str, float]:
     masks = masks_of(mask, len(images))
     means = [inpainter.mean(*pair) for pair in zip(images, masks, strict=True)]
-    results = [inpainter.inpaint(images[i], masks[i], seed=i) for i in range(sampled)]
     return {
         "faces": len(images),
         "biharmonic": psnr(biharmonic(images, masks), images),
         "mean": psnr(means, images),
-        "sampled faces": sampled,
-        "average below mean": (
-            psnr(means[:sampled], images[:sampled])
-            - psnr([r.average for r in results], images[:sampled])
-        ),
-        "spread": float(np.mean([r.std[m].mean() for r, m in zip(results, masks, strict=False)])),
     }
+
+
+def posterior(inpainter: Inpainter, images: np.ndarray, mask: str) -> dict[str, float]:
+    """In the hole, with no options. Spread and error are root mean squares over all the faces."""
+    masks = masks_of(mask, len(images))
+    results = [inpainter.inpaint(images[n], masks[n], seed=n) for n in range(len(images))]
+    samples = np.stack([result.samples for result in results], 1)[:, masks].astype(float)
+    std = np.stack([result.std for result in results])[masks, None]
+    errors = np.abs(samples.mean(0) - images[masks])
+    return {
+        "faces": len(images),
+        "spread": float(np.sqrt(samples.var(0, ddof=1).mean())),
+        "error": float(np.sqrt(np.mean(errors**2))),
+        "held": float((errors <= norm.ppf(0.95) * std).mean()),
+        "std": float(np.sqrt(np.mean(std**2))),
+        "average below mean": psnr([r.mean for r in results], images)
+        - psnr([r.average for r in results], images),
+    }
+
+
+def choosing(inpainter: Inpainter, images: np.ndarray) -> dict[str, Any]:
+    """The PSNR of the one-pass mean, from the first of each way's pixels."""
+
+    def spread_evenly(seed: int) -> np.ndarray:
+        points = (qmc.Halton(2, seed=seed).random(2 * max(PIXELS)) * 64).astype(int)
+        return np.array([*dict.fromkeys(map(tuple, points))])
+
+    scores = defaultdict(list)
+    for seed, image in enumerate(images):
+        ways = {
+            "random": np.argwhere(np.ones((64, 64)))[np.random.default_rng(seed).permutation(4096)],
+            "evenly spread": spread_evenly(seed),
+            "chosen": inpainter.choose_pixels(image, max(PIXELS)),
+        }
+        for (way, pixels), count in product(ways.items(), PIXELS):
+            missing = np.ones((64, 64), dtype=bool)
+            missing[*pixels[:count].T] = False
+            scores[way, count].append(psnr(inpainter.mean(image, missing), image))
+    means = {way: {str(n): np.mean(scores[way, n]) for n in PIXELS} for way in ways}
+    return {"faces": len(images), "ways": means}
 
 
 def judged(images: np.ndarray, mask: np.ndarray, *fills: np.ndarray) -> list[dict[str, float]]:
@@ -158,6 +200,8 @@ def speed(inpainter: Inpainter, image: np.ndarray) -> dict[str, float]:
         name: float(np.median(timeit.repeat(partial(call, image, scattered_mask(0.9)), number=1)))
         for name, call in calls.items()
     }
+    choose = partial(inpainter.choose_pixels, image, max(PIXELS))
+    seconds["choosing seconds"] = float(np.median(timeit.repeat(choose, number=1)))
     return seconds | {"megabytes": peak_megabytes()}
 
 
@@ -170,9 +214,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--finisher", type=Path, default=shipped("checkpoints", "finisher.moarm"))
     parser.add_argument("--untimed", action="store_true", help="leave out the parts with times")
     parser.add_argument("--out", type=Path, default=RESULTS / "faces.jsonl")
-    parser.add_argument(
-        "--sampled", type=int, default=8, help="on how many faces to average 8 samples"
-    )
+    parser.add_argument("--sampled", type=int, default=100, help="how many get 8 samples each")
     parser.add_argument("--faces", type=int, default=200, help="how many to judge the looks on")
     parser.add_argument("--grids", type=Path, help="a folder for pictures of those fills")
     chosen = parser.parse_args(arguments)
@@ -189,8 +231,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for mask in MASKS:
         records.add(
             {"part": "accuracy", "mask": mask},
-            partial(accuracy, inpainter, images, mask, chosen.sampled),
+            partial(accuracy, inpainter, images, mask),
         )
+    records.add({"part": "choosing"}, partial(choosing, inpainter, images[: chosen.sampled : 2]))
+    for mask in ("eyes", "mouth", "half", "90%"):
+        measure = partial(posterior, inpainter, images[: chosen.sampled], mask)
+        records.add({"part": "posterior", "mask": mask}, measure)
     for mask in (*REGIONS, "90%"):
         records.add(
             {"part": "looks", "mask": mask},

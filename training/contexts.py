@@ -61,7 +61,7 @@ def sketched_holes(count: int, side: int, generator: torch.Generator) -> tuple[T
         missing = torch.where(kind < below, draw(count, side, generator).flatten(1), missing)
     noise = Noise(torch.randint(2**62, (count,), generator=generator))
     priority = torch.where(order < 0.85, spread_priority(side, noise) / side**2, uniform)
-    return missing, missing & (priority < SKETCH * 2.5 ** (2 * density - 1))
+    return missing, missing & (priority < SKETCH * 2 ** (2 * density - 1))
 
 
 def painted_contexts(observed: Tensor, generator: torch.Generator) -> Tensor:

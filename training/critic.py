@@ -10,14 +10,15 @@ import torch.nn.functional as F
 from torch import Tensor, nn
 
 Features = Callable[[Tensor], list[Tensor]]  # of (B, 3, H, W) in [-1, 1], from fine to coarse
+RESNET = "microsoft/resnet-18"
 GAIN = 8.0  # on the critic's weights, so that it learns this much faster than the finisher
 
 
-def resnet_features(device: torch.device, zoom: float = 2.0) -> Features:
+def resnet_features(device: torch.device, zoom: float = 2.0, source: str = RESNET) -> Features:
     """The grain, then the stem and three stages of ResNet-18. The benchmark judges by another."""
     from transformers import AutoModel
 
-    resnet = AutoModel.from_pretrained("microsoft/resnet-18", use_safetensors=True)
+    resnet = AutoModel.from_pretrained(source, use_safetensors=True).float()
     resnet = resnet.eval().requires_grad_(False).to(device, memory_format=torch.channels_last)
     for layer in resnet.modules():
         if hasattr(layer, "normalization"):
@@ -74,12 +75,14 @@ def contest(critic: Critic, painted: list[Tensor], real: list[Tensor]) -> tuple[
     return finishers, critics
 
 
-def perceptual_distance(painted: list[Tensor], real: list[Tensor]) -> Tensor:
-    pairs = zip(painted[1:], real[1:], strict=True)  # to match the grain would be to blur it
-    return torch.stack([(p - r).abs().mean() / r.abs().mean() for p, r in pairs]).mean()
+def perceptual_distance(first: list[Tensor], second: list[Tensor], real: list[Tensor]) -> Tensor:
+    """Each map counts relative to its size in the `real` photos."""
+    maps = [*zip(first, second, real, strict=True)][1:]  # to match the grain would be to blur it
+    return torch.stack([(a - b).abs().mean() / r.abs().mean() for a, b, r in maps]).mean()
 
 
-def texture_distance(painted: list[Tensor], real: list[Tensor]) -> Tensor:
+def texture_distance(first: list[Tensor], second: list[Tensor], real: list[Tensor]) -> Tensor:
     """How much of each feature a picture has, wherever it lies: blur can't satisfy this one."""
-    amounts = ([m.abs().mean((2, 3)) for m in pair] for pair in zip(painted, real, strict=True))
-    return torch.stack([(p - r).abs().mean() / r.mean() for p, r in amounts]).mean()
+    triples = zip(first, second, real, strict=True)
+    amounts = ([m.abs().mean((2, 3)) for m in maps] for maps in triples)
+    return torch.stack([(a - b).abs().mean() / r.mean() for a, b, r in amounts]).mean()

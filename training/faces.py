@@ -120,6 +120,14 @@ def sample_grid(network: UNet, values: Tensor, observed: Tensor) -> Image.Image:
     return Image.fromarray(np.vstack(list(np.concatenate(columns, 2))))
 
 
+def score(network: UNet, images: np.ndarray, seed: int) -> Tensor:
+    """The compact model's loss on one batch."""
+    generator = torch.Generator().manual_seed(seed)
+    batch = draw_batch(images, 32, generator, flip=False)
+    values, observed = as_tensors(batch, network.shape.binary, network.position.device)
+    return batch_loss(network, values, observed, CONFIGS["compact"], generator)
+
+
 class Run:
     """Its folder gets sample grids and the best weights too."""
 
@@ -175,6 +183,8 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     )
     parser.add_argument("--config", choices=CONFIGS, default="compact")
     parser.add_argument("--steps", type=int, help="length of the whole schedule")
+    parser.add_argument("--minutes", type=float, help="train for so long, in place of --steps")
+    parser.add_argument("--batch", type=int, help="images a step; a GPU has room for more")
     parser.add_argument("--until", type=int, help="pause at this step")
     parser.add_argument("--save-every", type=int, default=1000)
     parser.add_argument("--side", type=int, choices=[8, 16, 32, 64, 128], default=64)
@@ -202,6 +212,7 @@ def configure(options: argparse.Namespace) -> Config:
     )
     steps = options.steps or config.recipe.steps
     recipe = replace(config.recipe, steps=steps, warmup=min(config.recipe.warmup, steps // 10))
+    recipe = replace(recipe, batch=options.batch or recipe.batch)
     # What suits photos of faces does not suit digits, which change meaning in a mirror.
     if options.binary:
         return Config(shape, replace(recipe, batch=max(recipe.batch, 48)))
@@ -216,7 +227,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         if not run.folder.resume() and options.start_from:
             run.start_from(options.start_from)
         keep = partial(run.keep, read_folder(options.validation, options.side, most=256))
-        run.folder.train(keep, options.save_every, options.until)
+        run.folder.train(keep, options.save_every, options.until, options.minutes)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from PIL import Image, ImageOps
 from moarm_core import InputError
 
 CELEBA_SIZE, CELEBA_FACE = (178, 218), (15, 40, 163, 188)
+STRIP, STRIP_SIDE = ".strip.jpg", 128  # a pack's file holds square crops, one below another
 
 
 def image_files(folder: Path) -> list[Path]:
@@ -34,8 +35,19 @@ def read_square(path: Path, side: int) -> np.ndarray:
 def read_folder(folder: Path, side: int, most: int | None = None) -> np.ndarray:
     """Up to `most` images, spread over the folder. A transparent pixel is a missing one."""
     files = image_files(folder)
+    if all(path.name.endswith(STRIP) for path in files):
+        crops = np.concatenate([_read_strip(path, side) for path in files])
+        return crops[:: max(1, len(crops) // (most or len(crops)))][:most]
     stride = max(1, len(files) // (most or len(files)))
     return np.stack([read_square(path, side) for path in files[::stride][:most]])
+
+
+def _read_strip(path: Path, side: int) -> np.ndarray:
+    with Image.open(path) as file:
+        crops = np.asarray(file.convert("RGBA")).reshape(-1, STRIP_SIDE, STRIP_SIDE, 4)
+    return np.array(
+        [Image.fromarray(c).resize((side, side), Image.Resampling.LANCZOS) for c in crops]
+    )
 
 
 def draw_batch(

@@ -40,6 +40,14 @@ def rank() -> int:
     return dist.get_rank() if dist.is_initialized() else 0
 
 
+def of_the_first(number: int) -> int:
+    """Where each process would work out its own, and they must agree."""
+    numbers = [number]
+    if dist.is_initialized():
+        dist.broadcast_object_list(numbers)
+    return numbers[0]
+
+
 def own_share() -> slice:
     """Of a batch."""
     return slice(rank(), None, dist.get_world_size() if dist.is_initialized() else 1)

@@ -3,9 +3,11 @@
 import json
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from moarm_core import InputError, checkpoint
@@ -14,6 +16,8 @@ from moarm_data.storage import write_bytes
 from training import processes
 
 Entry = dict[str, Any]
+FIRST_STEPS, SAVES = 5, 8
+VALIDATION_BATCHES = 8
 
 
 class RunFolder:
@@ -48,14 +52,24 @@ class RunFolder:
             checkpoint.unpack(path, "training", restore)
         return path.exists()
 
-    def train(self, keep: Callable[[Entry], Entry], every: int, until: int | None = None) -> None:
-        """To the end, or to step `until`. `keep` saves the weights, and returns figures to log."""
-        steps = self.trainer.recipe.steps
-        until = min(until or steps, steps)
-        while self.trainer.step < until:
+    def train(
+        self,
+        keep: Callable[[Entry], Entry],
+        every: int,
+        until: int | None = None,
+        minutes: float | None = None,
+    ) -> None:
+        """To the end, or to step `until`. `keep` saves the weights, and returns figures to log.
+
+        With `minutes`, the schedule is as long as fits into them, counting earlier sittings.
+        """
+        while self.trainer.step < (end := self._end(until, minutes)):
+            if minutes:  # the pace is measured early, and the state saved often
+                every = min(max(self.trainer.step, FIRST_STEPS), -(-end // SAVES))
             began = time.monotonic()
-            self.trainer.run(until=min(self.trainer.step + every, until))
-            self.record["seconds"] += time.monotonic() - began
+            self.trainer.run(until=min(self.trainer.step + every, end))
+            for key in ("seconds", "own seconds"):
+                self.record[key] = self.record.get(key, 0.0) + time.monotonic() - began
             if processes.rank():
                 continue
             entry = {"step": self.step, "seconds": round(self.record["seconds"])}
@@ -65,3 +79,16 @@ class RunFolder:
             print(line, flush=True)
             with (self.path / "log.jsonl").open("a") as log:
                 print(line, file=log)
+
+    def _end(self, until: int | None, minutes: float | None) -> int:
+        trainer = self.trainer
+        if minutes and trainer.step:
+            fitting = int(trainer.step * 60 * minutes / self.record["own seconds"])
+            trainer.recipe = replace(trainer.recipe, steps=processes.of_the_first(fitting))
+        return min(until or trainer.recipe.steps, trainer.recipe.steps)
+
+
+@torch.no_grad()
+def mean_score(score: Callable[[int], Tensor]) -> float:
+    """Over batches that are the same for every network, each drawn from its seed."""
+    return sum(float(score(seed)) for seed in range(VALIDATION_BATCHES)) / VALIDATION_BATCHES

@@ -32,6 +32,7 @@ from moarm_data.storage import write_bytes
 from training import processes
 from training.contexts import sketched_holes
 from training.critic import (
+    RESNET,
     Critic,
     Features,
     contest,
@@ -75,7 +76,8 @@ def examples(finisher: UNet, images: np.ndarray, seed: int) -> Examples:
     missing, sketch = first[0] | second[0], first[1] | second[1]
     sketch |= torch.rand(missing.shape, generator=generator) < 0.2 * blur.view(-1, 1) ** 2
     shown, few = sketch | ~missing, np.s_[: (5 * count + 7) // 8]
-    painted = finish(finisher, small[few].flatten(2).mT, shown[few], missing[few])
+    inputs = small[few].flatten(2).mT, shown[few], missing[few]
+    painted = finish(finisher, *(part.to(finisher.position.device) for part in inputs)).cpu()
     missing = missing.view(count, 1, side, side)
     fills = small - 0.6 * blur * missing * contrast(small)
     fills[few] = painted.mT.unflatten(2, (side, side))
@@ -113,6 +115,23 @@ def patches(pool: Examples, count: int, generator: torch.Generator) -> list[Tens
     return [cut(fills, 1), cut(photos, 2), cut(known, 2), sharp]
 
 
+def painted_and_wanted(
+    sharpener: Sharpener, fills: Tensor, photos: Tensor, known: Tensor, sharp: Tensor
+) -> tuple[Tensor, Tensor]:
+    """Where the fill is broadly wrong, the error is not the sharpener's to mend."""
+    broad = halved(photos) - fills
+    wanted = photos - (1 - known) * doubled(broad - contrast(broad))
+    return sharpener(fills, photos, known, sharp), wanted
+
+
+def score(sharpener: Sharpener, features: Features, pool: Examples, seed: int) -> Tensor:
+    """On one batch, and without the pixels' own error, which a blur would win."""
+    batch = patches(pool, 2 * RECIPE.batch, torch.Generator().manual_seed(seed))
+    device = sharpener.out.weight.device
+    seen, real = map(features, painted_and_wanted(sharpener, *(t.to(device) for t in batch)))
+    return perceptual_distance(seen, real, real) + TEXTURE * texture_distance(seen, real, real)
+
+
 class Run:
     def __init__(
         self, features: Features, pool: Examples, recipe: Recipe, path: Path, device: torch.device
@@ -130,11 +149,8 @@ class Run:
     def loss(self, done: float) -> Tensor:
         generator = torch.Generator().manual_seed(self.trainer.step)
         batch = patches(self.pool, self.trainer.recipe.batch, generator)
-        fills, photos, known, sharp = (t[processes.own_share()].to(self.device) for t in batch)
-        painted = self.sharpener(fills, photos, known, sharp)
-        # Where the fill is broadly wrong, the error is not the sharpener's to mend.
-        broad = halved(photos) - fills
-        wanted = photos - (1 - known) * doubled(broad - contrast(broad))
+        share = [part[processes.own_share()].to(self.device) for part in batch]
+        painted, wanted = painted_and_wanted(self.sharpener, *share)
         pixels = PIXELS * (painted - wanted).abs().mean()
         if self.trainer.step < PLAIN:
             # Under torchrun, every weight must have a gradient.
@@ -145,7 +161,9 @@ class Run:
         with fast_precision(self.device):
             seen, real = self.features(painted[window]), self.features(wanted[window])
             fooling, telling = contest(self.critic, seen, real)
-            alike = perceptual_distance(seen, real) + TEXTURE * texture_distance(seen, real)
+            alike = perceptual_distance(seen, real, real) + TEXTURE * texture_distance(
+                seen, real, real
+            )
         return pixels + alike + ADVERSARY * fooling + telling
 
     def keep(self, entry: Entry) -> Entry:
@@ -162,19 +180,20 @@ def main(arguments: Sequence[str] | None = None) -> None:
     add("--finisher", type=Path, default=shipped("checkpoints", "finisher.moarm"))
     add("--photos", type=int, default=PHOTOS, help="how many of the folder's to learn from")
     add("--steps", type=int, default=RECIPE.steps, help="length of the whole schedule")
+    add("--minutes", type=float, help="train for so long, in place of --steps")
+    add("--resnet", default=RESNET, help="its name, or a folder that holds it")
     add("--until", type=int, help="pause at this step")
     add("--save-every", type=int, default=250)
     add("--device", default="auto")
     options = parser.parse_args(arguments)
     finisher = load_network(options.finisher, "finisher")
-    pool = all_examples(
-        finisher, read_folder(options.train, 2 * finisher.shape.side, options.photos)
-    )
+    images = read_folder(options.train, 2 * finisher.shape.side, options.photos)
     recipe = replace(RECIPE, steps=options.steps)
     with processes.joined(options.device) as device:
-        run = Run(resnet_features(device, ZOOM), pool, recipe, options.out, device)
+        pool = all_examples(finisher.to(device), images)
+        run = Run(resnet_features(device, ZOOM, options.resnet), pool, recipe, options.out, device)
         run.folder.resume()
-        run.folder.train(run.keep, options.save_every, options.until)
+        run.folder.train(run.keep, options.save_every, options.until, options.minutes)
 
 
 if __name__ == "__main__":

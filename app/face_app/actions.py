@@ -33,11 +33,15 @@ def show(known: dict[str, Any], request: gr.Request) -> dict[str, Any]:
         for part, mark in marks(view).items()
         if mark != known.get("marks", {}).get(part)
     }
-    link = {"session": request.session_hash, "visit": visit.name, "stamp": str(stamp)}
-    link["answers"] = known.get("answers", 0) + 1  # the page hears only of a value that differs
-    return updates | {
-        "link": gr.update(value=link | {"marks": marks(view), "refusal": state.refusal})
+    link: dict[str, Any] = {
+        "session": request.session_hash,
+        "visit": visit.name,
+        "stamp": str(stamp),
     }
+    link["answers"] = known.get("answers", 0) + 1  # the page hears only of a value that differs
+    link |= {"marks": marks(view), "refusal": state.refusal, "refusals": state.refusals}
+    link["busy"] = views.status(state) if state.opening or state.filling else ""
+    return updates | {"link": gr.update(value=link)}
 
 
 def upload(click: float, path: str | None, request: gr.Request, *settings: Any) -> None:
@@ -45,12 +49,8 @@ def upload(click: float, path: str | None, request: gr.Request, *settings: Any) 
         visit_of(request.session_hash).open(Path(path).read_bytes(), Settings(*settings), click)
 
 
-def face(click: float, number: int, request: gr.Request, *settings: Any) -> None:
-    visit_of(request.session_hash).choose_face(number, Settings(*settings), click)
-
-
-def mask(click: float, chosen: gr.EventData, request: gr.Request, *settings: Any) -> None:
-    visit_of(request.session_hash).choose_mask(chosen.name, Settings(*settings), click)
+def face(click: float, chosen: gr.EventData, request: gr.Request, *settings: Any) -> None:
+    visit_of(request.session_hash).choose_face(chosen.name, Settings(*settings), click)
 
 
 def ask(click: float, canvas: dict[str, str], request: gr.Request, *settings: Any) -> None:
@@ -75,3 +75,11 @@ def sample(chosen: gr.EventData, request: gr.Request) -> None:
 
 def sharpen(wanted: bool, request: gr.Request) -> None:
     visit_of(request.session_hash).sharpen(wanted)
+
+
+def game(request: gr.Request) -> None:
+    visit_of(request.session_hash).begin_game()
+
+
+def play(clicked: gr.EventData, request: gr.Request) -> None:
+    visit_of(request.session_hash).play(clicked.pixels, clicked.click)

@@ -1,13 +1,14 @@
 """A fill: what is asked for, how it is drawn, and the pictures of it."""
 
 import io
+import secrets
 import sys
 import traceback
 import zipfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,14 +18,14 @@ from face_app.storage import Album
 from moarm_core import Inpainter
 from moarm_core.faces.inpainter import Inpainting, require_request
 from moarm_core.faces.photo import Face
-from moarm_core.faces.sampling import TEMPERATURE
+from moarm_data.photos.masks import without_specks
 from moarm_data.photos.placement import SIDE
 from moarm_data.photos.quality import psnr
 
 WAYS = {  # the order of the pixels, and whether a sketch is finished
     "A sketch, then finish it": ("spread", True),
     "Every pixel, spread out": ("spread", False),
-    "Every pixel, in the paper's random order": ("random", False),
+    "The paper's: every pixel, in a random order": ("random", False),
 }
 FIRST = "Sample 1"
 INPAINTER = Inpainter.load()  # ZeroGPU wants the model on its device before any request
@@ -46,7 +47,7 @@ class Settings:
     samples: int = 8
     steps: int | None = None
     seed: int | None = 0
-    temperature: float = TEMPERATURE
+    temperature: float = 1.0
     way: str = next(iter(WAYS))
 
 
@@ -73,7 +74,7 @@ class Order:
 
     @cached_property
     def masked(self) -> Face:
-        return self.face.with_crop_mask(self.paint)
+        return self.face.with_crop_mask(without_specks(self.paint))
 
     def watch(self, at_each_step: Callable[[Any], None]) -> Iterator[tuple[Inpainting, str]]:
         """Each state of the fill, with a notice if the CPU had to stand in for a GPU."""
@@ -101,7 +102,8 @@ class Fill:
     result: Inpainting
     album: Album
     notice: str = ""
-    _pasted: dict[tuple[str, bool], str] = field(default_factory=dict)
+    name: str = field(default_factory=lambda: secrets.token_hex(8))
+    photos: dict[Hashable, str] = field(default_factory=dict)  # whole ones, by what they hold
 
     @cached_property
     def choices(self) -> dict[str, np.ndarray]:
@@ -141,9 +143,26 @@ class Fill:
     def before(self) -> str:
         return self.album.add(self.order.face.encode(self.order.face.photo), "before.png")
 
-    def pasted(self, choice: str, sharpen: bool) -> str:
-        if (choice, sharpen) not in self._pasted:
-            face = self.order.masked
-            content = face.encode(face.paste(self.choices[choice], sharpen))
-            self._pasted[choice, sharpen] = self.album.add(content, "filled.png")
-        return self._pasted[choice, sharpen]
+
+class Chosen(NamedTuple):
+    """A face's finished fill, and which of its pictures goes into the photo."""
+
+    fill: Fill
+    choice: str = FIRST
+
+
+def filled_photo(chosen: Sequence[Chosen], sharpen: bool) -> str:
+    """The file of the photo with all these fills in it."""
+    first = chosen[0].fill
+    key = sharpen, *((fill.name, choice) for fill, choice in chosen)
+    if key not in first.photos:
+        face, photo = first.order.masked, None
+        for fill, choice in chosen:
+            masked = fill.order.masked
+            pasted = masked.paste(fill.choices[choice], sharpen)
+            painted = masked.share | (masked.hole & ~fill.order.face.hole)
+            photo = pasted if photo is None else np.where(painted[..., None], pasted, photo)
+            face = replace(face, hole=face.hole | masked.hole)
+        assert photo is not None
+        first.photos[key] = first.album.add(face.encode(photo), "filled.png")
+    return first.photos[key]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sys
 import threading
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import gradio as gr
 
 from face_app import actions, pictures, presence, storage, views, visits
-from face_app.fills import WAYS, Settings
+from face_app.fills import IS_ON_A_SPACE, WAYS, Settings
 from moarm_core.credit import PAPER
 from moarm_core.faces.sampling import usual_steps
 from moarm_data.storage import MEGABYTE, limit
@@ -22,6 +23,8 @@ and must not be used to identify anyone.<br><small>The method is from {PAPER}. T
 trained on CelebA, and are for non-commercial research only.</small>"""
 # The first input of an action is the time of its click.
 CLICKED = "(_, ...inputs) => [performance.now(), ...inputs]"
+# That of an upload is when it began, so that a Cancel on its way counts.
+UPLOADED = "(_, ...inputs) => [uploadBegan, ...inputs]"
 # On a phone the results lie below the controls, out of sight.
 ON_FILL = """(_, canvas, ...settings) => {
     if (innerWidth < 720) document.getElementById("status").scrollIntoView({behavior: "smooth"});
@@ -29,9 +32,10 @@ ON_FILL = """(_, canvas, ...settings) => {
 }"""
 
 
-def _part(name: str, **properties: Any) -> gr.HTML:
+def _part(name: str, script: str = "", **properties: Any) -> gr.HTML:
     """A component of our own, from its files in `parts`."""
-    template, script = ((PARTS / f"{name}.{kind}").read_text("utf-8") for kind in ("html", "js"))
+    template = (PARTS / f"{name}.html").read_text("utf-8")
+    script = (PARTS / f"{script or name}.js").read_text("utf-8")
     return gr.HTML(
         html_template=template,
         js_on_load=script,
@@ -43,19 +47,17 @@ def _part(name: str, **properties: Any) -> gr.HTML:
 
 def _controls(start: dict[str, dict[str, Any]]) -> dict[str, Any]:
     parts: dict[str, Any] = {
-        "upload": gr.UploadButton("Upload a photo", elem_id="upload"),
-        "faces": gr.Radio(**start["faces"], label="Which face? 1 is the largest", elem_id="faces"),
         "editor": _part(
             "editor",
             **start["editor"],
-            masks=list(pictures.MASKS),
+            masks=pictures.ready_masks(),
             side=pictures.CANVAS,
             paint=pictures.PAINT,
         ),
     }
     with gr.Row():
         parts["run"] = gr.Button("Fill it in", variant="primary", scale=3)
-        parts["cancel"] = gr.Button("Cancel", min_width=90)
+        parts["cancel"] = gr.Button("Cancel", min_width=90, elem_id="cancel")
     with gr.Accordion("Or use the webcam", open=False):
         parts["webcam"] = gr.Image(
             sources=["webcam"], type="filepath", image_mode=None, show_label=False
@@ -125,11 +127,12 @@ def _results(start: dict[str, dict[str, Any]]) -> dict[str, Any]:
                 max_height=360,
                 elem_id="photo",
             )
-            parts["download"] = gr.DownloadButton("Download the photo", **start["download"])
-            parts["choice"] = gr.Dropdown(**start["choice"], label="In the photo")
+            parts["download"] = _part("download", **start["download"])
+            parts["choice"] = gr.Dropdown(**start["choice"], label="In the photo", elem_id="choice")
             parts["sharpen"] = gr.Checkbox(
                 **start["sharpen"],
                 label="Sharpen the fill",
+                elem_id="sharpen",
                 info="Another network, no part of the paper's model, makes up the finer detail.",
             )
         with gr.Column(scale=4, min_width=290):
@@ -138,7 +141,10 @@ def _results(start: dict[str, dict[str, Any]]) -> dict[str, Any]:
                 summary("average", "Of the samples above.")
             with gr.Row():
                 summary("mean", "Without sampling.")
-                summary("spread", "Yellow: samples differ.")
+                summary(
+                    "spread",
+                    f"Standard deviation, up to {pictures.LARGEST_SPREAD} levels.",
+                )
     gr.Markdown(
         "**The block schedule.** The first pixels settle the shape, so they are drawn a few at a"
         " time. Later ones only add detail."
@@ -153,31 +159,44 @@ def build() -> gr.Blocks:
     with gr.Blocks(title="MO-ARM faces", analytics_enabled=False) as page:
         link = _part("link", value={"marks": actions.marks(start)})
         gr.Markdown(INTRODUCTION)
+        parts: dict[str, Any] = {"link": link}
         with gr.Row():
+            parts["upload"] = gr.UploadButton(
+                "Upload a photo", elem_id="upload", scale=0, min_width=190
+            )
+            parts["faces"] = _part("faces", "samples", **start["faces"])
+        with gr.Tab("Fill a mask"), gr.Row():
             with gr.Column(scale=2):
-                parts, settings = _controls(start) | {"link": link}, _settings()
+                parts |= _controls(start)
+                settings = _settings()
             with gr.Column(scale=3):
                 parts |= _results(start)
+        with gr.Tab("Which pixels should I look at?", render_children=True):
+            parts["game"] = _part("game", **start["game"])
 
         def show(known: dict[str, Any], request: gr.Request) -> dict[Any, Any]:
             return {parts[name]: update for name, update in actions.show(known, request).items()}
 
-        # No event waits in Gradio's queue, whose stream does not survive a lost connection.
+        # Events keep out of Gradio's queue, whose stream does not survive a lost connection.
         quick: dict[str, Any] = {
             "queue": False,
             "api_visibility": "private",
             "show_progress": "hidden",
             "trigger_mode": "multiple",
         }
+        # But only a queued one tells ZeroGPU who asks, and so whose quota a fill uses.
+        filling = quick | {"queue": IS_ON_A_SPACE, "concurrency_limit": None}
         shown, click = [parts[name] for name in (*start, "link")], gr.Number(visible=False)
         page.load(show, link, shown, **quick)
         link.submit(show, link, shown, **quick)
         upload, webcam, faces, editor = (parts[n] for n in ("upload", "webcam", "faces", "editor"))
-        upload.upload(actions.upload, [click, upload, *settings], js=CLICKED, **quick)
-        webcam.input(actions.upload, [click, webcam, *settings], js=CLICKED, **quick)
-        faces.input(actions.face, [click, faces, *settings], js=CLICKED, **quick)
-        editor.select(actions.mask, [click, *settings], js=CLICKED, **quick)
-        parts["run"].click(actions.ask, [click, editor, *settings], js=ON_FILL, **quick)
+        upload.upload(actions.upload, [click, upload, *settings], js=UPLOADED, **filling)
+        webcam.input(actions.upload, [click, webcam, *settings], js=UPLOADED, **filling)
+        faces.select(actions.face, [click, *settings], js=CLICKED, **filling)
+        asking = [editor.select, parts["run"].click]
+        gr.on(asking, actions.ask, [click, editor, *settings], js=ON_FILL, **filling)
+        parts["game"].submit(actions.game, **quick)
+        parts["game"].select(actions.play, **quick)
         parts["cancel"].click(actions.stop, click, js=CLICKED, **quick)
         parts["samples"].select(actions.sample, **quick)
         parts["choice"].input(actions.pick, parts["choice"], **quick)
@@ -193,6 +212,8 @@ def launch() -> None:
     )
     page = build()
     threading.Thread(target=presence.keep_tidy, daemon=True).start()
+    # Being told to stop is as Ctrl+C, after which the visitors' photos are deleted.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     page.launch(
         theme=theme.set(button_primary_background_fill="#0072B2"),
         css_paths=PARTS / "page.css",
@@ -203,3 +224,4 @@ def launch() -> None:
         inbrowser=sys.stdout.isatty(),
         app_kwargs={"routes": presence.ROUTES},
     )
+    presence.end_all()

@@ -8,13 +8,13 @@ import plotly.graph_objects as go
 from PIL import Image
 from plotly.colors import hex_to_rgb, sequential
 
-from moarm_data.photos.images import read_mask
+from moarm_data.photos.images import encode_image, read_mask
 from moarm_data.photos.masks import REGIONS, region_mask, scattered_mask
 from moarm_data.photos.placement import SIDE
 
 CANVAS = 512
 PAINT = "#E69F00"
-LARGEST_SPREAD = 40  # levels of 255, at which the map is brightest
+LARGEST_SPREAD = 50  # levels of 255, at which the map is brightest
 MASKS = {
     "Nothing": np.zeros((SIDE, SIDE), dtype=bool),
     **{name.capitalize(): region_mask(name) for name in REGIONS},
@@ -30,17 +30,29 @@ def with_mask(image: np.ndarray, missing: np.ndarray) -> np.ndarray:
     return enlarged(np.where(missing[..., None], np.uint8(128), image))
 
 
-def spread_map(std: np.ndarray) -> np.ndarray:
+def coloured(shares: np.ndarray) -> np.ndarray:
+    """From purple at 0 to yellow at 1."""
     colours = np.array([hex_to_rgb(colour) for colour in sequential.Viridis])
-    stops = np.linspace(0, LARGEST_SPREAD, len(colours))
-    return enlarged(
-        np.stack([np.interp(std, stops, channel) for channel in colours.T], -1).astype(np.uint8)
-    )
+    stops = np.linspace(0, 1, len(colours))
+    channels = [np.interp(shares, stops, channel) for channel in colours.T]
+    return np.stack(channels, -1).astype(np.uint8)
+
+
+def spread_map(std: np.ndarray) -> np.ndarray:
+    return enlarged(coloured(std / LARGEST_SPREAD))
 
 
 def layer(missing: np.ndarray) -> np.ndarray:
     """A mask as paint on a transparent canvas."""
     return enlarged(missing[..., None] * np.array([*hex_to_rgb(PAINT), 255], np.uint8), CANVAS)
+
+
+def ready_masks() -> dict[str, str]:
+    """As data URLs, which the page has at hand when one is tapped."""
+    files = {name: encode_image(layer(missing)) for name, missing in MASKS.items()}
+    return {
+        name: f"data:image/png;base64,{base64.b64encode(f).decode()}" for name, f in files.items()
+    }
 
 
 def painted(address: str) -> np.ndarray:

@@ -4,9 +4,10 @@ import asyncio
 import threading
 import time
 from collections.abc import AsyncIterator
+from dataclasses import replace
 
 from starlette.requests import Request
-from starlette.responses import Response, StreamingResponse
+from starlette.responses import FileResponse, Response, StreamingResponse
 from starlette.routing import Route
 
 from face_app import storage, views
@@ -45,6 +46,12 @@ def keep_tidy() -> None:
         tidy()
 
 
+def end_all() -> None:
+    """No job goes on to write a file."""
+    for session in list(VISITS):
+        _end(session)
+
+
 def _end(session: str) -> None:
     with _lock:
         _deadlines.pop(session, None)
@@ -76,6 +83,15 @@ def _stream(request: Request) -> Response:
     return StreamingResponse(changes(), media_type="text/event-stream", headers=headers)
 
 
+def _photo(request: Request) -> Response:
+    """The request says what the page has chosen, since the visit may not have heard of it yet."""
+    visit, asked = VISITS.get(request.path_params["session"]), request.query_params
+    state = visit and visit.state.picked(asked.get("choice", ""))
+    if path := state and replace(state, sharpen=asked.get("sharpen") != "false").photo():
+        return FileResponse(path, filename="filled.png", headers={"Cache-Control": "no-store"})
+    return Response("There is no filled photo. Fill one first.", status_code=404)
+
+
 def _leave(request: Request) -> Response:
     _end(request.path_params["session"])
     return Response(status_code=204)
@@ -83,5 +99,6 @@ def _leave(request: Request) -> Response:
 
 ROUTES = [
     Route("/visit/{session}", _stream),
+    Route("/visit/{session}/photo", _photo),
     Route("/visit/{session}/leave", _leave, methods=["POST"]),
 ]

@@ -14,21 +14,41 @@ from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
+from filelock import BaseFileLock, FileLock
 
 from moarm_data.photos.images import encode_image
 
+PREFIX = "moarm-faces-"
 LINGER = 20.0  # seconds, for a page to fetch pictures that have just been replaced
 _released: deque[tuple[float, Path]] = deque()
 
 
 @cache
 def root() -> Path:
-    """Gradio's folder from now on. No other program has files in it, so it can be swept."""
-    if parent := os.environ.get("GRADIO_TEMP_DIR") or None:
-        Path(parent).mkdir(parents=True, exist_ok=True)
-    os.environ["GRADIO_TEMP_DIR"] = tempfile.mkdtemp(prefix="moarm-", dir=parent)
-    atexit.register(shutil.rmtree, os.environ["GRADIO_TEMP_DIR"], ignore_errors=True)
-    return Path(os.environ["GRADIO_TEMP_DIR"])
+    """Gradio's folder from now on. No other program has files in it, so it can be swept.
+
+    A running app holds the lock beside its folder. One whose lock is free was killed, and the
+    photos that it left are deleted.
+    """
+    parent = Path(os.environ.get("GRADIO_TEMP_DIR") or tempfile.gettempdir())
+    parent.mkdir(parents=True, exist_ok=True)
+    for left in parent.glob(f"{PREFIX}*/"):
+        with suppress(OSError), FileLock(f"{left}.lock", timeout=0):
+            shutil.rmtree(left)
+            Path(f"{left}.lock").unlink()
+    folder = parent / f"{PREFIX}{secrets.token_hex(8)}"
+    lock = FileLock(f"{folder}.lock")
+    lock.acquire()
+    folder.mkdir(mode=0o700)
+    atexit.register(_remove_root, folder, lock)
+    os.environ["GRADIO_TEMP_DIR"] = str(folder)
+    return folder
+
+
+def _remove_root(folder: Path, lock: BaseFileLock) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    lock.release()
+    Path(lock.lock_file).unlink(missing_ok=True)
 
 
 def visit_folder() -> Path:
@@ -71,11 +91,14 @@ def sweep(held: set[Path], seconds: float) -> None:
 
     Gradio leaves a broken-off upload where it is, and does not say whose any upload is.
     """
-    while _released and time.monotonic() - _released[0][0] >= LINGER:
-        shutil.rmtree(_released.popleft()[1], ignore_errors=True)
+    for since, folder in [*_released]:
+        if time.monotonic() - since >= LINGER:
+            shutil.rmtree(folder, ignore_errors=True)
+            if not folder.exists():  # on Windows, a file that is being read can't be deleted yet
+                _released.remove((since, folder))
     for folder in set(root().glob("visits/*")) - held:
         shutil.rmtree(folder, ignore_errors=True)
     for path in set(root().iterdir()) - {root() / "visits"}:
-        with suppress(FileNotFoundError):
+        with suppress(OSError):  # the next sweep tries again
             if time.time() - max(p.stat().st_mtime for p in (path, *path.glob("*"))) >= seconds:
                 shutil.rmtree(path) if path.is_dir() else path.unlink()

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from face_app import pictures
 from face_app.fills import Fill
 from face_app.storage import address
@@ -15,6 +17,10 @@ SUMMARIES = {
     "spread": "Uncertainty",
 }
 PAINT_FIRST = "Paint over a part and press **Fill it in**, or pick a ready mask."
+UNOPENED = (
+    "Stopped before your new photo was opened. Press **Fill it in** to go on with it, or **Cancel**"
+    " again to keep the last one."
+)
 
 
 def passes(fill: Fill) -> str:
@@ -23,7 +29,7 @@ def passes(fill: Fill) -> str:
     if fill.result.finished:
         words = (
             f"**{many}.** The model drew {sum(blocks)} of them in **{taken}**, and a second"
-            " network painted the rest: cleaner, but not an exact draw."
+            " network painted the rest."
         )
     elif pixels < 2 * len(blocks):
         words = f"**{many}** in **{taken}** of the network."
@@ -32,7 +38,7 @@ def passes(fill: Fill) -> str:
             f"**{many}** in **{taken}** of the network: one pixel at a time, the exact draw, would"
             f" take {pixels / len(blocks):.0f} times as many."
         )
-    if (asked := fill.order.settings.steps or 0) > len(blocks):
+    if (asked := fill.order.settings.steps or 0) > pixels:
         words += f" A step draws at least one pixel, so {asked} steps were not needed."
     return f"{words} {fill.notice}".strip()
 
@@ -55,11 +61,14 @@ def status(state: State) -> str:
             return f"Drawing pixels: {preview.result.done:.0%} of the steps"
         if job:
             return "Looking for faces." if line is PHOTOS else "Filling it in."
-    notice = (state.fill.order.masked if state.fill else state.canvas.face).notice or ""
+    if state.unopened:
+        return UNOPENED
+    fill = state.chosen and state.chosen.fill
+    notice = (fill.order.masked if fill else state.canvas.face).notice or ""
     if state.stopped:
-        last = " Below is the last fill that was finished." if state.fill else ""
+        last = " Below is the last fill that was finished." if fill else ""
         return f"Stopped.{last} Press **Fill it in** to start again."
-    return f"{notice} {passes(state.fill) if state.fill else PAINT_FIRST}".strip()
+    return f"{notice} {passes(fill) if fill else PAINT_FIRST}".strip()
 
 
 def stamp(state: State) -> int:
@@ -67,11 +76,14 @@ def stamp(state: State) -> int:
     return hash((state, status(state)))
 
 
-def before_and_after(fill: Fill, choice: str, sharpen: bool) -> dict[str, Any]:
-    """The divider starts left of the hole: in the middle, it could hide the whole fill."""
-    columns = fill.order.masked.hole.any(0)
+def before_and_after(state: State) -> dict[str, Any]:
+    """The divider starts left of the holes: in the middle, it could hide a whole fill."""
+    fills = [chosen.fill for chosen in state.fills if chosen]
+    if state.filling or not fills:
+        return {"value": None}
+    columns = np.any([fill.order.masked.hole.any(0) for fill in fills], axis=0)
     return {
-        "value": (fill.before, fill.pasted(choice, sharpen)),
+        "value": (fills[0].before, state.photo()),
         "slider_position": max(5.0, 100 * float(columns.argmax()) / columns.size - 6),
     }
 
@@ -81,35 +93,33 @@ def view(state: State) -> dict[str, dict[str, Any]]:
 
     While a fill is drawn there is nothing to download, so that no two fills are ever on show.
     """
-    canvas, face = state.canvas, state.canvas.face
-    whole = None if state.filling else state.fill
+    canvas = state.canvas
+    whole, choice = state.chosen if state.chosen and not state.filling else (None, None)
     shown = state.filling.preview if state.filling else whole
-    photo = before_and_after(whole, state.choice, state.sharpen) if whole else {"value": None}
+    shown = shown if shown and shown.order.face is canvas.face else None
+    photo = before_and_after(state)
     samples = [
-        {"name": name, "address": address(path), "chosen": bool(whole) and name == state.choice}
+        {"name": name, "address": address(path), "chosen": name == choice}
         for name, path in (shown.samples if shown else {}).items()
     ]
+    faces = [
+        {"name": one.name, "address": address(one.thumbnail), "chosen": one is canvas, "number": n}
+        for n, one in enumerate(state.canvases, 1)
+    ]
     layers = {name: address(path) for name, path in canvas.layers.items()}
+    names = {"name": canvas.name, "photo": state.canvases[0].name}
+    game = {"model": state.game and state.game.shown, "own": state.attempt and state.attempt.shown}
     return {
-        "editor": {"value": {"name": canvas.name, "ready": canvas.mask, **layers}},
-        "faces": {
-            "choices": list(range(1, len(face.found) + 1)),
-            "value": face.found.index(face.placement) + 1 if face.found else None,
-            "visible": len(face.found) > 1,
-        },
+        "editor": {"value": names | {"ready": canvas.ready} | layers},
+        "faces": {"value": {"faces": faces if len(faces) > 1 else []}},
+        "game": {"value": names | game},
         "status": {"value": status(state)},
         "samples": {"value": {"samples": samples, "archive": whole and address(whole.archive)}},
         **{part: {"value": shown and shown.files[name]} for part, name in SUMMARIES.items()},
         "scores": {"value": scores(whole) if whole else ""},
         "photo": photo,
-        "download": {
-            "value": whole and whole.pasted(state.choice, state.sharpen),
-            "interactive": bool(whole),
-        },
-        "choice": {
-            "choices": list(whole.choices if whole else ()),
-            "value": whole and state.choice,
-        },
+        "download": {"value": {"ready": bool(photo["value"])}},
+        "choice": {"choices": list(whole.choices if whole else ()), "value": choice},
         "sharpen": {"value": state.sharpen},
         "plot": {"value": shown and shown.result.blocks},
     }

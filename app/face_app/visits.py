@@ -16,7 +16,8 @@ import numpy as np
 from skimage import data
 
 from face_app import pictures, storage
-from face_app.fills import FIRST, OUTSIDE_ZEROGPU, Fill, Order, Settings
+from face_app.fills import OUTSIDE_ZEROGPU, Chosen, Fill, Order, Settings, filled_photo
+from face_app.game import Attempt, Game
 from face_app.pictures import CANVAS, MASKS, enlarged
 from face_app.storage import Album
 from moarm_core import InputError, read_face
@@ -28,11 +29,11 @@ FAILED = "The server could not do that. Try again, or try a smaller photo."
 
 @dataclass(frozen=True, eq=False)
 class Canvas:
-    """A face with a ready mask. The page's strokes lie on one canvas, and go with it."""
+    """One face of a photo. The page keeps the paint of each, by its name."""
 
     face: Face
-    mask: str
     album: Album
+    ready: str = "Nothing"  # the mask that it starts with
     name: str = field(default_factory=lambda: secrets.token_hex(8))
 
     @cached_property
@@ -40,9 +41,16 @@ class Canvas:
         face, keep = self.face, self.album.picture
         return {
             "face": keep(face.crop(CANVAS), "face", face.profile),
-            "mask": keep(pictures.layer(MASKS[self.mask]), "mask"),
             "hole": keep(pictures.layer(face.missing), "hole"),
         }
+
+    @cached_property
+    def thumbnail(self) -> str:
+        return self.album.picture(self.face.image, "thumbnail", self.face.profile)
+
+    @cached_property
+    def game(self) -> Game:
+        return Game(self.face.image, self.album)
 
 
 @dataclass(eq=False)
@@ -81,14 +89,44 @@ class Dropped(Exception):
 
 @dataclass(frozen=True)
 class State:
-    canvas: Canvas
-    fill: Fill | None = None  # the last that was finished for the canvas's face
-    choice: str = FIRST
+    canvases: tuple[Canvas, ...]  # one for each face of the photo
+    fills: tuple[Chosen | None, ...]  # the last that was finished for each
+    index: int = 0  # of the face that is on show
     sharpen: bool = True
+    unopened: bytes | None = None  # an upload whose faces have not been found yet
+    game: Game | None = None  # of the face on show
+    attempt: Attempt | None = None
     opening: Job | None = None
+    choosing: Job | None = None
     filling: Job | None = None
     stopped: bool = False
     refusal: str = ""
+    refusals: int = 0  # so that the same mistake is told again
+
+    @property
+    def canvas(self) -> Canvas:
+        return self.canvases[self.index]
+
+    @property
+    def chosen(self) -> Chosen | None:
+        return self.fills[self.index]
+
+    @property
+    def jobs(self) -> set[Job]:
+        return {job for job in (self.opening, self.choosing, self.filling) if job}
+
+    def fills_with(self, index: int, chosen: Chosen) -> tuple[Chosen | None, ...]:
+        return (*self.fills[:index], chosen, *self.fills[index + 1 :])
+
+    def picked(self, choice: str) -> "State":
+        if not self.chosen or choice not in self.chosen.fill.choices:
+            return self
+        return replace(self, fills=self.fills_with(self.index, Chosen(self.chosen.fill, choice)))
+
+    def photo(self) -> str | None:
+        """The file of the photo, with the fill of each face that has one."""
+        chosen = [*filter(None, self.fills)]
+        return filled_photo(chosen, self.sharpen) if chosen else None
 
 
 @cache
@@ -97,7 +135,7 @@ def example() -> State:
     face, album = read_face(data.astronaut()), Album(example_folder())
     order = Order(face, enlarged(MASKS["Mouth"], CANVAS), Settings())
     result = OUTSIDE_ZEROGPU.inpaint(face.image, order.missing)
-    return State(Canvas(face, "Mouth", album), Fill(order, result, album))
+    return State((Canvas(face, album, "Mouth"),), (Chosen(Fill(order, result, album)),))
 
 
 example_folder = cache(storage.visit_folder)
@@ -118,52 +156,76 @@ class Visit:
 
     def open(self, content: bytes, settings: Settings, click: float) -> None:
         def work(job: Job) -> None:
-            face = read_face(content)
-            canvas = Canvas(face, self.state.canvas.mask, Album(self.folder))
-            canvas.layers  # noqa: B018  (made here, where photos take turns)
+            largest = read_face(content)
+            faces = [largest.choose(number + 1) for number in range(len(largest.found) or 1)]
+            canvases = tuple(Canvas(face, Album(self.folder)) for face in faces)
+            index = largest.masked_faces[0].number - 1 if largest.hole.any() else 0
+            # These are made here, where photos take turns.
+            _ = canvases[index].layers, [canvas.thumbnail for canvas in canvases]
             with self._while_wanted(job):
-                mask = self.state.canvas.mask
-                canvas = canvas if mask == canvas.mask else replace(canvas, mask=mask)
-                self._show(canvas, settings, click)
+                empty = (None,) * len(faces)
+                self._change(canvases=canvases, fills=empty, index=index, filling=None)
+                self._show(index, settings, click)
 
         with self.refusing():
-            self._start("opening", PHOTOS, work)
+            self._change(unopened=content, opening=None, stopped=click < self._cancelled)
+            if not self.state.stopped:
+                self._start("opening", PHOTOS, work, unopened=None)
 
-    def choose_face(self, number: int, settings: Settings, click: float) -> None:
+    def choose_face(self, name: str, settings: Settings, click: float) -> None:
         with self.refusing():
-            old = self.state.canvas
-            canvas = Canvas(old.face.choose(number), old.mask, Album(self.folder))
-            self._show(canvas, settings, click)
-
-    def choose_mask(self, mask: str, settings: Settings, click: float) -> None:
-        with self.refusing():
-            canvas = Canvas(self.state.canvas.face, mask, Album(self.folder))
-            self._show(canvas, settings, click)
+            for index, canvas in enumerate(self.state.canvases):
+                if canvas.name == name and index != self.state.index:
+                    self._show(index, settings, click)
 
     def ask(self, canvas: str, paint: np.ndarray, settings: Settings, click: float) -> None:
-        """Paint from an older canvas is dropped: the new one is being filled already."""
+        """Paint on a photo that has been replaced, or is about to be, is dropped."""
         with self._lock:
-            if canvas == self.state.canvas.name:
+            names = [canvas.name for canvas in self.state.canvases]
+            if self.state.unopened and not self.state.opening:
+                self.open(self.state.unopened, settings, click)
+            elif canvas in names and not self.state.unopened:
                 with self.refusing():
-                    self._fill(paint, settings, click)
+                    self._fill(names.index(canvas), paint, settings, click)
 
     def cancel(self, click: float) -> None:
+        """The first leaves an upload waiting, and a second lets go of it."""
         with self._lock:
+            state = self.state
             self._cancelled = max(click, self._cancelled)
-            stopped = self.state.stopped or bool(self.state.filling or self.state.opening)
-            self._change(opening=None, filling=None, stopped=stopped, refusal="")
+            stopped = state.stopped or bool(state.filling or state.opening)
+            unopened = state.unopened if state.opening else None
+            self._change(opening=None, filling=None, unopened=unopened, stopped=stopped, refusal="")
 
     def pick(self, choice: str) -> None:
         with self._lock:
-            fill = self.state.fill
-            if fill and choice in fill.choices and not self.state.filling:
-                self._change(choice=choice, refusal="")
+            if not self.state.filling:
+                self._change(fills=self.state.picked(choice).fills, refusal="")
+
+    def begin_game(self) -> None:
+        canvas = self.state.canvas
+
+        def work(job: Job) -> None:
+            game = canvas.game
+            with self._while_wanted(job):
+                self._change(game=game)
+
+        with self.refusing():
+            if not (self.state.game or self.state.choosing):
+                self._start("choosing", FILLS, work)
+
+    def play(self, pixels: Any, click: float) -> None:
+        with self.refusing():
+            game, last = self.state.game, self.state.attempt
+            if game and not (last and last.click > click):
+                self._change(attempt=game.attempt(click, pixels, Album(self.folder)))
 
     def sharpen(self, wanted: bool) -> None:
         self._change(sharpen=wanted)
 
     def refuse(self, reason: str) -> None:
-        self._change(refusal=reason)
+        with self._lock:
+            self._change(refusal=reason, refusals=self.state.refusals + 1)
 
     def end(self) -> None:
         self._change(**vars(example()))
@@ -172,7 +234,7 @@ class Visit:
     def refusing(self) -> Iterator[None]:
         """Around what the visitor does. A refusal stays until the next thing that they do."""
         with self._lock:
-            self.refuse("")
+            self._change(refusal="")
             try:
                 yield
             except InputError as error:
@@ -181,19 +243,18 @@ class Visit:
     def _change(self, **changes: Any) -> None:
         with self._lock:
             old, self.state = self.state, replace(self.state, **changes)
-        for job in {old.opening, old.filling} - {self.state.opening, self.state.filling}:
-            if job and job.future:
+        for job in old.jobs - self.state.jobs:
+            if job.future:
                 job.future.cancel()
 
-    def _show(self, canvas: Canvas, settings: Settings, click: float) -> None:
-        """A ready mask is filled at once, in place of any fill under way."""
-        kept = self.state.fill if canvas.face is self.state.canvas.face else None
-        self._change(canvas=canvas, fill=kept, filling=None, stopped=False)
-        if (MASKS[canvas.mask] | canvas.face.missing).any():
-            self._fill(enlarged(MASKS[canvas.mask], CANVAS), settings, click)
+    def _show(self, index: int, settings: Settings, click: float) -> None:
+        """A transparent hole in a face is filled at once."""
+        self._change(index=index, stopped=False, game=None, attempt=None, choosing=None)
+        if self.state.canvas.face.share.any() and not self.state.chosen:
+            self._fill(index, np.zeros((CANVAS, CANVAS), dtype=bool), settings, click)
 
-    def _fill(self, paint: np.ndarray, settings: Settings, click: float) -> None:
-        order = Order(self.state.canvas.face, paint, settings)
+    def _fill(self, index: int, paint: np.ndarray, settings: Settings, click: float) -> None:
+        order = Order(self.state.canvases[index].face, paint, settings)
 
         def work(job: Job) -> None:
             for result, notice in order.watch(lambda _: self._require_wanted(job)):
@@ -201,19 +262,22 @@ class Visit:
                 fill = Fill(order, result, Album(self.folder), notice)
                 if result.done < 1:
                     job.preview = fill
-            fill.pasted(FIRST, self.state.sharpen)
+            # The photo is pasted here, where fills take turns.
             with self._while_wanted(job):
-                self._change(fill=fill, choice=FIRST, filling=None)
+                ahead = replace(self.state, fills=self.state.fills_with(index, Chosen(fill)))
+            ahead.photo()
+            with self._while_wanted(job):
+                self._change(fills=self.state.fills_with(index, Chosen(fill)), filling=None)
 
         self._change(stopped=click < self._cancelled)
         if not self.state.stopped:
             self._start("filling", FILLS, work)
 
-    def _start(self, slot: str, line: Line, work: Callable[[Job], None]) -> None:
+    def _start(self, slot: str, line: Line, work: Callable[[Job], None], **afterwards: Any) -> None:
         job = Job()
 
         def run() -> None:
-            refusal = {}
+            refusal = ""
             try:
                 self._require_wanted(job)
                 job.begun = True
@@ -221,22 +285,24 @@ class Visit:
             except Dropped:
                 return
             except InputError as error:
-                refusal = {"refusal": str(error)}
+                refusal = str(error)
             except Exception:  # the visitor must hear of it, and the line go on
                 traceback.print_exc()
-                refusal = {"refusal": FAILED}
+                refusal = FAILED
             finally:
                 job.preview = None
             with self._lock:
                 if getattr(self.state, slot) is job:
-                    self._change(**{slot: None}, **refusal)
+                    self._change(**{slot: None}, **afterwards)
+                    if refusal:
+                        self.refuse(refusal)
 
         line.join(job, run)
         self._change(**{slot: job})
 
     def _require_wanted(self, job: Job) -> None:
         with self._lock:
-            if job not in (self.state.opening, self.state.filling):
+            if job not in self.state.jobs:
                 raise Dropped
 
     @contextmanager

@@ -1,6 +1,7 @@
 """Visitors of the face app: each uploads a photo of their own, and most wait for its fills."""
 
 import asyncio
+import base64
 import io
 import secrets
 import tempfile
@@ -18,9 +19,14 @@ from benchmarks.room.figures import Figures
 from benchmarks.servers import ROOT, Server, serve
 from moarm_core import Inpainter, read_face
 from moarm_core.faces.sampling import usual_steps
+from moarm_data.photos.images import encode_image
 from moarm_data.photos.masks import region_mask
 
 STEPS = usual_steps("spread", finished=True)
+MOUTH = (
+    "data:image/png;base64,"
+    + base64.b64encode(encode_image(region_mask("mouth").repeat(8, 0).repeat(8, 1))).decode()
+)
 WAY, LONG_WAY = "A sketch, then finish it", "Every pixel, spread out"
 
 
@@ -117,13 +123,17 @@ class Room:
         return {path for path in Path(self.cache).rglob("*.*") if path.is_file()}
 
     async def warm_up(self, server: Server) -> None:
-        self.examples = self._files()
         async with open_tab(server.address) as tab:
             await self._click(tab)
+        self.examples = self._files()
 
-    async def _click(self, tab: Tab, mask: str = "Nothing") -> None:
-        await tab.act("mask", 0, *self._settings(), name=mask)
-        await tab.watch(lambda page: page["editor"]["ready"] == mask)
+    async def _click(self, tab: Tab) -> None:
+        await tab.act("pick", "Average")
+        await tab.watch(lambda page: True)
+
+    async def _fill_the_mouth(self, tab: Tab, long: bool = False) -> None:
+        canvas = {"name": tab.page["editor"]["name"], "paint": MOUTH}
+        await tab.act("ask", 1, canvas, *self._settings(long))
 
     def _settings(self, long: bool = False) -> tuple[Any, ...]:
         return (2 * self.samples, 128, 0, 1, LONG_WAY) if long else (self.samples, STEPS, 0, 1, WAY)
@@ -143,14 +153,14 @@ class Room:
                 await tab.act("upload", 0, photo, *self._settings())
                 await tab.watch(lambda page: "Paint over" in page["status"])
             if visitor % 10 in (1, 2):
-                await tab.act("mask", 1, *self._settings(long=True), name="Mouth")
+                await self._fill_the_mouth(tab, long=True)
                 await tab.watch(lambda page: "Waiting" not in page["status"])
                 if visitor % 10 == 1:
                     await tab.act("stop", 2)
                 self.figures.counts["gave up"] += 1
             else:
                 with self.figures.timing("from the button to the result"):
-                    await tab.act("mask", 1, *self._settings(), name="Mouth")
+                    await self._fill_the_mouth(tab)
                     await tab.watch(lambda page: page["photo"])
                 average, (_, photo) = tab.page["average"], tab.page["photo"]
                 self.results[visitor] = await tab.picture(average), await tab.picture(photo)

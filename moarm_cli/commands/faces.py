@@ -1,13 +1,17 @@
 """The command for photos."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from moarm_cli.commands.terminal import Device, progress_bar, require_outputs
-from moarm_data.errors import InputError, require_choice
+from moarm_data.errors import InputError, listed, require_choice
 from moarm_data.storage import write_bytes
+
+if TYPE_CHECKING:
+    from moarm_core.faces.photo import Face
 
 
 def inpaint(
@@ -19,23 +23,25 @@ def inpaint(
         Path | None,
         Option(help="A picture that is white where to fill. Not needed for a transparent hole."),
     ] = None,
-    face: Annotated[int, Option(min=1, help="Which face, counted from the largest.")] = 1,
+    face: Annotated[
+        int | None,
+        Option(min=1, help="Fill only this face, counted from the largest. [default: all masked]"),
+    ] = None,
     fill: Annotated[str, Option(help="sample, average (of 8 samples) or mean.")] = "sample",
     steps: Annotated[
-        int | None, Option(min=1, help="[default: 10 for a sketch, else 20, or 64 in random order]")
+        int | None, Option(min=1, help="[default: 24 for a sketch, else 20, or 64 in random order]")
     ] = None,
-    order: Annotated[str, Option(help="spread, or the paper's random.")] = "spread",
+    order: Annotated[str, Option(help="spread, or random for the paper's sampler.")] = "spread",
     finish: Annotated[
         bool | None,
         Option(
-            help="Draw only a sketch, and let a second network paint it. [default: unless the"
-            " order is random or the temperature 1]"
+            help="Draw only a sketch, and let a second network paint it. [default: in spread order]"
         ),
     ] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     temperature: Annotated[
-        float | None, Option(help="1 draws from the posterior; the default is lower, and cleaner.")
-    ] = None,
+        float, Option(help="1 draws from the posterior. Lower is cleaner, and less varied.")
+    ] = 1.0,
     model: Annotated[Path | None, Option(help="[default: the bundled one]")] = None,
     device: Device = "auto",
     sharpen: Annotated[
@@ -49,38 +55,43 @@ def inpaint(
     require_choice("--fill", fill, ("sample", "average", "mean"))
     form = image_format(output)
     require_outputs([output], [photo, mask, model])
-    found = read_face(photo, face)
+    found = read_face(photo, face or 1)
     found = found.with_mask(mask) if mask else found
     if not found.hole.any():
         raise InputError(
             "Nothing is masked. Give --mask a picture that is painted white where to fill."
             + (" A transparent background is no mask." if found.alpha is not None else "")
         )
-    if not found.missing.any():
+    faces = [one for one in found.masked_faces if face in (None, one.number) and one.missing.any()]
+    if not faces:
         raise InputError(
-            "The mask does not touch the face. Paint over it, or choose another with --face."
+            f"The mask does not touch {f'face {face}' if face else 'a face'}. Paint over it."
             f" {found.notice or ''}"
         )
     is_light = model is None and steps is None and order != "random"
     inpainter = Inpainter.load(model, device, is_light=is_light)
-    options: dict[str, Any] = {} if temperature is None else {"temperature": temperature}
     with progress_bar() as progress:
-        if fill == "mean":
-            pixels = inpainter.mean(found.image, found.missing)
-        else:
-            samples = 8 if fill == "average" else 1
-            pixels = inpainter.inpaint(
-                found.image,
-                found.missing,
-                samples,
+
+        def filled(one: "Face") -> Any:
+            if fill == "mean":
+                return inpainter.mean(one.image, one.missing)
+            return inpainter.inpaint(
+                one.image,
+                one.missing,
+                8 if fill == "average" else 1,
                 steps,
                 seed,
+                temperature=temperature,
                 order=order,
                 finish=finish,
                 progress=progress,
-                **options,
             ).average
-    write_bytes(output, found.encode(found.paste(pixels, sharpen), form))
-    if found.notice:
-        print(found.notice, "Choose with --face." if len(found.found) > 1 else "")
+
+        fills = {one.number: filled(one) for one in faces}
+    first = replace(faces[0], hole=faces[0].share) if face else faces[0]
+    write_bytes(output, first.encode(first.paste(fills[first.number], sharpen, fills), form))
+    if first.notice:
+        print(first.notice)
+    if len(found.found) > 1:
+        print(f"Filled {'faces' if fills.keys() - {first.number} else 'face'} {listed(fills)}.")
     print(f"Wrote {output}")

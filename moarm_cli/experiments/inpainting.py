@@ -40,7 +40,7 @@ def psnr_by_share(
             missing = scattered_mask(share, own) | face.missing
             part = part_of(report, f"photo {photo + 1}, {share:.0%} missing", index, len(cases))
             result = inpainter.inpaint(
-                truth, missing, SAMPLES, STEPS, own, temperature=1, order="random", progress=part
+                truth, missing, SAMPLES, STEPS, own, order="random", progress=part
             )
             smooth = to_bytes(255 * inpaint_biharmonic(truth / 255, missing, channel_axis=-1))
             fills = result.samples, result.average, result.mean, smooth

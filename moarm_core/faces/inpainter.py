@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from moarm_core.faces.choosing import best_pixels, pass_starts, worth
 from moarm_core.faces.network import UNet, load_network, to_images, to_values
-from moarm_core.faces.orders import ORDERS
-from moarm_core.faces.sampling import TEMPERATURE, Sampler
+from moarm_core.faces.orders import ORDERS, Order
+from moarm_core.faces.sampling import Sampler
 from moarm_core.method.hardware import choose_device
 from moarm_core.method.schedule import Schedule, block_schedule
 from moarm_core.shipped import shipped
@@ -23,10 +26,19 @@ class Inpainting:
     samples: np.ndarray  # (samples, 64, 64, 3) uint8
     average: np.ndarray  # of the samples
     mean: np.ndarray  # the posterior mean, from one forward pass
-    std: np.ndarray  # (64, 64) float: the spread of the samples, in levels of 255
+    std: np.ndarray  # (64, 64) float: the posterior's, from that pass, in levels of 255
+    known: np.ndarray  # (samples, 64, 64) bool: given, or drawn by the model so far
     done: float = 1.0  # the share of steps taken; until 1, undrawn pixels show their mean
     blocks: tuple[int, ...] = ()  # how many pixels each step draws
     finished: bool = False  # whether the finisher painted the samples from those pixels
+
+
+class Belief(NamedTuple):
+    """What the model makes of a face from some of its pixels, in one pass."""
+
+    mean: np.ndarray  # (64, 64, 3) uint8
+    std: np.ndarray  # (64, 64) float, in levels of 255
+    worth: np.ndarray  # (64, 64) float: how much each pixel would tell, beside the others
 
 
 class Inpainter:
@@ -58,7 +70,30 @@ class Inpainter:
 
     def mean(self, image: np.ndarray, missing: np.ndarray) -> np.ndarray:
         """The posterior mean alone."""
-        return to_images(self._mean(*self._tensors(image, missing)))[0]
+        return self.belief(image, missing).mean
+
+    @torch.no_grad()
+    def belief(self, image: np.ndarray, missing: np.ndarray) -> Belief:
+        values, known = self._tensors(image, missing)
+        pixels = self._network(values, known)
+        mean = to_images(torch.where(known[..., None], values, pixels.mean))[0]
+        variance = (pixels.variance.mean(-1) * ~known).view(mean.shape[:2]).cpu().numpy()
+        return Belief(mean, 127.5 * np.sqrt(variance), worth(variance, np.asarray(missing) == 0))
+
+    def choose_pixels(self, image: np.ndarray, count: int) -> np.ndarray:
+        """(count, 2) rows and columns of the pixels that tell most, in the order asked.
+
+        Each choice depends only on the pixels that were asked for before it.
+        """
+        side = self._network.shape.side
+        require_count("count", count)
+        require_number("count", count, 1, side**2, ends=True)
+        known = np.zeros((side, side), dtype=bool)
+        asked: list[tuple[int, int]] = []
+        for start, end in pairwise([*pass_starts(count), count]):
+            asked += best_pixels(self.belief(image, ~known).worth, known, end - start)
+            known[*np.transpose(asked)] = True
+        return np.array(asked)
 
     def inpaint(
         self,
@@ -68,21 +103,22 @@ class Inpainter:
         steps: int | None = None,
         seed: int = 0,
         *,
-        temperature: float = TEMPERATURE,
-        order: str = ORDERS[0],
+        temperature: float = 1.0,
+        order: Order = "spread",
         finish: bool | None = None,
         schedule: Schedule = block_schedule,
         progress: OnProgress = silent,
     ) -> Inpainting:
         """Draw `samples` fills of the pixels where `missing` is True, each in `steps` blocks.
 
-        With `finish`, only a sketch of a few pixels is drawn, and a second network paints a clean
-        picture from it. That is the default, unless the model's own draws are asked for: by the
-        paper's `order`, "random", or by a `temperature` of 1. Below 1, each pixel is drawn nearer
-        to its conditional mean, which trades variety for a cleaner look.
+        The `order` chooses the sampler. In "spread" order the model draws a sketch of one pixel in
+        eight, and a second network paints a clean picture from it. "random" is the paper's sampler.
+        A (64, 64) array is an order of your own, with the lowest first. In those two the model
+        draws every pixel. `finish` says outright whether the second network paints.
 
-        `schedule` is a function from the numbers of pixels to draw and of steps to the blocks'
-        sizes, or a list of sizes. A list is for all missing pixels, unless `finish` is given.
+        Below a `temperature` of 1, each pixel is drawn nearer to its conditional mean. `schedule`
+        is a function from the numbers of missing pixels and of steps to the blocks' sizes, or a
+        list of sizes. A sketch takes the first of those blocks.
         """
         (result,) = self.watch(
             image,
@@ -107,8 +143,8 @@ class Inpainter:
         steps: int | None = None,
         seed: int = 0,
         *,
-        temperature: float = TEMPERATURE,
-        order: str = ORDERS[0],
+        temperature: float = 1.0,
+        order: Order = "spread",
         finish: bool | None = None,
         schedule: Schedule = block_schedule,
         previews: int = 8,
@@ -118,24 +154,25 @@ class Inpainter:
         require_count("previews", previews, least=0)
         values, known = self._tensors(image, missing)
         require_request(missing, samples, steps, seed, temperature)
-        require_choice("order", order, ORDERS)
+        order = _checked_order(order, np.shape(missing))
         if finish and not self._finisher:
             raise InputError("This model has no finisher. Give one to `load`, or don't `finish`.")
         if finish is None:
-            is_exact = order == "random" or temperature >= 1 or not callable(schedule)
-            finish = self._finisher is not None and not is_exact
+            finish = self._finisher is not None and isinstance(order, str) and order == "spread"
         finisher = self._finisher if finish else None
         sampler = Sampler(self._network, order, temperature, finisher, schedule)
-        blocks = sampler.blocks(int((~known).sum()), steps)
-        total, mean = len(blocks), to_images(self._mean(values, known))[0]
+        blocks = tuple(sampler.blocks(known, steps)[0].tolist())
+        total = len(blocks)
+        mean, std, _ = self.belief(image, missing)
         shown = {total * index // (previews + 1) for index in range(1, previews + 1)} | {total}
         values, known = values.expand(samples, -1, -1), known.expand(samples, -1)
         for step, (drawn, revealed) in enumerate(sampler.states(values, known, steps, seed), 1):
             progress(Progress("Sampling", step / total))
             if step in shown:
                 images = to_images(drawn if step == total else self._mean(drawn, revealed))
-                average, spread = images.mean(0).round().astype(np.uint8), images.std(0).mean(-1)
-                yield Inpainting(images, average, mean, spread, step / total, (*blocks,), finish)
+                average = images.mean(0).round().astype(np.uint8)
+                so_far = revealed.view(images.shape[:3]).cpu().numpy().copy()
+                yield Inpainting(images, average, mean, std, so_far, step / total, blocks, finish)
 
     @torch.no_grad()
     def _mean(self, values: Tensor, known: Tensor) -> Tensor:
@@ -154,9 +191,21 @@ class Inpainter:
             raise InputError(
                 f"The mask must be {expected[:2]} of bool, with True where a pixel is to be filled."
             )
-        return to_values(image[None]).to(self._device), torch.from_numpy(missing == 0).reshape(
-            1, -1
-        ).to(self._device)
+        known = torch.from_numpy(missing == 0).reshape(1, -1)
+        return to_values(image[None]).to(self._device), known.to(self._device)
+
+
+def _checked_order(order: Order, shape: tuple[int, ...]) -> Order:
+    if isinstance(order, str):
+        require_choice("order", order, ORDERS)
+        return order
+    ranks = np.asarray(order)
+    if ranks.shape != shape or ranks.dtype.kind not in "biuf" or np.isnan(ranks).any():
+        raise InputError(
+            f"An order is 'spread', 'random' or a {shape} array of numbers with no NaN, whose"
+            f" lowest is drawn first. This one is {ranks.shape} of {ranks.dtype}."
+        )
+    return ranks
 
 
 def require_request(

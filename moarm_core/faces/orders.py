@@ -1,11 +1,21 @@
 """The order in which a picture's pixels are drawn."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from moarm_core.method.noise import Noise
 
 ORDERS = ("spread", "random")
+Order = str | np.ndarray  # one of those, or a (side, side) array whose lowest is drawn first
+
+
+def priorities(order: Order, side: int, noise: Noise) -> Tensor:
+    """(B, side²), of which the lowest is drawn first. Equal ones come in a random order."""
+    if isinstance(order, str):
+        return spread_priority(side, noise) if order == "spread" else noise.uniform(side**2)
+    ranks = torch.from_numpy(np.unique(order.flatten(), return_inverse=True)[1])
+    return ranks.to(noise.keys.device) + noise.uniform(side**2) / 2
 
 
 def spread_priority(side: int, noise: Noise) -> Tensor:

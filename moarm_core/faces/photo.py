@@ -1,7 +1,8 @@
 """A face in a photo: cutting it out for the model, and pasting a fill back."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from PIL import Image
@@ -9,15 +10,22 @@ from scipy import ndimage
 
 from moarm_core.faces.arrays import smoothed, to_array, to_bytes, to_tensor
 from moarm_core.faces.finder import find_faces
+from moarm_core.faces.inpainter import Inpainter
 from moarm_core.faces.pasting.patch import Patch
 from moarm_core.faces.pasting.sharpener import Sharpener, bundled_sharpener, enlarge
 from moarm_data.errors import InputError, counted, require_count
+from moarm_data.photos.edges import steepened
 from moarm_data.photos.images import Picture, encode_image, open_image, read_mask
 from moarm_data.photos.placement import SIDE, Placement
 from moarm_data.photos.transparency import background
 
 BACKDROP = 235  # the grey that the model sees behind a cut-out
 Box = tuple[int, int, int, int]  # left, top, right, bottom
+
+
+@cache
+def _bundled() -> Inpainter:
+    return Inpainter.load(is_light=True)
 
 
 def _around(box: Box, margin: int, placement: Placement) -> tuple[tuple[slice, slice], Placement]:
@@ -46,18 +54,43 @@ class Face:
             )
         if len(self.found) > 1:
             notes.append(
-                f"Found {len(self.found)} faces; this is number"
-                f" {self.found.index(self.placement) + 1}, counted from the largest. If one is"
-                " missing, crop the photo to it."
+                f"Found {len(self.found)} faces, numbered from the largest. If one is missing, crop"
+                " the photo to it."
             )
         if self.alpha is not None:
             notes.append("The transparent background is not filled.")
         if self.hole_outside > 0.05:
             notes.append(
-                f"{self.hole_outside:.0%} of the mask is outside the face's square, and is only"
+                f"{self.hole_outside:.0%} of the mask is outside any face's square, and is only"
                 " smoothed over."
             )
         return " ".join(notes) or None
+
+    @property
+    def number(self) -> int:
+        """Counted from 1, for the largest."""
+        return self.found.index(self.placement) + 1 if self.found else 1
+
+    @property
+    def masked_faces(self) -> list["Face"]:
+        """Every face of the photo that has a part of the hole to fill."""
+        return [self.choose(number) for number in np.unique(self._owners[0]).tolist()]
+
+    @cached_property
+    def share(self) -> np.ndarray:
+        """(H, W) bool: the part of the hole that this face's fill is for."""
+        share = np.zeros_like(self.hole)
+        share[self.hole] = self._owners[0] == self.number
+        return share
+
+    @cached_property
+    def _owners(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each pixel of the hole: the number of the nearest masked face, and its remoteness."""
+        at = self.hole.nonzero()
+        distances = np.array([face.remoteness(*at) for face in self.found or [self.placement]])
+        nearest = distances.argmin(0)[distances.min(0) <= 1]
+        masked = np.unique(nearest) if len(nearest) else np.array([self.number - 1])
+        return masked[distances[masked].argmin(0)] + 1, distances[masked].min(0)
 
     @cached_property
     def image(self) -> np.ndarray:
@@ -87,8 +120,12 @@ class Face:
         return replace(self, placement=self.found[number - 1]) if self.found else self
 
     def with_mask(self, mask: Picture) -> "Face":
-        """With a mask over the whole photo added to the hole. White, or True, is to be filled."""
-        return replace(self, hole=self.hole | read_mask(mask, self.hole.shape[::-1]))
+        """With a mask over the whole photo added to the hole. White, or True, is to be filled.
+
+        If it lies only on other faces, this gives the largest of those.
+        """
+        masked = replace(self, hole=self.hole | read_mask(mask, self.hole.shape[::-1]))
+        return masked if masked.share.any() or not masked.hole.any() else masked.masked_faces[0]
 
     def with_crop_mask(self, mask: np.ndarray) -> "Face":
         """With a square bool mask over the crop, of any size, added to the hole."""
@@ -101,23 +138,36 @@ class Face:
 
     @cached_property
     def hole_outside(self) -> float:
-        """The share of the hole that lies outside the crop, where the model can't fill."""
-        y, x = self.hole.nonzero()
-        at = (x + 0.5 + 1j * (y + 0.5) - self.placement.centre) / self.placement.axis
-        return float((np.maximum(abs(at.real), abs(at.imag)) > 0.5).mean()) if len(at) else 0.0
+        """The share of the hole that lies outside every crop, where the model can't fill."""
+        return float((self._owners[1] > 1).mean()) if self.hole.any() else 0.0
 
-    def paste(self, fill: np.ndarray, sharpen: bool | Sharpener = True) -> np.ndarray:
+    def paste(
+        self,
+        fill: np.ndarray,
+        sharpen: bool | Sharpener = True,
+        others: Mapping[int, np.ndarray] | None = None,
+    ) -> np.ndarray:
         """The photo with a (64, 64, 3) result in its hole. Every other pixel stays as it is.
 
         With `sharpen`, a network that is no part of the model adds finer detail, and the hole gets
-        the photo's grain. Without, the fill is only enlarged.
+        the photo's grain. Without, the fill is only enlarged. Each further face that the hole lies
+        on gets its fill from `others`, by its number, or else a sample of the bundled model.
         """
-        if np.shape(fill) != (SIDE, SIDE, 3):
+        fills = {**(others or {}), self.number: fill}
+        if any(np.shape(given) != (SIDE, SIDE, 3) for given in fills.values()):
             raise InputError(f"Expected one ({SIDE}, {SIDE}, 3) image, such as result.samples[0].")
-        result, side = self.photo.copy(), self.placement.side
-        box = Image.fromarray(self.hole).getbbox()
-        if box is None:
-            return result
+        result = self.photo.copy()
+        for face in self.masked_faces:
+            face = self if face.number == self.number else face  # which has its crops already
+            if face.number not in fills:
+                fills[face.number] = _bundled().inpaint(face.image, face.missing, 1).samples[0]
+            face._paste_into(result, fills[face.number], sharpen)
+        return result
+
+    def _paste_into(self, result: np.ndarray, fill: np.ndarray, sharpen: bool | Sharpener) -> None:
+        side = self.placement.side
+        box = Image.fromarray(self.share).getbbox()
+        assert box
         region, placement = _around(box, 2 + round(5 * side / SIDE), self.placement)
         hole = self.hole[region]
         known = ~hole if self.alpha is None else ~hole & (self.alpha[region] > 250)
@@ -130,12 +180,14 @@ class Face:
         fill = fill + smoothed(self.image - fill, far)
         if sharpen and side > 1.1 * SIDE:
             network = sharpen if isinstance(sharpen, Sharpener) else bundled_sharpener()
-            filled = patch.grained(patch.blended(self._sharpened(fill, network)), SIDE)
+            filled = patch.blended(self._sharpened(fill, network))
+            if side > 3 * SIDE:
+                filled = steepened(filled, hole, known, width=side / (3 * SIDE))
+            filled = patch.grained(filled, SIDE)
             filled = patch.held(filled, fill, self._cover > 0.98)
         else:
             filled = patch.blended(fill)
-        result[region][hole] = to_bytes(filled[hole])
-        return result
+        result[region][self.share[region]] = to_bytes(filled[self.share[region]])
 
     def encode(self, pixels: np.ndarray, form: str = "PNG") -> bytes:
         """The file of a pasted photo, with the original's colour profile and transparency."""

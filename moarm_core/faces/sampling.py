@@ -2,38 +2,42 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from moarm_core.faces.finishing import finish, sketch_size
+from moarm_core.faces.finishing import Bold, boldness, finish, sketch_size
 from moarm_core.faces.network import UNet
-from moarm_core.faces.orders import spread_priority
-from moarm_core.method.model import Likelihood
+from moarm_core.faces.orders import Order, priorities
 from moarm_core.method.noise import Noise
-from moarm_core.method.sampler import reveal
-from moarm_core.method.schedule import Schedule, block_schedule, blocks_for
+from moarm_core.method.sampler import block_sizes, reveal
+from moarm_core.method.schedule import Schedule, block_schedule
 
-TEMPERATURE, BATCH = 0.8, 16
+BATCH = 16
 
 
-def usual_steps(order: str, finished: bool) -> int:
-    return 10 if finished else 64 if order == "random" else 20
+def usual_steps(order: Order, finished: bool) -> int:
+    is_spread = isinstance(order, str) and order == "spread"
+    return 24 if finished else 20 if is_spread else 64
 
 
 @dataclass(frozen=True)
 class Sampler:
+    """The schedule is always for all missing pixels. With a finisher, it is left early."""
+
     network: UNet
-    order: str = "spread"
-    temperature: float = TEMPERATURE
+    order: Order = "spread"
+    temperature: float = 1.0
     finisher: UNet | None = None
     schedule: Schedule = block_schedule
 
-    def blocks(self, missing: int, steps: int | None) -> list[int]:
-        return blocks_for(self.schedule, self._drawn(missing), self._steps(steps))
+    def blocks(self, known: Tensor, steps: int | None) -> Tensor:
+        """(B, passes): how many pixels each pass draws."""
+        return block_sizes((~known).sum(1), self._steps(steps), self.schedule, self._count(known))
 
-    def _drawn(self, missing: int) -> int:
-        return sketch_size(missing) if self.finisher else missing
+    def _count(self, known: Tensor) -> Tensor | None:
+        return sketch_size((~known).sum(1)) if self.finisher else None
 
     def _steps(self, steps: int | None) -> int:
         return steps or usual_steps(self.order, self.finisher is not None)
@@ -42,27 +46,31 @@ class Sampler:
     def states(
         self, values: Tensor, known: Tensor, steps: int | None, seed: int
     ) -> Iterator[tuple[Tensor, Tensor]]:
-        """One trajectory an image: (values, known) after each block. The last values are whole."""
-        noise, side = Noise.by_position(seed, len(values), values.device), self.network.shape.side
-        missing = (~known).sum(1).tolist()
-        last = len(self.blocks(max(missing), steps))
+        """Trajectories for (B, L) images with one mask: (values, known) after each block.
+
+        The last values are whole.
+        """
+        noise = Noise.by_position(seed, len(values), values.device)
+        last = self.blocks(known, steps).shape[1]
+        factors = boldness(known[0])
+
+        def model(values: Tensor, shown: Tensor, at: Tensor | None = None) -> Any:
+            pixels = self.network(values, shown, at).tempered(self.temperature)
+            return Bold(pixels, factors[at]) if self.finisher else pixels
+
         trajectory = reveal(
-            self._tempered,
+            model,
             values,
             known,
             noise,
             batch=BATCH,
-            priority=spread_priority(side, noise) if self.order == "spread" else None,
+            priority=priorities(self.order, self.network.shape.side, noise),
             steps=self._steps(steps),
             schedule=self.schedule,
-            count=torch.tensor([*map(self._drawn, missing)], device=values.device),
+            count=self._count(known),
         )
         for step, (drawn, shown) in enumerate(trajectory, 1):
             if self.finisher and step == last:
                 parts = zip(drawn.split(4), shown.split(4), (~known).split(4), strict=True)
                 drawn = torch.cat([finish(self.finisher, *part) for part in parts])
             yield drawn, shown
-
-    def _tempered(self, values: Tensor, known: Tensor, at: Tensor | None = None) -> Likelihood:
-        likelihood: Likelihood = self.network(values, known, at).tempered(self.temperature)
-        return likelihood

@@ -1,5 +1,6 @@
 """Distributions for pixels, whose values are (B, P, channels) in [-1, 1]."""
 
+import math
 from dataclasses import dataclass, replace
 
 import torch
@@ -35,6 +36,16 @@ class LogisticMixture:
         """Each component counts as its location, held to the range of a pixel."""
         weighted = Categorical(self.logits).probs * self.means.clamp(-1, 1)
         return weighted.sum(1).permute(1, 2, 0)
+
+    @property
+    def variance(self) -> Tensor:
+        """Between the components and within them. A logistic of scale s has (π s)² / 3."""
+        red, green, blue = (math.pi * self.log_scales.exp()).square() / 3
+        on_red, blue_on_red, blue_on_green = self.coupling
+        blue = blue + (blue_on_red + blue_on_green * on_red) ** 2 * red + blue_on_green**2 * green
+        within = torch.stack([red, green + on_red**2 * red, blue]).clamp_max(1)
+        between = (self.means.clamp(-1, 1) - self.mean.permute(2, 0, 1)[:, None]).square()
+        return (Categorical(self.logits).probs * (within + between)).sum(1).permute(1, 2, 0)
 
     def log_prob(self, values: Tensor) -> Tensor:
         levels = values.permute(2, 0, 1).contiguous()[:, None]
@@ -80,6 +91,10 @@ class Bernoulli:
     @property
     def mean(self) -> Tensor:
         return torch.tanh(self.logits / 2)[..., None]
+
+    @property
+    def variance(self) -> Tensor:
+        return 1 - self.mean.square()
 
     def log_prob(self, values: Tensor) -> Tensor:
         return F.logsigmoid(self.logits * values[..., 0])

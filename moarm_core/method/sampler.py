@@ -27,13 +27,13 @@ def reveal(
 
     A row takes at most `steps` blocks, or one element at a time without it. Each step passes only
     the unfinished rows through the model, `batch` at a time. Elements of low `priority` (B, L)
-    come first; by default the order is uniform. With a (B,) `count`, only so many are drawn.
+    come first; by default the order is uniform. A row stops once it has drawn its (B,) `count`.
     """
     values, known = conceal(values, known), known.clone()
     length = known.shape[1]
     priority = noise.uniform(length) if priority is None else priority
     order = priority.masked_fill(known, torch.inf).argsort(dim=1, stable=True)
-    sizes = _block_sizes((~known).sum(1) if count is None else count, steps or length, schedule)
+    sizes = block_sizes((~known).sum(1), steps or length, schedule, count)
     for size, start in zip(sizes.T, (sizes.cumsum(1) - sizes).T, strict=True):
         step_noise = noise.split()
         for rows in size.nonzero()[:, 0].split(batch):
@@ -46,15 +46,17 @@ def reveal(
         yield values, known
 
 
-def _block_sizes(unknown: Tensor, steps: int, schedule: Schedule) -> Tensor:
-    """(B, steps) sizes of each row's blocks, and zeros once it is finished."""
-    counts, which = unknown.unique(return_inverse=True)
-    plans = [blocks_for(schedule, count, steps) for count in counts.tolist()]
+def block_sizes(
+    unknown: Tensor, steps: int, schedule: Schedule, count: Tensor | None = None
+) -> Tensor:
+    """(B, steps) sizes of each row's blocks, and zeros once it is finished or has its `count`."""
+    distinct, which = unknown.unique(return_inverse=True)
+    plans = [blocks_for(schedule, gaps, steps) for gaps in distinct.tolist()]
     longest = max(map(len, plans), default=0)
-    padded = [plan + [0] * (longest - len(plan)) for plan in plans]
-    return torch.tensor(padded, dtype=torch.long, device=unknown.device).view(len(plans), longest)[
-        which
-    ]
+    padded = [[0, *plan] + [0] * (longest - len(plan)) for plan in plans]
+    drawn = unknown.new_tensor(padded).view(len(plans), longest + 1)[which].cumsum(1)
+    sizes = (drawn if count is None else drawn.minimum(count[:, None])).diff(dim=1)
+    return sizes[:, sizes.any(0)]
 
 
 def completions(

@@ -1,6 +1,7 @@
 """Photo and mask files."""
 
 import io
+import re
 from contextlib import suppress
 from pathlib import Path
 
@@ -25,7 +26,7 @@ WRITE = {
 Picture = Source | Image.Image | np.ndarray
 
 
-def open_image(source: Picture) -> Image.Image:
+def open_image(source: Picture, any_depth: bool = False) -> Image.Image:
     """Upright, in RGBA with 8 bits a channel, and with its colour profile if that is for RGB."""
     most = limit("MOARM_MAX_MEGAPIXELS", 64)
     too_large = InputError(
@@ -42,17 +43,16 @@ def open_image(source: Picture) -> Image.Image:
             )
         if image.width * image.height > most * 1_000_000:
             raise too_large
+        if not any_depth and _is_deep(image):
+            raise InputError(
+                "This photo has 16 bits or more a channel, and its filled copy would have only 8."
+                " Save a copy with 8 bits, and fill that."
+            )
         image = ImageOps.exif_transpose(image)
         if image.mode.startswith(("I", "F")):  # Pillow would clip these at 255
             levels = np.nan_to_num(np.asarray(image, dtype=np.float32))
-            top = (
-                65535
-                if image.mode.startswith("I;16") or levels.max() > 255
-                else 255
-                if levels.max() > 1
-                else 1
-            )
-            image = Image.fromarray((levels * (255 / top)).round().clip(0, 255).astype(np.uint8))
+            levels = 255 * levels.clip(0) / max(levels.max(), 1)
+            image = Image.fromarray(levels.round().astype(np.uint8))
         return _in_rgba(image)
     except (InputError, MemoryError):
         raise
@@ -66,6 +66,12 @@ def open_image(source: Picture) -> Image.Image:
         raise InputError(
             "This is not a picture that can be opened. Use a JPEG, PNG, WebP or HEIC file."
         ) from error
+
+
+def _is_deep(image: Image.Image) -> bool:
+    """Pillow opens deep colour as 8 bits, and only its decoder's raw mode tells."""
+    decoders = str([tile.args for tile in getattr(image, "tile", ())])
+    return image.mode.startswith(("I", "F")) or bool(re.search(r";16[BLN]", decoders))
 
 
 def _in_rgba(image: Image.Image) -> Image.Image:
@@ -84,7 +90,7 @@ def _in_rgba(image: Image.Image) -> Image.Image:
 
 def read_mask(source: Picture, size: tuple[int, int]) -> np.ndarray:
     """(height, width) of bool: what is white; or, on a transparent layer, what is painted."""
-    image = open_image(source)
+    image = open_image(source, any_depth=True)
     alpha, grey = image.getchannel("A"), image.convert("L")
     marks = alpha if np.asarray(alpha).min() < 128 else grey
     if marks is grey and np.asarray(grey).max() == 1:  # zeros and ones

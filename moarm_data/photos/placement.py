@@ -4,6 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from PIL import Image
 
 SIDE = 64  # of the aligned picture that the model sees
@@ -19,6 +20,11 @@ class Placement:
     @property
     def side(self) -> float:
         return abs(self.axis)
+
+    def remoteness(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Of some pixels of the photo: 0 at the square's centre, and 1 on its edge."""
+        at = (columns + 0.5 + 1j * (rows + 0.5) - self.centre) / self.axis
+        return np.asarray(2 * np.maximum(abs(at.real), abs(at.imag)))
 
     def full_detail(self, size: int) -> int:
         """The least multiple of `size` at which no pixel of the photo is lost."""

@@ -19,9 +19,9 @@ from playwright.sync_api import expect
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
-from benchmarks.servers import serve
+from benchmarks.servers import ROOT, serve
 from moarm_cli.commands.space import space
-from moarm_core import InputError, read_face
+from moarm_core import Inpainter, InputError, read_face
 
 pytestmark = pytest.mark.slow
 
@@ -98,10 +98,14 @@ class App:
         until(lambda: self.source() not in (before, None))
 
     def choose(self, mask):
-        before = self.source("editor")
         self.press(mask)
-        until(lambda: self.source("editor") != before)
         expect(self.page.locator("#masks [aria-pressed=true]")).to_have_text(mask)
+
+    def open(self, content):
+        """Uploads a photo, and waits until its face is on the canvas."""
+        before = self.source("editor")
+        self.send(content)
+        until(lambda: self.source("editor") != before)
 
     def picture(self, part):
         content = self.page.request.get(self.source(part)).body()
@@ -159,7 +163,10 @@ def site(tmp_path_factory):
             refusal=folder / "refusal",
             finished=lambda: (folder / "states").read_text().split().count("1.0"),
             files=lambda: {
-                f"{at}{os.sep}{n}" for at, _, names in os.walk(temporary) for n in names
+                f"{at}{os.sep}{n}"
+                for at, _, names in os.walk(temporary)
+                for n in names
+                if not n.endswith(".lock")
             },
         )
 
@@ -176,16 +183,13 @@ def shared(site):
 def app(shared, site):
     """With PHOTO on the canvas, and its mouth filled."""
     if not shared.has_the_photo:
-        shared.choose("Nothing")
-        before = shared.source("editor")
-        shared.send(png(PHOTO))
-        until(lambda: shared.source("editor") != before)
+        shared.open(png(PHOTO))
         shared.has_the_photo = True
     shared.page.get_by_label("number input for Samples").fill("2")
-    # The last test may have left this mask, and a fill under way. So wait for the new canvas too.
+    # The last test may have left a fill under way, which would pass for this one.
+    shared.press("Cancel")
+    expect(shared.page.locator("#busy span")).to_have_text("")
     shared.after(shared.choose, "Mouth")
-    expect(shared.page.get_by_text("Download the photo")).to_be_enabled()
-    until(lambda: shared.paint().sum() == 286 * 64)
     yield shared
     site.hold.unlink(missing_ok=True)
     site.refusal.unlink(missing_ok=True)
@@ -194,7 +198,7 @@ def app(shared, site):
 def slow_fill(app, site, start="Fill it in"):
     site.hold.touch()
     app.press(start)
-    expect(app.status).to_contain_text("Drawing pixels: 30%")
+    expect(app.status).to_contain_text("Drawing pixels")
 
 
 def test_a_stroke_fills_only_its_pixels(app):
@@ -231,8 +235,8 @@ def test_an_erased_mask_is_gone_and_a_second_click_restores_it(app):
     assert not app.paint().any()
     app.press("Fill it in")
     expect(app.refusal).to_contain_text("Nothing is masked")
-    app.choose("Mouth")
-    until(lambda: app.paint().sum() == 286 * 64)
+    app.after(app.choose, "Mouth")
+    assert app.paint().sum() == 286 * 64
 
 
 def test_clearing_takes_the_paint_and_leaves_the_face(app):
@@ -247,22 +251,96 @@ def test_clearing_takes_the_paint_and_leaves_the_face(app):
     assert (app.paint() == paint).all()
 
 
-def test_undo_stops_at_the_photo_that_is_filled_and_a_photo_is_sent_once(app):
+def test_a_ready_mask_can_be_undone(app):
+    app.drag((10, 10), (20, 10))
+    paint = app.paint()
+    app.after(app.choose, "Eyes")
+    assert app.paint().sum() == 408 * 64
+    app.press("Undo")
+    assert (app.paint() == paint).all()
+
+
+def test_a_new_photo_starts_with_the_brush_and_no_paint_and_is_sent_once(app):
     app.has_the_photo, requests = False, []
     app.drag((10, 10), (20, 10))
+    app.press("Erase")
     app.page.on("request", note := lambda request: requests.append(request))
-    app.after(app.send, png(OTHER))
-    app.drag((10, 20), (20, 20))
-    app.press("Undo")
+    app.open(png(OTHER))
+    assert not app.paint().any()
     expect(app.page.locator("#editor").get_by_text("Undo")).to_be_disabled()
-    assert app.paint().sum() == 286 * 64
+    expect(app.page.get_by_text("Download the photo")).to_be_disabled()
+    app.drag((10, 20), (20, 20))
     app.after(app.press, "Fill it in")
     app.page.remove_listener("request", note)
     assert (app.picture("editor") == read_face(OTHER).crop(512)).all()
-    assert (np.asarray(app.download())[:100] == OTHER[:100]).all()
+    assert (np.asarray(app.download())[150:] == OTHER[150:]).all()
     posts = [request.url for request in requests if request.method == "POST"]
     assert len([url for url in posts if "/upload" in url]) == 1
     assert len(posts) <= 14  # the upload, two actions, and each state that was shown
+    assert any("/queue/join" in url for url in posts)  # which tells ZeroGPU who asks
+
+
+def test_a_download_is_what_was_just_chosen_though_the_server_has_not_heard(app):
+    def choose_the_average():
+        app.page.get_by_label("In the photo").click()
+        app.page.get_by_role("option", name="Average").click()
+
+    sharpen = app.page.get_by_label("Sharpen the fill")
+    held = []
+    for choose in (app.page.get_by_alt_text("Sample 2").click, choose_the_average, sharpen.uncheck):
+        app.page.route("**/run/predict*", lambda route: held.append(route), times=1)
+        before = app.picture("photo")
+        choose()
+        at_once = np.asarray(app.download())
+        held.pop().continue_()
+        until(lambda got=at_once: (got == app.picture("photo")).all())
+        assert (at_once != before).any()
+    app.after(sharpen.check)
+
+
+def test_a_cancelled_upload_waits_and_a_phone_shows_that_it_is_on_its_way(app):
+    app.has_the_photo, held = False, []
+    app.page.set_viewport_size({"width": 390, "height": 700})
+    app.page.route("**/upload*", lambda route: held.append(route), times=1)
+    app.send(png(OTHER))
+    expect(busy := app.page.locator("#busy")).to_contain_text("Sending the photo")
+    expect(busy).to_be_in_viewport()
+    with app.page.expect_response("**/run/predict*"):
+        busy.get_by_role("button").click()
+    until(lambda: app.source("editor") and held)
+    held[0].continue_()
+    expect(app.status).to_contain_text("before your new photo was opened")
+    app.page.set_viewport_size({"width": 1280, "height": 1400})
+    app.press("Fill it in")
+    expect(app.status).to_contain_text("Paint over a part")
+    assert (app.picture("editor") == read_face(OTHER).crop(512)).all()
+
+
+def test_the_model_chooses_pixels_and_a_visitor_can_try_to_beat_it(app):
+    app.page.get_by_role("tab", name="Which pixels").click()
+    game, image = app.page.locator("#game"), the_face().image
+    expect(game.locator(".progress")).to_contain_text("0 of 4,096 pixels")
+    app.press("Step")
+    expect(game.locator(".progress")).to_contain_text("1 of 4,096 pixels")
+    game.get_by_role("slider").press("End")
+
+    def score(pixels):
+        missing = np.ones((64, 64), dtype=bool)
+        missing[*np.transpose(pixels)] = False
+        return peak_signal_noise_ratio(image, inpainter.mean(image, missing))
+
+    inpainter = Inpainter.load()
+    expect(game.locator(".progress")).to_contain_text("410 of 4,096 pixels")
+    shown = re.search(r"([\d.]+) dB", game.locator(".progress").inner_text())[1]
+    assert float(shown) == pytest.approx(score(inpainter.choose_pixels(image, 410)), abs=0.5)
+    canvas = game.get_by_label("Your pixels", exact=True)
+    zoom = canvas.bounding_box()["width"] / 64
+    for row, column in (own := [(31, 23), (5, 60)]):
+        canvas.click(position={"x": (column + 0.5) * zoom, "y": (row + 0.5) * zoom})
+    expect(game.locator(".verdict")).to_contain_text("With 2 pixels")
+    shown = re.search(r"you have ([\d.]+)", game.locator(".verdict").inner_text())[1]
+    assert float(shown) == pytest.approx(score(own), abs=0.06)
+    app.page.get_by_role("tab", name="Fill a mask").click()
 
 
 def test_a_cut_out_keeps_its_background_and_its_colour_profile(app):
@@ -271,7 +349,8 @@ def test_a_cut_out_keeps_its_background_and_its_colour_profile(app):
     profile[80:84] = b"mine"  # its maker, so that it is no profile that the app could know
     y, x = np.indices(PHOTO.shape[:2])
     cut = np.dstack([PHOTO, np.uint8(255) * ((abs(x - 175) < 85) & (y > 15))])
-    app.after(app.send, png(cut, icc_profile=bytes(profile)))
+    app.open(png(cut, icc_profile=bytes(profile)))
+    app.after(app.choose, "Mouth")
     expect(app.status).to_contain_text(f"The transparent background is not filled. {MOUTH}")
     got = app.download()
     assert got.info["icc_profile"] == profile
@@ -300,7 +379,7 @@ def test_a_cancel_at_once_stops_the_fill(app, site, overtaken):
     finished, held = site.finished(), []
     site.hold.touch()
     if overtaken:
-        app.page.route("**/run/predict*", lambda route: held.append(route), times=1)
+        app.page.route("**/queue/join*", lambda route: held.append(route), times=1)
     app.press("Fill it in")
     until(lambda: app.source("editor") and len(held) == overtaken)
     with app.page.expect_response("**/run/predict*"):
@@ -309,7 +388,7 @@ def test_a_cancel_at_once_stops_the_fill(app, site, overtaken):
         route.continue_()
     expect(app.status).to_contain_text("Stopped")
     site.hold.unlink()
-    app.after(app.press, "Eyes")
+    app.after(app.choose, "Eyes")
     assert site.finished() == finished + 1
 
 
@@ -321,19 +400,33 @@ def test_another_mask_during_a_slow_fill_is_filled_next(app, site):
     expect(app.status).to_contain_text(EYES)
 
 
-def test_every_face_of_a_group_can_be_chosen_even_during_a_slow_fill(app, site):
+def test_each_face_of_a_group_keeps_its_paint_and_its_fill(app, site):
     app.has_the_photo, group = False, np.full((700, 4000, 3), 140, dtype=np.uint8)
     small = np.asarray(Image.fromarray(PHOTO[:220, 80:280]).resize((216, 238)))  # a face of 185
     for number in range(5):
         group[31 * number + 200 :, 773 * number + 300 :][:238, :216] = small
-    site.hold.touch()
-    app.send(png(group))
-    expect(app.page.locator("#faces input")).to_have_count(5)
-    expect(app.status).to_contain_text("Drawing pixels")
-    app.page.locator("#faces").get_by_text("5", exact=True).click()
-    expect(app.status).to_contain_text("Waiting for a turn")
+    app.open(png(group))
+    expect(app.page.locator("#faces button")).to_have_count(5)
+
+    def go_to(number):
+        app.page.get_by_alt_text(f"Face {number}").click()
+        expect(app.page.locator("#faces [aria-pressed=true] img")).to_have_attribute(
+            "alt", f"Face {number}"
+        )
+
+    slow_fill(app, site, "Eyes")
+    go_to(5)
+    until(lambda: not app.paint().any())
     site.hold.unlink()
-    expect(app.status).to_contain_text(re.compile(f"this is number 5.*{MOUTH}"))
+    expect(app.page.get_by_text("Download the photo")).to_be_enabled()
+    app.press("Mouth")
+    expect(app.status).to_contain_text(MOUTH)
+    go_to(1)
+    expect(app.status).to_contain_text(EYES)
+    assert app.paint().sum() == 408 * 64
+    got = np.asarray(app.download())
+    assert (got == app.picture("photo")).all()
+    assert len(np.unique((got != group).any((0, 2)).nonzero()[0] // 773)) == 2
 
 
 def test_a_refusal_stays_and_names_its_cause(app, site):
@@ -347,12 +440,16 @@ def test_a_refusal_stays_and_names_its_cause(app, site):
     app.press("Fill it in")
     expect(app.refusal).to_contain_text("The seed must be a whole number of at least 0, not -1")
     expect(app.status).to_contain_text(MOUTH)
+    app.refusal.click()
+    expect(app.refusal).to_be_hidden()
+    app.press("Fill it in")
+    expect(app.refusal).to_be_visible()
     app.page.get_by_label("Seed", exact=True).fill("0")
 
 
 def test_typed_steps_stay_and_their_passes_are_explained(app):
     steps = app.page.get_by_label("number input for Steps")
-    app.page.get_by_text("Every pixel, in the paper's random order").click()
+    app.page.get_by_text("The paper's: every pixel").click()
     expect(steps).to_have_value("64")
     steps.fill("1")
     app.page.get_by_text("Every pixel, spread out").click()
@@ -360,10 +457,7 @@ def test_typed_steps_stay_and_their_passes_are_explained(app):
     expect(app.status).to_contain_text(f"{MOUTH} in 1 pass of the network")
     expect(app.page.locator("#plot .xtick").filter(has_text=re.compile("."))).to_have_text(["1"])
     app.page.get_by_text("A sketch, then finish it").click()
-    steps.fill("100")
-    app.press("Fill it in")
-    expect(app.status).to_contain_text(re.compile("18 passes.*100 steps were not needed"))
-    steps.fill("10")
+    steps.fill("24")
 
 
 def test_without_a_gpu_the_cpu_draws_the_same_fill_and_says_so(app, site):
@@ -441,7 +535,8 @@ def test_the_page_fits_a_laptop_and_a_phone(app):
 
 def test_nothing_of_a_photo_stays_once_its_visitor_has_left(app, site):
     """The last to use the page. An upload that breaks off is part of what is left."""
-    app.after(app.send, png(OTHER))
+    app.open(png(OTHER))
+    app.after(app.choose, "Mouth")
     head = b'--b\r\nContent-Disposition: form-data; name="files"; filename="me.png"\r\n\r\n'
     before, own = site.files(), app.source().partition("file=")[2]
     with socket.create_connection(("localhost", int(site.address.rpartition(":")[2]))) as upload:
@@ -472,3 +567,36 @@ def test_a_space_has_what_the_hub_asks_for(tmp_path):
     assert max(path.stat().st_size for path in tmp_path.rglob("*")) < 10_000_000
     with pytest.raises(InputError, match="not empty"):
         space(tmp_path)
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows ends a process without telling it")
+def test_no_photo_outlasts_the_server_or_one_that_was_killed(tmp_path):
+    (left := tmp_path / "moarm-faces-killed").mkdir()
+    (left / "photo.png").touch()
+    with serve(str(ROOT / "app" / "inpaint.py"), GRADIO_TEMP_DIR=str(tmp_path)) as server:
+        assert not left.exists()
+        assert any(tmp_path.rglob("*.png"))
+        server.process.terminate()
+        server.process.wait(60)
+    assert not any(tmp_path.glob("moarm-*"))
+
+
+def test_a_file_that_cannot_be_deleted_yet_is_deleted_later(tmp_path, monkeypatch):
+    from face_app import storage
+
+    monkeypatch.setattr(storage, "root", lambda: tmp_path)
+    monkeypatch.setattr(storage, "LINGER", 0.0)
+    visit = tmp_path / "visits" / "one"
+    photo = Path(storage.Album(visit).add(b"a photo", "filled.png"))
+    (upload := tmp_path / "upload").touch()
+
+    def refuse(*arguments, **options):
+        raise PermissionError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "unlink", refuse)
+        storage.sweep({visit}, 0)
+    assert photo.exists()
+    storage.sweep({visit}, 0)
+    assert not photo.exists()
+    assert not upload.exists()

@@ -1,17 +1,22 @@
-// The paint is the ready mask, then the strokes, then the photo's own hole, which can't be erased.
-// It is drawn from those alone, and leaves the browser only when a fill is asked for.
+// The paint is a list of steps, each a ready mask or a stroke, and then the photo's own hole, which
+// can't be erased. Each face has its own list, which leaves the browser only as a fill's picture.
 const all = (selector) => [...element.querySelectorAll(selector)];
 const [canvas] = all("canvas"), [face] = all("img"), [size] = all("input");
 const pen = canvas.getContext("2d", { willReadFrequently: true });
-const mask = new Image(), hole = new Image();
-let shown = {}, strokes = [], undone = [], stroke = null, tool = "source-over";
+const BRUSH = "source-over", hole = new Image(), masks = {}, histories = new Map();
+let shown = {}, steps = [], undone = [], stroke = null, tool = BRUSH;
+for (const [name, src] of Object.entries(props.masks)) {
+  masks[name] = Object.assign(new Image(), { src, onload: draw });
+}
 
 const lay = (image) => image.complete && image.naturalWidth && pen.drawImage(image, 0, 0);
 
 function draw() {
   pen.reset();
   Object.assign(pen, { lineCap: "round", lineJoin: "round", strokeStyle: props.paint });
-  lay(mask);
+  const from = steps.findLastIndex((step) => step.mask), ready = steps[from]?.mask ?? shown.ready;
+  const strokes = steps.slice(from + 1);
+  lay(masks[ready]);
   for (const { tool, width, points } of strokes) {
     Object.assign(pen, { globalCompositeOperation: tool, lineWidth: width });
     pen.beginPath();
@@ -22,22 +27,28 @@ function draw() {
   pen.globalCompositeOperation = "source-over";
   lay(hole);
   for (const button of all("[data-mask]")) {
-    button.ariaPressed = button.dataset.mask === shown.ready && !strokes.length;
+    button.ariaPressed = button.dataset.mask === ready && !strokes.length;
   }
   for (const button of all("[data-tool]")) button.ariaPressed = button.dataset.tool === tool;
-  all("[data-edit=undo]")[0].disabled = !strokes.length;
+  all("[data-edit=undo]")[0].disabled = !steps.length;
   all("[data-edit=redo]")[0].disabled = !undone.length;
 }
 
 function load() {
-  if (props.value.name !== shown.name) [strokes, undone, stroke] = [[], [], null];
+  const { name, photo } = props.value;
+  if (photo !== shown.photo) {
+    histories.clear();
+    tool = BRUSH;
+  } else histories.set(shown.name, [steps, undone]);
+  if (name !== shown.name) stroke = null;
+  [steps, undone] = histories.get(name) ?? [[], []];
   shown = { ...props.value };
-  [face.src, mask.src, hole.src] = [shown.face, shown.mask, shown.hole];
+  [face.src, hole.src] = [shown.face, shown.hole];
   draw();
 }
 
 function add(made) {
-  strokes.push(made);
+  steps.push(made);
   undone = [];
   return made;
 }
@@ -48,9 +59,9 @@ function at(event) {
 }
 
 const edits = {
-  undo: () => undone.push(strokes.pop()),
-  redo: () => strokes.push(undone.pop()),
-  clear: () => add({ tool: "destination-out", width: 4 * canvas.width, points: [[0, 0]] }),
+  undo: () => undone.push(steps.pop()),
+  redo: () => steps.push(undone.pop()),
+  clear: () => add({ mask: "Nothing" }),
 };
 
 canvas.onpointerdown = (event) => {
@@ -61,12 +72,13 @@ canvas.onpointerdown = (event) => {
 };
 canvas.onpointermove = (event) => event.isPrimary && stroke?.points.push(at(event)) && draw();
 canvas.onpointerup = canvas.onpointercancel = () => (stroke = null);
-mask.onload = hole.onload = draw;
+hole.onload = draw;
 element.addEventListener("click", ({ target: { dataset } }) => {
-  if (dataset.mask) trigger("select", { name: dataset.mask });
+  if (dataset.mask) add({ mask: dataset.mask });
   tool = dataset.tool ?? tool;
   edits[dataset.edit]?.();
   draw();
+  if (dataset.mask && dataset.mask !== "Nothing") trigger("select");
 });
 addEventListener("reconnected", load);
 globalThis.paintOnCanvas = () => ({ name: shown.name, paint: canvas.toDataURL() });

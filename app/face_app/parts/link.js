@@ -1,6 +1,14 @@
 // The server's stream says when the visit has changed; the page then asks to be shown it.
 const [lost, refusal] = element.querySelectorAll("p");
-let stream, latest, asked = 0;
+const busy = element.querySelector("#busy");
+let stream, latest, asked = 0, dismissed = null, uploads = 0;
+
+// On a phone, the status and the Cancel button may both be out of view.
+function showBusy() {
+  const words = uploads ? "Sending the photo." : props.value.busy;
+  busy.hidden = !words;
+  busy.firstChild.textContent = words;
+}
 
 function connect() {
   stream = new EventSource(`visit/${props.value.session}`);
@@ -36,6 +44,17 @@ function catchUp() {
 const send = globalThis.fetch;
 globalThis.fetch = async (address, options) => {
   if (options?.method !== "POST") return send(address, options);
+  const isUpload = String(address).includes("/upload");
+  if (isUpload) globalThis.uploadBegan = performance.now();
+  uploads += isUpload;
+  showBusy();
+  return persist(address, options).finally(() => {
+    uploads -= isUpload;
+    setTimeout(showBusy, isUpload ? 1000 : 0); // by then the server says that it is looking
+  });
+};
+
+async function persist(address, options) {
   for (let tries = 120;; tries--) {
     try {
       const response = await send(address, options);
@@ -47,12 +66,14 @@ globalThis.fetch = async (address, options) => {
       await new Promise((resume) => setTimeout(resume, 1000));
     }
   }
-};
+}
 
 watch("value", () => {
   asked = 0;
   refusal.textContent = props.value.refusal;
-  refusal.hidden = !props.value.refusal;
+  refusal.hidden = !props.value.refusal || props.value.refusals === dismissed;
+  globalThis.visitSession = props.value.session;
+  showBusy();
   if (!stream) connect();
   setTimeout(catchUp, 150); // by then the stream has told of what was just shown
 });
@@ -62,4 +83,8 @@ addEventListener("pagehide", () => {
   stream?.close();
   navigator.sendBeacon(`visit/${props.value.session}/leave`);
 });
-refusal.onclick = () => (refusal.hidden = true);
+refusal.onclick = () => {
+  refusal.hidden = true;
+  dismissed = props.value.refusals;
+};
+busy.lastChild.onclick = () => document.getElementById("cancel").click();

@@ -105,7 +105,7 @@ def _portrait() -> np.ndarray:
 @st.cache_data(show_spinner="Drawing pixels")
 def _faces(steps: int) -> dict[str, np.ndarray]:
     image, missing = _portrait(), scattered_mask(0.9)
-    result = Inpainter.load().inpaint(image, missing, 1, steps, temperature=1)
+    result = Inpainter.load().inpaint(image, missing, 1, steps, finish=False)
     pictures = {
         "Given: 10% of the pixels": np.where(missing[..., None], np.uint8(128), image),
         "One sample": result.samples[0],

@@ -12,6 +12,7 @@ from moarm_core.faces.pasting.grain import with_grain
 from moarm_data.photos.placement import Placement
 
 MOST_DRIFT = 1.9  # levels of 255, on average, between a fill and the sharpened photo scaled down
+SEAM = 1 / 64  # of the face's side: how far into the hole the photo's own detail is carried
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +28,36 @@ class Patch:
         """(H, W, 3) floats, with `square` in the hole. Where it does not reach, that is smooth."""
         guess, covered = self._laid(square)
         # The photo's difference from the enlarged square, carried a little way in, hides the seam.
-        near, reach = covered & self.known, round(self.placement.side / len(square))
-        weighted = np.dstack([(self.photo - guess) * near[..., None], near])
-        local = ndimage.uniform_filter(weighted, 2 * reach + 1, axes=(0, 1))
+        # A speck of the photo gives only its mean, or it would be mirrored into a pattern.
+        near = covered & self.known
+        solid = ndimage.grey_opening(near, 2 * round(1.5 * SEAM * self.placement.side) + 1)
+        difference = self.photo - guess
+        specks = np.dstack([difference, np.ones_like(near)]) * (near & ~solid)[..., None]
+        reach = round(self.placement.side / len(square))
+        local = ndimage.uniform_filter(specks, 2 * reach + 1, axes=(0, 1))
         guess += local[..., :3] / np.maximum(local[..., 3:], 0.5)
+        guess += self._mirrored(difference, solid)
         filled = np.where(self.hole[..., None], guess, self.photo)
         if (self.hole & ~covered).any():
             return smoothed(filled, covered & self.hole | self.known)
         return filled
+
+    def _mirrored(self, difference: np.ndarray, near: np.ndarray) -> np.ndarray:
+        """The photo's `difference` from the fill where it is `near`, mirrored into the hole.
+
+        So a brow that the hole cuts goes on, hairs and all, and fades into the fill's.
+        """
+        if not near.any():
+            return np.zeros_like(difference)
+        depths, nearest = ndimage.distance_transform_edt(~near, return_indices=True)
+        weights = np.exp(-((depths / (SEAM * self.placement.side)) ** 2), dtype=np.float32)
+        at = np.nonzero(~near & (weights > 0.01))
+        rim = nearest[:, *at]
+        mirrored = (2 * rim - at).clip(0, np.subtract(near.shape, 1)[:, None])
+        sources = np.where(near[*mirrored], mirrored, rim)
+        carried = np.zeros_like(difference)
+        carried[at] = difference[*sources] * weights[at][:, None]
+        return carried
 
     def grained(self, filled: np.ndarray, side: int) -> np.ndarray:
         """In the bands that are finer than a fill of `side` pixels."""

@@ -31,19 +31,57 @@ def test_results_fill_the_mask_only_and_never_look_under_it(inpainter, image):
 
 
 def test_watching_ends_in_the_same_result(inpainter, image):
-    states = list(inpainter.watch(image, region_mask("mouth"), 2, 8, previews=3))
+    missing = region_mask("mouth")
+    states = list(inpainter.watch(image, missing, 2, 8, finish=False, previews=3))
     assert [state.done for state in states] == [0.25, 0.5, 0.75, 1]
     assert (
-        states[-1].samples == inpainter.inpaint(image, region_mask("mouth"), 2, 8).samples
+        states[-1].samples == inpainter.inpaint(image, missing, 2, 8, finish=False).samples
     ).all()
+    drawn = [(state.known & missing).sum((1, 2)).tolist() for state in states]
+    assert drawn == [[count] * 2 for count in np.cumsum(states[0].blocks)[1::2]]
+    assert states[0].known[:, ~missing].all()
+
+
+def test_an_order_of_ones_own_draws_the_lowest_first(inpainter, image):
+    missing, by_row = region_mask("mouth"), np.indices((64, 64))[0]
+    first, _ = inpainter.watch(image, missing, 1, order=by_row, schedule=[44, 242], previews=1)
+    assert ((first.known[0] & missing) == (missing & (by_row < 44))).all()
+    with pytest.raises(InputError, match="array of numbers"):
+        inpainter.inpaint(image, missing, order=by_row[:8])
+
+
+def test_the_variance_of_a_pixel_is_that_of_its_draws(image):
+    network, known = load_network(shipped("checkpoints", "faces.moarm")), ~region_mask("eyes")
+    at = torch.tensor([[31 * 64 + 23, 30 * 64 + 32]]).repeat(1, 2000)
+    with torch.no_grad():
+        pixels = network(to_values(image[None]), torch.tensor(known).view(1, -1), at)
+    drawn = pixels.sample(Noise.by_position(0, 1)).view(2000, 2, 3)
+    torch.testing.assert_close(drawn.var(0), pixels.variance[0, :2], rtol=0.25, atol=0)
+
+
+@pytest.mark.slow
+def test_chosen_pixels_beat_random_ones_and_depend_only_on_those_before(inpainter, image):
+    chosen = inpainter.choose_pixels(image, 205)
+    assert len(np.unique(chosen, axis=0)) == len(chosen) == 205
+    missing = np.ones((64, 64), dtype=bool)
+    missing[*chosen.T] = False
+    by_chance = psnr(image, inpainter.mean(image, scattered_mask(0.95)))
+    assert psnr(image, inpainter.mean(image, missing)) > by_chance + 1
+    other = 255 - image
+    other[*chosen[:49].T] = image[*chosen[:49].T]
+    assert (inpainter.choose_pixels(other, 50) == chosen[:50]).all()
+    with pytest.raises(InputError, match="count"):
+        inpainter.choose_pixels(image, 4097)
 
 
 def test_a_schedule_sets_the_blocks_and_must_draw_every_pixel(inpainter, image):
     missing = region_mask("mouth")
-    whole = inpainter.inpaint(image, missing, 1, schedule=[6, 280])
+    whole = inpainter.inpaint(image, missing, 1, finish=False, schedule=[6, 280])
     assert (whole.blocks, whole.finished) == ((6, 280), False)
-    sketch = inpainter.inpaint(image, missing, 1, 2, schedule=equal_blocks)
-    assert (sketch.blocks, sketch.finished) == ((9, 9), True)
+    sketch = inpainter.inpaint(image, missing, 1, 13, schedule=equal_blocks)
+    assert (sketch.blocks, sketch.finished) == ((22, 14), True)
+    as_list = inpainter.inpaint(image, missing, 1, schedule=equal_blocks(286, 13))
+    assert (as_list.samples == sketch.samples).all()
     with pytest.raises(InputError, match="sum to 106, but there are 286 gaps"):
         inpainter.inpaint(image, missing, schedule=[6, 100])
 

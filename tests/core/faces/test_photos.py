@@ -8,14 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image, ImageCms
 from skimage import data
 
 from moarm_cli.main import main
-from moarm_core import InputError, read_face
+from moarm_core import Inpainter, InputError, read_face
 from moarm_data.photos.images import open_image, read_mask
+from moarm_data.photos.masks import scattered_mask, without_specks
 
 PHOTO = Image.fromarray(data.astronaut()[:300, 70:400])
 EYES, USUAL_PLACES = (133.5 + 101.5j, 177 + 104j), (23.5 + 31j, 40 + 31j)
@@ -57,18 +59,62 @@ def test_eyes_land_in_their_usual_place(degrees):
         ("L", "PNG"),
         ("P", "GIF"),
         ("CMYK", "JPEG"),
-        ("I;16", "PNG"),
         ("RGB", "WEBP"),
         ("RGB", "HEIF"),
     ],
 )
 @pytest.mark.slow
 def test_every_mode_gives_the_same_face(face, mode, form):
-    deep = Image.fromarray(np.asarray(PHOTO.convert("L")).astype(np.uint16) * 257)
-    other = read_face(saved(deep if mode == "I;16" else PHOTO.convert(mode), form))
+    other = read_face(saved(PHOTO.convert(mode), form))
     assert_aligned(other)
     greys = [np.asarray(Image.fromarray(f.image).convert("L"), dtype=float) for f in (face, other)]
     assert np.abs(greys[0] - greys[1]).mean() < 5
+
+
+def test_a_photo_of_16_bits_is_refused_but_such_a_mask_is_read():
+    deep = np.asarray(PHOTO).astype(np.uint16) * 257
+    tifffile.imwrite(colour := io.BytesIO(), deep, photometric="rgb")
+    for content in (colour.getvalue(), saved(Image.fromarray(deep[..., 0]))):
+        with pytest.raises(InputError, match="16 bits"):
+            read_face(content)
+    mask = saved(Image.fromarray(mouth_mask() * np.uint16(65535)))
+    assert (read_mask(mask, PHOTO.size) == mouth_mask()).all()
+
+
+@pytest.mark.slow
+def test_every_face_under_a_mask_is_filled(inpainter, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pair = np.hstack([PHOTO, np.asarray(PHOTO)[:, ::-1]])
+    eyes = np.zeros(PHOTO.size[::-1], dtype=bool)
+    eyes[88:116, 118:192] = True
+    holes = [np.hstack([eyes, 0 * eyes]) > 0, np.hstack([0 * eyes, eyes[:, ::-1]]) > 0]
+
+    def has_eyes(photo):
+        return [photo[hole].mean(1).std() > 0.6 * pair[hole].mean(1).std() for hole in holes]
+
+    face = read_face(pair).with_mask(holes[0] | holes[1])
+    assert [one.number for one in face.masked_faces] == [1, 2]
+    pasted = face.paste(inpainter.inpaint(face.image, face.missing, 1).samples[0])
+    assert all(has_eyes(pasted))
+    assert (pasted != pair).any(-1)[face.hole].mean() > 0.95
+    for hole in holes:  # whichever is the larger face
+        assert read_face(pair).with_mask(hole).missing.any()
+    Image.fromarray(pair).save("photo.png")
+    Image.fromarray(face.hole).save("mask.png")
+    for options, count in (([], 2), (["--face", "2"], 1)):
+        with pytest.raises(SystemExit, match=r"^0$"):
+            main(["inpaint", "photo.png", "--mask", "mask.png", "-o", "out.png", *options])
+        filled = np.asarray(Image.open("out.png"))
+        assert all(has_eyes(filled))
+        assert sum((filled != pair)[hole].any() for hole in holes) == count
+
+
+def test_scattered_known_pixels_are_painted_over_and_a_brushs_islands_are_not():
+    assert without_specks(scattered_mask(0.98).repeat(8, 0).repeat(8, 1)).all()
+    ring = np.zeros((512, 512), dtype=bool)
+    ring[100:200, 100:200] = True
+    ring[140:150, 140:150] = False
+    assert (without_specks(ring) == ring).all()
 
 
 def test_a_sideways_photo_is_upright_and_its_mask_lands_where_it_was_painted(face):
@@ -210,7 +256,7 @@ def test_the_command_does_not_start_a_gpu_for_one_quick_fill(
     with_a_gpu, tmp_path, monkeypatch, options, chosen
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("moarm_core.Inpainter.load", lambda _, device: sys.exit(device))
+    monkeypatch.setattr(Inpainter, "__init__", lambda _, network, device, *rest: sys.exit(device))
     PHOTO.save("photo.png")
     Image.fromarray(mouth_mask()).save("mask.png")
     with pytest.raises(SystemExit, match=f"^{chosen}$"):

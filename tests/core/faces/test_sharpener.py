@@ -13,9 +13,12 @@ from skimage import data
 from benchmarks.sharpening import drift
 from moarm_core import checkpoint, read_face
 from moarm_core.faces.pasting.grain import with_grain
+from moarm_core.faces.pasting.patch import Patch
 from moarm_core.faces.pasting.sharpener import DRIFT, doubled, halved, held, load_sharpener
 from moarm_core.shipped import shipped
+from moarm_data.photos.edges import steepened
 from moarm_data.photos.masks import region_mask, scattered_mask
+from moarm_data.photos.placement import Placement
 from training import sharpener
 
 PHOTO = Image.fromarray(data.astronaut()[:260, 100:360])
@@ -117,3 +120,25 @@ def test_a_paused_run_ends_as_an_unbroken_one_and_its_sharpener_pastes(face, tmp
     masked = face.with_crop_mask(region_mask("eyes"))
     own = load_sharpener(tmp_path / "whole" / "sharpener.moarm")
     assert (masked.paste(face.image, own) != masked.paste(face.image)).any()
+
+
+@pytest.mark.parametrize(("blur", "is_steeper"), [(0.5, True), (4, False)])
+def test_edges_are_made_as_steep_as_the_photos_and_no_steeper(blur, is_steeper):
+    stripes = 60 + 120.0 * (np.indices((80, 160))[1] // 20 % 2)
+    hole = np.indices(stripes.shape)[0] >= 40
+    grey = np.where(hole, *(ndimage.gaussian_filter(stripes, width) for width in (2, blur)))
+    steep = steepened(np.dstack([grey] * 3), hole, ~hole, width=2)[..., 0]
+    assert (np.diff(steep[60]).max() > 1.3 * np.diff(grey[60]).max()) == is_steeper
+    assert (steep == grey)[~hole].all()
+    assert 59.9 <= steep.min() <= steep.max() <= 180.1
+
+
+def test_a_stripe_that_the_hole_cuts_fades_and_leaves_no_step():
+    photo = np.full((1024, 1024, 3), 180, dtype=np.uint8)
+    photo[380:440] = 40
+    hole = np.zeros((1024, 1024), dtype=bool)
+    hole[410:600, 200:800] = True
+    patch = Patch(photo, hole, ~hole, Placement(512 + 512j, 1024))
+    column = patch.blended(np.full((256, 256, 3), 180))[400:450, 500, 0]
+    assert np.abs(np.diff(column)).max() < 20
+    assert column[-1] > 170

@@ -13,9 +13,13 @@ from sklearn.datasets import load_digits
 from benchmarks.servers import ROOT, free_port
 from moarm_core import Inpainter, InputError, checkpoint
 from moarm_core.faces.network import UNet
+from moarm_core.faces.pasting.sharpener import load_sharpener
+from moarm_core.shipped import shipped
 from training import __main__ as both
-from training import faces, finisher
+from training import faces, finisher, runs, sharpener
 from training.contexts import painted_contexts
+from training.images import read_folder
+from training.pack import pack
 
 DIGITS = np.random.default_rng(0).permutation(load_digits().images > 7).astype(np.uint8) * 255
 
@@ -151,22 +155,51 @@ def test_coarse_layers_cannot_drift_into_silence():
         assert torch.allclose(block(features), before, atol=1e-3)
 
 
-def test_one_command_trains_a_model_and_its_finisher_and_resumes(image, tmp_path, monkeypatch):
+@pytest.fixture
+def small_stages(image, tmp_path, monkeypatch):
+    """The arguments for a pack of one photo, with short recipes and no ResNet."""
     compact = faces.CONFIGS["compact"]
-    shape = replace(compact.shape, widths=(8, 8, 8, 8), head=8, components=1)
-    config = replace(compact, shape=shape, recipe=replace(compact.recipe, steps=2, batch=2))
+    config = replace(compact, recipe=replace(compact.recipe, steps=2, batch=2))
     monkeypatch.setitem(faces.CONFIGS, "compact", config)
     monkeypatch.setattr(faces, "sample_grid", lambda *_: Image.new("L", (1, 1)))
-    monkeypatch.setattr(finisher, "RECIPE", replace(finisher.RECIPE, steps=2, batch=4))
-    monkeypatch.setattr(finisher, "resnet_features", lambda _: lambda pictures: [pictures] * 2)
-    photos, out = tmp_path / "photos", tmp_path / "run"
-    photos.mkdir()
+    monkeypatch.setattr(both, "ON_OWN_SKETCHES", ["--steps", "2"])
+    monkeypatch.setattr(runs, "VALIDATION_BATCHES", 1)
+    monkeypatch.setattr(runs, "FIRST_STEPS", 1)
+    for module in (finisher, sharpener, both):
+        monkeypatch.setattr(module, "resnet_features", lambda *_, **__: lambda seen: [seen] * 2)
+    for module in (finisher, sharpener):
+        monkeypatch.setattr(module, "RECIPE", replace(module.RECIPE, steps=2, batch=8))
+    (photos := tmp_path / "photos").mkdir()
     Image.fromarray(image).save(photos / "face.png")
+    pack(photos, packed := tmp_path / "pack")
+    assert np.abs(read_folder(packed, 64)[0, ..., :3] - image.astype(float)).mean() < 3
+    return [str(packed), str(packed), "--out", str(tmp_path / "run")]
+
+
+@pytest.mark.slow
+def test_one_command_trains_all_three_networks_and_resumes(image, small_stages, tmp_path):
     for _ in range(2):
-        both.main([str(photos), str(photos), "--out", str(out)])
-    assert [len(log(out / part)) for part in ("faces", "finisher")] == [1, 1]
+        both.main(small_stages)
+    out = tmp_path / "run"
+    assert [len(log(out / stage)) for stage in both.SHARES] == [1] * 4
     trained = Inpainter.load(out / "faces.moarm", finisher=out / "finisher.moarm")
     assert trained.inpaint(image, np.eye(64, dtype=bool), 1).finished
+    load_sharpener(out / "sharpener.moarm")
+
+
+@pytest.mark.slow
+def test_in_given_minutes_weights_are_kept_only_if_they_validate_better(
+    small_stages, tmp_path, monkeypatch
+):
+    scores = iter([1, 2, 2, 1, 1, 1])  # the new weights' and the bundled ones', for each network
+    monkeypatch.setattr(both, "mean_score", lambda score: 0 * runs.mean_score(score) + next(scores))
+    both.main([*small_stages, "--minutes", "1e-6"])
+    are_bundled = [
+        (tmp_path / "run" / name).read_bytes() == shipped("checkpoints", name).read_bytes()
+        for name in ("faces.moarm", "finisher.moarm", "sharpener.moarm")
+    ]
+    assert are_bundled == [False, True, True]
+    assert [entry["step"] for entry in log(tmp_path / "run" / "sharpener")] == [1]
 
 
 def test_the_batch_grows_at_the_step_that_the_model_card_states():
