@@ -16,6 +16,7 @@ from benchmarks import (
     generated,
     imputation,
     missingness,
+    parts,
     plateaus,
     pooling,
     reading,
@@ -193,3 +194,10 @@ def test_a_child_process_does_not_count_its_parents_memory():
 def test_a_processor_is_named_once():
     used = ["A, 2 of 2 cores, float32", "B, 1 of 2 cores, float32", "A, 1 of 2 cores, float32"]
     assert machines(used) == "A, 1 or 2 of 2 cores, float32; B, 1 of 2 cores, float32"
+
+
+@pytest.mark.slow
+def test_each_part_can_be_switched_off(run_benchmark):
+    (row,) = run_benchmark(parts, "--sets", "small")
+    assert {"nothing", "linear guess", "factor model"} <= row["without"].keys()
+    assert "group means" not in row["without"]

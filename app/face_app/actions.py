@@ -61,6 +61,10 @@ def ask(click: float, canvas: dict[str, str], request: gr.Request, *settings: An
         visit.refuse("The paint did not arrive whole. Press Fill it in again.")
 
 
+def restore(cleared: gr.EventData, request: gr.Request) -> None:
+    visit_of(request.session_hash).restore(cleared.name)
+
+
 def stop(click: float, request: gr.Request) -> None:
     visit_of(request.session_hash).cancel(click)
 

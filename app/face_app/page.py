@@ -171,7 +171,7 @@ def build() -> gr.Blocks:
                 settings = _settings()
             with gr.Column(scale=3):
                 parts |= _results(start)
-        with gr.Tab("Which pixels should I look at?", render_children=True):
+        with gr.Tab("Which pixels?", render_children=True):
             parts["game"] = _part("game", **start["game"])
 
         def show(known: dict[str, Any], request: gr.Request) -> dict[Any, Any]:
@@ -195,6 +195,7 @@ def build() -> gr.Blocks:
         faces.select(actions.face, [click, *settings], js=CLICKED, **filling)
         asking = [editor.select, parts["run"].click]
         gr.on(asking, actions.ask, [click, editor, *settings], js=ON_FILL, **filling)
+        editor.clear(actions.restore, **quick)
         parts["game"].submit(actions.game, **quick)
         parts["game"].select(actions.play, **quick)
         parts["cancel"].click(actions.stop, click, js=CLICKED, **quick)

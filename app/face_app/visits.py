@@ -115,7 +115,7 @@ class State:
     def jobs(self) -> set[Job]:
         return {job for job in (self.opening, self.choosing, self.filling) if job}
 
-    def fills_with(self, index: int, chosen: Chosen) -> tuple[Chosen | None, ...]:
+    def fills_with(self, index: int, chosen: Chosen | None) -> tuple[Chosen | None, ...]:
         return (*self.fills[:index], chosen, *self.fills[index + 1 :])
 
     def picked(self, choice: str) -> "State":
@@ -186,7 +186,16 @@ class Visit:
                 self.open(self.state.unopened, settings, click)
             elif canvas in names and not self.state.unopened:
                 with self.refusing():
+                    if not paint.any():
+                        self.restore(canvas)
                     self._fill(names.index(canvas), paint, settings, click)
+
+    def restore(self, canvas: str) -> None:
+        """A face with no paint is as it was in the photo, unless that has a hole there."""
+        with self._lock:
+            for index, one in enumerate(self.state.canvases):
+                if one.name == canvas and not one.face.share.any():
+                    self._change(fills=self.state.fills_with(index, None), filling=None)
 
     def cancel(self, click: float) -> None:
         """The first leaves an upload waiting, and a second lets go of it."""

@@ -62,6 +62,7 @@ SECTIONS = {
             "mean seconds": ".3f",
             "samples seconds": ".2f",
             "random order seconds": ".2f",
+            "choosing seconds": ".2f",
             "megabytes": ".0f",
         },
     ),

@@ -2,7 +2,7 @@
 
 from matplotlib.figure import Figure
 
-from benchmarks.faces import FILLS
+from benchmarks.faces import FILLS, PIXELS
 from benchmarks.records import RESULTS, Records
 from benchmarks.report.markup import COLOURS, markdown, results, save
 from moarm_data.photos.masks import REGIONS
@@ -21,13 +21,23 @@ def accuracy() -> str:
         "Biharmonic, dB": found["biharmonic"],
         "One-pass mean, dB": found["mean"],
         "Mean over biharmonic, dB": found["mean"] - found["biharmonic"],
-        "Average of 8 samples below the mean, dB": found["average below mean"],
-        "Spread between samples, levels of 255": found["spread"],
     }
     return markdown(
         ["Missing", *found.index],
         [[name, *values.map("{:.2f}".format)] for name, values in lines.items()],
     )
+
+
+def posterior() -> str:
+    found = results("faces").query("part == 'posterior'").set_index("mask")
+    lines = {
+        "Spread of the samples, levels of 255": found["spread"].map("{:.1f}".format),
+        "Error of their average": found["error"].map("{:.1f}".format),
+        "Spread over error": (found["spread"] / found["error"]).map("{:.2f}".format),
+        "Truth within 1.645 `std` of the average": found["held"].map("{:.0%}".format),
+        "Average below the one-pass mean, dB": found["average below mean"].map("{:.2f}".format),
+    }
+    return markdown(["", *found.index], [[name, *cells] for name, cells in lines.items()])
 
 
 def part(part: str, field: str, forms: dict[str, str]) -> str:
@@ -66,3 +76,9 @@ def repaint() -> str:
         rows.append([method, *figures, *costs])
     header = ["Distance (PSNR, dB)", *REGIONS, "Minutes of training", "Seconds for 8 samples"]
     return markdown(header, rows)
+
+
+SECTIONS = {
+    "face posterior": posterior,
+    "chosen pixels": lambda: part("choosing", "ways", dict.fromkeys(map(str, PIXELS), ".2f")),
+}

@@ -1,13 +1,12 @@
 """The command for photos."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from moarm_cli.commands.terminal import Device, progress_bar, require_outputs
-from moarm_data.errors import InputError, listed, require_choice
+from moarm_data.errors import InputError, require_choice
 from moarm_data.storage import write_bytes
 
 if TYPE_CHECKING:
@@ -55,8 +54,8 @@ def inpaint(
     require_choice("--fill", fill, ("sample", "average", "mean"))
     form = image_format(output)
     require_outputs([output], [photo, mask, model])
-    found = read_face(photo, face or 1)
-    found = found.with_mask(mask) if mask else found
+    opened = read_face(photo, face or 1)
+    found = opened.with_mask(mask) if mask else opened
     if not found.hole.any():
         raise InputError(
             "Nothing is masked. Give --mask a picture that is painted white where to fill."
@@ -88,10 +87,12 @@ def inpaint(
             ).average
 
         fills = {one.number: filled(one) for one in faces}
-    first = replace(faces[0], hole=faces[0].share) if face else faces[0]
+    first = faces[0].alone(transparent=opened.hole) if face else faces[0]
     write_bytes(output, first.encode(first.paste(fills[first.number], sharpen, fills), form))
     if first.notice:
         print(first.notice)
     if len(found.found) > 1:
-        print(f"Filled {'faces' if fills.keys() - {first.number} else 'face'} {listed(fills)}.")
+        print(
+            f"Filled {'faces' if fills.keys() - {first.number} else 'face'} {', '.join(map(str, fills))}."
+        )
     print(f"Wrote {output}")

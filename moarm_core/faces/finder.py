@@ -6,6 +6,7 @@ network moves, scales and turns each until the face sits right, and says whether
 
 import cmath
 import math
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -71,14 +72,16 @@ def _aligner() -> Aligner:
     return checkpoint.unpack(shipped("checkpoints", "aligner.moarm"), "aligner", build)
 
 
-def find_faces(photo: Image.Image) -> list[Placement]:
-    """Largest first. If none is upright, the photo may lie on its side or its head."""
-    shrink = min(1.0, FINE_SIDE / max(photo.size))
-    grey = _shrunk(photo.convert("L"), shrink)
-    faces = _confirmed(grey, _proposals(grey, 0, TILTS) + _small_faces(grey))
-    faces = faces or _confirmed(
-        grey, [start for turn in (90, 180, 270) for start in _proposals(grey, turn, TILTS[:1])]
-    )
+def find_faces(*versions: Image.Image) -> list[Placement]:
+    """In any of some versions of one photo, largest first.
+
+    If none is upright, the photo may lie on its side or its head.
+    """
+    shrink = min(1.0, FINE_SIDE / max(versions[0].size))
+    greys = [_shrunk(photo.convert("L"), shrink) for photo in versions]
+    upright = [(grey, _proposals(grey, 0, TILTS) + _small_faces(grey)) for grey in greys]
+    turned = ((greys[0], _proposals(greys[0], turn, TILTS[:1])) for turn in (90, 180, 270))
+    faces = _confirmed(upright) or _confirmed(turned)
     return sorted((face.scaled(1 / shrink) for face in faces), key=lambda face: -face.side)
 
 
@@ -87,9 +90,10 @@ def _shrunk(grey: Image.Image, shrink: float) -> Image.Image:
     return grey.resize(size, Image.Resampling.LANCZOS)
 
 
-def _confirmed(grey: Image.Image, starts: list[Placement]) -> list[Placement]:
+def _confirmed(proposals: Iterable[tuple[Image.Image, list[Placement]]]) -> list[Placement]:
+    aligned = [_align(grey, start) for grey, starts in proposals for start in starts]
     faces: list[Placement] = []
-    for _, face in sorted((_align(grey, start) for start in starts), key=lambda pair: -pair[0]):
+    for _, face in sorted(aligned, key=lambda pair: -pair[0]):
         if face and all(
             abs(face.centre - other.centre) > 0.35 * max(face.side, other.side) for other in faces
         ):

@@ -17,7 +17,7 @@ from moarm_data.errors import InputError, counted, require_count
 from moarm_data.photos.edges import steepened
 from moarm_data.photos.images import Picture, encode_image, open_image, read_mask
 from moarm_data.photos.placement import SIDE, Placement
-from moarm_data.photos.transparency import background
+from moarm_data.photos.transparency import background, eye_shadows
 
 BACKDROP = 235  # the grey that the model sees behind a cut-out
 Box = tuple[int, int, int, int]  # left, top, right, bottom
@@ -62,7 +62,7 @@ class Face:
         if self.hole_outside > 0.05:
             notes.append(
                 f"{self.hole_outside:.0%} of the mask is outside any face's square, and is only"
-                " smoothed over."
+                " smoothed over. If a face was missed there, crop the photo to it."
             )
         return " ".join(notes) or None
 
@@ -126,6 +126,13 @@ class Face:
         """
         masked = replace(self, hole=self.hole | read_mask(mask, self.hole.shape[::-1]))
         return masked if masked.share.any() or not masked.hole.any() else masked.masked_faces[0]
+
+    def alone(self, transparent: np.ndarray) -> "Face":
+        """With only its own share of the hole. The rest stays `transparent` where it was so."""
+        alpha = self.alpha
+        if (rest := transparent & ~self.share).any():
+            alpha = np.where(rest, 0, 255 if alpha is None else alpha).astype(np.uint8)
+        return replace(self, hole=self.share, alpha=alpha)
 
     def with_crop_mask(self, mask: np.ndarray) -> "Face":
         """With a square bool mask over the crop, of any size, added to the hole."""
@@ -236,6 +243,14 @@ class Face:
         return np.asarray(self.placement.cut(hole, SIDE, Image.Resampling.BOX)) / 255
 
 
+def _for_the_finder(photo: np.ndarray, hole: np.ndarray) -> list[Image.Image]:
+    """With grey in its holes and, if some could be where eyes were, again with eyes in those."""
+    versions = [np.where(hole[..., None], np.uint8(128), photo)]
+    if hole.any() and (shadows := eye_shadows(hole)).min() < 0.5:
+        versions.append(to_bytes(shadows * smoothed(photo.mean(2, np.float32), ~hole)[..., 0]))
+    return [*map(Image.fromarray, versions)]
+
+
 def read_face(source: Picture, face: int = 1) -> Face:
     """Open a photo and align its largest face, or the `face`-th largest.
 
@@ -248,7 +263,7 @@ def read_face(source: Picture, face: int = 1) -> Face:
     centre = Placement(complex(*image.size) / 2, min(image.size))
     if image.size == (SIDE, SIDE):
         return Face(photo, hole, (centre,), centre, None, profile).choose(face)
-    found = find_faces(Image.fromarray(np.where(hole[..., None], np.uint8(128), photo)))
+    found = find_faces(*_for_the_finder(photo, hole))
     if hole.any() and (around := background(hole, found or [centre])).any():
         hole &= ~around
         # The soft rim of a hole would show as a ring around its fill.

@@ -327,6 +327,12 @@ class Numeric:
             raw = np.round(raw, self.grid.decimals + 1)
         return self._in_lap(np.where(np.isfinite(raw), raw, np.nan))
 
+    @property
+    def way_of_reading(self) -> tuple[Any, ...]:
+        """All that `read` depends on."""
+        lap = self.period and (self.period, *self.fence)
+        return self.kind, self.spelling, self.grid and self.grid.decimals, lap
+
     def _in_lap(self, raw: np.ndarray) -> np.ndarray:
         return turned(raw, np.mean(self.fence), self.period) if self.period else raw
 

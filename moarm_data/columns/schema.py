@@ -88,7 +88,7 @@ class Rows:
         return np.isfinite(self.censoring).any(2) & np.isnan(self.raw)
 
 
-_parsed: ContextVar[dict[tuple[int, int], Any] | None] = ContextVar("parsed", default=None)
+_parsed: ContextVar[dict[Any, Any] | None] = ContextVar("parsed", default=None)
 
 
 @contextmanager
@@ -101,12 +101,13 @@ def reading_once() -> Iterator[None]:
         _parsed.reset(token)
 
 
-def _values(column: Modelled, frame: pd.DataFrame, position: int) -> Any:
-    parsed = {} if (shared := _parsed.get()) is None else shared
-    key = id(column), id(frame)
+def raw_values(column: Modelled, frame: pd.DataFrame, position: int) -> np.ndarray:
+    if (parsed := _parsed.get()) is None:
+        return column.read(frame.iloc[:, position])
+    key = id(frame), position, column.way_of_reading if isinstance(column, Numeric) else id(column)
     if key not in parsed:  # both are held, so that their ids can't pass to other objects
         parsed[key] = column.read(frame.iloc[:, position]), column, frame
-    return parsed[key][0]
+    return np.copy(parsed[key][0])
 
 
 class Schema:
@@ -216,7 +217,7 @@ class Schema:
             if element in plain:
                 raw[:, element] = plain[element]
                 continue
-            raw[:, element] = _values(column, frame, position)
+            raw[:, element] = raw_values(column, frame, position)
             if isinstance(column, Numeric) and column.is_plain:
                 for row, limit in limits_in(frame, position).items():
                     if censoring is None:

@@ -9,6 +9,7 @@ from scipy import stats
 from moarm_data.columns.column import DATE, WHOLE, Column, Numeric, Passed
 from moarm_data.columns.dates import could_be_years
 from moarm_data.columns.kinds import IDENTIFIER
+from moarm_data.columns.schema import raw_values
 
 
 def without_identifiers(
@@ -16,7 +17,7 @@ def without_identifiers(
 ) -> list[Column]:
     """An identifier is passed through, unless it orders the rows. `named` columns are none."""
     numbers = {at: column for at, column in enumerate(columns) if isinstance(column, Numeric)}
-    raw = {at: column.read(frame.iloc[:, at]) for at, column in numbers.items()}
+    raw = {at: raw_values(column, frame, at) for at, column in numbers.items()}
     whole = [
         at
         for at, c in numbers.items()

@@ -12,7 +12,7 @@ import pandas as pd
 from moarm_data.columns.column import POOLED, WHOLE, Category, Column, Modelled, Passed
 from moarm_data.columns.kinds import NAMES, UNREPEATED, is_named_like_identifier
 from moarm_data.columns.panels.panel import Panel
-from moarm_data.columns.schema import Schema
+from moarm_data.columns.schema import Schema, raw_values
 from moarm_data.columns.values import level_key
 from moarm_data.meaning.panels.trial import FEW_UNITS
 from moarm_data.rules.forms.one_of import ON
@@ -122,7 +122,7 @@ def with_rare_levels_pooled(
     """Rare levels become one. The steps of a scale name nobody, and stay as they are."""
     units = panel.units(frame) if panel.groups else np.arange(len(frame))
     return [
-        _pooled(column, column.read(frame.iloc[:, at]), units, rules)
+        _pooled(column, raw_values(column, frame, at), units, rules)
         if isinstance(column, Category) and not (column.coded or column.ordered)
         else column
         for at, column in enumerate(columns)

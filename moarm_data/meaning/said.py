@@ -16,7 +16,7 @@ from moarm_data.columns.notes import Note
 from moarm_data.columns.panels.panel import Panel
 from moarm_data.columns.panels.pivot import Pivot
 from moarm_data.columns.reading import kept_numbers_in
-from moarm_data.columns.schema import Schema
+from moarm_data.columns.schema import Schema, raw_values
 from moarm_data.columns.values import plain
 from moarm_data.errors import InputError, listed, require_choice, unknown_column
 from moarm_data.meaning.identifiers import without_identifiers
@@ -84,7 +84,7 @@ class Said:
         """
         if not isinstance(column, Numeric) or column.period or column.is_counter:
             return column
-        cells = pd.DataFrame({"unit": units, "value": column.read(frame.iloc[:, position])})
+        cells = pd.DataFrame({"unit": units, "value": raw_values(column, frame, position)})
         known = cells.dropna()
         firsts = known.drop_duplicates()
         changes, repeats = firsts["unit"].duplicated().sum(), known["unit"].duplicated().sum()

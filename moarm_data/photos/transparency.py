@@ -30,3 +30,21 @@ def background(clear: np.ndarray, faces: list[Placement]) -> np.ndarray:
         on_face |= covered > 0.15 * outer
     around: np.ndarray = (~on_face & (outer & ~on_face).any())[parts]
     return around
+
+
+def eye_shadows(hole: np.ndarray) -> np.ndarray:
+    """(H, W) factors that draw two eyes with brows into each hole that is shaped like a band.
+
+    A face is found mostly by its eyes, so one with a hole there would be missed.
+    """
+    shadows = np.ones(hole.shape, dtype=np.float32)
+    for rows, columns in ndimage.find_objects(ndimage.label(hole)[0]):
+        width = columns.stop - columns.start
+        if width > 1.5 * (rows.stop - rows.start):
+            y, x = np.ogrid[rows, columns]
+            down = (y - y.mean()) / width
+            aside = abs(x - x.mean()) / width - 0.245
+            eyes = np.exp(-((aside / 0.11) ** 2) - ((down - 0.01) / 0.045) ** 2)
+            brows = np.exp(-((aside / 0.16) ** 2) - ((down + 0.11) / 0.035) ** 2)
+            shadows[rows, columns] = 1 - 0.8 * eyes - 0.5 * brows
+    return np.where(hole, shadows, 1)

@@ -427,6 +427,10 @@ def test_each_face_of_a_group_keeps_its_paint_and_its_fill(app, site):
     got = np.asarray(app.download())
     assert (got == app.picture("photo")).all()
     assert len(np.unique((got != group).any((0, 2)).nonzero()[0] // 773)) == 2
+    app.after(app.choose, "Nothing")
+    assert (
+        len(np.unique((np.asarray(app.download()) != group).any((0, 2)).nonzero()[0] // 773)) == 1
+    )
 
 
 def test_a_refusal_stays_and_names_its_cause(app, site):

@@ -78,7 +78,8 @@ element.addEventListener("click", ({ target: { dataset } }) => {
   tool = dataset.tool ?? tool;
   edits[dataset.edit]?.();
   draw();
-  if (dataset.mask && dataset.mask !== "Nothing") trigger("select");
+  if (dataset.mask === "Nothing") trigger("clear", { name: shown.name });
+  else if (dataset.mask) trigger("select");
 });
 addEventListener("reconnected", load);
 globalThis.paintOnCanvas = () => ({ name: shown.name, paint: canvas.toDataURL() });

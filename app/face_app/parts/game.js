@@ -2,6 +2,7 @@
 const one = (selector) => element.querySelector(selector);
 const all = (selector) => [...element.querySelectorAll(selector)];
 const SIDE = 64, ZOOM = 6, COLOURS = { model: "#2B8CCB", random: "#8a9096", own: "#E69F00" };
+const MOST = 410, byFace = new Map();
 const scrub = one("input"), frames = new Image(), attempt = new Image();
 let shown = {}, askedAt = -Infinity, timer = null;
 let pixels = [], scores = new Map(); // the visitor's own, and their PSNR by their number
@@ -48,7 +49,7 @@ function chart({ counts, model, random }, frame) {
 
 function verdict({ count, own, model, random }) {
   const [yours, its] = [own, model].map((score) => Number(score.toFixed(1)));
-  const lead = yours > its ? "You are ahead." : yours < its ? "The model is ahead." : "It is a tie.";
+  const lead = yours > its ? "You are ahead of the model." : yours < its ? "The model is ahead of you." : "You and the model are level.";
   return `With ${count} pixel${count > 1 ? "s" : ""} you have ${own.toFixed(1)} dB, the model ${model.toFixed(1)} and random pixels ${random.toFixed(1)}. ${lead}`;
 }
 
@@ -106,8 +107,11 @@ const actions = {
 function load() {
   if (props.value.name !== shown.name) {
     actions.rewind();
-    [pixels, scores, askedAt] = [[], new Map(), -Infinity];
+    byFace.set(shown.name, [pixels, scores]);
+    [pixels, scores] = byFace.get(props.value.name) ?? [[], new Map()];
+    askedAt = -Infinity;
   }
+  const hadFrames = props.value.name === shown.name && shown.model;
   shown = JSON.parse(JSON.stringify(props.value));
   const { model: game, own } = shown;
   scrub.max = game ? game.counts.length - 1 : 0;
@@ -116,16 +120,17 @@ function load() {
   // The last picture stays until the next has come.
   if (own) Object.assign(new Image(), { src: own.frame, onload: () => (attempt.src = shown.own?.frame ?? "") });
   else attempt.src = "";
+  if (game && !hadFrames && pixels.length) tell(pixels); // they were chosen before it was ready
   draw();
 }
 
 element.addEventListener("click", (event) => {
   actions[event.target.dataset.do]?.();
-  if (shown.model && event.target.matches(".own canvas")) {
+  if (event.target.matches(".own canvas")) {
     const { left, top, width } = event.target.getBoundingClientRect();
     const pixel = [event.clientY - top, event.clientX - left].map((at) => Math.min(SIDE - 1, Math.floor((SIDE * at) / width)));
     const isNew = !pixels.some((other) => `${other}` === `${pixel}`);
-    if (isNew && pixels.length < shown.model.pixels.length) tell([...pixels, pixel]);
+    if (isNew && pixels.length < MOST) tell([...pixels, pixel]);
   }
   draw();
 });

@@ -10,11 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 import torch.nn.functional as F
-from sklearn.linear_model import ridge_regression
 from torch import Tensor, nn
 
 from moarm_core.method.hardware import in_passes
 from moarm_core.method.noise import Noise
+from moarm_data.columns.panels.forecasts import (
+    ALONE,
+    KNOTS,
+    PREDICTORS,
+    season_weights,
+    weights_by_distance,
+)
 from moarm_data.columns.panels.neighbours import (
     WINDOW,
     Neighbours,
@@ -27,9 +33,6 @@ from moarm_data.columns.panels.panel import Places
 from moarm_data.columns.schema import Schema
 from moarm_data.columns.transforms import turned
 
-KNOTS = 12  # over the log of the distance, for known cells on both sides and on one
-ALONE = 2 * KNOTS + 1  # the knot of a cell with no other row; the one before has only a unit's mean
-PREDICTORS = 6
 FITTED_CELLS = 12_000
 RESIDUAL_ROWS = 130_000  # that pass through the network, for the residuals of a table
 
@@ -86,7 +89,7 @@ class Context(nn.Module):
         for index in np.flatnonzero((self.measured & (self.periods == 0))[: self.count]).tolist():
             rows = given[:, index].numpy()
             self.seasons[:, index] = torch.from_numpy(
-                _season(places.calendar[rows], z[rows, index].numpy(), places.units[rows])
+                season_weights(places.calendar[rows], z[rows, index].numpy(), places.units[rows])
             )
         around = Surroundings(self, places, values, known, torch.zeros_like(z))
         outages = Outages(around.neighbours, gaps, random, others=0.25)
@@ -111,43 +114,8 @@ class Context(nn.Module):
             if here.any():
                 own, wanted = predictors[here, index], around.values[at[here], column]
                 wanted = turned(wanted, own[:, 0], self.periods[column])
-                fitted = _by_distance(own, knots[here, index], wanted)
+                fitted = weights_by_distance(own, knots[here, index], wanted)
                 self.weights[:, column], self.log_errors[:, column] = map(torch.from_numpy, fitted)
-
-
-def _season(calendar: np.ndarray, z: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """The weights of a column's cycles, each unit's own level aside."""
-    z = z - (np.bincount(units, z) / np.bincount(units).clip(1))[units]
-    return ridge_regression(calendar, z, alpha=3) if calendar.size else np.zeros(calendar.shape[1])
-
-
-def _by_distance(
-    predictors: np.ndarray, knots: np.ndarray, wanted: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """A regression at each knot, and its log error. A knot with few cells borrows from the next."""
-    each = np.arange(ALONE + 1)
-    shares = (1 - np.abs(knots - each[:, None])).clip(0)
-    both = np.column_stack([predictors, wanted]).astype(float)
-    moments = shares @ (both[:, :, None] * both[:, None]).reshape(len(both), -1)
-    counts = shares.sum(1)
-    kinds = np.maximum(each // KNOTS, each - 2 * KNOTS + 2)
-    kernel = np.exp(-2.0 * np.abs(each - each[:, None])) * (kinds == kinds[:, None])
-    nearby = (kernel @ counts)[:, None]
-    moments += 20 * kernel @ moments / nearby.clip(1e-30)
-    moments = moments.reshape(len(each), PREDICTORS + 1, -1) / (counts + 20)[:, None, None]
-    gram, cross = moments[:, :-1, :-1], moments[:, :-1, -1]
-    # Each cell is drawn many times over, so the counts overstate the evidence.
-    ridge = np.eye(PREDICTORS) * (gram * 100 / (counts + 20)[:, None, None] + 1e-7)
-    ridge[:, 0, 0] = 1e-7
-    weights = np.linalg.solve(gram + ridge, cross[..., None])[..., 0]
-    squares = (
-        moments[:, -1, -1]
-        - 2 * (weights * cross).sum(1)
-        + np.einsum("ki,kij,kj->k", weights, gram, weights)
-    )
-    log_errors = np.where(nearby[:, 0] > 0, np.log(squares.clip(1e-4, 4)) / 2, 0)
-    log_errors[ALONE] = 0
-    return weights, log_errors
 
 
 class Surroundings:

@@ -6,11 +6,10 @@ that beta-binomial. So however large a batch is, a slight difference raises no a
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import betaln, gammaln
 
 from moarm_core.method.likelihoods import Cells
 from moarm_core.tabular.filling.filling import Filling
@@ -19,28 +18,19 @@ from moarm_core.tabular.settings import Settings
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import collect_warnings, listed, warn
 from moarm_data.meaning.dataset import Dataset
+from moarm_data.meaning.symptoms import (
+    Shares,
+    beyond_range,
+    chance_of_at_least,
+    rows_of_a_unit,
+    tested_elements,
+)
 
 LEVEL = 0.004  # of each of the four tests, over all columns: 1 batch in 50 is more than their sum
 TAIL = 0.02  # a known cell is unlikely if it lies outside so much of its conditional
 ROOM = 0.06  # for more such cells in rows that the network has not seen
 LEAST_SHARE = 0.04  # a few wild cells in a large batch are for `suspects` to find
 FOLDS, FEWEST_ROWS, MOST_ROWS = 4, 8, 512
-MOST_ALIKE = 12  # so many rows of one unit count as one
-
-
-class Shares(NamedTuple):
-    """For each element, the cells that have a symptom and those that could."""
-
-    found: np.ndarray
-    total: np.ndarray
-
-    @classmethod
-    def of(cls, cells: np.ndarray, among: np.ndarray) -> "Shares":
-        return cls((cells & among).sum(0), among.sum(0))
-
-    @property
-    def rates(self) -> np.ndarray:
-        return self.found / self.total.clip(1)
 
 
 def usual_rates(model: TableModel, data: Dataset, settings: Settings) -> dict[str, Any]:
@@ -50,10 +40,10 @@ def usual_rates(model: TableModel, data: Dataset, settings: Settings) -> dict[st
     some = np.argsort(random.permutation(units.max() + 1)[units], kind="stable")[: 2 * MOST_ROWS]
     with collect_warnings():
         filling = Filling(model, data.part(np.sort(some)), settings)
-    rows, tested = filling.rows, _tested(model)
+    rows, tested = filling.rows, tested_elements(model.schema)
     unlikely, would_be_held = _on_known_cells(model, rows, tested)
     rates = {
-        "known": (~np.isnan(rows.raw)).mean(0) / _alike(rows),
+        "known": (~np.isnan(rows.raw)).mean(0) / rows_of_a_unit(rows),
         "empty": _empty(filling).rates,
         "unlikely": unlikely.rates,
         "held": np.maximum(_held(filling, tested).rates, would_be_held.rates),
@@ -67,7 +57,7 @@ def warn_of_drift(filling: Filling, but: Any = (), filled: bool = True) -> None:
     model, rows = filling.model, filling.given
     origin = model.structure.origin
     usual = {name: np.array(rates) for name, rates in origin.rates.items()}
-    tested, alike = _tested(model), _alike(rows)
+    tested, alike = tested_elements(model.schema), rows_of_a_unit(rows)
     tested[[*but]] = False
     seen = np.maximum((origin.rows or 100) * usual["known"] * np.ones(len(tested)), 2)
 
@@ -77,11 +67,13 @@ def warn_of_drift(filling: Filling, but: Any = (), filled: bool = True) -> None:
         rate, weight = np.broadcast_arrays(np.clip(rate, 1e-12, 0.99), weight)
         found = tested & (count > rate.clip(LEAST_SHARE) * total)
         for e in np.flatnonzero(found):
-            chance = _at_least(count[e], total[e], rate[e] * weight[e], (1 - rate[e]) * weight[e])
+            chance = chance_of_at_least(
+                count[e], total[e], rate[e] * weight[e], (1 - rate[e]) * weight[e]
+            )
             found[e] = chance < LEVEL / tested.sum()
         return found
 
-    beyond, times = _beyond(model, rows, tested)
+    beyond, times = beyond_range(model.schema, rows, tested)
     # A new value is the least or the greatest 2 times in n, and far out ever more seldom.
     is_beyond = unusual(beyond, usual["outliers"] + (2 / seen + 0.01) / times**2, seen)
     found = {"values of {} lie beyond the range seen": is_beyond}
@@ -106,39 +98,6 @@ def warn_of_drift(filling: Filling, but: Any = (), filled: bool = True) -> None:
             f"These rows differ from those that the model was fitted on: {'; '.join(said)}. Fills"
             " and intervals may be off. Check the units and the source, or fit on rows like these."
         )
-
-
-def _at_least(count: int, total: float, a: float, b: float) -> float:
-    """The upper tail of a beta-binomial. SciPy's takes a millisecond, and cancels for rare ones."""
-    k = np.arange(count, total + 1)
-    ways = gammaln(total + 1) - gammaln(k + 1) - gammaln(total - k + 1)
-    return float(np.exp(ways + betaln(k + a, total - k + b) - betaln(a, b)).sum())
-
-
-def _tested(model: TableModel) -> np.ndarray:
-    """Times, units and running numbers are new in all new rows."""
-    schema = model.schema
-    return np.array(
-        [not (getattr(c, "is_counter", False) or schema.places_rows(c)) for c in schema.elements]
-    )
-
-
-def _alike(rows: Rows) -> float:
-    return min(len(rows) / len(np.unique(rows.units)), MOST_ALIKE) if len(rows) else 1
-
-
-def _beyond(model: TableModel, rows: Rows, tested: np.ndarray) -> tuple[Shares, np.ndarray]:
-    """The numbers outside their range, and how many times as wide the nearest would make it."""
-    numbers, raw = model.schema.numbers, rows.raw[:, : len(model.schema.numbers)]
-    (low, high), times = np.reshape([c.observed for c in numbers], (-1, 2)).T, np.ones(len(tested))
-    outside = np.zeros(rows.raw.shape, dtype=bool)
-    outside[:, : len(numbers)] = (raw < low) | (raw > high)
-    for e in np.flatnonzero(outside.any(0) & tested):
-        outside[:, e] &= ~np.isin(raw[:, e], numbers[e].codes)
-        if outside[:, e].any() and high[e] > low[e]:
-            reach = np.maximum(raw[:, e] - low[e], high[e] - raw[:, e])[outside[:, e]].min()
-            times[e] = min(reach / (high[e] - low[e]), 1e6)
-    return Shares.of(outside, ~np.isnan(rows.raw) & tested), times
 
 
 def _empty(filling: Filling) -> Shares:

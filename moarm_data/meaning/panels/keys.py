@@ -76,7 +76,8 @@ class Keys:
     """Where a `group` or a `time` is given, only the other is looked for."""
 
     def __init__(self, frame: pd.DataFrame, schema: Schema) -> None:
-        self.frame, self.schema = frame.iloc[:MOST_ROWS], schema
+        self.frame = frame if len(frame) <= MOST_ROWS else frame.iloc[:MOST_ROWS]
+        self.schema = schema
 
     @cached_property
     def _columns(self) -> list[tuple[Any, pd.Series]]:

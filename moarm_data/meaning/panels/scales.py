@@ -9,6 +9,7 @@ from moarm_data.columns.censoring import limits_in
 from moarm_data.columns.column import Numeric
 from moarm_data.columns.panels.neighbours import nearest_known
 from moarm_data.columns.panels.panel import Places
+from moarm_data.columns.schema import raw_values
 from moarm_data.columns.transforms import FEWEST_VALUES, Asinh
 
 LEAST_GAIN = 0.3  # in nats a step
@@ -18,7 +19,7 @@ def on_own_scale(column: Numeric, frame: pd.DataFrame, position: int, places: Pl
     """On a log scale down to its least value, if that makes its steps within a unit likelier."""
     if not column.is_plain or column.is_counter or column.observed[0] <= 0 or column.codes:
         return column
-    raw = column.read(series := frame.iloc[:, position])
+    raw = raw_values(column, frame, position)
     raw[column.is_outlier(raw)] = np.nan
     before = nearest_known(places, raw[:, None])[:, 0, 0]
     pairs = np.stack([before, raw])[:, np.abs(raw - before) > 0]
@@ -32,6 +33,6 @@ def on_own_scale(column: Numeric, frame: pd.DataFrame, position: int, places: Pl
     )
     if own - other < (LEAST_GAIN if column.transform.is_affine else 0):
         return column
-    logged = Numeric.fit(column.name, column.kind, series[series.notna()], log=True)
+    logged = Numeric.fit(column.name, column.kind, frame.iloc[:, position].dropna(), log=True)
     logged.make_room(limits_in(frame, position).values())
     return replace(logged, transform=bent)

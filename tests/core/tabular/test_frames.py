@@ -12,6 +12,7 @@ from known import gaussian_frame
 from pandas.testing import assert_frame_equal
 
 from moarm_core import Imputer, InputError, make_gaps
+from moarm_data.columns.column import Numeric
 
 
 def normal(rows=200, seed=0):
@@ -312,3 +313,11 @@ def test_no_call_touches_the_frame_or_the_global_random_state(brief, penguins, m
     imputer.information(frame.iloc[0], "species")
     assert_frame_equal(frame, copy)
     assert states() == before
+
+
+def test_a_fit_parses_each_column_once(brief, penguins, monkeypatch):
+    parsed = []
+    read = Numeric.read
+    monkeypatch.setattr(Numeric, "read", lambda c, series: parsed.append(c.name) or read(c, series))
+    Imputer().fit(penguins)
+    assert parsed.count("body mass (g)") == 1

@@ -1,0 +1,43 @@
+"""Least-squares forecasts of a number from its unit's other rows, by how far away those are."""
+
+import numpy as np
+from sklearn.linear_model import ridge_regression
+
+KNOTS = 12  # over the log of the distance, for known cells on both sides and on one
+ALONE = 2 * KNOTS + 1  # the knot of a cell with no other row; the one before has only a unit's mean
+PREDICTORS = 6
+
+
+def season_weights(calendar: np.ndarray, z: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """The weights of a column's cycles, each unit's own level aside."""
+    z = z - (np.bincount(units, z) / np.bincount(units).clip(1))[units]
+    return ridge_regression(calendar, z, alpha=3) if calendar.size else np.zeros(calendar.shape[1])
+
+
+def weights_by_distance(
+    predictors: np.ndarray, knots: np.ndarray, wanted: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A regression at each knot, and its log error. A knot with few cells borrows from the next."""
+    each = np.arange(ALONE + 1)
+    shares = (1 - np.abs(knots - each[:, None])).clip(0)
+    both = np.column_stack([predictors, wanted]).astype(float)
+    moments = shares @ (both[:, :, None] * both[:, None]).reshape(len(both), -1)
+    counts = shares.sum(1)
+    kinds = np.maximum(each // KNOTS, each - 2 * KNOTS + 2)
+    kernel = np.exp(-2.0 * np.abs(each - each[:, None])) * (kinds == kinds[:, None])
+    nearby = (kernel @ counts)[:, None]
+    moments += 20 * kernel @ moments / nearby.clip(1e-30)
+    moments = moments.reshape(len(each), PREDICTORS + 1, -1) / (counts + 20)[:, None, None]
+    gram, cross = moments[:, :-1, :-1], moments[:, :-1, -1]
+    # Each cell is drawn many times over, so the counts overstate the evidence.
+    ridge = np.eye(PREDICTORS) * (gram * 100 / (counts + 20)[:, None, None] + 1e-7)
+    ridge[:, 0, 0] = 1e-7
+    weights = np.linalg.solve(gram + ridge, cross[..., None])[..., 0]
+    squares = (
+        moments[:, -1, -1]
+        - 2 * (weights * cross).sum(1)
+        + np.einsum("ki,kij,kj->k", weights, gram, weights)
+    )
+    log_errors = np.where(nearby[:, 0] > 0, np.log(squares.clip(1e-4, 4)) / 2, 0)
+    log_errors[ALONE] = 0
+    return weights, log_errors
