@@ -181,7 +181,7 @@ def blocks(network: UNet, images: np.ndarray) -> dict[str, Any]:
     }
     for name, (steps, schedule) in ways.items():
         began = time.perf_counter()
-        drawn = sample(Sampler(network, "random", schedule=schedule), images, masks, steps)
+        drawn = sample(Sampler(network, "random", 0.8, schedule=schedule), images, masks, steps)
         results[name] = {
             "seconds": time.perf_counter() - began,
             "psnr": psnr(drawn, images),

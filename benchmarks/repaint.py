@@ -20,17 +20,16 @@ from torch import Tensor, nn
 
 from benchmarks.faces import judged, masks_of, sample
 from benchmarks.records import RESULTS, Records
-from moarm_core.faces.network import Architecture, UNet, load_network, to_images, to_values
+from moarm_core.faces.network import Architecture, UNet, to_images, to_values
 from moarm_core.faces.sampling import Sampler
 from moarm_core.method.trainer import Trainer
-from moarm_core.shipped import shipped
 from moarm_data.photos.masks import REGIONS
 from training import faces
 from training.images import draw_batch, read_folder
 from training.runs import RunFolder
 
 LEVELS, JUMP, RESAMPLES = 50, 5, 4  # their 250, 10 and 10 take twelve times as many passes
-METHODS = "repaint", "ours", "bundled"
+METHODS = "repaint", "ours"
 STEPS, BATCH = 1200, 16  # a step of either takes about as long
 Denoise = Callable[[Tensor, Tensor], Tensor]  # (B, L, 3) and (B, 1, 1) angles, to clean images
 
@@ -114,14 +113,8 @@ def trained(method: str, images: np.ndarray, steps: int, path: Path) -> tuple[An
     network = folder.trainer.network
     network.load_state_dict(folder.trainer.final_weights())
     network.eval()
-    return Sampler(network) if isinstance(network, UNet) else network, folder.record["seconds"]
-
-
-def bundled() -> tuple[Sampler, float]:
-    """With its finisher. The model card has their training."""
-    network = load_network(shipped("checkpoints", "faces.moarm"))
-    finisher = load_network(shipped("checkpoints", "finisher.moarm"), "finisher")
-    return Sampler(network, finisher=finisher), math.nan
+    drawer = Sampler(network, temperature=0.8) if isinstance(network, UNet) else network
+    return drawer, folder.record["seconds"]
 
 
 def fill(network: Any, images: np.ndarray, mask: str) -> np.ndarray:
@@ -156,11 +149,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     records, photos = Records(chosen.out), cache(partial(read_folder, chosen.train, 64))
     images = read_folder(chosen.validation, 64, chosen.faces)[..., :3]
     for method in chosen.methods:
-        network, seconds = (
-            bundled()
-            if method == "bundled"
-            else trained(method, photos(), STEPS, chosen.runs / method)
-        )
+        network, seconds = trained(method, photos(), STEPS, chosen.runs / method)
         for mask in REGIONS:
             records.add({"method": method, "mask": mask}, partial(looks, network, images, mask))
         if not chosen.untimed:

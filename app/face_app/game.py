@@ -9,7 +9,7 @@ from face_app import pictures
 from face_app.fills import OUTSIDE_ZEROGPU
 from face_app.storage import Album, address
 from moarm_core import InputError
-from moarm_core.faces.choosing import pass_starts
+from moarm_data.photos.choosing import pass_starts
 from moarm_data.photos.placement import SIDE
 from moarm_data.photos.quality import psnr
 

@@ -92,7 +92,5 @@ def inpaint(
     if first.notice:
         print(first.notice)
     if len(found.found) > 1:
-        print(
-            f"Filled {'faces' if fills.keys() - {first.number} else 'face'} {', '.join(map(str, fills))}."
-        )
+        print(f"Filled face {' and '.join(map(str, fills))}.")
     print(f"Wrote {output}")

@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from moarm_core.faces.choosing import best_pixels, pass_starts, worth
 from moarm_core.faces.network import UNet, load_network, to_images, to_values
 from moarm_core.faces.orders import ORDERS, Order
 from moarm_core.faces.sampling import Sampler
@@ -17,6 +16,7 @@ from moarm_core.method.hardware import choose_device
 from moarm_core.method.schedule import Schedule, block_schedule
 from moarm_core.shipped import shipped
 from moarm_data.errors import InputError, require_choice, require_count, require_number
+from moarm_data.photos.choosing import best_pixels, pass_starts, worth
 from moarm_data.progress import OnProgress, Progress, silent
 from moarm_data.storage import Source
 

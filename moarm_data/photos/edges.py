@@ -9,7 +9,6 @@ from scipy import ndimage
 
 MOST_GAIN = 4.0
 CONTRAST = 70  # levels of 255, across a full edge. Fainter ones would look etched.
-CRISPER = 1.05  # eyes and lips are that much steeper than the skin around them
 STRONGEST = 98  # the percentile of gradients that stands for a picture's edges
 
 
@@ -38,7 +37,7 @@ def steepened(filled: np.ndarray, hole: np.ndarray, known: np.ndarray, width: fl
     is_edge = ((lightest - darkest) / CONTRAST).clip(0, 1) ** 2 * hole
     change = ((grey + MOST_GAIN * detail).clip(darkest, lightest) - grey) * is_edge
     steep = filled + change[..., None]
-    wanted = CRISPER * _steepness(filled, known, width)
+    wanted = _steepness(filled, known, width)
     before, after = (_steepness(version, hole, width) for version in (filled, steep))
     share = np.clip((wanted - before) / max(after - before, 1e-6), 0, 1)
     return np.asarray(filled + share * change[..., None])

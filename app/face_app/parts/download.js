@@ -13,6 +13,9 @@ watch("value", () => (tapped = null));
 element.addEventListener("click", ({ target }) => {
   if (!target.closest("button")) return;
   const choice = tapped ?? input("choice").value;
-  const href = `visit/${visitSession}/photo?${new URLSearchParams({ choice, sharpen: input("sharpen").checked })}`;
+  const href = `visit/${visitSession}/photo?${new URLSearchParams({
+    choice,
+    sharpen: input("sharpen").checked,
+  })}`;
   Object.assign(document.createElement("a"), { href, download: "filled.png" }).click();
 });

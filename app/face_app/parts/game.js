@@ -15,7 +15,17 @@ function paint(canvas, image, row, rings) {
   pen.reset();
   pen.imageSmoothingEnabled = false;
   if (!isReady(image)) return;
-  pen.drawImage(image, SIDE * canvas.dataset.panel, SIDE * row, SIDE, SIDE, 0, 0, canvas.width, canvas.height);
+  pen.drawImage(
+    image,
+    SIDE * canvas.dataset.panel,
+    SIDE * row,
+    SIDE,
+    SIDE,
+    0,
+    0,
+    canvas.width,
+    canvas.height,
+  );
   Object.assign(pen, { strokeStyle: "#FF5A36", lineWidth: 2.5 });
   for (const [y, x] of rings) {
     pen.beginPath();
@@ -26,22 +36,41 @@ function paint(canvas, image, row, rings) {
 
 function chart({ counts, model, random }, frame) {
   const every = [...model, ...random, ...scores.values()];
-  const low = 5 * Math.floor(Math.min(...every) / 5), high = 5 * Math.ceil(Math.max(...every) / 5 + 0.01);
+  const low = 5 * Math.floor(Math.min(...every) / 5),
+    high = 5 * Math.ceil(Math.max(...every) / 5 + 0.01);
   const x = (count) => 44 + 344 * Math.sqrt(count / counts.at(-1));
   const y = (score) => 295 - (285 * (score - low)) / (high - low);
-  const text = (left, top, words, more = "") => `<text x="${left}" y="${top}" ${more}>${words}</text>`;
+  const text = (left, top, words, more = "") =>
+    `<text x="${left}" y="${top}" ${more}>${words}</text>`;
   const soFar = (values) => values.slice(0, frame + 1).map((score, at) => [counts[at], score]);
-  const lines = { model: soFar(model), random: soFar(random), own: [...scores].sort((a, b) => a[0] - b[0]) };
+  const lines = {
+    model: soFar(model),
+    random: soFar(random),
+    own: [...scores].sort((a, b) => a[0] - b[0]),
+  };
   const names = { model: "The model's pixels", random: "Random pixels", own: "Yours" };
   const parts = [text(216, 334, "Pixels looked at", 'text-anchor="middle"')];
   for (let level = low; level <= high; level += 5) {
-    parts.push(`<path d="M44 ${y(level)}H388" stroke="#8884"/>`, text(40, y(level) + 4, `${level} dB`, 'text-anchor="end"'));
+    parts.push(
+      `<path d="M44 ${y(level)}H388" stroke="#8884"/>`,
+      text(40, y(level) + 4, `${level} dB`, 'text-anchor="end"'),
+    );
   }
-  for (const count of [0, 10, 50, 100, 200, 400]) parts.push(text(x(count), 313, count, 'text-anchor="middle"'));
+  for (const count of [0, 10, 50, 100, 200, 400]) {
+    parts.push(text(x(count), 313, count, 'text-anchor="middle"'));
+  }
   Object.entries(lines).forEach(([name, line], at) => {
     const points = line.map(([count, score]) => [x(count), y(score)]), colour = COLOURS[name];
-    parts.push(`<polyline class="${name}" points="${points.join(" ")}" fill="none" stroke="${colour}" stroke-width="2.5"/>`);
-    if (points.length) parts.push(`<circle cx="${points.at(-1)[0]}" cy="${points.at(-1)[1]}" r="4" fill="${colour}"/>`);
+    parts.push(
+      `<polyline class="${name}" points="${
+        points.join(" ")
+      }" fill="none" stroke="${colour}" stroke-width="2.5"/>`,
+    );
+    if (points.length) {
+      parts.push(
+        `<circle cx="${points.at(-1)[0]}" cy="${points.at(-1)[1]}" r="4" fill="${colour}"/>`,
+      );
+    }
     parts.push(text(54, 30 + 18 * at, names[name], `style="fill: ${colour}; font-weight: 600"`));
   });
   return parts.join("");
@@ -49,8 +78,14 @@ function chart({ counts, model, random }, frame) {
 
 function verdict({ count, own, model, random }) {
   const [yours, its] = [own, model].map((score) => Number(score.toFixed(1)));
-  const lead = yours > its ? "You are ahead of the model." : yours < its ? "The model is ahead of you." : "You and the model are level.";
-  return `With ${count} pixel${count > 1 ? "s" : ""} you have ${own.toFixed(1)} dB, the model ${model.toFixed(1)} and random pixels ${random.toFixed(1)}. ${lead}`;
+  const lead = yours > its
+    ? "You are ahead of the model."
+    : yours < its
+    ? "The model is ahead of you."
+    : "You and the model are level.";
+  return `With ${count} pixel${count > 1 ? "s" : ""} you have ${own.toFixed(1)} dB, the model ${
+    model.toFixed(1)
+  } and random pixels ${random.toFixed(1)}. ${lead}`;
 }
 
 function draw() {
@@ -60,12 +95,16 @@ function draw() {
   one(".verdict").textContent = own?.count && pixels.length ? verdict(own) : "";
   one("svg").innerHTML = game ? chart(game, frame) : "";
   one(".progress").textContent = game
-    ? `${game.counts[frame]} of 4,096 pixels: ${game.model[frame].toFixed(1)} dB, and ${game.random[frame].toFixed(1)} from random ones`
+    ? `${game.counts[frame]} of 4,096 pixels: ${game.model[frame].toFixed(1)} dB, and ${
+      game.random[frame].toFixed(1)
+    } from random ones`
     : "The model is choosing its pixels.";
   const next = game?.pixels.slice(game.counts[frame], game.counts[frame + 1]) ?? [];
   all(".model canvas").forEach((canvas, at) => paint(canvas, frames, frame, at ? [] : next));
   const waiting = pixels.slice(own?.count ?? 0);
-  for (const canvas of all(".own canvas")) paint(canvas, pixels.length && isReady(attempt) ? attempt : frames, 0, waiting);
+  for (const canvas of all(".own canvas")) {
+    paint(canvas, pixels.length && isReady(attempt) ? attempt : frames, 0, waiting);
+  }
 }
 
 function pause() {
@@ -81,7 +120,9 @@ function step() {
 
 function tell(chosen) {
   pixels = chosen;
-  for (const count of scores.keys()) if (count > pixels.length || !pixels.length) scores.delete(count);
+  for (const count of scores.keys()) {
+    if (count > pixels.length || !pixels.length) scores.delete(count);
+  }
   trigger("select", { pixels, click: performance.now() });
   draw();
 }
@@ -118,8 +159,12 @@ function load() {
   if (own?.count && own.count <= pixels.length) scores.set(own.count, own.own);
   if (frames.getAttribute("src") !== (game?.frames ?? "")) frames.src = game?.frames ?? "";
   // The last picture stays until the next has come.
-  if (own) Object.assign(new Image(), { src: own.frame, onload: () => (attempt.src = shown.own?.frame ?? "") });
-  else attempt.src = "";
+  if (own) {
+    Object.assign(new Image(), {
+      src: own.frame,
+      onload: () => (attempt.src = shown.own?.frame ?? ""),
+    });
+  } else attempt.src = "";
   if (game && !hadFrames && pixels.length) tell(pixels); // they were chosen before it was ready
   draw();
 }
@@ -128,7 +173,9 @@ element.addEventListener("click", (event) => {
   actions[event.target.dataset.do]?.();
   if (event.target.matches(".own canvas")) {
     const { left, top, width } = event.target.getBoundingClientRect();
-    const pixel = [event.clientY - top, event.clientX - left].map((at) => Math.min(SIDE - 1, Math.floor((SIDE * at) / width)));
+    const pixel = [event.clientY - top, event.clientX - left].map((at) =>
+      Math.min(SIDE - 1, Math.floor((SIDE * at) / width))
+    );
     const isNew = !pixels.some((other) => `${other}` === `${pixel}`);
     if (isNew && pixels.length < MOST) tell([...pixels, pixel]);
   }

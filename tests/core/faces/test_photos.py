@@ -109,6 +109,18 @@ def test_every_face_under_a_mask_is_filled(inpainter, tmp_path, monkeypatch):
         assert sum((filled != pair)[hole].any() for hole in holes) == count
 
 
+@pytest.mark.slow
+def test_faces_with_holes_for_eyes_are_found_and_one_that_is_left_keeps_its_hole(tmp_path):
+    alpha = np.full(PHOTO.size[::-1], 255, dtype=np.uint8)
+    alpha[86:116, 114:196] = 0
+    one = np.dstack([np.asarray(PHOTO) * (alpha[..., None] > 0), alpha])
+    Image.fromarray(np.hstack([one, one, one])).save(source := tmp_path / "holes.png")
+    assert len(read_face(source).masked_faces) == 3
+    with pytest.raises(SystemExit, match=r"^0$"):
+        main(["inpaint", str(source), "--face", "2", "-o", str(tmp_path / "out.png")])
+    assert (np.asarray(Image.open(tmp_path / "out.png"))[..., 3] == 0).sum() == 2 * 30 * 82
+
+
 def test_scattered_known_pixels_are_painted_over_and_a_brushs_islands_are_not():
     assert without_specks(scattered_mask(0.98).repeat(8, 0).repeat(8, 1)).all()
     ring = np.zeros((512, 512), dtype=bool)
