@@ -42,7 +42,7 @@ function catchUp() {
 // After a failed request Gradio reloads the page, which would end the visit. So one that fails is
 // sent again, for two minutes.
 const send = globalThis.fetch;
-globalThis.fetch = async (address, options) => {
+globalThis.fetch = (address, options) => {
   if (options?.method !== "POST") return send(address, options);
   const isUpload = String(address).includes("/upload");
   if (isUpload) globalThis.uploadBegan = performance.now();
