@@ -14,14 +14,23 @@ from moarm_data.errors import InputError, require_choice
 
 # ZeroGPU allows only some versions; see huggingface.co/docs/hub/spaces-zerogpu.
 PYTHON, TORCH = "3.12.12", "2.13.0"
-FACE_PACKAGES = "numpy pillow pillow-heif plotly safetensors scikit-image scipy"
+FACE_PACKAGES = "filelock numpy pillow pillow-heif plotly safetensors scikit-image scipy"
 TABLE_PACKAGES = (
     f"{FACE_PACKAGES} chardet defusedxml jinja2 lxml matplotlib narwhals openpyxl pandas patsy"
     " pyarrow pyreadstat python-docx scikit-learn statsmodels streamlit xlrd"
 )
 LIBRARIES = [Path(__file__).parents[2] / name for name in ("moarm_core", "moarm_data")]
 UNUSED = ("__pycache__", "app", "checkpoints")
-ONLY_FOR_TABLES = ("tabular", "files", "columns", "rules", "meaning", "statistics")
+ONLY_FOR_TABLES = (
+    "tabular",
+    "files",
+    "columns",
+    "rules",
+    "meaning",
+    "results",
+    "questions",
+    "statistics",
+)
 FACE_FRONT_MATTER = """---
 title: MO-ARM faces
 emoji: 🧩
