@@ -188,7 +188,9 @@ def test_a_policy_looks_ahead(survey, brief):
 @pytest.mark.slow
 def test_a_policy_meets_the_closed_form(survey, gaussian_imputer, data):
     adviser = adviser_for(
-        Goal.of(gaussian_imputer.model_, "a"), "policy", gaussian_imputer._dataset(data)
+        Goal.of(gaussian_imputer.model_, "a"),
+        "policy",
+        None if data is None else gaussian_imputer._dataset(data),
     )
     raw = gaussian_imputer.model_.schema.read(gaussian_frame(9000)[-3000:]).raw
     left = 1 - COVARIANCE["a"]["b"] ** 2 / COVARIANCE["a"]["a"] / COVARIANCE["b"]["b"]
