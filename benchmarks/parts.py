@@ -73,8 +73,8 @@ OF_FILLING: dict[str, Switch] = {
         table_model.TableModel, "_without_wild_guesses", lambda _, numbers, *__: numbers
     ),
     "pull": _instead(blanks, "OF_OTHER_GAPS", 0.0),
-    "groups first": _instead(
-        Filling, "_leading_groups", lambda filling: np.zeros(filling.gaps.shape, dtype=bool)
+    "leading gaps": _instead(
+        Filling, "_leading_gaps", lambda filling: np.zeros(filling.gaps.shape, dtype=bool)
     ),
     "deciders' medians": _instead(Filling, "_points", lambda _, cells: cells.point("mean")),
     "agreement in a unit": _instead(Filling, "_agreed", lambda f, values: f.rows.holding(values)),

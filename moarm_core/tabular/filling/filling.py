@@ -72,7 +72,7 @@ class Filling:
 
     def best_values(self, draws: int | None = None, progress: OnProgress = silent) -> np.ndarray:
         values = self._projected(self.rows, draws, progress)
-        settled = self._leading_groups()
+        settled = self._leading_gaps()
         if (again := settled.any(1)).any():
             rows = self.rows.holding(np.where(settled, values, self.rows.raw))
             values[again] = self._projected(rows[again], draws, progress)
@@ -176,13 +176,21 @@ class Filling:
         for part, drawn, weights in weighted_draws(model, rows, None, draws, self.rounded):
             yield incomplete[part], as_conditional(model, rows[part], drawn, weights, self.rounded)
 
-    def _leading_groups(self) -> np.ndarray:
-        """These gaps are settled first, since the mean of places in several groups is in none."""
+    def _leading_gaps(self) -> np.ndarray:
+        """The gaps whose best guess is settled first, and then taken as known."""
         gaps = np.isnan(self.rows.raw)
         leads = np.zeros_like(gaps)
+        follows = np.zeros_like(gaps)
+        # The mean of places in several groups lies in none of them.
         for number, category, *_ in self.model.structure.groups:
             leads[:, category] |= gaps[:, category] & gaps[:, number]
-        return leads
+        # A start leads its end, or the time between them would be the same in every row. Where a
+        # few long times would pull their mean far out, that usual time is the better guess.
+        for first, second, usual, spread in self.model.structure.pairs:
+            if self.schema.numbers[first].kind == DATE and spread < 2 * abs(usual):
+                leads[:, first] |= gaps[:, first] & gaps[:, second]
+                follows[:, second] |= gaps[:, first] & gaps[:, second]
+        return leads & ~follows
 
     def _points(self, conditional: Conditional) -> np.ndarray:
         """Each cell's own best guess."""

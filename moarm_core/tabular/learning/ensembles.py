@@ -12,7 +12,7 @@ from moarm_core.method.hardware import PASS_ROWS
 from moarm_core.method.trainer import Trainer
 from moarm_core.tabular import presets
 from moarm_core.tabular.filling.table_model import TableModel
-from moarm_core.tabular.learning.fitting import rows_alike, training_cells
+from moarm_core.tabular.learning.fitting import training_cells
 from moarm_core.tabular.learning.loss import Training, table_loss
 from moarm_core.tabular.learning.panel_training import PanelTraining
 from moarm_core.tabular.networks.calibration import Calibration
@@ -22,7 +22,7 @@ from moarm_core.tabular.networks.network import Ensemble, TableNetwork
 from moarm_core.tabular.networks.stack import one_of
 from moarm_core.tabular.networks.stack import stacked as _stacked
 from moarm_data.columns.schema import Rows
-from moarm_data.meaning.panels.trial import FEW_UNITS
+from moarm_data.meaning.panels.trial import FEW_UNITS, rows_alike
 from moarm_data.progress import OnProgress, Progress
 
 MOST_STACKED, ROWS_A_COLUMN = 20, 10

@@ -33,7 +33,7 @@ from moarm_data.meaning import notices
 from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.outcome import Outcome
 from moarm_data.meaning.origin import Origin
-from moarm_data.meaning.panels.trial import FEW_UNITS
+from moarm_data.meaning.panels.trial import rows_alike
 from moarm_data.meaning.presence import presence_of
 from moarm_data.meaning.structure import Structure
 from moarm_data.progress import OnProgress, Progress, silent
@@ -183,12 +183,6 @@ def train(
             learn_slopes(model, rows.raw[learner.cells.kept.cpu().numpy()], progress)
         )
     return model, limit.cut_short
-
-
-def rows_alike(rows: Rows) -> float:
-    """How many rows tell about as much as one unrelated row would: a small unit's, or a few."""
-    count, in_series = len(np.unique(rows.units)), float(np.interp(len(rows), [1000, 8000], [3, 1]))
-    return min(len(rows) / count, 12 if count > FEW_UNITS else in_series)
 
 
 def training_cells(structure: Structure, rows: Rows, seed: int) -> Training:
