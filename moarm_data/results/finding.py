@@ -52,7 +52,7 @@ class Remedy(Enum):
     # These end in an option that takes a value.
     FILL = "To fill: --fill"
     LEAVE = "To leave: --leave"
-    BLANK_MEANS = "If so: --blank-means"
+    BLANK_MEANS = "--blank-means"
     TIME = "To use it: --time"
     MISSING = "If so: --missing"
     KEEP = "If they are real: --keep"
@@ -67,9 +67,9 @@ class Choice(NamedTuple):
         """Ready to paste. A `tie` takes the place of each space at which no line may break."""
         if not self.values:
             return self.remedy.value
-        lead, option = self.remedy.value.rsplit(" ", 1)
+        *lead, option = self.remedy.value.split()
         values = map(shlex.quote, self.values) if len(self.values) <= most else [self.pattern]
-        return " ".join([lead, *(f"{option} {value}".replace(" ", tie) for value in values)])
+        return " ".join([*lead, *(f"{option} {value}".replace(" ", tie) for value in values)])
 
 
 class Finding(NamedTuple):
