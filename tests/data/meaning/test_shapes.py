@@ -219,7 +219,7 @@ def test_absent_days_are_counted_and_can_be_added(moarm, output):
     whole = daily_log()
     frame = whole.drop([*range(100, 150), *range(200, 365, 15)])
     frame.to_csv("in.csv", index=False, sep=";", decimal=",", date_format="%d.%m.%Y")
-    assert "lacks 61 rows; --add-rows" in moarm("impute", "in.csv", "-o", output)
+    assert "lacks 61 rows. --add-rows" in moarm("impute", "in.csv", "-o", output)
     assert "Filled 122 gaps" in moarm("impute", "in.csv", "-o", output, "--add-rows")
     longer = read_table(output)
     assert longer["when"].tolist() == whole["when"].tolist()
