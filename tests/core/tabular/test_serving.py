@@ -15,9 +15,9 @@ from sklearn.pipeline import make_pipeline
 
 from moarm_core import Imputer, InputError, Table, analyse, make_gaps, read_table
 from moarm_core.shipped import shipped
-from moarm_core.tabular.serving.drift import _at_least
 from moarm_data.columns import few_rows
 from moarm_data.errors import collect_warnings
+from moarm_data.meaning.symptoms import chance_of_at_least
 from moarm_data.results.check import coverage
 
 MASS = "body mass (g)"
@@ -80,7 +80,7 @@ def test_a_series_may_go_on_in_time():
 
 
 def test_the_tail_of_the_beta_binomial():
-    assert _at_least(7, 40, 2.5, 60) == pytest.approx(stats.betabinom.sf(6, 40, 2.5, 60))
+    assert chance_of_at_least(7, 40, 2.5, 60) == pytest.approx(stats.betabinom.sf(6, 40, 2.5, 60))
 
 
 @pytest.mark.slow
