@@ -12,7 +12,7 @@ def test_the_space_pins_all_that_the_table_app_needs(moarm, tmp_path):
     needed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     pinned = (tmp_path / "site" / "requirements.txt").read_text().split()
     names = [{re.match(r"[\w-]+", line)[0] for line in lines} for lines in (needed, pinned)]
-    assert names[0] ^ names[1] == {"filelock", "gradio", "tqdm", "typer"}
+    assert names[0] ^ names[1] == {"gradio", "tqdm", "typer"}
     assert f"torch=={TORCH}" in set(pinned) & {*(ROOT / "requirements.txt").read_text().split()}
     card = (tmp_path / "site" / "README.md").read_text("utf-8")
     assert "license: other" in card  # since the walkthrough needs the face weights
