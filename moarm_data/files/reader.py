@@ -2,6 +2,7 @@
 
 import os
 from collections import defaultdict
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,7 @@ from moarm_data.columns.far_codes import (
     what_was_taken,
 )
 from moarm_data.columns.formulas import note_formulas
+from moarm_data.columns.labels import Label, note_labels
 from moarm_data.columns.missing_codes import note_codes
 from moarm_data.columns.notes import Note
 from moarm_data.columns.reading import kept_numbers, note_reading
@@ -60,6 +62,15 @@ def read_into(table: Contents, source: Source, options: Options) -> None:
     else:
         _read_cells(table, _open_file(table, content, options), options)
     _suggest_markers(table)
+    note_labels(table.frame, _labels(table))
+
+
+def _labels(table: Contents) -> Iterator[Label]:
+    for name, text in table.labels.items():
+        yield Label(name, None, text)
+    for variable in table.dataset.variables if table.dataset else ():
+        for value, text in variable.labelled_values():
+            yield Label(str(variable.stored.name), value, text)
 
 
 def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:

@@ -3,6 +3,14 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
+from moarm_data.columns.column import Category, Modelled
+from moarm_data.columns.labels import Label, labels_in
+from moarm_data.columns.notes import Note
+from moarm_data.columns.schema import Schema
+from moarm_data.meaning.names import look_like_people
+
 
 @dataclass
 class Origin:
@@ -14,3 +22,33 @@ class Origin:
     rates: dict[str, Any] = field(default_factory=dict)  # of each symptom of drift
     is_step: bool = False  # whether the model was fitted as a step of a pipeline
     holds_names: bool = False  # as a model from before format 4 may
+
+
+def reading_to_keep(schema: Schema, frame: pd.DataFrame) -> dict[str, Any]:
+    """How the frame's file was read, and those of its labels that name nobody."""
+    labels = labels_to_keep(schema, frame)
+    return Note.READING.of(frame) | ({"labels": labels} if labels else {})
+
+
+def labels_to_keep(schema: Schema, frame: pd.DataFrame) -> list[Label]:
+    """Those of modelled columns, and of the levels that the model names anyway."""
+    by_column: dict[str, list[Label]] = {}
+    for label in labels_in(frame):
+        by_column.setdefault(label.column, []).append(label)
+    ordinal = Note.ORDINAL.of(frame)
+    kept = []
+    for column in schema.elements:
+        labels = by_column.get(str(column.name), [])
+        kept += [label for label in labels if label.value is None]
+        of_levels = [label for label in labels if _is_named_level(column, label.value)]
+        # The numbers 1 to 9 name nobody, but their labels may be those of nine interviewers.
+        added_words = [label.text for label in of_levels if label.text != label.value]
+        if str(column.name) in ordinal or not look_like_people(added_words):
+            kept += of_levels
+    return kept
+
+
+def _is_named_level(column: Modelled, value: Any) -> bool:
+    if isinstance(column, Category):
+        return value is not None and column.code(value) not in (-1, *column.unnamed)
+    return value in (column.levels or ())

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import Any
 
@@ -110,6 +110,14 @@ class Variable:
             ]
         self.codes = dict(zip(names, numbers, strict=True))
         return pd.Series(pd.Categorical(values, distinct).rename_categories(names))
+
+    def labelled_values(self) -> list[tuple[Any, str]]:
+        """Each as the frame holds it, with its label. The codes for missing are no values."""
+        if self.codes:
+            return [(name, name) for name, code in self.codes.items() if code in self.labels]
+        declared = pd.Series([*self.labels], dtype=object)
+        is_value = replace(self, stored=declared).plain(kept=()).notna()
+        return [(code, str(self.labels[code])) for code in sorted(declared[is_value])]
 
     def _is_category(self, distinct: list[float]) -> bool:
         labelled = sum(code in self.labels for code in distinct)
