@@ -26,13 +26,12 @@ from moarm_core.tabular.networks.network import TableNetwork
 from moarm_core.tabular.networks.stack import one_of, stacked
 from moarm_core.tabular.presets import plan_for
 from moarm_core.tabular.settings import Settings, as_seed
-from moarm_data.columns.notes import Note
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import collect_warnings, counted, warn
 from moarm_data.meaning import notices
 from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.outcome import Outcome
-from moarm_data.meaning.origin import Origin
+from moarm_data.meaning.origin import Origin, reading_to_keep
 from moarm_data.meaning.panels.trial import rows_alike
 from moarm_data.meaning.presence import presence_of
 from moarm_data.meaning.structure import Structure
@@ -64,7 +63,7 @@ def fit_model(
     structure.origin = Origin(
         rows=len(data.rows),
         dtypes=[*map(str, frame.dtypes)],
-        reading=Note.READING.of(frame) | Note.LABELS.of(frame),
+        reading=reading_to_keep(structure.schema, frame),
         gaps=[[*row] for row in outcome.table(quoting=False).itertuples()],
         presence=presence_of(structure, data.rows.answers),
     )
