@@ -25,7 +25,11 @@ STYLE = """<style>
 .st-key-methods [data-testid=stCode] > div {opacity: 1 !important; visibility: visible !important}
 .st-key-methods code {font: inherit !important}
 .st-key-methods pre {font-family: inherit; padding-right: 3rem}
-.st-key-guard, :has(> .st-key-guard) {display: none}
+.st-key-guard, :has(> .st-key-guard), .st-key-handed, :has(> .st-key-handed) {display: none}
+/* The options are read before the downloads that they shape, and stand after them. */
+:has(> .st-key-options) {order: 1}
+/* What is said of a download takes a line of its own, below a row of buttons. */
+[data-testid=stHorizontalBlock] > :has(> .st-key-handing) {order: 1; flex: 1 0 100%}
 </style>"""
 
 

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import streamlit as st
 
@@ -92,7 +93,7 @@ class Workspace:
         wanted = {"example": self.example} if self.is_example else {"table": "own"}
         is_back = not self.is_example and self.in_address == "" and asked is not None
         if not is_back and not wanted.items() <= address.to_dict().items():
-            address.from_dict(wanted | {k: v for k, v in address.items() if k == "step"})
+            address.from_dict(wanted)
         self.in_address = self.example if self.is_example else ""
 
     def start(self, request: Request) -> None:
@@ -128,16 +129,48 @@ class Workspace:
 
     def kept(self, name: str, default: Any, options: Collection[Any] | None = None) -> str:
         """The key for a widget whose value outlasts its view, as far as it is among the options."""
-        key = f"{name}-{self.upload.id if self.upload else ''}"
+        key = self._key(name)
         value = st.session_state.get(key, self.chosen.get(name, default))
         if options is not None and isinstance(value, list):
-            value = [own for own in value if own in options]
+            value = [item for item in value if item in options]
         elif options is not None and value not in options:
             value = default
         if key not in st.session_state or st.session_state[key] != value:
             st.session_state[key] = value
         self.chosen[name] = value
         return key
+
+    def keep_latest(self) -> None:
+        """What was typed just before leaving a view is never drawn there, so take it now."""
+        for name, value in list(self.chosen.items()):
+            self.chosen[name] = st.session_state.get(self._key(name), value)
+
+    def edited(self, name: str, table: pd.DataFrame, **options: Any) -> pd.DataFrame:
+        """As `st.data_editor`, but edits outlast the view, and follow the labels of their rows."""
+        edits = self.chosen.setdefault(name, {})
+        key = f"{self._key(name)}-{hash(table.to_csv())}"
+
+        def with_edits() -> pd.DataFrame:
+            start = table.copy()
+            for (row, column), value in edits.items():
+                if row in table.index:
+                    start.loc[row, column] = value
+            return start
+
+        # The editor holds its own edits while it is on the page, and must then get the same table.
+        if key not in st.session_state:
+            self.forget(key)
+        start = self.remember(key, None, with_edits)
+        edited: pd.DataFrame = st.data_editor(start, key=key, hide_index=True, **options)
+        is_same = (edited == table) | (edited.isna() & table.isna())
+        for cell in [cell for cell in edits if cell[0] in table.index]:
+            del edits[cell]
+        for row, column in np.argwhere(~is_same.to_numpy(dtype=bool, na_value=False)):
+            edits[table.index[row], table.columns[column]] = edited.iat[row, column]
+        return edited
+
+    def _key(self, name: str) -> str:
+        return f"{name}-{self.upload.id if self.upload else ''}"
 
     def empty_upload_boxes(self) -> None:
         self.uploads += 1
@@ -194,6 +227,7 @@ def workspace() -> Workspace:
     if "workspace" not in st.session_state:
         st.session_state.workspace = Workspace()
     held: Workspace = st.session_state.workspace
+    held.keep_latest()
     visitors.after_leaving(lambda: held.open(None))
     return held
 

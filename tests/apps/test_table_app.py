@@ -11,9 +11,8 @@ import pytest
 from browser import Eventually as expect
 from browser import chromium, visit
 from claims import claims, counts
+from table_app.handing import file_stem
 from table_app.navigation import FAILED
-from table_app.views.downloads import file_stem
-from table_app.views.learn import LESSONS
 from table_app.views.measure import EXAMPLE_ROW
 from table_app.views.row import summary
 from table_app.workspace import EXAMPLES, STORIES
@@ -261,8 +260,6 @@ def test_each_examples_page_is_true_of_its_file_and_the_last_plays_through_every
     expect(page.get_by_text(re.compile("Nothing more is worth|nothing left"))).to_be_visible()
     go_on(page, "Why are values")
     expect(page.locator(".st-key-means")).to_contain_text("learned:")
-    go_on(page, "How it works")
-    expect(page.get_by_text(LESSONS[0].task)).to_be_visible()
 
 
 def test_back_and_cancel_lose_nothing_and_a_reload_says_what_it_lost(page, tmp_path, penguins):
@@ -292,14 +289,6 @@ def test_back_and_cancel_lose_nothing_and_a_reload_says_what_it_lost(page, tmp_p
     page.reload()
     expect(page.get_by_text("The page was reloaded")).to_be_visible()
     assert asked == ["beforeunload"]
-
-
-def test_a_link_carries_the_step_and_a_double_click_takes_one(view):
-    page = view("learn?step=3")
-    expect(page.get_by_text(LESSONS[2].task)).to_be_visible()
-    page.get_by_role("button", name="Next").dblclick()
-    expect(page).to_have_url(re.compile("step=4"))
-    expect(page.get_by_text(LESSONS[3].task)).to_be_visible()
 
 
 def test_a_link_opens_an_example_and_a_click_a_cells_posterior(view):
@@ -354,19 +343,6 @@ def test_two_steps_and_an_undo(view, penguin_imputer, penguins):
     press(page, "Make the questionnaire")
     page.set_content(download(page, "Download the questionnaire").read_text("utf-8"))
     expect(page.get_by_text("used to estimate: species")).to_be_visible()
-
-
-def test_every_step_of_the_walkthrough_draws(view):
-    page = view("learn")
-    for lesson in LESSONS:
-        expect(page.get_by_text(lesson.task)).to_be_visible()
-        expect(page.get_by_test_id("stApp")).to_have_attribute(
-            "data-test-script-state", "notRunning"
-        )
-        expect(page.locator(".js-plotly-plot, [data-testid=stDataFrame]").first).to_be_visible()
-        expect(page.get_by_test_id("stException")).to_have_count(0)
-        if lesson is not LESSONS[-1]:
-            press(page, "Next")
 
 
 def test_sensitivity_and_the_playground(view):

@@ -1,96 +1,21 @@
 """The table app without a browser: set sequences, and random walks over all that can be pressed."""
 
 import random
-import sys
 import threading
-from html import unescape
 from pathlib import Path
 
 import pandas as pd
 import pytest
-import streamlit as st
-from claims import claims, counts
-from streamlit.delta_generator import DeltaGenerator
-from streamlit.testing.v1 import AppTest
 from table_app import jobs
-from table_app.navigation import FAILED
 from table_app.runs import Saved
-from table_app.uploads import Upload
-from table_app.workspace import EXAMPLES, Workspace
+from table_app.workspace import EXAMPLES
+from table_visit import Visit
 
 from moarm_core import Imputer, Table, read_table
 
 pytestmark = pytest.mark.slow
 
 VIEWS = ["fill", "fill", "fill", "suspects", "suspects", "trust", "estimate", "measure", "why"]
-
-
-def script():
-    import streamlit as st
-    from table_app import navigation
-
-    navigation.show(st.session_state.view, "")
-
-
-class Visit:
-    def __init__(self, monkeypatch, frame):
-        self.source, self.files, self.ticks = frame.to_csv(index=False).encode(), {}, []
-        self.space, self.app = (
-            Workspace(Upload("t.csv", self.source, "t")),
-            AppTest.from_function(script),
-        )
-        self.app.session_state.workspace, self.app.default_timeout = self.space, 120
-        editor = st.data_editor
-
-        def ticking(data, **options):
-            edited = editor(data, **options)
-            return (
-                edited.assign(**{"Take out": edited.index.isin(self.ticks)})
-                if "Take out" in data
-                else edited
-            )
-
-        def keep(_, label, data, *__, **___):
-            self.files[label] = data
-
-        # Streamlit makes its script the main module, which later tests' processes would run.
-        monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])
-        monkeypatch.setattr(st, "data_editor", ticking)
-        monkeypatch.setattr(DeltaGenerator, "download_button", keep)
-        self.show("fill")
-
-    def show(self, view=None, wait=False):
-        started = [self.space.pending, *(held for _, held in self.space.memory.values())]
-        for job in started if wait else ():
-            assert not hasattr(job, "finished") or job.finished.wait(120)
-        self.app.session_state.view = view or self.app.session_state.view
-        self.files.clear()
-        self.app.run()
-        assert not self.app.exception
-        assert FAILED not in self.text
-        assert "That failed" not in self.text
-        if "Filled table" in self.files:
-            assert claims(self.text) == counts(self.source, self.files["Filled table"])
-
-    @property
-    def text(self):
-        return unescape(" ".join(element.proto.body for element in self.app.get("html")))
-
-    def widget(self, kind, label):
-        return next(w for w in self.app.get(kind) if w.label.startswith(label))
-
-    def press(self, label, wait=True):
-        self.widget("button", label).click()
-        self.show()
-        self.show(wait=wait)
-
-    def add_rule(self, text):
-        self.widget("text_input", "Add a rule").set_value(text)
-        self.press("Add")
-
-    @property
-    def filled(self):
-        return read_table(self.files["Filled table"])
 
 
 @pytest.fixture
@@ -112,8 +37,9 @@ def test_a_ticked_cell_that_gets_no_fill_is_empty_and_is_reported(visit, survey)
     visit.show("suspects")
     visit.press("Look for wrong")
     found = visit.space.run.found["suspects"]
-    visit.ticks = found.index[found["value"] == 37].tolist()
-    visit.show()
+    visit.edit("Take out", (found["value"] == 37).argmax(), True)
+    visit.show("trust")
+    visit.show("suspects")
     visit.press("Treat 1 cell")
     assert "0 filled anew and 1 empty" in visit.text
     visit.show("estimate")
@@ -129,7 +55,7 @@ def test_a_ticked_cell_that_gets_no_fill_is_empty_and_is_reported(visit, survey)
         == visit.filled["per_day"].count()
     )
     visit.press("Make a report")
-    assert '>37</td><td class="figure">empty<' in visit.files["Report"].decode()
+    assert '>37</td><td class="figure">empty<' in visit.download("Report").decode()
 
     visit.show("suspects")
     may_go_on = threading.Event()  # another visitor's job, so that Cancel can't come too late
@@ -199,13 +125,9 @@ def test_choices_outlast_their_view_and_a_target_in_a_rule_can_be_measured(visit
 
 
 def test_a_workbook_comes_back_as_one(brief, monkeypatch, survey):
-    visit = Visit(monkeypatch, survey)
-    content = Table(survey).export(survey, "xlsx").content
-    visit.space.open(Upload("t.xlsx", content, "x"))
-    visit.source = content
-    visit.show()
+    visit = Visit(monkeypatch, Table(survey).export(survey, "xlsx").content, "t.xlsx")
     visit.press("Fit and fill")
-    assert Table.read(visit.files["Filled table"]).sheets == ["Filled"]
+    assert Table.read(visit.download("Filled table")).sheets == ["Filled"]
 
 
 def test_the_menus_state_every_kind_of_analysis(brief, monkeypatch):
@@ -230,7 +152,7 @@ def test_the_menus_state_every_kind_of_analysis(brief, monkeypatch):
     choose("multiselect", "Predictors", ["arm"])
     choose("selectbox", "Reference level", "b")
     assert "score ~ visit + arm + (1 | id)" in visit.text
-    assert "arm = a (vs b)" in read_table(visit.files["Estimates as CSV"])["term"].tolist()
+    assert "arm = a (vs b)" in read_table(visit.download("Estimates as CSV"))["term"].tolist()
     choose("selectbox", "What", "Time to an event (Cox)")
     choose("selectbox", "Time", "time")
     choose("selectbox", "Event column", "status")
@@ -238,7 +160,7 @@ def test_the_menus_state_every_kind_of_analysis(brief, monkeypatch):
     choose("selectbox", "Sampling weights", "w")
     visit.press("Complete the table")
     visit.press("Find the tipping point")
-    report = visit.files["As a web page"]().decode()
+    report = visit.download("As a web page").decode()
     for said in ("Hazard ratio", "Nelson–Aalen", "weighted by w", "We shifted the 24 imputed"):
         assert said in report
 
@@ -247,7 +169,6 @@ def step(visit, chance):
     """One thing that a visitor could do on the page as it stands."""
     kinds = ["button"] * 4 + ["toggle", "checkbox", "selectbox", "multiselect", "radio", "rule"]
     kind = chance.choice([*kinds, "view", "view", "view"])
-    visit.ticks = chance.sample(range(3), chance.randint(1, 2))
     if kind == "view":
         return visit.show(chance.choice(VIEWS), wait=chance.random() < 0.8)
     if kind == "rule" and any(box.label == "Add a rule" for box in visit.app.text_input):
@@ -278,4 +199,4 @@ def test_a_random_walk_meets_no_exception_and_no_page_that_belies_its_file(visit
     for _ in range(25):
         step(visit, chance)
     visit.show("fill", wait=True)
-    assert "Filled table" in visit.files
+    assert visit.download("Filled table")

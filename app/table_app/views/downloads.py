@@ -1,20 +1,18 @@
 """Taking the results home."""
 
-import re
 from collections.abc import Callable, Hashable
 from functools import partial
-from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 import streamlit as st
 
-from moarm_core import InputError, Table
-from moarm_data.errors import collect_warnings, counted
+from moarm_core import Table
+from moarm_data.errors import collect_warnings, counted, warn
 from moarm_data.progress import OnProgress
 from table_app.command import command
+from table_app.handing import download, file_stem
 from table_app.plot_data import interval_table
 from table_app.runs import Run
-from table_app.words import say, say_all
 from table_app.workspace import Workspace
 
 FORMATS = {
@@ -39,17 +37,10 @@ class Wish(NamedTuple):
     file_name: str
 
 
-def file_stem(name: str) -> str:
-    """An uploaded file's name, with nothing in it that a file system or a browser would act on."""
-    stem = PurePosixPath(name.replace("\\", "/")).stem
-    return re.sub(r"[^\w-]+", "_", stem).strip("_-")[:80] or "table"
-
-
 def show(space: Workspace, run: Run) -> None:
     table, imputer, stem = run.table, run.imputer, file_stem(run.name)
-    line = st.container(horizontal=True)
-    buttons = line.container(horizontal=True, width="content")
-    with line.popover("Options"):
+    buttons = st.container(horizontal=True)
+    with buttons.popover("Options", key="options"):
         text = "tsv" if run.name.lower().endswith(".tsv") else "csv"
         forms = [*([table.dataset.suffix] if table.dataset else []), text, "xlsx", "parquet"]
         forms.sort(key=lambda form: not (table.sheets and form == "xlsx"))
@@ -62,16 +53,12 @@ def show(space: Workspace, run: Run) -> None:
             help="In CSV, such text gets a ' before it, so that no spreadsheet runs it.",
         )
 
-    def filled() -> tuple[Any, list[str]]:
-        with collect_warnings() as warnings:
-            return table.export(run.filled, form, verbatim), warnings
-
-    try:
-        with st.spinner("Preparing the download"):
-            written, warnings = space.remember("download", (id(run), form, verbatim), filled)
-    except InputError as error:
-        say(str(error), "error")
-        return
+    def filled() -> bytes:
+        written = table.export(run.filled, form, verbatim)
+        if written.escaped:
+            cells = counted(written.escaped, "cell")
+            warn(f"{cells} that a spreadsheet would run as a formula got an apostrophe in front.")
+        return written.content
 
     plain_form = form if form in OPEN_FORMATS else "csv"
 
@@ -80,8 +67,8 @@ def show(space: Workspace, run: Run) -> None:
             lines = interval_table(run)
         return Table(lines).export(lines, plain_form, verbatim).content
 
-    for label, data, name, hint in (
-        ("Filled table", written.content, f"filled.{form}", "Your file, with its gaps filled."),
+    for label, make, name, hint in (
+        ("Filled table", filled, f"filled.{form}", "Your file, with its gaps filled."),
         (
             "90% intervals",
             intervals,
@@ -95,23 +82,9 @@ def show(space: Workspace, run: Run) -> None:
             "Upload it later to fill new rows without training.",
         ),
     ):
-        buttons.download_button(
-            label,
-            data,
-            f"{stem}_{name}",
-            help=hint,
-            on_click="ignore",
-            type="primary" if data is written.content else "secondary",
-            icon=":material/download:",
-        )
+        download(label, make, f"{stem}_{name}", buttons, hint=hint, primary=make is filled)
     _completed_tables(space, run, buttons, count, form, verbatim)
     _report(space, run, buttons, form)
-    say_all(warnings, "small")
-    if written.escaped:
-        st.caption(
-            f"{counted(written.escaped, 'cell')} that a spreadsheet would run as a formula will"
-            " start with an apostrophe."
-        )
 
 
 def _completed_tables(
@@ -155,11 +128,4 @@ def _on_request(
     if wanted:
         place.empty()
     if content := space.in_background(slot, key, work, wanted):
-        place.download_button(
-            wish.label,
-            content,
-            wish.file_name,
-            on_click="ignore",
-            type="primary",
-            icon=":material/download:",
-        )
+        download(wish.label, lambda: content, wish.file_name, buttons, primary=True)

@@ -10,8 +10,8 @@ from moarm_data.columns.values import shown
 from moarm_data.errors import counted
 from moarm_data.meaning.wording import readable
 from table_app.columns import row_names
+from table_app.handing import download, file_stem
 from table_app.runs import Run
-from table_app.views.downloads import file_stem
 from table_app.words import say
 from table_app.workspace import Workspace, current_run, workspace
 
@@ -61,13 +61,9 @@ def _list(space: Workspace, run: Run, listing: pd.DataFrame) -> None:
             **({} if names.empty else {"Which": [*map(shown, names.iloc[:, 0])]}),
         }
     )
-    edited = st.data_editor(
-        table,
-        hide_index=True,
-        disabled=list(table.columns[1:]),
-        key=f"suspects-{id(run)}-{len(table)}",
-    )
-    ticked = some[edited["Take out"]]
+    table.index = some["row"].astype(str) + " " + some["column"]
+    edited = space.edited("ticks", table, disabled=list(table.columns[1:]))
+    ticked = some[edited["Take out"].to_numpy()]
     with st.container(horizontal=True):
         label = f"Treat {counted(len(ticked), 'cell')} as missing, and fit again"
         if st.button(
@@ -75,13 +71,8 @@ def _list(space: Workspace, run: Run, listing: pd.DataFrame) -> None:
         ):
             space.start(run.emptying([*zip(ticked["row"] - 1, ticked["column"], strict=True)]))
             st.rerun()
-        st.download_button(
-            "The list",
-            Table(listing).export(listing).content,
-            f"{file_stem(run.name)}_suspects.csv",
-            on_click="ignore",
-            icon=":material/download:",
-        )
+        name = f"{file_stem(run.name)}_suspects.csv"
+        download("The list", lambda: Table(listing).export(listing).content, name)
 
 
 def _treated(space: Workspace, run: Run) -> None:
