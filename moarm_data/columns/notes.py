@@ -31,6 +31,7 @@ class Note(Enum):
     FORMULAS = "formulas"  # a workbook's cells whose formula reads a gap
     ORDINAL = "ordinal"  # the columns that the file declares so
     LABELS = "labels"  # of columns and of their values
+    WEIGHT = "weight"  # the column by which the file says that its rows are weighted
 
     def of(self, frame: pd.DataFrame) -> dict[str, Any]:
         """A new dict, whose values are shared with other callers and must not be changed."""

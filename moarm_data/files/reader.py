@@ -96,6 +96,7 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     Note.ORDINAL.put(shown, dict.fromkeys(ordinal, True))
     table.notes.append(f"Read as a file of {dataset.package}.")
     if dataset.weight:
+        Note.WEIGHT.put(shown, {"column": dataset.weight})
         table.notes.append(f"It names {dataset.weight!r} as its weight, which fills don't use.")
     for names, what in (
         (categories, "Categories, by their labels or measurement level"),
