@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.distributions import Bernoulli, Distribution
+from torch.distributions import Bernoulli, Categorical, Distribution, Normal
 
+from moarm_core.method import likelihoods
+from moarm_core.method.information import WithQuantiles
 from moarm_core.method.missingness import MaskLogits
+from moarm_core.method.mixed import Mixed
 from moarm_core.method.model import Model, conceal, take
 from moarm_core.method.noise import Noise
 from moarm_data.errors import InputError, counted, require_count
@@ -38,6 +41,17 @@ def checked_rows(network: nn.Module, values: Any, known: Any) -> tuple[Tensor, T
             " marks what is there, and not the gaps: try known = values.isfinite()."
         )
     return values, known
+
+
+def checked_ranks(order: Any, known: Tensor) -> Tensor:
+    """For each element, how many in its row have a lower priority."""
+    order = _tensor("order", order).double().cpu().contiguous()
+    if order.shape not in (known.shape, known.shape[1:]) or order.isnan().any():
+        raise InputError(
+            f"order must be {tuple(known.shape[1:])} or {tuple(known.shape)} numbers with no NaN,"
+            f" of which the lowest is drawn first. This one is {tuple(order.shape)}."
+        )
+    return torch.searchsorted(order.sort().values, order).to(known.device)
 
 
 def _tensor(name: str, given: Any) -> Tensor:
@@ -85,6 +99,23 @@ def describe(network: nn.Module, values: Tensor, known: Tensor) -> Distribution:
             f" {tuple(whole.event_shape)}."
         )
     return whole
+
+
+def with_quantiles(whole: Distribution) -> WithQuantiles:
+    """The same distribution, in the form that the direct estimate of information reads."""
+    match whole:
+        case Mixed():
+            return whole
+        case Normal():
+            return likelihoods.gaussian(whole.loc, whole.scale)
+        case Categorical():
+            return likelihoods.Categorical(whole.logits.movedim(2, 0))
+        case Bernoulli():
+            return likelihoods.Categorical(torch.stack([-whole.logits, whole.logits]) / 2)
+    raise InputError(
+        "The direct estimator takes a network that returns Mixed, Normal, Categorical or"
+        f' Bernoulli, not {_named(whole)}. Use estimator="histogram", which takes any.'
+    )
 
 
 class _Elements(NamedTuple):

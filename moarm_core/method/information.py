@@ -7,11 +7,13 @@ import torch.nn.functional as F
 from torch import Tensor
 
 from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
+from moarm_core.method.mixed import Mixed
 from moarm_core.method.model import Model, whole_rows
 from moarm_core.method.noise import Noise
 from moarm_core.method.sampler import completions
 
 RowModel = Callable[[Tensor, Tensor], Cells]
+WithQuantiles = Cells | Mixed | GaussianMixture | Categorical
 
 
 def entropy(probs: Tensor) -> Tensor:
@@ -31,12 +33,6 @@ def _strata(count: int, noise: Noise, width: int) -> tuple[Tensor, Tensor]:
     return edges[:-1, None, None] + weights[..., None] * offsets, weights
 
 
-def _stratified_draws(cells: Cells, levels: Tensor) -> Tensor:
-    """(count, B, L) quantiles of every element."""
-    pieces = levels.split([part.width for part in cells.parts], 2)
-    return torch.cat([p.quantiles(piece) for p, piece in zip(cells.parts, pieces, strict=True)], 2)
-
-
 def _bin_probs(target: GaussianMixture | Categorical, edges: Tensor | None) -> Tensor:
     """(bins, N) chances of a category's levels, or of the bins between (bins - 1, N) edges."""
     if isinstance(target, Categorical):
@@ -48,7 +44,7 @@ def _bin_probs(target: GaussianMixture | Categorical, edges: Tensor | None) -> T
 
 @torch.no_grad()
 def direct_information(
-    model: RowModel,
+    model: Callable[[Tensor, Tensor], WithQuantiles],
     values: Tensor,
     known: Tensor,
     target: int,
@@ -63,7 +59,7 @@ def direct_information(
     """
     now = model(values, known)
     strata, weights = _strata(draws, noise, known.shape[1])
-    drawn = _stratified_draws(now, strata)
+    drawn = now.quantiles(strata)
     is_candidate = ~known
     is_candidate[:, target] = False
     edges, marginal = None, now.element(target)
@@ -108,13 +104,16 @@ def binned_information(
 ) -> Tensor:
     """(B, L): the paper's estimate, from the counts of joint samples in equal-width bins.
 
-    The elements after the first `numbers` are categories, and each level is a bin of its own.
+    After the first `numbers`, an element whose draws are all whole is a category. Each level
+    is a bin of its own, since neighbouring codes need not be alike.
     """
     information = torch.zeros_like(values)
     for rows, drawn in completions(model, values, known, noise, draws, steps=64):
         low, high = drawn.amin(0), drawn.amax(0)
         binned = ((drawn - low) / (high - low).clamp_min(1e-4) * bins).clamp_max(bins - 1)
-        codes = torch.cat([binned[..., :numbers], drawn[..., numbers:]], 2).long()
+        is_category = (drawn % 1 == 0).all(0)
+        is_category[:, :numbers] = False
+        codes = torch.where(is_category, drawn - low, binned).long()
         aim = codes[..., target : target + 1]
         joint = codes * (aim.max() + 1) + aim
         information[rows] = (

@@ -286,6 +286,11 @@ class Cells:
     def sample(self, noise: Noise) -> Tensor:
         return torch.cat([part.sample(noise) for part in self.parts], 1)
 
+    def quantiles(self, levels: Tensor) -> Tensor:
+        """For (n, B, L) levels."""
+        pieces = levels.split([part.width for part in self.parts], 2)
+        return torch.cat([p.quantiles(v) for p, v in zip(self.parts, pieces, strict=True)], 2)
+
     def element(self, index: int) -> GaussianMixture | Categorical:
         for part in self.parts:
             if index < part.width:

@@ -74,14 +74,17 @@ def completions(
     """`draws` trajectories for each row, a few rows at a time so that memory stays bounded.
 
     Yields which rows, and their completions (draws, rows, L). The order is random among elements
-    of equal (L,) `ranks`.
+    of equal `ranks`, which are whole numbers of shape (L,) or (B, L).
     """
     stride = max(1, 4 * batch // draws)
     for first in range(0, len(values), stride):
         rows = slice(first, first + stride)
         done, given = (t[rows].repeat_interleave(draws, 0) for t in (values, known))
         streams = noise[rows].repeat(draws)
-        priority = None if ranks is None else ranks + streams.uniform(len(ranks))
+        priority = None
+        if ranks is not None:
+            own = ranks.expand_as(known)[rows].repeat_interleave(draws, 0)
+            priority = own + streams.uniform(known.shape[1])
         for state in reveal(
             model,
             done,

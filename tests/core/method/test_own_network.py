@@ -6,10 +6,18 @@ import torch
 from known import COVARIANCE, conditional, gaussian_frame
 from scipy.stats import multivariate_normal
 from torch import nn
-from torch.distributions import Categorical, Independent, LogNormal, Normal
+from torch.distributions import (
+    Bernoulli,
+    Categorical,
+    Distribution,
+    Independent,
+    LogNormal,
+    Normal,
+    Poisson,
+)
 
 from moarm_core import InputError
-from moarm_core.method import equal_blocks, fit, mutual_information, sample
+from moarm_core.method import bound, equal_blocks, fit, mutual_information, sample
 
 NAN = torch.nan
 
@@ -84,13 +92,89 @@ def test_information_is_the_closed_form(trained):
     assert nats[:, 0].sum() == nats[1, 1] == 0
 
 
-def test_each_level_of_a_category_is_a_bin():
+def test_the_direct_estimate_is_the_closed_form_too(trained):
+    nats = mutual_information(trained[0], *rows([0.3, NAN, NAN, NAN]), 0, estimator="direct")
+    assert nats[0].numpy() == pytest.approx(-np.log1p(-np.array([0, 0.64, 0.36, 0])) / 2, abs=0.05)
+
+
+class Exact(nn.Module):
+    """The true conditionals of two standard Gaussians."""
+
+    def forward(self, values, known):
+        pull = 0.8 * known.flip(1)
+        return Normal(pull * values.flip(1), (1 - pull**2).sqrt())
+
+
+def test_with_exact_conditionals_the_bound_is_the_log_likelihood():
+    given = rows(*[[1.0, -0.5]] * 2000, [NAN, 2.0], [NAN, NAN])
+    nats = bound(Exact(), *given)
+    joint = multivariate_normal(cov=[[1, 0.8], [0.8, 1]]).logpdf([1.0, -0.5])
+    assert nats[:-2].mean() == pytest.approx(joint, abs=0.005)
+    assert nats[-2:].tolist() == pytest.approx([multivariate_normal().logpdf(2.0), 0], abs=1e-5)
+    assert nats.equal(bound(Exact(), *given))
+    assert not nats.equal(bound(Exact(), *given, seed=1))
+
+
+def test_an_order_of_ones_own_is_followed_and_its_ties_are_random():
+    class Counting(nn.Module):
+        def forward(self, values, known):
+            return Normal(known.sum(1, keepdim=True).float().expand_as(values), 1e-6)
+
+    def places(order):
+        return sample(Counting(), *rows([NAN] * 4, [NAN] * 4), 40, order=order).round()
+
+    assert (places([0.3, 0.1, 0.2, -np.inf]) == torch.tensor([3, 1, 2, 0])).all()
+    by_row = places(np.array([[3, 2, 1, 0], [0, 5, 5, 9]]))
+    assert (by_row[:, 0] == torch.tensor([3, 2, 1, 0])).all()
+    assert {*map(tuple, by_row[:, 1].tolist())} == {(0, 1, 2, 3), (0, 2, 1, 3)}
+
+
+class HandMade(Distribution):
+    """A code from -5 to 4, whose neighbours differ in parity, and a number that tells that."""
+
+    def __init__(self, values, known):
+        super().__init__(values.shape, validate_args=False)
+        self.values, self.known = values, known
+
+    def sample(self):
+        (code, number), count = self.values.T, len(self.values)
+        odd = torch.where(self.known[:, 0], code % 2, torch.randint(2, (count,)))
+        odd = torch.where(self.known[:, 1], number.round(), odd)
+        codes = 2 * torch.randint(5, (count,)) - 4 - odd
+        return torch.stack([codes, odd + 0.01 * torch.randn(count)], 1)
+
+
+class Returning(nn.Module):
+    def __init__(self, distribution):
+        super().__init__()
+        self.forward = distribution
+
+
+@pytest.mark.parametrize("target", [0, 1])
+def test_a_category_in_a_hand_made_distribution_is_not_binned_as_a_number(target):
+    nats = mutual_information(Returning(HandMade), *rows([NAN, NAN]), target, draws=2000)
+    assert nats[0, 1 - target] == pytest.approx(np.log(2), abs=0.01)
+
+
+def test_a_count_is_binned_as_a_number():
+    unrelated = Returning(lambda values, known: Poisson(torch.full_like(values, 1000)))
+    assert mutual_information(unrelated, *rows([NAN, NAN]), 0).max() < 0.2
+
+
+def test_the_direct_estimate_of_a_bit_that_is_copied():
+    copy = Returning(lambda v, known: Bernoulli(logits=(30 * (2 * v - 1) * known).flip(1)))
+    nats = mutual_information(copy, *rows([NAN, NAN]), 0, estimator="direct")
+    assert nats.tolist() == [pytest.approx([0, np.log(2)], abs=0.01)]
+
+
+@pytest.mark.parametrize("estimator", ["histogram", "direct"])
+def test_each_level_of_a_category_is_a_bin(estimator):
     class Copy(nn.Module):
         def forward(self, values, known):
             other = nn.functional.one_hot(values.flip(1).long(), 8) * known.flip(1)[..., None]
             return Categorical(logits=50.0 * other)
 
-    nats = mutual_information(Copy(), *rows([NAN, NAN]), target=-1, draws=2000)
+    nats = mutual_information(Copy(), *rows([NAN, NAN]), -1, draws=2000, estimator=estimator)
     assert nats.tolist() == [pytest.approx([np.log(8), 0], abs=0.01)]
 
 
@@ -166,6 +250,14 @@ VALUES, KNOWN = rows([-1.0, NAN, NAN, NAN])
         (lambda: sample(MLP(), VALUES, KNOWN, schedule="equal"), "list of block sizes"),
         (lambda: sample(MLP(), VALUES, KNOWN, steps=0), "steps must be"),
         (lambda: mutual_information(MLP(), VALUES, KNOWN, 4), "from 0 to 3"),
+        (lambda: mutual_information(MLP(), VALUES, KNOWN, 0, estimator="exact"), "'direct'"),
+        (
+            lambda: mutual_information(MLP(head=LogNormal), VALUES, KNOWN, 0, estimator="direct"),
+            'not LogNormal. Use estimator="histogram"',
+        ),
+        (lambda: sample(MLP(), VALUES, KNOWN, order=[1, 2]), r"\(4,\) or \(1, 4\).* is \(2,\)"),
+        (lambda: sample(MLP(), VALUES, KNOWN, order=VALUES), "no NaN"),
+        (lambda: bound(MLP(head=LogNormal), VALUES, KNOWN), "value -1"),
     ],
 )
 def test_a_mistake_is_named(call, message):
