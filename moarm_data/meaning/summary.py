@@ -16,6 +16,7 @@ from moarm_data.files.table import Table
 from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.choices import leave_where, rule_lines
 from moarm_data.meaning.gaps.outcome import FILLED, LEFT, NOT_APPLICABLE, Outcome, Reason
+from moarm_data.meaning.gaps.rows import nearly_empty
 from moarm_data.meaning.said import OF_TEST
 from moarm_data.rules.conditions import condition_in_words
 from moarm_data.rules.rule import Rule
@@ -91,6 +92,10 @@ class Meaning:
     def expected(self) -> Outcome:
         """Before there are any fills."""
         return Outcome(self.data)
+
+    def empty_rows(self) -> np.ndarray:
+        """The positions of the rows with next to nothing in them."""
+        return np.flatnonzero(nearly_empty(self.data.rows.answers)[self.data.door.rows])
 
     def never_recorded(self) -> dict[str, str]:
         """The kinds of row that were found to keep their gaps: as lines to pass back, and why."""

@@ -58,7 +58,7 @@ def understand(
     structure.left = [
         left
         for left in find_left(evidence, structure.book, codes, paired, exists, find_rules)
-        if str(schema.elements[left.element].name) not in said.to_fill
+        if left.in_empty_rows or str(schema.elements[left.element].name) not in said.to_fill
     ]
     skipped = structure.book.skipped(rows.raw)
     for rule in structure.rules:

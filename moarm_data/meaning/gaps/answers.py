@@ -33,7 +33,7 @@ def single_valued(raw: np.ndarray, columns: list[Modelled]) -> Iterator[Left]:
             is_word = isinstance(column, Category) and isinstance(column.levels[0], str)
             guess = "no" if is_word else "0" if known[0] == 1 or not column.grid else ""
             reason = "every known cell has the same value, as in a box that is ticked or empty"
-            yield Left(element, reason, is_answer=True, guess=guess)
+            yield Left(element, reason, is_answer=True, guess=guess, is_asked=True)
 
 
 def often_empty(raw: np.ndarray, columns: list[Modelled], is_open: np.ndarray) -> Iterator[Left]:

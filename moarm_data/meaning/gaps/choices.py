@@ -14,6 +14,9 @@ from moarm_data.columns.values import gaps_of, level_key, put, value_like
 from moarm_data.errors import InputError, listed, unknown_column
 from moarm_data.rules.tokens import spell_name, unquoted
 
+EMPTY_ROWS = "empty rows"  # the key of the gaps in rows with next to nothing in them
+APPLICABLE = "applicable"  # in place of a code: a column's gaps, but for those that a skip explains
+
 _QUOTED = r"""`(?:[^`]|``)*`|"(?:[^"]|"")*\""""
 _NAME = rf"""({_QUOTED}|[^\s`"<>=,]+)"""
 _VERDICT = re.compile(rf"(?is)(fill|leave)\s+{_NAME}(?:\s+where\s+(.+))?")
@@ -28,7 +31,10 @@ def rule_lines(text: str) -> list[str]:
 
 @dataclass
 class Choices:
-    """A key is a column's name, or "column=code" for the gaps that a file gives that code."""
+    """A key is a column's name, or "column=code" for the gaps that a file gives that code.
+
+    To fill or to leave, it may also be "column=applicable" or "empty rows".
+    """
 
     fill: list[str] = field(default_factory=list)
     leave: list[str] = field(default_factory=list)
@@ -88,6 +94,10 @@ def leave_where(name: Any, condition: str) -> str:
     return f"leave {spell_name(name)} where {condition}"
 
 
+def whole_column(key: str) -> str:
+    return key.removesuffix(f"={APPLICABLE}")
+
+
 def column_and_code(key: str, names: Iterable[Any]) -> tuple[str, str]:
     texts = [*map(str, names)]
     name, _, code = (key, "", "") if key in texts else key.rpartition("=")
@@ -104,7 +114,8 @@ def with_code(codes: Iterable[MissingCode], word: str, count: int) -> np.ndarray
 
 def require_known(choices: Choices, frame: pd.DataFrame) -> None:
     codes: Mapping[str, list[MissingCode]] = codes_in(frame)
-    for key in (*choices.fill, *choices.leave, *choices.blank_means):
+    verdicts = [whole_column(key) for key in (*choices.fill, *choices.leave) if key != EMPTY_ROWS]
+    for key in (*verdicts, *choices.blank_means):
         name, code = column_and_code(key, frame.columns)
         if code and not with_code(own := codes.get(name, []), code, len(frame)).any():
             hint = f"Choose one of {listed(c.shown for c in own)}" if own else "Name it alone"

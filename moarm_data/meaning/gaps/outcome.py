@@ -9,11 +9,19 @@ import pandas as pd
 
 from moarm_data.columns.column import Passed
 from moarm_data.columns.formulas import formula_cells
+from moarm_data.columns.missing_codes import MissingCode
 from moarm_data.columns.panels.pivot import Door
 from moarm_data.columns.values import gaps_in, shown
 from moarm_data.errors import counted, listed
 from moarm_data.meaning.dataset import Dataset
-from moarm_data.meaning.gaps.choices import Choices, column_and_code, with_code
+from moarm_data.meaning.gaps.choices import (
+    APPLICABLE,
+    EMPTY_ROWS,
+    Choices,
+    column_and_code,
+    with_code,
+)
+from moarm_data.meaning.gaps.left import Left
 from moarm_data.meaning.gaps.verdicts import PLACES, STAYS_AS_WRITTEN
 from moarm_data.meaning.structure import Structure
 from moarm_data.rules.conditions import condition_in_words
@@ -32,6 +40,18 @@ class Reason(NamedTuple):
     key: str = ""  # by which `fill` overrules it, if that can
     code: str = ""  # with its label
     guess: str = ""  # what a blank may mean
+    is_asked: bool = False  # whether it is a doubt, which the owner is asked to settle
+
+
+def _key(name: str, why: Left, code: MissingCode | None, beside_skip: bool) -> str:
+    """What `fill` takes to overrule a verdict and no other, or nothing if it can't."""
+    if why.reason == PLACES:
+        return ""
+    if why.in_empty_rows:
+        return EMPTY_ROWS
+    if code:
+        return f"{name}={code.code}"
+    return f"{name}={APPLICABLE}" if beside_skip else name
 
 
 class Outcome:
@@ -77,33 +97,29 @@ class Outcome:
         self.reasons = self._outside(structure, choices, frame)
         codes = schema.missing_codes(door.wide)
 
-        def add(
-            verdict: int, element: int, rows: Any, words: str, code: Any = None, guess: str = ""
-        ) -> None:
+        def add(verdict: int, rows: Any, why: Left, code: MissingCode | None = None) -> None:
+            element = why.element
             at, name = door.positions[positions[element]], str(schema.elements[element].name)
             if count := int(weights[rows & (own[:, element] == verdict), element].sum()):
-                key = (
-                    f"{self.names[at]}={code.code}" if code else self.names[at] * (words != PLACES)
-                )
-                words = f"in {name}, " * (name != self.names[at]) + words
+                beside_skip = verdict == LEFT and element in structure.book.conditions
+                key = _key(self.names[at], why, code, beside_skip)
+                is_long = name != self.names[at] and not why.in_empty_rows
+                words = f"in {name}, {why.reason}" if is_long else why.reason
+                label = code.shown if code else ""
                 self.reasons.append(
-                    Reason(verdict, at, count, words, key, code.shown if code else "", guess)
+                    Reason(verdict, at, count, words, key, label, why.guess, why.is_asked)
                 )
 
         for element, condition in structure.book.conditions.items():
-            add(
-                NOT_APPLICABLE,
-                element,
-                True,
-                f"only if {condition_in_words(condition, schema.elements)}",
-            )
+            words = f"only if {condition_in_words(condition, schema.elements)}"
+            add(NOT_APPLICABLE, True, Left(element, words))
         for index, left in enumerate(verdicts.reasons):
             own_codes = codes.get(left.element, []) if left.code else []
             code = next((c for c in own_codes if with_code([c], left.code, len(rows)).any()), None)
-            add(LEFT, left.element, reason[:, left.element] == index, left.reason, code, left.guess)
+            add(LEFT, reason[:, left.element] == index, left, code)
         for element, own_codes in codes.items():
             for code in own_codes:
-                add(FILLED, element, code.rows, "nothing suggests that it is an answer", code)
+                add(FILLED, code.rows, Left(element, "nothing suggests that it is an answer"), code)
 
     def _outside(self, structure: Structure, choices: Choices, frame: pd.DataFrame) -> list[Reason]:
         """Of the gaps that never reach the network."""

@@ -9,6 +9,7 @@ from moarm_data.meaning.finders.evidence import Evidence
 from moarm_data.meaning.gaps.answers import coded_answers, often_empty, single_valued
 from moarm_data.meaning.gaps.left import Left
 from moarm_data.meaning.gaps.overlap import never_in_unit, never_recorded
+from moarm_data.meaning.gaps.rows import stand_apart
 from moarm_data.meaning.gaps.times import untold_times
 from moarm_data.rules.rulebook import Rulebook
 
@@ -38,6 +39,10 @@ def find_left(
             is_open[:, left.element] &= ~rows | (known[:, left.element] & (not left.is_whole))
             found.append(left)
 
+    panel = table.schema.panel
+    if not (panel and panel.times) and stand_apart(raw):  # in a series, such a row is an outage
+        reason = "the row holds next to nothing, unlike the others"
+        take([Left(e, reason, in_empty_rows=True, is_asked=True) for e in range(len(columns))])
     take([Left(e, "a rule asks whether it is empty", is_answer=True) for e in book.blanks_read])
     take(
         [left for left in single_valued(raw, columns) if (is_open & ~known)[:, left.element].any()]
@@ -47,6 +52,10 @@ def find_left(
     take([*never_in_unit(table, is_open)])
     if by_row:
         take([*never_recorded(table, is_open)])
-    take([*often_empty(raw, columns, is_open)])
+    take([left._replace(is_asked=True) for left in often_empty(raw, columns, is_open)])
     whole = {left.element: left for left in reversed(found) if left.is_whole}
-    return [left for left in found if left.code or whole.get(left.element, left) is left]
+    return [
+        left
+        for left in found
+        if left.code or left.in_empty_rows or whole.get(left.element, left) is left
+    ]

@@ -10,7 +10,14 @@ from moarm_data.columns.column import Numeric
 from moarm_data.columns.missing_codes import WRITTEN
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError
-from moarm_data.meaning.gaps.choices import Choices, column_and_code, leave_where, with_code
+from moarm_data.meaning.gaps.choices import (
+    APPLICABLE,
+    EMPTY_ROWS,
+    Choices,
+    column_and_code,
+    leave_where,
+    with_code,
+)
 from moarm_data.meaning.gaps.left import Left
 from moarm_data.meaning.structure import Structure
 from moarm_data.rules.conditions import rows_where
@@ -32,10 +39,14 @@ class Verdicts:
         self._reason = np.full(self.gaps.shape, -1, dtype=np.int32, order="F")
         self._forced = np.zeros(self.gaps.shape, dtype=bool, order="F")
         self._leave(never_filled(structure), self.gaps)
-        for element, code in self._named(choices.fill):
-            self._forced[:, element] |= self._rows_of(Left(element, "", code=code))
-        chosen = [Left(e, CHOSEN, code=code) for e, code in self._named(choices.leave)]
-        self._leave([left for left in chosen if left.code], self.gaps)
+        is_missing = np.zeros_like(self._forced)  # said to be gaps, wherever they apply
+        for said in self._named(choices.fill):
+            if said.code == APPLICABLE:
+                is_missing[:, said.element] = True
+            elif not said.in_empty_rows:
+                self._forced[:, said.element] |= self._rows_of(said)
+        chosen = [*self._named(choices.leave)]
+        self._leave([left for left in chosen if not left.is_whole], self.gaps)
         self._leave(chosen, self.gaps & ~self._forced)
         self._is_kept = self._reason >= 0  # even when all else is filled
         self._forced &= ~self._is_kept
@@ -48,7 +59,12 @@ class Verdicts:
         ]
         self._leave(words, blanks)
         # A unit's own value, from another of its rows, is no guess.
-        self._leave(structure.left, blanks & np.isnan(self._book.shared(rows.raw, rows.units)))
+        guessed = self.gaps & ~rows.is_censored & np.isnan(self._book.shared(rows.raw, rows.units))
+        if EMPTY_ROWS not in choices.fill:  # to fill a column says nothing of these rows
+            self._leave([left for left in structure.left if left.in_empty_rows], guessed)
+        self._leave([left for left in structure.left if left.code], guessed & blanks)
+        of_columns = [left for left in structure.left if not (left.in_empty_rows or left.code)]
+        self._leave(of_columns, guessed & blanks & ~is_missing)
         self._leave([*self._typed(choices)], blanks)
         applies = self._book.applies(self._given)
         for target, condition in self._book.conditions.items():  # deciders first
@@ -82,14 +98,19 @@ class Verdicts:
                 self.reasons.append(left)
 
     def _rows_of(self, left: Left) -> np.ndarray:
-        if left.code:
+        if left.code not in ("", APPLICABLE):
             return with_code(self._codes.get(left.element, []), left.code, len(self.gaps))
         return left.rows(self._schema, self._given, self._units)
 
-    def _named(self, keys: list[str]) -> Iterator[tuple[int, str]]:
-        for name, code in (column_and_code(key, self._structure.names) for key in keys):
-            names = (self._structure.long_name(column.name) for column in self._schema.elements)
-            yield from ((element, code) for element, own in enumerate(names) if own == name)
+    def _named(self, keys: list[str]) -> Iterator[Left]:
+        """The gaps that the keys of a choice stand for."""
+        names = [self._structure.long_name(column.name) for column in self._schema.elements]
+        for key in keys:
+            if key == EMPTY_ROWS and key not in names:
+                yield from (Left(e, CHOSEN, in_empty_rows=True) for e in range(len(names)))
+            else:
+                name, code = column_and_code(key, self._structure.names)
+                yield from (Left(e, CHOSEN, code=code) for e, n in enumerate(names) if n == name)
 
     def _typed(self, choices: Choices) -> Iterator[Left]:
         for name, where in choices.leave_where:
