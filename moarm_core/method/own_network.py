@@ -69,7 +69,7 @@ def fit(
         raise InputError("The network has no weights to learn. Make its layers attributes of it.")
     if not known.any():
         raise InputError("Nothing is known. known must be True for each value that is there.")
-    history = []
+    history: list[float] = []
 
     def loss(done: float) -> Tensor:
         rows, generator = torch.randint(len(values), (batch,)), torch.default_generator
