@@ -71,11 +71,11 @@ def found_rules(
 
 
 def settled_cells(rules: Sequence[Rule], raw: np.ndarray) -> np.ndarray:
-    """Where an "if" says what a cell holds, and so that it holds something."""
+    """Where an "if" gives a cell its one value. A limit doesn't say that the cell holds any."""
     cells = np.zeros(raw.shape, dtype=bool)
     for part in constraints_of(rules):
         for condition, outcomes in part.implications.items():
-            for outcome in (outcome for outcome in outcomes if not outcome.reads_blank):
+            for outcome in (o for o in outcomes if o.sign == "in" and len(o.values) == 1):
                 cells[:, outcome.element] |= condition.holds(raw[:, condition.element])
     return cells
 

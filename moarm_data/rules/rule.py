@@ -14,6 +14,7 @@ from moarm_data.columns.schema import Schema
 from moarm_data.errors import InputError
 from moarm_data.rules.constraint import Constraint
 from moarm_data.rules.forms.constant import Constant
+from moarm_data.rules.forms.copied import Copied
 from moarm_data.rules.forms.equation import Equation
 from moarm_data.rules.forms.lookup import If
 from moarm_data.rules.forms.one_of import OneOf
@@ -26,6 +27,7 @@ FORMS: tuple[type[Constraint], ...] = (
     OneOf,
     Skip,
     Constant,
+    Copied,
     Rising,
     If,
     Equation,

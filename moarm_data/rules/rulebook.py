@@ -207,7 +207,7 @@ class Rulebook:
         for part in self.ties:
             for element in part.elements:
                 groups.merge(element, part.elements[0])
-        within_rows = [part for part in self.constraints if not part.per_unit]
+        within_rows = [part for part in self.constraints if part.elements and not part.per_unit]
         return [
             Rulebook(self.columns, (part for part in within_rows if part.elements[0] in group))
             for group in groups.subsets()

@@ -12,7 +12,6 @@ from torch import Tensor
 from moarm_core.method.likelihoods import Categorical, Cells, normal_mass
 from moarm_core.tabular.filling.conditional import in_z
 from moarm_core.tabular.networks.calibration import Calibration
-from moarm_core.tabular.networks.encoding import as_tensors
 from moarm_data.columns.column import Modelled, Numeric
 from moarm_data.columns.schema import Rows
 from moarm_data.meaning.structure import Structure
@@ -25,13 +24,19 @@ HIDDEN_SHARE = 0.2  # of training rows, in which a deciding answer's follow-ups 
 
 
 def with_other_gaps(
-    structure: Structure, calibration: Calibration | None, rows: Rows, slopes: Tensor
+    book: Rulebook,
+    calibration: Calibration | None,
+    raw: np.ndarray,
+    given: tuple[Tensor, Tensor],
+    slopes: Tensor,
 ) -> Tensor:
-    """Where high values go missing, a gap says that the gaps which go with it are high too."""
+    """Where high values go missing, a gap says that the gaps which go with it are high too.
+
+    `given` is `raw` as the network sees it: the values, and which of them are known.
+    """
     if not calibration or slopes.any(0).sum() < 2:
         return slopes
-    is_gap = (np.isnan(rows.raw) & structure.book.applies(rows.raw))[:, : slopes.shape[1]]
-    given = as_tensors(structure.schema, rows.without(structure.book.skipped(rows.raw)).raw)
+    is_gap = (np.isnan(raw) & book.applies(raw))[:, : slopes.shape[1]]
     pull = calibration.pull(*given, slopes * torch.from_numpy(is_gap))
     return slopes + (OF_OTHER_GAPS * pull).clamp(-slopes.abs(), slopes.abs())
 

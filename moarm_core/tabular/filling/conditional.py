@@ -84,6 +84,20 @@ class Conditional:
             return self._nearest(self._decoded(torch.cat([medians, *modes], 1)))
         return self._nearest(np.column_stack([self.mean, *modes]))
 
+    def with_majorities(self, guesses: np.ndarray) -> np.ndarray:
+        """Where a number is more likely than not to be one repeated value, that is its guess.
+
+        The mean of an hour that is probably dry is a drizzle, which is the one thing it won't be.
+        """
+        guesses = guesses.copy()
+        for element in self._open(self.cells.numbers.width):
+            column = self.columns[element]
+            assert isinstance(column, Numeric)
+            for value in np.unique(column.common_values):
+                low, high = self.below(element, column.rounding_cell(np.array([value])))
+                guesses[high - low > 0.5, element] = value
+        return self._nearest(guesses)
+
     @property
     def mean(self) -> np.ndarray:
         """Of the unknown numbers, in their own units and not rounded."""

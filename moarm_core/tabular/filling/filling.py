@@ -196,6 +196,8 @@ class Filling:
         """Each cell's own best guess."""
         book = self.model.book
         values = conditional.point(self.settings.point)
+        if self.rounded:
+            values = conditional.with_majorities(values)
         for element in book.deciders:
             if element >= len(self.schema.numbers) or not conditional.unknown[:, element].any():
                 continue

@@ -102,8 +102,9 @@ class TableModel(nn.Module):
             cells = Cells(cells.numbers.where(is_censored, informed.numbers), informed.categories)
         if missing:
             if (slopes := (self.slopes if slopes is None else slopes).cpu()).any():
+                given = self.encode(rows.raw)
                 slopes = with_other_gaps(
-                    self.structure, self.network.calibration, rows, slopes * ~is_censored
+                    self.book, self.network.calibration, rows.raw, given, slopes * ~is_censored
                 )
                 tilted = tilt(cells.numbers, slopes, *self.observed)
                 cells = Cells(tilted, cells.categories)

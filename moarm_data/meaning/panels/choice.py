@@ -42,6 +42,7 @@ class Choice:
 
     def __init__(self, frame: pd.DataFrame, schema: Schema, group: Any, time: Any) -> None:
         self.frame, self.keys = frame, Keys(frame, schema)
+        self.doubtful: Panel | None = None  # one that `panel` found to help, but not beyond doubt
         self.groups, times = key_names(frame, group), key_names(frame, time)
         for name in self.groups or ():
             if content(column_of(frame, name)) == "other":

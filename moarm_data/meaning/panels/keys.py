@@ -80,14 +80,18 @@ class Keys:
         self.schema = schema
 
     @cached_property
-    def _columns(self) -> list[tuple[Any, pd.Series]]:
+    def columns(self) -> list[tuple[Any, pd.Series]]:
+        """Those that have a name of their own, and the levels of the index."""
         texts = [*map(str, self.frame.columns)]
         names = [
             *index_names(self.frame),
             *(n for n in self.schema.names if texts.count(str(n)) == 1),
         ]
-        columns = ((name, column_of(self.frame, name)) for name in names)
-        return [pair for pair in columns if gaps_of(pair[1]).mean() < MOST_GAPS]
+        return [(name, column_of(self.frame, name)) for name in names]
+
+    @cached_property
+    def _columns(self) -> list[tuple[Any, pd.Series]]:
+        return [pair for pair in self.columns if gaps_of(pair[1]).mean() < MOST_GAPS]
 
     @cached_property
     def naming(self) -> set[Any]:

@@ -18,6 +18,7 @@ from moarm_data.columns.panels.neighbours import (
 from moarm_data.columns.panels.panel import Panel, Places
 from moarm_data.columns.schema import Rows, Schema
 from moarm_data.meaning.regression import slopes_on_others
+from moarm_data.meaning.symptoms import rows_of_a_unit
 
 FEW_UNITS = 20  # so few are also a category that the network knows by itself
 TRIAL_ROWS, TRIAL_COLUMNS = 5000, 30
@@ -26,8 +27,9 @@ GAPS_ASSUMED = 3  # in each column besides its own, so that a few cells decide n
 
 def rows_alike(rows: Rows) -> float:
     """How many rows tell about as much as one unrelated row would: a small unit's, or a few."""
-    count, in_series = len(np.unique(rows.units)), float(np.interp(len(rows), [1000, 8000], [3, 1]))
-    return min(len(rows) / count, 12 if count > FEW_UNITS else in_series)
+    if len(np.unique(rows.units)) > FEW_UNITS:
+        return rows_of_a_unit(rows)
+    return min(rows_of_a_unit(rows), float(np.interp(len(rows), [1000, 8000], [3, 1])))
 
 
 class Trial:
