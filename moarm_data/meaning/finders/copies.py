@@ -7,7 +7,7 @@ import pandas as pd
 
 from moarm_data.columns.column import Passed
 from moarm_data.columns.schema import Schema
-from moarm_data.columns.values import content
+from moarm_data.columns.values import content, gaps_of
 from moarm_data.meaning.copies import value_codes
 from moarm_data.meaning.finders.evidence import LEAST_EVIDENCE
 from moarm_data.meaning.finders.lookups import MOST_LEVELS
@@ -21,9 +21,11 @@ MOST_KEYS, MOST_PAIRS = 5, 2000
 MOST_SLIPS = 0.02  # of the pairs of rows that would differ by chance, the share that may
 
 
-def find_copies(known: Sequence[Rule], schema: Schema, frame: pd.DataFrame) -> list[Rule]:
+def find_copies(known: Sequence[Rule], schema: Schema, keys: Keys) -> list[Rule]:
     """They come after all other rules, and leave out what those have settled."""
-    keys = Keys(frame, schema)
+    candidates = [*_candidates(keys)]
+    if not candidates:
+        return []
     parts = constraints_of(known)
     given = {part.key for part in parts if isinstance(part, Copied)}
     # A follow-up question may apply in one of a key's rows and not in the next.
@@ -35,10 +37,9 @@ def find_copies(known: Sequence[Rule], schema: Schema, frame: pd.DataFrame) -> l
         for name, series in keys.columns
         if name in schema.names and str(name) not in skipped and content(series) != "other"
     ]
-    candidates = [*_candidates(keys)]
-    if not candidates:
-        return []
     values = pd.DataFrame({name: value_codes(schema, keys.frame, name) for name in columns})
+    # A table without any gap is fitted for rows to come, which may have them anywhere.
+    with_gaps = {str(name) for name, series in keys.columns if gaps_of(series).any()} or {*columns}
     settles = {unit[0]: constants} if len(unit) == 1 else {}
     texts = []
     for candidate in candidates:
@@ -46,7 +47,7 @@ def find_copies(known: Sequence[Rule], schema: Schema, frame: pd.DataFrame) -> l
         names = [name for name in _settled_by(candidate.codes, values) if name != key]
         # What the customer settles needn't be said again of the order, which settles the customer.
         implied = set().union(*(settles.get(name, ()) for name in (key, *names)))
-        names = [name for name in names if name not in implied]
+        names = [name for name in names if name in with_gaps - implied]
         if names and (key,) not in given and candidate.is_identity:
             settles[key] = implied | {*names}
             texts.append(f"{', '.join(map(spell_name, names))} copied within {spell_name(key)}")
