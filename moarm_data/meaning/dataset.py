@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from moarm_data.columns.panels.pivot import Door
+from moarm_data.meaning.copies import with_copies
 from moarm_data.meaning.gaps.choices import Choices
 from moarm_data.meaning.gaps.verdicts import Verdicts
 from moarm_data.meaning.structure import Structure
@@ -32,7 +33,9 @@ class Dataset:
         self.choices = choices
         self.frame = frame
         self.stated = choices.spelled_out(frame) if stated is None else stated
-        timed = structure.with_free_times(self.stated, choices.leave)
+        kept = [*choices.leave, *(name for name, _ in choices.leave_where)]
+        copied = with_copies(structure.rules, structure.schema, self.stated, kept)
+        timed = structure.with_free_times(copied, choices.leave)
         self.door = Door(structure.pivot, timed, choices.leave)
         self.wide = self.door.wide
         self.rows = structure.schema.read(self.wide)

@@ -60,7 +60,7 @@ def guesses(structure: Structure) -> None:
         )
 
 
-def require_something_to_learn(schema: Schema, raw: np.ndarray) -> None:
+def require_something_to_learn(schema: Schema, raw: np.ndarray | None = None) -> None:
     """And say which columns and cells the network won't learn from."""
     passed = [column for column in schema.columns if isinstance(column, Passed)]
     if not schema.elements:
@@ -70,7 +70,13 @@ def require_something_to_learn(schema: Schema, raw: np.ndarray) -> None:
         )
     if empty := [column.name for column in passed if column.reason == EMPTY]:
         warn(f"There is no value to learn from in {listed(empty)}: left as it is.")
-    for column, count in zip(schema.elements, schema.outliers(raw).sum(0).tolist(), strict=True):
+    if raw is not None:
+        of_outliers(schema, schema.outliers(raw))
+
+
+def of_outliers(schema: Schema, outliers: np.ndarray) -> None:
+    """Say how many cells of each column the network won't learn from."""
+    for column, count in zip(schema.elements, outliers.sum(0).tolist(), strict=True):
         if count:
             warn(
                 f"Column {column.name!r} has {counted(count, 'value')} far from all others: kept,"

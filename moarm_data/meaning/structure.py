@@ -30,6 +30,7 @@ class Structure:
     pivot: Pivot | None = None  # of a table in long format, whose wide form the schema describes
     groups: list[SharpGroups] = field(default_factory=list)
     clocks: list[Panel] = field(default_factory=list)  # regular dates, besides the panel's time
+    doubtful: Panel | None = None  # a unit or a time that is not used until the owner says so
     origin: Origin = field(default_factory=Origin)
 
     @property
@@ -84,6 +85,7 @@ class Structure:
             "pivot": self.pivot and self.pivot.config(),
             "groups": self.groups,
             "clocks": [*map(asdict, self.clocks)],
+            "doubtful": self.doubtful and asdict(self.doubtful),
             "origin": asdict(self.origin),
         }
 
@@ -99,5 +101,6 @@ class Structure:
             pivot=config["pivot"] and Pivot.from_config(config["pivot"]),
             groups=[SharpGroups(*groups) for groups in config["groups"]],
             clocks=[Panel(**clock) for clock in config["clocks"]],
+            doubtful=Panel(**doubtful) if (doubtful := config.get("doubtful")) else None,
             origin=Origin(**config["origin"]),
         )

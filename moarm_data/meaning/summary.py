@@ -11,6 +11,7 @@ import numpy as np
 
 from moarm_data.columns.column import DATE
 from moarm_data.columns.panels.absent import absent_times, with_absent_rows, with_free_times
+from moarm_data.columns.panels.panel import Panel
 from moarm_data.errors import counted, listed
 from moarm_data.files.table import Table
 from moarm_data.meaning.dataset import Dataset
@@ -53,7 +54,21 @@ class Meaning:
             for element, column in enumerate(self._schema.numbers)
             if column.kind == DATE and known[:, element].mean() > 0.9
         ]
-        return [] if self.panel and self.panel.times else dates
+        is_spoken_of = any(panel and panel.times for panel in (self.panel, self.doubtful_panel))
+        return [] if is_spoken_of else dates
+
+    @property
+    def doubtful_panel(self) -> Panel | None:
+        """A unit or a time that would help, but is not used until the owner says so."""
+        return self._structure.doubtful
+
+    def panel_question(self) -> str:
+        if not (panel := self.doubtful_panel):
+            return ""
+        if not panel.times:
+            return f"Do rows with the same {listed(panel.groups)} belong together?"
+        within = f" for each {listed(panel.groups)}" if panel.groups else ""
+        return f"Are the rows a series in {listed(panel.times)}{within}?"
 
     def unused_time(self) -> str:
         names = self.unused_times()

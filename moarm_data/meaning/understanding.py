@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from moarm_data.columns.panels.pivot import Door
+from moarm_data.meaning.copies import weigh_copies
+from moarm_data.meaning.finders.copies import find_copies
 from moarm_data.meaning.finders.evidence import Evidence
 from moarm_data.meaning.gaps.reasons import find_left
 from moarm_data.meaning.gaps.times import other_clocks
@@ -50,6 +52,8 @@ def understand(
     given = [rule.fit(rows.raw, schema.elements) for rule in given_rules(rules, schema)]
     require_panel(given, panel)
     found = found_rules(given, schema, rows, said.to_fill) if find_rules else []
+    if find_rules and group is not None and not pivot:
+        found += find_copies([*given, *found], schema, choice.keys)
     structure, codes = Structure(schema, [*given, *found], pivot=pivot), schema.missing_codes(frame)
     exists = exists[:, schema.positions(frame, schema.elements)] & ~settled_cells(given, rows.raw)
     structure.pairs = close_pairs(schema, structure.book, rows.raw)
@@ -63,6 +67,8 @@ def understand(
     skipped = structure.book.skipped(rows.raw)
     for rule in structure.rules:
         rule.weigh(rows.raw, skipped, rows.places)
+    weigh_copies(structure.rules, schema, frame)
+    structure.doubtful = choice.doubtful
     if time is not None and not pivot:
         structure.clocks = other_clocks(schema, frame, rows.raw)
     structure.groups = sharp_groups(schema, structure.book, rows.raw)

@@ -54,6 +54,8 @@ class Remedy(Enum):
     LEAVE = "To leave: --leave"
     BLANK_MEANS = "--blank-means"
     TIME = "To use it: --time"
+    GROUP = "To use it: --group"
+    AND_TIME = "--time"
     MISSING = "If so: --missing"
     KEEP = "If they are real: --keep"
 

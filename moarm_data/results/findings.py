@@ -66,6 +66,11 @@ def _left(outcome: Outcome, most: int) -> Iterator[Finding]:
 def _placing(table: Table, meaning: Meaning) -> Iterator[Finding]:
     if meaning.placing:
         yield Finding(Topic.PLACING, meaning.placing, [Choice(Remedy.NO_PANEL)])
+    if panel := meaning.doubtful_panel:
+        groups, times = [*map(str, panel.groups)], [*map(str, panel.times)]
+        named = {Remedy.GROUP: groups, Remedy.AND_TIME if groups else Remedy.TIME: times}
+        choices = [Choice(remedy, names) for remedy, names in named.items() if names]
+        yield Finding(Topic.PLACING, f"{meaning.panel_question()} That is not assumed.", choices)
     if names := meaning.unused_times():
         yield Finding(Topic.PLACING, meaning.unused_time(), [Choice(Remedy.TIME, names[:1])])
     if table.added is not None:
