@@ -186,9 +186,11 @@ def train(
 
 def training_cells(structure: Structure, rows: Rows, seed: int) -> Training:
     schema = structure.schema
-    notices.require_something_to_learn(schema, rows.raw)
+    notices.require_something_to_learn(schema)
+    outliers = schema.outliers(rows.raw)
+    notices.of_outliers(schema, outliers)
     values, observed = as_tensors(schema, rows.raw)
-    observed &= torch.from_numpy(~schema.outliers(rows.raw))
+    observed &= torch.from_numpy(~outliers)
     asked, censoring = torch.from_numpy(structure.book.applies(rows.raw)) | observed, None
     if rows.censoring is not None:  # such a cell is learned as a draw, at first from a broad normal
         numbers = np.s_[:, : len(schema.numbers)]
