@@ -106,6 +106,13 @@ def misspellings(column: Category, raw: np.ndarray) -> Iterator[tuple[int, int]]
                 yield rare, common
 
 
+def number_meant(word: str) -> float | None:
+    """With digits for the letters that look like them, if that makes a number."""
+    digits = word.translate(str.maketrans("oOlI", "0011"))
+    is_litres = word.endswith("l")
+    return float(digits) if re.fullmatch(r"-?\d+(\.\d+)?", digits) and not is_litres else None
+
+
 def _z(column: Numeric, raw: np.ndarray) -> Tensor:
     """Not stopped at the fence, as the network's values are."""
     return torch.from_numpy(column.transform.forward(raw).clip(-1e9, 1e9)).float()

@@ -13,6 +13,7 @@ from moarm_core.tabular.networks.encoding import as_tensors
 from moarm_core.tabular.review import evidence
 from moarm_core.tabular.review.cross_fitting import folds_of
 from moarm_data.columns.column import Category, Numeric
+from moarm_data.columns.missing_codes import WRITTEN
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import require_count
 from moarm_data.meaning import wording
@@ -62,6 +63,9 @@ class Review:
         # The name of a new unit is no mistake.
         measured = [not self.schema.places_rows(column) for column in self.schema.elements]
         unusable = self.schema.unusable(frame, self.given, data.verdicts.gaps)
+        self.garbled = self._garbled()
+        for cell in self.garbled:
+            unusable[cell] = True
         self.unreadable = torch.from_numpy(unusable & measured)
         self.scores[self.unreadable], self.is_suspect = 10, self.is_suspect | self.unreadable
 
@@ -126,7 +130,7 @@ class Review:
                 is_kept = part.tested(self.raw, places) & ~part.broken(self.raw, places)
                 odds[:, [*part.elements]] -= 2000 * torch.from_numpy(is_kept)[:, None]
         for rule in self.model.structure.rules:
-            for part in rule.constraints:
+            for part in (part for part in rule.constraints if part.elements):
                 elements = torch.tensor(part.elements)
                 rows = torch.from_numpy(np.flatnonzero(part.broken(self.raw, places)))
                 cells = rows[:, None], elements
@@ -151,6 +155,16 @@ class Review:
                 self.is_suspect[rows, element], self.trusted[rows, element] = True, False
                 self.meant |= {(row, element): right for row in rows.tolist()}
 
+    def _garbled(self) -> dict[tuple[int, int], str]:
+        """Words with digits, such as "17o.5", which the reader set aside from numbers or dates."""
+        return {
+            (row, element): word.code
+            for element, words in self.schema.missing_codes(self.frame).items()
+            for word in words
+            if word.label == WRITTEN and any(map(str.isdigit, word.code))
+            for row in np.flatnonzero(word.rows).tolist()
+        }
+
     def describe(self, rows: np.ndarray, elements: np.ndarray) -> pd.DataFrame:
         lines: dict[int, list[Any]] = {}
         for model, own in self.folds:
@@ -168,18 +182,23 @@ class Review:
     def _lines(self, model: TableModel, rows: np.ndarray, element: int) -> list[list[Any]]:
         column, series = self.schema.elements[element], self.frame.iloc[:, self.positions[element]]
         figures, slips = self._expected(model, rows, element), self._slips(model, rows, element)
+        values = series.iloc[rows].tolist()
+        # Where it is plain what was meant, the interval is that one value.
         for n, row in enumerate(rows.tolist()):
             if (row, element) in self.meant:
-                figures[0, n] = right = self.meant[row, element]
+                figures[:, n] = right = self.meant[row, element]
                 slips[n] = wording.misspelling(column.values(np.array([right]))[0])
+            elif (row, element) in self.garbled:
+                values[n] = self.garbled[row, element]
+                number = evidence.number_meant(values[n])
+                if number is not None and isinstance(column, Numeric) and column.is_plain:
+                    figures[:, n] = number
         shown = [
             column.values(np.nan_to_num(own)).astype(object).where(~np.isnan(own)).tolist()
             for own in figures
         ]
         lines = []
-        for n, (row, value) in enumerate(
-            zip(rows.tolist(), series.iloc[rows].tolist(), strict=True)
-        ):
+        for n, row in enumerate(rows.tolist()):
             rule, is_clear = self.broken.get((row, element)), bool(self.is_suspect[row, element])
             reason = wording.reason(
                 column, self.raw[row, element], figures[0, n], slips[n], rule, is_clear
@@ -187,7 +206,8 @@ class Review:
             reason = wording.unreadable(column) if self.unreadable[row, element] else reason
             guess, score = (own[n] for own in shown), float(self.scores[row, element])
             frame, (at, position) = self.door.frame, self.door.origin(row, self.positions[element])
-            lines.append([frame.index[at], frame.columns[position], value, *guess, score, reason])
+            cell = frame.index[at], frame.columns[position], values[n]
+            lines.append([*cell, *guess, score, reason])
         return lines
 
     def _expected(self, model: TableModel, rows: np.ndarray, element: int) -> np.ndarray:
