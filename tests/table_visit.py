@@ -1,8 +1,10 @@
 """A visitor of the table app, without a browser."""
 
+import re
 import sys
 from html import unescape
 
+import pandas as pd
 import streamlit as st
 from claims import claims, counts
 from streamlit.testing.v1 import AppTest
@@ -57,13 +59,29 @@ class Visit:
         assert not self.app.exception
         assert FAILED not in self.text
         assert "That failed" not in self.text
-        if self.has("Filled table") and self.space.run is not self.checked_run:
+        assert not self.app.get("download_button"), "it would hold the file of the last redraw"
+        if self.source and self.has("Filled table") and self.space.run is not self.checked_run:
             self.checked_run = self.space.run
-            assert claims(self.text) == counts(self.source, self.download("Filled table"))
+            self._check_sentence()
+
+    def _check_sentence(self):
+        filled, empty, changed = counts(self.source, self.download("Filled table"))
+        # A ticked word among numbers reads as a gap, but the page counts it as a wrong cell.
+        as_read = self.space.run.request.table.frame
+        words = sum(pd.isna(as_read.iat[cell]) for cell in self.space.run.table.emptied)
+        assert claims(self.text) == (filled - words, empty, changed + words)
 
     @property
     def text(self):
-        return unescape(" ".join(element.proto.body for element in self.app.get("html")))
+        return self.text_of(self.app)
+
+    @staticmethod
+    def text_of(block):
+        return unescape(" ".join(element.proto.body for element in block.get("html")))
+
+    @property
+    def errors(self):
+        return re.findall(r'role="alert">(.*?)</p>', self.text)
 
     def has(self, label, kind="button"):
         return any(widget.label.startswith(label) for widget in self.app.get(kind))
@@ -94,6 +112,18 @@ class Visit:
         self.widget("button", label).click()
         self.show()
         return self.handed
+
+    def answer(self, column, answer):
+        """The question whose subject starts with that column."""
+        elements = iter(self.app.main)
+        next(
+            e
+            for e in elements
+            if e.type == "html" and f"strong\">'{column}" in unescape(e.proto.body)
+        )
+        buttons = next(element for element in elements if element.type == "button_group")
+        buttons.set_value(answer)
+        self.show()
 
     def add_rule(self, text):
         self.widget("text_input", "Add a rule").set_value(text)

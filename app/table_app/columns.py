@@ -6,8 +6,29 @@ import pandas as pd
 
 from moarm_data.columns.column import Category, Numeric, Passed
 from moarm_data.columns.kinds import names_rows
+from moarm_data.columns.labels import labels_in
 from moarm_data.columns.schema import Schema
 from moarm_data.columns.values import shown
+
+
+class Labels:
+    """The wordings that a file gives to its columns, and to the numbers in them."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        labels = labels_in(frame)
+        self.columns = {label.column: label.text for label in labels if label.value is None}
+        self._values = {
+            (label.column, shown(label.value)): label.text
+            for label in labels
+            if label.value is not None and shown(label.value) != label.text
+        }
+
+    def column(self, name: Any) -> str:
+        return f"{name}: {self.columns[str(name)]}" if str(name) in self.columns else str(name)
+
+    def value(self, name: Any, value: Any) -> str:
+        text = self._values.get((str(name), shown(value)))
+        return f"{shown(value)} = {text}" if text else shown(value)
 
 
 class Question(NamedTuple):

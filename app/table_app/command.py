@@ -35,5 +35,9 @@ def command(run: Run, output: str) -> str:
     words += [f"--{name.replace('_', '-')}={value}" for name, value in options]
     words += ["--add-rows"] * (run.table.added is not None)
     words += ["--no-find-rules"] * (run.trained_here and not said["find_rules"])
-    emptied = [f"row {row + 1} of {name!r}" for row, name in run.request.emptied]
-    return f"# First empty these cells: {', '.join(emptied)}\n" * bool(emptied) + shlex.join(words)
+    changes = [
+        f"row {cell.row + 1} of {cell.column!r} to {repr(cell.new) if cell.new else 'empty'}"
+        for cell in run.request.corrections
+    ]
+    first = f"# First set {', '.join(changes)}\n" if changes else ""
+    return first + shlex.join(words)

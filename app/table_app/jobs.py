@@ -100,17 +100,20 @@ def start(work: Callable[[OnProgress], Any]) -> Job:
     return job
 
 
+def draw_bar(place: Any, progress: Progress) -> None:
+    stage, done, _ = progress
+    place.progress(min(max(done, 0.0), 1.0), f"{stage}: {done:.0%}")
+
+
 @st.fragment(run_every=0.5)
 def watch(job: Job, on_cancel: Callable[[], None]) -> None:
     """A live bar, which redraws the page when the job ends."""
     if job.finished.is_set():
         st.rerun()
-    ahead = QUEUE.ahead_of(job)
-    stage, done, _ = job.progress
-    st.progress(
-        min(max(done, 0.0), 1.0),
-        f"Waiting in line: {ahead} ahead of you" if ahead else f"{stage}: {done:.0%}",
-    )
+    if ahead := QUEUE.ahead_of(job):
+        st.progress(0, f"Waiting in line: {ahead} ahead of you")
+    else:
+        draw_bar(st, job.progress)
     if st.button("Cancel", key=f"cancel-{id(job)}"):
         job.cancel()
         on_cancel()

@@ -49,10 +49,14 @@ def observed_shares(schema: Schema, frame: pd.DataFrame, name: Any, like: Poster
     index = like.probabilities.index
     column = schema.elements[schema.element(name)]
     raw = column.read(column_of(frame, name))
-    bins = raw[~np.isnan(column.encode(raw))]
+    bins = known = raw[~np.isnan(column.encode(raw))]
     if like.edges is not None:
-        bins = np.searchsorted(column.read(like.edges.to_series())[1:-1], bins)
-    return pd.Series(np.bincount(bins.astype(int), minlength=len(index)) / max(len(bins), 1), index)
+        edges = column.read(like.edges.to_series())
+        # The bins end where a rule stops this cell, and the values beyond belong in none of them.
+        is_drawn = ((edges[0] <= known) & (known <= edges[-1])) | bool(column.period)
+        bins = np.searchsorted(edges[1:-1], known[is_drawn])
+    counts = np.bincount(bins.astype(int), minlength=len(index))
+    return pd.Series(counts / max(len(known), 1), index)
 
 
 def known_pairs(schema: Schema, frame: pd.DataFrame, names: Sequence[Any]) -> list[pd.Series]:

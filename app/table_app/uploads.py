@@ -1,23 +1,34 @@
-"""A visitor's file, and what they have said about it so far. None of it counts until a run ends."""
+"""A visitor's file, how it is read, and what it means under the choices that they have tried."""
 
-from collections.abc import Hashable
+from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
+import streamlit as st
+
 from moarm_core import Imputer, InputError, Table
-from moarm_core.tabular.run import reading_of
+from moarm_core.tabular.run import meaning_of, reading_of
+from moarm_data.errors import collect_warnings
+from moarm_data.meaning.corrections import Correction, corrected
 from moarm_data.meaning.summary import Meaning
 from table_app.runs import Saved
 
+# The Imputer's arguments while the visitor has said nothing.
 USUAL: dict[str, Any] = {
     "preset": "default",
     "mechanism": "ignorable",
-    "not_applicable": "keep",
-    "leave": None,
+    "kinds": None,
     "group": "auto",
     "time": "auto",
+    "rules": None,
+    "find_rules": True,
+    "not_applicable": "keep",
+    "leave": None,
+    "fill": None,
+    "blank_means": None,
 }
-UNSAID = {"kinds": None, "rules": None, "find_rules": True, "fill": None, "blank_means": None}
+MOST_MEANINGS = 4  # with the answers and without, each with all rules and with some switched off
 
 
 @dataclass
@@ -25,35 +36,63 @@ class Upload:
     name: str
     content: bytes
     id: str
-    table: Table | None = None
+    table: Table | None = None  # as it was read
     is_example: bool = False
-    error: str | None = None  # of the last attempt to read it
     reading: dict[str, Any] = field(default_factory=dict)
+    readings: int = 0  # how many there have been
+    refusal: tuple[dict[str, Any], str] | None = None  # the last options that failed, and why
     saved: Saved | None = None
     model: Imputer | None = None  # the saved one, opened
-    kinds: dict[str, str] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=USUAL.copy)
-    add_rows: bool = False
-    added_rules: list[str] = field(default_factory=list)
-    dropped_rules: set[str] = field(default_factory=set)
-    blanks: dict[str, tuple[str, str]] = field(default_factory=dict)  # a choice, and its value
-    meanings: dict[Hashable, Meaning] = field(default_factory=dict)  # by what they came from
+    # The rules that were typed, each with the found ones whose place it took.
+    added_rules: dict[str, list[str]] = field(default_factory=dict)
+    corrections: Sequence[Correction] = ()
+    _corrected: Table | None = None
+    _meanings: dict[str, Meaning] = field(default_factory=dict)  # the latest last
 
     def read(self, options: dict[str, Any], saved: Saved | None) -> None:
         """With a saved model, as its own file was. A failure leaves the last good reading."""
         if self.table and (options, saved) == (self.reading, self.saved):
-            self.error = None
             return
-        try:
-            model = Imputer.load(saved.content) if saved else None
-            arguments: dict[str, Any] = options | {
-                "missing": Table.parse_markers(options.get("missing", [])),
-                "like": reading_of(model) if model else {},
-            }
-            table = Table.read(self.content, **arguments)
-        except InputError as error:
-            self.error = str(error)
-            return
-        self.table, self.reading, self.saved, self.model = table, options, saved, model
-        self.kinds = {name: kind for name, kind in self.kinds.items() if name in table.frame}
-        self.error, self.meanings = None, {}
+        model = Imputer.load(saved.content) if saved else None
+        arguments: dict[str, Any] = options | {
+            "missing": Table.parse_markers(options.get("missing", [])),
+            "like": reading_of(model) if model else {},
+        }
+        self.table = Table.read(self.content, **arguments)
+        self.reading, self.saved, self.model = options, saved, model
+        self.readings += 1
+        self.refusal, self._corrected, self._meanings = None, None, {}
+
+    def correct(self, corrections: Sequence[Correction]) -> None:
+        if corrections != self.corrections:
+            self.corrections, self._corrected, self._meanings = corrections, None, {}
+
+    @property
+    def corrected(self) -> Table:
+        """The table as a fit gets it."""
+        if self.table is None:
+            raise InputError("The file has not been read.")
+        if self._corrected is None:
+            self._corrected, _ = corrected(self.table, self.corrections)
+        return self._corrected
+
+    def meaning(self, arguments: dict[str, Any]) -> Meaning:
+        """As the saved model sees the table under these arguments, or else as a fit would."""
+        meaning = self._meanings.get(_key(arguments))
+        if meaning is None:
+            imputer = copy(self.model) if self.model else Imputer()
+            with st.spinner("Looking for what the table means"), collect_warnings():
+                meaning = meaning_of(imputer.set_params(**arguments), self.corrected.frame)
+        self.remember(arguments, meaning)
+        return meaning
+
+    def remember(self, arguments: dict[str, Any], meaning: Meaning) -> None:
+        key = _key(arguments)
+        others = [pair for pair in self._meanings.items() if pair[0] != key]
+        self._meanings = dict([*others, (key, meaning)][-MOST_MEANINGS:])
+
+
+def _key(arguments: dict[str, Any]) -> str:
+    """Without what changes no meaning: whether all is filled, and how long the training is."""
+    bearing = arguments | {"not_applicable": None, "preset": arguments.get("preset") == "paper"}
+    return repr(sorted(bearing.items()))

@@ -13,6 +13,7 @@ STYLE = """<style>
 .stMainBlockContainer {max-width: 1200px; padding-top: 4.5rem}
 .said {margin: 0; overflow-wrap: anywhere; white-space: pre-line}
 .said.small {font-size: .875rem; opacity: .75}
+.said.strong {font-weight: 600}
 .said.large {font-size: 1.3rem; font-weight: 600}
 .said.lead {font-size: 1.1rem; padding-left: .8rem; border-left: 4px solid #0072b2}
 .said.info, .said.warning, .said.error {padding: .7rem 1rem; border-radius: .5rem}

@@ -15,7 +15,7 @@ from moarm_core.shipped import shipped
 from moarm_data.progress import OnProgress
 from table_app import jobs, visitors
 from table_app.runs import Request, Run
-from table_app.uploads import UNSAID, USUAL, Upload
+from table_app.uploads import USUAL, Upload
 from table_app.words import say
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
@@ -38,8 +38,9 @@ STORIES = {
     ),
 }
 RELOADED = (
-    "The page was reloaded, and your table was held in memory only, so this is an example. Upload"
-    " the table again; with a model that you downloaded, it needs no new fit."
+    "Your table was held in memory only. It is gone, as after a reload, a restart of the app or an"
+    " hour with no connection, so this is an example. Upload the table again; with a model that you"
+    " downloaded, it needs no new fit."
 )
 Result = TypeVar("Result")
 
@@ -76,7 +77,9 @@ class Workspace:
         """With its model, and all the settings of an upload."""
         self.example, run = name, example(name)
         content, key = (EXAMPLES / STORIES[name][0]).read_bytes(), f"example-{self.uploads}"
-        self.open(Upload(run.name, content, key, run.request.table, is_example=True), run)
+        upload = Upload(run.name, content, key, run.request.table, is_example=True)
+        upload.remember(run.request.arguments, run.meaning)
+        self.open(upload, run)
 
     def follow_address(self) -> None:
         """A link can name an example. Of a visitor's own table it says only that there is one.
@@ -99,6 +102,16 @@ class Workspace:
     def start(self, request: Request) -> None:
         self.cancel()
         self.pending, self.notice = jobs.start(partial(Run.of, request)), None
+
+    def serve(self, request: Request) -> None:
+        """Meets the request at once, if that needs no new fit."""
+        run = self.run
+        if run and not (self.pending or request.asks_as(run.request)) and run.can_serve(request):
+            bar = st.empty()
+            # Drawing is also where Streamlit stops a script whose visitor has clicked again.
+            self._adopt(run.serve(request, partial(jobs.draw_bar, bar)))
+            self.notice = None
+            bar.empty()
 
     def cancel(self) -> None:
         if self.pending:
@@ -254,7 +267,7 @@ def example(name: str = "penguins") -> Run:
 
 @st.cache_resource(show_spinner="Opening the example")
 def _example(name: str) -> Run:
-    imputer, arguments = Imputer.load(shipped("checkpoints", f"{name}.moarm")), USUAL | UNSAID
+    imputer, arguments = Imputer.load(shipped("checkpoints", f"{name}.moarm")), USUAL
     request = Request(f"{name}.csv", Table.read(EXAMPLES / STORIES[name][0]), {}, arguments)
     run = Run.of(request, fitted=imputer.set_params(**arguments))
     run.found["check"] = pd.read_csv(EXAMPLES / f"{name}_check.csv")

@@ -19,7 +19,7 @@ from benchmarks.room.figures import Figures
 from benchmarks.servers import TABLE_APP, Server, serve
 from moarm_core import Imputer, make_gaps, read_table
 
-GRACE = 5  # seconds for which a visitor may reconnect; the app's own 60 would only add waiting
+GRACE = 5  # seconds for which a visitor may reconnect; the app's own hour would only add waiting
 
 
 class Tab:
@@ -146,6 +146,7 @@ class Room:
             else:
                 with self.figures.timing("from the button to the result"):
                     await self._wait(tab)
+                await tab.press("Filled table")
                 address = tab.find("download_button", "Filled table").url
                 self.downloads[visitor] = address, (await tab.http.get(address)).content
                 self.figures.counts["served"] += 1

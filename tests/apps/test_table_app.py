@@ -202,32 +202,11 @@ def test_a_survey_from_its_rules_to_its_report_and_its_wrong_cells(page, tmp_pat
     for key in ("ArrowLeft", "Enter"):
         page.wait_for_timeout(400)
         page.keyboard.press(key)
-    press(page, "Treat 1 cell as")
+    press(page, "Change 1 cell")
     expect(page.get_by_text("1 cell that you ticked")).to_be_visible()
     page.get_by_role("link", name="Fill the gaps").first.click()
     expect(page.get_by_text("took out 1 known value")).to_be_visible()
     assert read_table(download(page, "Filled table"))["age"][41] < 80 < filled["age"][41]
-
-
-def test_the_owner_settles_doubtful_columns_and_the_download_follows(page, tmp_path, penguins):
-    frame = penguins[["species", "body mass (g)"]].dropna()[:200].reset_index(drop=True)
-    frame["tagged"] = pd.Series("x", frame.index).where(frame.index % 3 == 0)
-    frame["chicks"] = (frame["body mass (g)"] / 7).round(1).where(frame.index % 7 == 0)
-    frame.to_csv(tmp_path / "nests.csv", index=False)
-    upload(page, tmp_path / "nests.csv")
-    expect(page.get_by_text("133 gaps · known values: x")).to_be_visible()
-    expect(page.get_by_text("304 left")).to_be_visible()
-    choices = page.locator("[class*=st-key-blank-]")
-    choices.first.get_by_text("Empty means").click()
-    expect(page.get_by_role("textbox", name="Empty means")).to_have_value("no")
-    expect(page.get_by_text("171 left")).to_be_visible()
-    choices.last.get_by_text("Fill").click()
-    expect(page.get_by_text("304 gaps")).to_be_visible()
-    press(page, "Fit and fill")
-    expect(page.get_by_text("Filled 304 gaps")).to_be_visible()
-    filled = read_table(download(page, "Filled table"))
-    assert filled["tagged"].tolist() == frame["tagged"].fillna("no").tolist()
-    assert filled["chicks"].notna().all()
 
 
 def agrees_with_its_download(page, source):
@@ -287,7 +266,7 @@ def test_back_and_cancel_lose_nothing_and_a_reload_says_what_it_lost(page, tmp_p
     asked = []
     page.on("dialog", lambda dialog: (asked.append(dialog.type), dialog.accept()))
     page.reload()
-    expect(page.get_by_text("The page was reloaded")).to_be_visible()
+    expect(page.get_by_text("Your table was held in memory only")).to_be_visible()
     assert asked == ["beforeunload"]
 
 
@@ -341,7 +320,10 @@ def test_two_steps_and_an_undo(view, penguin_imputer, penguins):
             expect(page.get_by_text("can't be 99999")).to_be_visible()
     expect(bars(page)).to_have_count(6)
     press(page, "Make the questionnaire")
+    page.get_by_text("Title and wording").click()
+    page.get_by_label("Title").press_sequentially("Typed just now")
     page.set_content(download(page, "Download the questionnaire").read_text("utf-8"))
+    expect(page).to_have_title("Typed just now")
     expect(page.get_by_text("used to estimate: species")).to_be_visible()
 
 

@@ -1,5 +1,6 @@
 """The table app without a browser: set sequences, and random walks over all that can be pressed."""
 
+import os
 import random
 import threading
 from pathlib import Path
@@ -15,7 +16,7 @@ from moarm_core import Imputer, Table, read_table
 
 pytestmark = pytest.mark.slow
 
-VIEWS = ["fill", "fill", "fill", "suspects", "suspects", "trust", "estimate", "measure", "why"]
+VIEWS = ["fill", "fill", "suspects", "trust", "estimate", "measure", "why"]
 
 
 @pytest.fixture
@@ -37,11 +38,11 @@ def test_a_ticked_cell_that_gets_no_fill_is_empty_and_is_reported(visit, survey)
     visit.show("suspects")
     visit.press("Look for wrong")
     found = visit.space.run.found["suspects"]
-    visit.edit("Take out", (found["value"] == 37).argmax(), True)
+    visit.edit("Change", (found["value"] == 37).argmax(), True)
     visit.show("trust")
     visit.show("suspects")
-    visit.press("Treat 1 cell")
-    assert "0 filled anew and 1 empty" in visit.text
+    visit.press("Change 1 cell")
+    assert visit.editor("Was").value[["Was", "Now", "How"]].values.tolist() == [["37", "", "empty"]]
     visit.show("estimate")
     visit.widget("select_slider", "Completed").set_value(5)
     visit.show()
@@ -71,9 +72,14 @@ def test_a_ticked_cell_that_gets_no_fill_is_empty_and_is_reported(visit, survey)
     assert 37 in visit.filled["per_day"].tolist()
 
 
-def test_a_typed_if_replaces_a_skip_and_can_be_deleted(visit):
+def test_a_typed_value_replaces_a_skip_and_says_so_and_a_limit_does_not(visit):
+    visit.add_rule("per_day <= 20 if age > 60")
+    assert "per_day applies only" in visit.text
+    assert "takes the place" not in visit.text
+    visit.press("Delete")
     visit.add_rule("per_day = 0 if smokes = no")
     assert "per_day applies only" not in visit.text
+    assert "takes the place of what was found: per_day only if smokes = yes" in visit.text
     visit.press("Fit and fill")
     assert visit.filled["per_day"].notna().all()
     visit.press("Delete")
@@ -94,8 +100,7 @@ def test_a_saved_model_shows_its_own_rules_and_settings_and_stays_in_use(visit, 
     visit.press("Read again")
     assert visit.space.run is run
     assert not visit.app.warning
-    visit.widget("multiselect", "Columns that keep").set_value([])
-    visit.press("Fill with the saved")
+    visit.choose("multiselect", "Columns that keep", [])
     assert visit.filled.notna().all().all()
     visit.show("why")
 
@@ -165,38 +170,127 @@ def test_the_menus_state_every_kind_of_analysis(brief, monkeypatch):
         assert said in report
 
 
-def step(visit, chance):
-    """One thing that a visitor could do on the page as it stands."""
-    kinds = ["button"] * 4 + ["toggle", "checkbox", "selectbox", "multiselect", "radio", "rule"]
-    kind = chance.choice([*kinds, "view", "view", "view"])
-    if kind == "view":
-        return visit.show(chance.choice(VIEWS), wait=chance.random() < 0.8)
-    if kind == "rule" and any(box.label == "Add a rule" for box in visit.app.text_input):
-        return visit.add_rule(
-            chance.choice(["age <= 70", "fill births", "rent > age +", "age < 0"])
+VALUE_WIDGETS = [
+    *("toggle", "checkbox", "radio", "button_group", "selectbox", "multiselect"),
+    *("slider", "select_slider", "number_input", "text_input", "text_area"),
+]
+TYPING_ERRORS = {"sex": "femle", "age": "4o"}
+# These leave the table, read it as another, or take minutes.
+APART = (
+    "Drop them",
+    "Treat these",
+    "Format",
+    "Effort",
+    "Encoding",
+    "Separator",
+    "Decimal",
+    "Header",
+)
+
+
+def change(visit, chance, kind):
+    widgets = [w for w in visit.app.get(kind) if not (w.disabled or w.label.startswith(APART))]
+    if not widgets:
+        return
+    widget = chance.choice(widgets)
+    if kind == "button":
+        widget.click()
+    elif kind in ("toggle", "checkbox"):
+        widget.set_value(not widget.value)
+    elif kind == "multiselect":
+        widget.set_value(
+            chance.sample(widget.options, min(len(widget.options), chance.randint(0, 1)))
         )
-    # These leave the table, change how it is read, or take minutes.
-    apart = ("Use another", "Treat these", "Format", "Effort", "Encoding", "Separator", "Decimal")
-    widgets = [w for w in visit.app.get(kind) if not (w.disabled or w.label.startswith(apart))]
-    if widget := widgets and chance.choice(widgets):
-        if kind == "button":
-            widget.click()
-        elif kind in ("toggle", "checkbox"):
-            widget.set_value(not widget.value)
-        elif kind == "multiselect":
-            widget.set_value(
-                chance.sample(widget.options, min(len(widget.options), chance.randint(0, 1)))
-            )
-        elif widget.options and str(widget.value) in widget.options:
-            widget.set_value(chance.choice(widget.options))
+    elif kind == "slider":
+        widget.set_value(type(widget.value)(chance.choice([widget.min, widget.max])))
+    elif widget.options and str(widget.value) in widget.options:
+        widget.set_value(chance.choice(widget.options))
     visit.show()
-    return visit.show(wait=chance.random() < 0.8)
 
 
-def test_a_random_walk_meets_no_exception_and_no_page_that_belies_its_file(visit):
-    chance = random.Random(0)
+def wander(visit, chance):
+    visit.show(chance.choice(VIEWS))
+    for kind in chance.sample(["button", "toggle", "checkbox", "selectbox", "multiselect"], 2):
+        change(visit, chance, kind)
+    visit.show(wait=chance.random() < 0.8)
+
+
+def leave_and_return(visit, chance):
+    def choices():
+        return [(w.label, w.value) for kind in VALUE_WIDGETS for w in visit.app.get(kind)]
+
+    visit.show(view := chance.choice(VIEWS), wait=True)
+    for kind in ("toggle", "radio", "selectbox", "slider"):
+        change(visit, chance, kind)
+    visit.show(wait=True)
+    before = choices()
+    visit.show("trust" if view != "trust" else "suspects")
+    visit.show(view)
+    assert choices() == before
+
+
+def answer(visit, chance):
+    visit.show("fill", wait=True)
+    visit.answer("bus", chance.choice(["no such value", "empty means …"]))
+    visit.choose("checkbox", "Also fill", True)
+    if visit.app.warning:
+        visit.press("Fit again")
+    assert (visit.filled["bus"] == "x").sum() == 50
+    visit.choose("checkbox", "Also fill", False)
+
+
+def tick(visit, chance):
+    visit.show("suspects", wait=True)
+    if visit.has("Look for wrong"):
+        visit.press("Look for wrong")
+    listed = visit.editor("To").value["Value"].tolist()
+    wrong = chance.choice([value for value in TYPING_ERRORS.values() if value in listed])
+    visit.edit("Change", listed.index(wrong), True)
+    visit.show("trust")
+    visit.show("suspects")
+    visit.press("Change")
+    visit.show("fill")
+    assert wrong.encode() not in visit.download("Filled table")
+
+
+def read_again(visit, chance):
+    visit.show("fill", wait=True)
+    wrong = visit.space.run.table.emptied
+    visit.choose("selectbox", "Separator", chance.choice(["comma", "Guess"]))
+    visit.choose("text_area", "Values that mean", str(chance.random()))
+    visit.press("Read again")
+    visit.press("Fit again")
+    assert visit.space.run.table.emptied == wrong
+
+
+def set_a_wrong_kind(visit, _):
+    visit.show("fill", wait=True)
+    row = visit.editor("Kind").value["Column"].tolist().index("smokes")
+    visit.edit("Kind", row, "date")
+    assert visit.widget("button", "Fit again").disabled
+    assert visit.errors
+    visit.edit("Kind", row, "category")
+
+
+def type_a_rule(visit, chance):
+    visit.show("fill", wait=True)
+    before = visit.text.count("applies only")
+    visit.add_rule(chance.choice(["per_day <= 20 if age > 60", "rent > age +", "age <= 70"]))
+    assert visit.text.count("applies only") == before
+
+
+def test_a_random_walk_meets_no_exception_and_no_page_that_belies_its_file(
+    brief, monkeypatch, survey
+):
+    """MOARM_WALK chooses another walk."""
+    frame = survey.astype(object).assign(bus=["x", None, None] * 50)
+    for row, (name, wrong) in enumerate(TYPING_ERRORS.items(), 20):
+        frame.loc[row, name] = wrong
+    visit, chance = Visit(monkeypatch, frame), random.Random(os.environ.get("MOARM_WALK", "0"))
     visit.press("Fit and fill")
-    for _ in range(25):
+    steps = [answer, tick, read_again, set_a_wrong_kind, type_a_rule]
+    steps += [wander, leave_and_return] * 3
+    for step in chance.sample(steps, len(steps)):
         step(visit, chance)
     visit.show("fill", wait=True)
     assert visit.download("Filled table")

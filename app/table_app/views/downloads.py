@@ -81,6 +81,12 @@ def show(space: Workspace, run: Run) -> None:
             "model.moarm",
             "Upload it later to fill new rows without training.",
         ),
+        (
+            "Rules",
+            run.meaning.rules_file,
+            "rules.txt",
+            "The rules and your answers, for `moarm impute --rules`. The model holds them too.",
+        ),
     ):
         download(label, make, f"{stem}_{name}", buttons, hint=hint, primary=make is filled)
     _completed_tables(space, run, buttons, count, form, verbatim)

@@ -1,36 +1,40 @@
 """The first view: upload a table, and get it back filled."""
 
+from functools import partial
+from textwrap import shorten
+
 import numpy as np
 import pandas as pd
 import streamlit as st
 
 from moarm_data.columns.values import shown
 from moarm_data.errors import counted, listed
-from moarm_data.meaning.summary import LEFT, NOT_APPLICABLE
+from moarm_data.meaning.summary import FILLED, LEFT, NOT_APPLICABLE
 from moarm_data.results.check import verdict_in_words
 from moarm_data.results.finding import Topic
 from table_app.columns import row_names
 from table_app.runs import Run
-from table_app.views import downloads, row, series, setup
+from table_app.views import downloads, opening, row, series, setup
 from table_app.words import say, say_all
 from table_app.workspace import Workspace, workspace
 
 PAGE_CELLS, MOST_LINES = 6000, 6
-UNFILLED = {
-    NOT_APPLICABLE: ("blue is not applicable", "#56B4E933"),
-    LEFT: ("purple is left", "#AA449933"),
-}
+MOST_IN_HEADING = 40  # characters
 
 
 def show() -> None:
     space = workspace()
-    setup.choose_table(space)
-    space.show_notices()
-    if run := space.run:
-        _result(space, run)
+    opening.show(space)
+    result = st.container()
+    if space.run:
         st.subheader("What it assumed, and how to change that", anchor=False)
+    # This is drawn first, since an answer below changes the result and its downloads at once.
     if space.upload:
         setup.show(space, space.upload)
+    with result:
+        space.show_notices()
+        if space.run:
+            _result(space, space.run)
 
 
 def _result(space: Workspace, run: Run) -> None:
@@ -66,69 +70,100 @@ def _what_was_left(run: Run) -> None:
         outcome.names[r.position] for r in outcome.reasons if r.verdict == NOT_APPLICABLE
     ]:
         say(f"Not applicable in some rows: {listed(skipped)}.", "small")
+    if asked := dict.fromkeys(outcome.names[r.position] for r in outcome.reasons if r.is_asked):
+        say(f"Left until you answer the questions below: blanks in {listed(asked)}.", "info")
     lines = [f"Left {words}" for words in run.words_on(Topic.LEFT)]
     more = [f"The report has {counted(len(lines) - MOST_LINES, 'more reason')}."]
     say_all(lines[:MOST_LINES] + more * (len(lines) > MOST_LINES), "small")
 
 
+def _marks(run: Run) -> list[tuple[str, str, np.ndarray]]:
+    """The cells that hold no guess and are not as in the file: their legend, colour and places."""
+    verdicts = run.outcome.cells
+    is_wrong = np.zeros(verdicts.shape, dtype=bool)
+    for cell in run.table.emptied:
+        is_wrong[cell] = True
+    is_said = ((verdicts == FILLED) | is_wrong) & run.doubts.isna().to_numpy()
+    marks = [
+        ("green is as you said", "#009E7333", is_said),
+        ("blue is not applicable", "#56B4E933", verdicts == NOT_APPLICABLE),
+        ("purple is left", "#AA449933", verdicts == LEFT),
+    ]
+    return [mark for mark in marks if mark[2].any()]
+
+
 def _filled_table(space: Workspace, run: Run) -> tuple[int | None, str | None]:
     """Draws the table, and returns the row and, if one was clicked, the column to look into."""
-    gaps = run.doubts.notna().sum(axis=1).to_numpy()
-    rows, size = np.arange(len(gaps)), max(10, min(500, PAGE_CELLS // run.filled.shape[1]))
-    place, clicked = st.columns([5, 2]) if gaps.any() else (st.container(), st.container())
+    marks = space.remember("marks", id(run), lambda: _marks(run))
+    is_fill = run.doubts.notna().to_numpy()
+    has_gaps = np.any([is_fill, *(cells for *_, cells in marks)], axis=(0, 2))
+    rows, size = np.arange(len(has_gaps)), max(10, min(500, PAGE_CELLS // run.filled.shape[1]))
+    place, clicked = st.columns([5, 2]) if has_gaps.any() else (st.container(), st.container())
     with st.container(horizontal=True, vertical_alignment="center"):
-        as_it_was = st.toggle("Show the table as it was")
-        if gaps.any() and st.toggle("Only rows with gaps", value=not gaps[:8].any()):
-            rows = gaps.nonzero()[0]
-        pages, page = -(-len(rows) // size), 1
-        if pages > 1:
+        as_it_was = st.toggle("Show the table as it was", key=space.kept("as it was", False))
+        key = space.kept("only gaps", not has_gaps[:8].any())
+        if has_gaps.any() and st.toggle("Only rows with gaps", key=key):
+            rows = has_gaps.nonzero()[0]
+        pages, page = range(1, -(-len(rows) // size) + 1), 1
+        if len(pages) > 1:
             page = st.selectbox(
                 "Page",
-                range(1, pages + 1),
-                format_func=lambda n: f"Page {n:,} of {pages:,}",
+                pages,
+                format_func=lambda n: f"Page {n:,} of {len(pages):,}",
+                key=space.kept("page", 1, pages),
                 label_visibility="collapsed",
                 width=170,
             )
-        st.caption(
-            "Deeper orange is less sure"
-            + "".join(f"; {words}" for v, (words, _) in UNFILLED.items() if run.outcome.total(v))
-            + ". Columns with fills come first."
-        )
+        legend = "; ".join(["Deeper orange is less sure", *(words for words, *_ in marks)])
+        st.caption(f"{legend}. Columns with fills come first.")
     rows = rows[(page - 1) * size : page * size]
-    labels = {"index": rows + 1, "columns": [str(name) for name in run.filled.columns]}
-    version = run.table.frame if as_it_was else run.filled
-    # Numbers stay numbers, so that they sort as such.
-    own = [
-        s.astype(float)
-        if s.dtype.kind == "f"
-        else s
-        if s.dtype.kind in "iu"
-        else s.astype(object).map(shown)
-        for _, s in version.iloc[rows].items()
-    ]
-    cells = pd.concat(own, axis=1).set_axis(labels["index"]).set_axis(labels["columns"], axis=1)
-    shades = pd.DataFrame(run.doubts.iloc[rows].map(_shade).to_numpy(), **labels)
-    for verdict, (_, colour) in UNFILLED.items():
-        shades = shades.mask(run.outcome.cells[rows] == verdict, f"background-color: {colour}")
-    order = cells.columns[np.argsort(run.doubts.count().to_numpy() == 0, kind="stable")]
+    cells = _cells(run.table.frame if as_it_was else run.filled, rows)
+    shades = pd.DataFrame(run.doubts.iloc[rows].map(_shade).to_numpy(), cells.index, cells.columns)
+    for _, colour, where in marks:
+        shades = shades.mask(where[rows], f"background-color: {colour}")
+    order = cells.columns[np.argsort(~is_fill.any(0), kind="stable")]
     pinned = space.remember("pinned", id(run), lambda: row_names(run.schema, run.table.frame))
+    headings = {
+        name: st.column_config.Column(
+            shorten(run.labels.column(name), MOST_IN_HEADING + len(name), placeholder="…"),
+            pinned=name in pinned,
+        )
+        for name in cells
+        if name in pinned or name in run.labels.columns
+    }
+    formats = {name: partial(run.labels.value, name) for name in cells}
     event = place.dataframe(
-        cells.style.apply(lambda _: shades, axis=None).format(shown),
+        cells.style.apply(lambda _: shades, axis=None).format(formats),
         placeholder="",
         height=min(318, 38 + 35 * len(rows)),
         column_order=[*pinned, *order.drop(pinned)],
-        column_config={name: st.column_config.Column(pinned=True) for name in pinned},
+        column_config=headings,
         on_select="rerun",
         selection_mode="single-cell",
         key=f"filled-{id(run)}-{page}-{len(rows)}",
     )
-    if not gaps.any():
+    if not has_gaps.any():
         return None, None
-    position, name = int(rows[np.minimum(gaps[rows], 2).argmax()]), None
-    if picked := event["selection"]["cells"]:
-        position, name = int(rows[picked[0][0]]), picked[0][1]
+    for at, name in event["selection"]["cells"]:
+        space.chosen["clicked"] = int(rows[at]), name
+    position, name = space.chosen.get("clicked", (None, None))
+    if position not in rows or name not in cells:
+        position, name = int(rows[np.minimum(is_fill[rows].sum(1), 2).argmax()]), None
     with clicked:
         return position, row.one_cell(space, run, position, name)
+
+
+def _cells(version: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """Numbers stay numbers, so that they sort as such. Rows count from 1."""
+    columns = {}
+    for name, column in version.iloc[rows].set_axis(rows + 1).items():
+        if column.dtype.kind == "f":
+            columns[str(name)] = column.astype(float)
+        elif column.dtype.kind in "iu":
+            columns[str(name)] = column
+        else:
+            columns[str(name)] = column.astype(object).map(shown)
+    return pd.DataFrame(columns)
 
 
 def _shade(uncertainty: float) -> str:

@@ -1,5 +1,7 @@
 """One row: the posterior of each of its gaps, and joint samples of two."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -11,21 +13,21 @@ from moarm_data.results.posterior import Posterior
 from table_app import charts, plot_data
 from table_app.runs import Run
 from table_app.words import say
-from table_app.workspace import Workspace
+from table_app.workspace import Workspace, workspace
 
 MOST_GAPS = 9
 
 
-def summary(posterior: Posterior) -> str:
+def summary(posterior: Posterior, show: Callable[[Any], str] = shown) -> str:
     if posterior.interval is None:
-        return f"{shown(posterior.prediction)} ({posterior.probabilities.max():.0%} likely)"
+        return f"{show(posterior.prediction)} ({posterior.probabilities.max():.0%} likely)"
     low, high = map(shown, posterior.interval)
-    return f"{shown(posterior.prediction)} (90% between {low} and {high})"
+    return f"{show(posterior.prediction)} (90% between {low} and {high})"
 
 
 def _chart(run: Run, row: plot_data.OneRow, name: Any, posterior: Posterior, key: str) -> None:
-    say(f"{name}: {summary(posterior)}")
-    if label := run.table.labels.get(name):
+    say(f"{name}: {summary(posterior, partial(run.labels.value, name))}")
+    if label := run.labels.columns.get(name):
         say(label, "small")
     overall = plot_data.observed_shares(run.schema, row.frame, name, posterior)
     series = {
@@ -69,7 +71,7 @@ def _no_guess(run: Run, row: int, name: str | None) -> str:
         if verdict == FILLED:
             return f"This is no guess: {why or 'it is copied from another row of the same unit'}."
         return f"This cell {'is left empty' if verdict == LEFT else 'does not apply'}: {why}."
-    return "This cell holds no guess. Click an orange one to see what it could be."
+    return "This cell holds no guess. Click a coloured one to see more."
 
 
 def posterior_charts(run: Run, row: plot_data.OneRow) -> list[Any]:
@@ -78,7 +80,8 @@ def posterior_charts(run: Run, row: plot_data.OneRow) -> list[Any]:
         posteriors = row.gap_posteriors
     names = drawn = list(posteriors)
     if len(names) > MOST_GAPS:
-        drawn = st.multiselect("Gaps to draw", names, names[:MOST_GAPS], max_selections=MOST_GAPS)
+        key = workspace().kept(f"drawn of {hash(tuple(names))}", names[:MOST_GAPS])
+        drawn = st.multiselect("Gaps to draw", names, key=key, max_selections=MOST_GAPS)
     across = 2 if len(drawn) in (1, 2, 4) else 3
     for index, name in enumerate(drawn):
         if index % across == 0:
@@ -99,8 +102,10 @@ def show(space: Workspace, run: Run, position: int, clicked: str | None) -> None
         "**Two gaps together.** Each blue point is one plausible way to fill both. A slanted cloud"
         " means that knowing one would tell you about the other."
     )
-    first = left.selectbox("Across", names)
-    second = left.selectbox("Up", [name for name in names if name != first])
+    cell = hash((position, clicked))
+    first = left.selectbox("Across", names, key=space.kept(f"across {cell}", names[0], names))
+    others = [name for name in names if name != first]
+    second = left.selectbox("Up", others, key=space.kept(f"up {cell}", others[0], others))
     with collect_warnings():
         x, y = space.remember(
             "joint",

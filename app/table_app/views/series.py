@@ -17,15 +17,19 @@ def show(space: Workspace, run: Run) -> None:
         return
     st.subheader("Over time", anchor=False)
     first, second, third = st.columns(3)
-    name = first.selectbox("Column to draw", list(series.columns))
+    names = list(series.columns)
+    name = first.selectbox("Column to draw", names, key=space.kept("line", names[0], names))
     unit, codes = series.unit_with_gaps(name), list(series.units)
     if len(codes) > 1:
-        unit = second.selectbox("For", codes, codes.index(unit), series.units.__getitem__)
+        key = space.kept(f"unit for {name}", unit, codes)
+        unit = second.selectbox("For", codes, format_func=series.units.__getitem__, key=key)
     with collect_warnings(), st.spinner("Working out the band"):
         line = space.remember("unit", (id(run), unit), lambda: series.of(unit))[name]
     if len(line) > ROWS_SHOWN:
         last, gap = len(line) - ROWS_SHOWN + 1, int(line["known"].isna().argmax())
-        start = third.slider("From row", 1, last, min(max(1, gap - ROWS_SHOWN // 8), last))
+        usual = min(max(1, gap - ROWS_SHOWN // 8), last)
+        key = space.kept(f"start for {name} {unit}", usual, range(1, last + 1))
+        start = third.slider("From row", 1, last, key=key)
         line = line.iloc[start - 1 : start - 1 + ROWS_SHOWN]
     figure = charts.over_time(line)
     if ticks := series.ticks(name, line):

@@ -1,6 +1,7 @@
-"""Known cells that look wrong, which a user can turn into gaps."""
+"""Known cells that look wrong, which a user can correct or turn into gaps."""
 
 from dataclasses import replace
+from itertools import compress
 
 import pandas as pd
 import streamlit as st
@@ -8,6 +9,7 @@ import streamlit as st
 from moarm_core import Table
 from moarm_data.columns.values import shown
 from moarm_data.errors import counted
+from moarm_data.meaning.corrections import Correction
 from moarm_data.meaning.wording import readable
 from table_app.columns import row_names
 from table_app.handing import download, file_stem
@@ -25,7 +27,7 @@ def show() -> None:
         " mistake explains better: a weight in pounds, a slipped decimal point, two fields swapped."
         " **Nothing changes unless you ask.**"
     )
-    if run.request.emptied:
+    if run.request.corrections:
         _treated(space, run)
     found = run.found.get("suspects")
     if found is None:
@@ -45,45 +47,62 @@ def show() -> None:
 def _list(space: Workspace, run: Run, listing: pd.DataFrame) -> None:
     more = f" These are the first {MOST_SHOWN}." * (len(listing) > MOST_SHOWN)
     say(f"{counted(len(listing), 'cell')} to look at, the most suspect first.{more}", "lead")
+    st.caption(
+        "Tick the cells that are wrong. Each becomes what stands under “To”, where you can type"
+        " the right value. With nothing there, it is filled as a gap would be."
+    )
     some, frame = listing[:MOST_SHOWN], run.table.frame
     names = frame[row_names(run.schema, frame)[:1]].iloc[some["row"] - 1]
+    has_no_range = some["low"] == some["high"]
+    is_sure = has_no_range & (some["low"] == some["expected"])
     table = pd.DataFrame(
         {
-            "Take out": False,
-            "Column": some["column"],
-            "Value": some["value"],
+            "Change": False,
+            "Column": some["column"].map(run.labels.column),
+            "Value": [*map(run.labels.value, some["column"], some["value"])],
+            "To": some["expected"].where(is_sure, ""),
             "Why": some["reason"],
-            "Expected": some["expected"],
-            "90% between": (some["low"] + " and " + some["high"]).mask(
-                some["low"] == some["high"], ""
-            ),
+            "Expected": [*map(run.labels.value, some["column"], some["expected"])],
+            "90% between": (some["low"] + " and " + some["high"]).mask(has_no_range, ""),
             "Row": some["row"],
             **({} if names.empty else {"Which": [*map(shown, names.iloc[:, 0])]}),
         }
     )
     table.index = some["row"].astype(str) + " " + some["column"]
-    edited = space.edited("ticks", table, disabled=list(table.columns[1:]))
-    ticked = some[edited["Take out"].to_numpy()]
+    fixed = [name for name in table.columns if name not in ("Change", "To")]
+    edited = space.edited("ticks", table, disabled=fixed, placeholder="")
+    typed = edited["To"].fillna("").str.strip()
+    # To type a value is to ask for it, with a tick or without.
+    is_wanted = edited["Change"] | ((typed != table["To"]) & (typed != ""))
+    cells = map(Correction, some["row"] - 1, some["column"], some["value"], typed)
+    corrections = list(compress(cells, is_wanted))
     with st.container(horizontal=True):
-        label = f"Treat {counted(len(ticked), 'cell')} as missing, and fit again"
-        if st.button(
-            label, type="primary", disabled=ticked.empty or not space.run or bool(space.pending)
-        ):
-            space.start(run.emptying([*zip(ticked["row"] - 1, ticked["column"], strict=True)]))
-            st.rerun()
+        is_pressed = st.button(
+            f"Change {counted(len(corrections), 'cell')}, and fill again",
+            type="primary",
+            disabled=not (corrections and space.run) or bool(space.pending),
+            key="change",
+        )
         name = f"{file_stem(run.name)}_suspects.csv"
         download("The list", lambda: Table(listing).export(listing).content, name)
+    if is_pressed:
+        space.start(run.correcting(corrections))
+        st.rerun()
 
 
 def _treated(space: Workspace, run: Run) -> None:
-    count = len(run.table.emptied)
-    filled = sum(pd.notna(run.filled.iat[cell]) for cell in run.table.emptied)
+    """What each ticked cell is in the downloads."""
+    lines = []
+    for (row, position), old in sorted(run.table.emptied.items()):
+        name, new = run.outcome.names[position], run.filled.iat[row, position]
+        how = "filled anew" if pd.isna(run.table.frame.iat[row, position]) else "corrected"
+        values = run.labels.value(name, old), run.labels.value(name, new)
+        lines.append((row + 1, name, *values, "empty" if pd.isna(new) else how))
     with st.container(horizontal=True, vertical_alignment="center"):
-        say(
-            f"{counted(count, 'cell')} that you ticked: in the downloads, {filled:,} filled anew"
-            f" and {count - filled:,} empty.",
-            "info",
-        )
+        say(f"{counted(len(lines), 'cell')} that you ticked, as the downloads have them:", "info")
         if st.button("Put the values back", disabled=bool(space.pending)):
-            space.start(replace(run.request, emptied=()))
+            space.start(replace(run.request, corrections=()))
             st.rerun()
+    st.dataframe(
+        pd.DataFrame(lines, columns=["Row", "Column", "Was", "Now", "How"]), hide_index=True
+    )
