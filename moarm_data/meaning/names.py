@@ -60,7 +60,7 @@ def _are_names(column: Modelled, values: np.ndarray, others: np.ndarray) -> bool
     # Kinds of thing have a few large levels, to which most rows belong.
     are_large = np.average(counts, weights=counts) > MOST_ROWS_EACH
     if len(counts) <= FEW_UNITS or are_large:
-        if not (are_people or is_called_so or _are_serial_numbers(column)):
+        if not (are_people or is_called_so or are_serial_numbers(column.levels or ())):
             others = others[:, [_is_a_figure(other, len(counts)) for other in others.T]]
             return not are_large and _has_traits(values[known], others[known])
         return _has_traits(values[known], others[known])
@@ -69,10 +69,9 @@ def _are_names(column: Modelled, values: np.ndarray, others: np.ndarray) -> bool
     return are_people or are_mostly_new or is_called_so or _has_traits(values[known], others[known])
 
 
-def _are_serial_numbers(column: Modelled) -> bool:
-    """Whether its labels differ only in a number, as PT-7300 and PT-7313 do."""
-    labels = [str(level) for level in column.levels or ()]
-    stems = {re.sub(r"\d{2,}$", "", label) for label in labels}
+def are_serial_numbers(labels: Collection[Any]) -> bool:
+    """Whether they differ only in a number, as PT-7300 and PT-7313 do."""
+    stems = {re.sub(r"\d{2,}$", "", str(label)) for label in labels}
     return len(labels) >= FEWEST_CODES and len(stems) == 1
 
 

@@ -17,10 +17,12 @@ from moarm_data.meaning.panels.keys import Keys
 from moarm_data.meaning.panels.long_format import find_pivot
 from moarm_data.meaning.panels.times import given_time
 from moarm_data.meaning.panels.trial import Trial
+from moarm_data.meaning.panels.units import UnitColumn
 
 # The share of the hidden cells' loss that other rows must take away.
 LEAST_GAIN, LEAST_IF_REGULAR = 0.1, 0.02
 LEAST_IF_FEW = 0.3  # in the few columns that vary within a unit: it takes several times as long
+MORE_IF_LOOSE = 0.2  # for a label that some rows happen to share, and many have alone
 EMPTIED, MOST_TRIALS = 0.3, 16
 
 
@@ -73,7 +75,9 @@ class Choice:
             Trial(self.keys.frame, schema) if schema.elements and (is_open or best.groups) else None
         )
         if trial and is_open:
-            best = _found(self.keys, trial, self.given, self.groups, self.timed)
+            search = _Search(self.keys, trial, self.given, self.groups, self.timed)
+            best = search.sure() or self.given
+            self.doubtful = None if best.names else search.doubtful()
         best = replace(best, given=self.given.names)
         if trial and best.groups and not best.times:  # as in a sample drawn with replacement
             varying = trial.varying(best)
@@ -82,24 +86,73 @@ class Choice:
         return best.measure(self.frame) if best.names else None
 
 
-def _found(
-    keys: Keys, trial: Trial, given: Panel, groups: list[Any] | None, timed: Panel | None
-) -> Panel:
-    def best(panels: Iterable[Panel], least: float, emptied: float = 0.0) -> Panel | None:
-        """Simpler ones come first, and a further column must add something."""
+class _Search:
+    """The panel that a table's structure suggests and a trial bears out, beside the `given`."""
+
+    def __init__(
+        self, keys: Keys, trial: Trial, given: Panel, groups: list[Any] | None, timed: Panel | None
+    ) -> None:
+        self.keys = keys
+        self.trial = trial
+        self.given = given
+        self.groups = groups
+        self.timings = keys.timings(timed)
+        self.regular = [*keys.regular(groups, self.timings)]
+        self.least = trial.gain(given.measure(trial.frame)) + 0.02 if given.names else LEAST_GAIN
+        self.least += 6 / len(trial.frame)  # in few rows, some choice helps by chance
+
+    def sure(self) -> Panel | None:
+        keys, given = self.keys, self.given
+        if self.regular:
+            return self._best(self.regular, -1 if given.names else LEAST_IF_REGULAR)
+        irregular = keys.irregular(self.groups, self.timings)
+        found = self._best((p for p in irregular if {*given.names} < {*p.names}), self.least)
+        if found or given.names:
+            return found
+        # The network never sees names, so only as a unit can they tell it anything.
+        planned = (u for u in self._even_clusters if u.is_declared or u.name in keys.naming)
+        return self._best(keys.running(self.timings), self.least) or self._that_differ(planned)
+
+    def doubtful(self) -> Panel | None:
+        """Where none is sure: one that would help, though it may be a mere trait of the rows."""
+        if self.regular:
+            return None
+        loose = [Panel([unit.name]) for unit in self._undeclared if not unit.are_few_alone]
+        for panel in [*self.keys.dates(self.timings), *loose][:MOST_TRIALS]:
+            if self.trial.gain(panel.measure(self.trial.frame), lone_trait=False) > self.least:
+                return panel
+        return self._that_differ(self._even_clusters)
+
+    @property
+    def _undeclared(self) -> list[UnitColumn]:
+        clusters = self.keys.clusters if self.groups is None else []
+        return [unit for unit in clusters if not unit.is_declared]
+
+    @property
+    def _even_clusters(self) -> list[UnitColumn]:
+        clusters = self.keys.clusters if self.groups is None else []
+        return [unit for unit in clusters if unit.is_cluster and unit.are_few_alone]
+
+    def _that_differ(self, units: Iterable[UnitColumn]) -> Panel | None:
+        panels = (Panel([unit.name]) for unit in islice(units, MOST_TRIALS))
+        return next((panel for panel in panels if self.trial.units_differ(panel)), None)
+
+    def _best(self, panels: Iterable[Panel], least: float) -> Panel | None:
+        """Simpler ones come first. A further column must add something, and another unit more."""
         chosen = None
         for panel in islice(panels, MOST_TRIALS):
-            if (gain := trial.gain(panel.measure(trial.frame), emptied)) > least:
-                is_first_group = chosen and panel.groups and not chosen.groups
-                if not is_first_group or gain > least + LEAST_GAIN / 2:
-                    chosen, least = panel, gain + 0.01
+            gain = self._gain(panel.measure(self.trial.frame))
+            is_other_unit = chosen is not None and panel.groups != chosen.groups
+            if gain > least + (LEAST_GAIN / 2 if is_other_unit else 0):
+                chosen, least = panel, gain + 0.01
         return chosen
 
-    timings = keys.timings(timed)
-    if regular := [*keys.regular(groups, timings)]:
-        return best(regular, -1 if given.names else LEAST_IF_REGULAR, EMPTIED) or given
-    least = trial.gain(given.measure(trial.frame)) + 0.02 if given.names else LEAST_GAIN
-    least += 6 / len(trial.frame)  # in few rows, some choice helps by chance
-    irregular = (p for p in keys.irregular(groups, timings) if {*given.names} < {*p.names})
-    running = keys.running(timings) if not given.names else ()
-    return best(irregular, least) or best(running, least) or given
+    def _gain(self, panel: Panel) -> float:
+        """The less the table's structure speaks for a unit, the less of its help counts."""
+        if self.regular:
+            return self.trial.gain(panel, EMPTIED)
+        unit = next((unit for unit in self._undeclared if [unit.name] == panel.groups), None)
+        if unit is None:
+            return self.trial.gain(panel)
+        gain = self.trial.gain(panel, lone_trait=False)
+        return gain if unit.are_few_alone else gain - MORE_IF_LOOSE

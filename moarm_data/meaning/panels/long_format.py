@@ -16,6 +16,7 @@ from moarm_data.meaning.panels.keys import MOST_PAIRED, Keys, are_crossed
 from moarm_data.meaning.panels.units import UnitColumn
 
 MOST_TESTS, MOST_NUMBERS = 100, 20
+MOST_VISITS = 0.7  # for each row: a table with one row for each visit is not long
 OWN_SCALE = 0.5  # the share of the variance of the results' ranks that the test must explain
 
 
@@ -70,7 +71,9 @@ def _keys_with(
                 groups
                 or not any(are_crossed(part, test.codes) for part in (units, timing.codes + 1))
             )
-        if is_key and are_crossed(visits, test.codes) and (groups or person.is_identity):
+        is_meant = groups or (len(np.unique(visits)) <= MOST_VISITS * len(visits))
+        is_key = is_key and bool(is_meant) and are_crossed(visits, test.codes)
+        if is_key and (groups or person.is_identity):
             yield panel
 
 

@@ -88,6 +88,13 @@ class TimeColumn:
         steps = np.diff(self.values)
         return len(steps) > 1 and np.isclose(steps, np.median(steps), rtol=1e-3).mean() > 0.6
 
+    @property
+    def counts_rows(self) -> bool:
+        """Whether it runs from 1 to the number of rows, and they are no year's days or months."""
+        count = len(self.values)
+        is_running = not self.repeats and np.array_equal(self.values, np.arange(count) + 1)
+        return is_running and count not in (12, 52, 53, 365, 366)
+
     def leads_to(self, own: str, other: "TimeColumn", part: str) -> bool:
         is_whole_day = own != DATE or not (self.values % DAY).any()
         is_in_month = own != MONTH or other.values[-1] <= 31
@@ -107,7 +114,8 @@ def possible_times(columns: list[TimeColumn]) -> list[Panel]:
     def chains(at: list[int], parts: list[str]) -> Iterator[Panel]:
         for other in range(max(at[-1] - NEAR, 0), min(at[-1] + NEAR + 1, len(columns))):
             for part in columns[other].suggests if other not in at else ():
-                if columns[at[-1]].leads_to(parts[-1], columns[other], part):
+                is_a_step = columns[at[-1]].leads_to(parts[-1], columns[other], part)
+                if is_a_step and not (parts[-1] == YEAR and columns[other].counts_rows):
                     yield as_panel([columns[n] for n in (*at, other)], [*parts, part])
                     yield from chains([*at, other], [*parts, part])
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
+from scipy.stats import kruskal
 
 from moarm_data.columns.column import DATE
 from moarm_data.columns.panels.neighbours import (
@@ -23,6 +24,8 @@ from moarm_data.meaning.symptoms import rows_of_a_unit
 FEW_UNITS = 20  # so few are also a category that the network knows by itself
 TRIAL_ROWS, TRIAL_COLUMNS = 5000, 30
 GAPS_ASSUMED = 3  # in each column besides its own, so that a few cells decide nothing
+# Units differ if they explain this share of what a row leaves open, at these odds against chance.
+LEAST_LIKENESS, BY_CHANCE = 0.04, 1e-3
 
 
 def rows_alike(rows: Rows) -> float:
@@ -54,10 +57,40 @@ class Trial:
         some = inputs[:: len(inputs) // TRIAL_ROWS + 1]
         return inputs, owners, slopes_on_others(some, some[:, :count], penalty=1)
 
-    def gain(self, panel: Panel, emptied: float = 0.0, among: Any = True) -> float:
+    def units_differ(self, panel: Panel) -> bool:
+        """Whether a number with gaps is alike within units, beyond what its own row explains.
+
+        A school may hardly help to guess a score. Yet scores that are drawn without it make the
+        schools look more alike than they are, and so every later test too sure of itself.
+        """
+        count, units = len(self.schema.numbers), panel.units(self.frame)
+        inputs, owners, _ = self._regressions
+        is_other = np.array([str(c.name) not in panel.names for c in self.schema.elements])
+        inputs = inputs * is_other[owners]
+        residuals = inputs[:, :count] - inputs @ slopes_on_others(inputs, inputs[:, :count], 1)
+        is_measured = [column.is_plain and not column.is_counter for column in self.schema.numbers]
+        is_tested = (is_other & self.varying(panel) & self.gaps.any(0))[:count] & is_measured
+        for element in np.flatnonzero(is_tested)[:TRIAL_COLUMNS]:
+            here = self.known[:, element]
+            by_unit = [own for _, own in pd.Series(residuals[here, element]).groupby(units[here])]
+            if not 1 < len(by_unit) < here.sum():
+                continue
+            statistic, chance = kruskal(*by_unit)
+            likeness = (statistic - len(by_unit) + 1) / (here.sum() - len(by_unit))
+            if likeness > LEAST_LIKENESS and chance * is_tested.sum() < BY_CHANCE:
+                return True
+        return False
+
+    def gain(
+        self, panel: Panel, emptied: float = 0.0, among: Any = True, lone_trait: bool = True
+    ) -> float:
         """The share of the loss that other rows take away, beyond a fit to the rest of a row.
 
-        In a share of `emptied` rows, that rest is not there, as when all sensors fail together.
+        Args:
+            emptied: the share of rows that lack that rest, as when all sensors fail together.
+            among: the elements that count.
+            lone_trait: whether the best-copied category or constant counts. Nearly any label
+                settles one such column, as a first name does a sex.
         """
         random, places = np.random.default_rng(0), panel.locate(self.frame)
         # Ties are shuffled, or the order of the file would stand in for a time.
@@ -107,6 +140,9 @@ class Trial:
                 gains[index] = _copying_gain(
                     own[here, index], nearest[here, index], has_side[here, index], blocks
                 )
+        if not lone_trait:
+            traits = gains * (~is_number | ~self.varying(panel)[elements])
+            gains[traits.argmax()] -= traits.max()
         return float(np.average(gains, weights=weights[elements]))
 
     def _row_fits(

@@ -1,5 +1,6 @@
 """Telling an identity, such as a person, from an attribute, such as an age."""
 
+import re
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -10,9 +11,11 @@ import pandas as pd
 from moarm_data.columns.kinds import is_named_like_identifier
 from moarm_data.columns.panels.panel import unit_codes
 from moarm_data.columns.values import as_numbers, content, gaps_of
+from moarm_data.meaning.names import are_serial_numbers
 from moarm_data.meaning.panels.trial import FEW_UNITS
 
 MOST_ROWS, MOST_COLUMNS = 20_000, 60
+MOST_ALONE = 0.1  # the share of rows that may be the only one of their unit, in a planned study
 
 
 class UnitColumn:
@@ -37,6 +40,25 @@ class UnitColumn:
         sizes = np.bincount(self.codes)
         is_small = (sizes > 1).sum() >= FEW_UNITS and (sizes**2).sum() <= 40 * len(self.codes)
         return bool(is_small and self.is_identity and not self.is_made_of_attributes())
+
+    @property
+    def are_few_alone(self) -> bool:
+        """A study takes several rows of each unit. Of first names or titles, many come once."""
+        return bool((np.bincount(self.codes)[self.codes[self._known]] == 1).mean() <= MOST_ALONE)
+
+    @cached_property
+    def is_declared(self) -> bool:
+        """Whether the table itself shows that it means units: by name, numbering or layout."""
+        if is_named_like_identifier(str(self.name)):
+            return True
+        labels = self._series[self._known].drop_duplicates()
+        if self.is_number:
+            is_numbered = np.ptp(as_numbers(labels)) < 1.3 * self.levels
+        else:
+            is_numbered = are_serial_numbers([re.sub(r"\d+$", "00", str(own)) for own in labels])
+        runs = 1 + np.count_nonzero(np.diff(self.codes[self._known]))
+        stand_together = runs - self.levels <= 0.1 * (self._known.sum() - self.levels)
+        return bool(is_numbered or (stand_together and self.are_few_alone))
 
     def is_made_of_attributes(self) -> bool:
         """As a code is that joins a year and a grade."""
