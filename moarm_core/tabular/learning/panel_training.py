@@ -84,4 +84,6 @@ class PanelTraining:
         held = numbers.map(lambda part: part[:, None, *at])
         half = rounding_widths(model.schema, values[:, :count])[at] / 2
         factor = widening(held, values[at][None], half, torch.ones_like(half))
-        model.widen(float(np.clip(factor, 1, 3)))
+        # The cycles were fitted to the training cells, and so miss those by less than a gap.
+        fitted = min(self.places.calendar.shape[1] / len(self.values), 0.5)
+        model.widen(float(np.clip(factor, ((1 + fitted) / (1 - fitted)) ** 0.5, 3)))

@@ -18,7 +18,7 @@ from moarm_data.columns.panels.forecasts import (
     ALONE,
     KNOTS,
     PREDICTORS,
-    season_weights,
+    trend_and_season,
     weights_by_distance,
 )
 from moarm_data.columns.panels.neighbours import (
@@ -87,10 +87,8 @@ class Context(nn.Module):
         z, given = values[:, : self.count], known[:, : self.count]
         self.passes.fill_(int(np.clip(RESIDUAL_ROWS / len(values), 2, 16)))
         for index in np.flatnonzero((self.measured & (self.periods == 0))[: self.count]).tolist():
-            rows = given[:, index].numpy()
-            self.seasons[:, index] = torch.from_numpy(
-                season_weights(places.calendar[rows], z[rows, index].numpy(), places.units[rows])
-            )
+            own = z[:, index].where(given[:, index], torch.nan).numpy()
+            self.seasons[:, index] = torch.from_numpy(trend_and_season(places, own)[0])
         around = Surroundings(self, places, values, known, torch.zeros_like(z))
         outages = Outages(around.neighbours, gaps, random, others=0.25)
         rows = random.integers(len(values), size=min(FITTED_CELLS, 30 * len(values)))

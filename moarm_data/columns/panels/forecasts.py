@@ -3,15 +3,29 @@
 import numpy as np
 from sklearn.linear_model import ridge_regression
 
+from moarm_data.columns.panels.panel import Places
+
 KNOTS = 12  # over the log of the distance, for known cells on both sides and on one
 ALONE = 2 * KNOTS + 1  # the knot of a cell with no other row; the one before has only a unit's mean
 PREDICTORS = 6
 
 
-def season_weights(calendar: np.ndarray, z: np.ndarray, units: np.ndarray) -> np.ndarray:
-    """The weights of a column's cycles, each unit's own level aside."""
-    z = z - (np.bincount(units, z) / np.bincount(units).clip(1))[units]
-    return ridge_regression(calendar, z, alpha=3) if calendar.size else np.zeros(calendar.shape[1])
+def trend_and_season(places: Places, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weights of a column's cycles, and what they, a trend and each unit's level leave of it.
+
+    The trend is fitted with the cycles, or growth would pass for a season that peaks in December.
+    """
+    is_usable = ~np.isnan(z + places.times)
+    if not (places.calendar.size and is_usable.any()):
+        return np.zeros(places.calendar.shape[1]), z
+    units, times, calendar = (part[is_usable] for part in places)
+    sizes = np.bincount(units).clip(1)
+    wanted, times = (
+        own - (np.bincount(units, own) / sizes)[units] for own in (z[is_usable], times)
+    )
+    inputs = np.column_stack([calendar, times])
+    weights = ridge_regression(inputs, wanted, alpha=3)
+    return weights[:-1], wanted - inputs @ weights
 
 
 def weights_by_distance(

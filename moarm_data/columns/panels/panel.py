@@ -13,6 +13,7 @@ from moarm_data.errors import unknown_column
 
 # A cycle's length in seconds, and how many harmonics describe it.
 CYCLES = {DAY: 4, 7 * DAY: 3, 365.25 * DAY: 2}
+FEW_STEPS = 12  # a cycle of so few, as the months are, gets enough harmonics for a level at each
 
 AUTO = "auto"  # in place of a column's name, to have the unit or the time found
 
@@ -34,6 +35,7 @@ class Panel:
     step: float = 1.0  # the usual time between two rows of a unit
     periods: list[float] = field(default_factory=list)
     has_context: bool = True  # or else a unit's rows share their constants, and tell nothing more
+    harmonics: list[int] = field(default_factory=list)  # of each period, if not as in CYCLES
 
     @property
     def names(self) -> list[str]:
@@ -56,7 +58,14 @@ class Panel:
 
     @property
     def calendar_width(self) -> int:
-        return sum(2 * CYCLES[period] for period in self.periods)
+        return 2 * len(self._rates)
+
+    @property
+    def _rates(self) -> list[float]:
+        """Of all the cycles' harmonics, in radians a second."""
+        counts = self.harmonics or [CYCLES[period] for period in self.periods]
+        cycles = zip(self.periods, counts, strict=True)
+        return [2 * np.pi * (k + 1) / period for period, count in cycles for k in range(count)]
 
     @property
     def sentence(self) -> str:
@@ -94,14 +103,15 @@ class Panel:
             self.periods = [
                 p for p in CYCLES if self.is_date and 3.9 * self.step <= p <= length / 2.5
             ]
+            self.harmonics = [
+                count // 2 if (count := round(p / self.step)) <= FEW_STEPS else CYCLES[p]
+                for p in self.periods
+            ]
         return self
 
     def locate(self, frame: pd.DataFrame) -> Places:
         times, wall = self.moments(frame)
-        rates = [
-            2 * np.pi * (k + 1) / period for period in self.periods for k in range(CYCLES[period])
-        ]
-        angles = np.outer(wall, rates)
+        angles = np.outer(wall, self._rates)
         waves = np.hstack([wave(angles).astype(np.float32) for wave in (np.sin, np.cos)])
         return Places(self.units(frame), times / self.step, np.nan_to_num(waves, copy=False))
 
