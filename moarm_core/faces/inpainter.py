@@ -10,15 +10,18 @@ import torch
 from torch import Tensor
 
 from moarm_core.faces.network import UNet, load_network, to_images, to_values
-from moarm_core.faces.orders import ORDERS, Order
+from moarm_core.faces.orders import ORDERS, Order, is_spread
 from moarm_core.faces.sampling import Sampler
 from moarm_core.method.hardware import choose_device
+from moarm_core.method.pixels import Bernoulli, LogisticMixture
 from moarm_core.method.schedule import Schedule, block_schedule
 from moarm_core.shipped import shipped
 from moarm_data.errors import InputError, require_choice, require_count, require_number
 from moarm_data.photos.choosing import best_pixels, pass_starts, worth
 from moarm_data.progress import OnProgress, Progress, silent
 from moarm_data.storage import Source
+
+HALF_RANGE = 127.5  # the levels of a pixel in 1 of the network's values, which go from -1 to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,15 +73,11 @@ class Inpainter:
 
     def mean(self, image: np.ndarray, missing: np.ndarray) -> np.ndarray:
         """The posterior mean alone."""
-        return self.belief(image, missing).mean
+        return self._means(*self._tensors(image, missing))[0]
 
-    @torch.no_grad()
     def belief(self, image: np.ndarray, missing: np.ndarray) -> Belief:
-        values, known = self._tensors(image, missing)
-        pixels = self._network(values, known)
-        mean = to_images(torch.where(known[..., None], values, pixels.mean))[0]
-        variance = (pixels.variance.mean(-1) * ~known).view(mean.shape[:2]).cpu().numpy()
-        return Belief(mean, 127.5 * np.sqrt(variance), worth(variance, np.asarray(missing) == 0))
+        mean, std = self._mean_and_std(*self._tensors(image, missing))
+        return Belief(mean, std, worth((std / HALF_RANGE) ** 2, np.asarray(missing) == 0))
 
     def choose_pixels(self, image: np.ndarray, count: int) -> np.ndarray:
         """(count, 2) rows and columns of the pixels that tell most, in the order asked.
@@ -158,26 +157,38 @@ class Inpainter:
         if finish and not self._finisher:
             raise InputError("This model has no finisher. Give one to `load`, or don't `finish`.")
         if finish is None:
-            finish = self._finisher is not None and isinstance(order, str) and order == "spread"
+            finish = self._finisher is not None and is_spread(order)
         finisher = self._finisher if finish else None
         sampler = Sampler(self._network, order, temperature, finisher, schedule)
         blocks = tuple(sampler.blocks(known, steps)[0].tolist())
         total = len(blocks)
-        mean, std, _ = self.belief(image, missing)
+        mean, std = self._mean_and_std(values, known)
         shown = {total * index // (previews + 1) for index in range(1, previews + 1)} | {total}
         values, known = values.expand(samples, -1, -1), known.expand(samples, -1)
         for step, (drawn, revealed) in enumerate(sampler.states(values, known, steps, seed), 1):
             progress(Progress("Sampling", step / total))
             if step in shown:
-                images = to_images(drawn if step == total else self._mean(drawn, revealed))
+                images = to_images(drawn) if step == total else self._means(drawn, revealed)
                 average = images.mean(0).round().astype(np.uint8)
                 so_far = revealed.view(images.shape[:3]).cpu().numpy().copy()
                 yield Inpainting(images, average, mean, std, so_far, step / total, blocks, finish)
 
     @torch.no_grad()
-    def _mean(self, values: Tensor, known: Tensor) -> Tensor:
+    def _one_pass(
+        self, values: Tensor, known: Tensor
+    ) -> tuple[np.ndarray, LogisticMixture | Bernoulli]:
+        """The pictures with their mean in each gap, and the distribution that it is the mean of."""
+        pixels = self._network(values, known)
+        return to_images(torch.where(known[..., None], values, pixels.mean)), pixels
+
+    def _means(self, values: Tensor, known: Tensor) -> np.ndarray:
         parts = zip(values.split(4), known.split(4), strict=True)
-        return torch.cat([torch.where(k[..., None], v, self._network(v, k).mean) for v, k in parts])
+        return np.concatenate([self._one_pass(*part)[0] for part in parts])
+
+    def _mean_and_std(self, values: Tensor, known: Tensor) -> tuple[np.ndarray, np.ndarray]:
+        (mean,), pixels = self._one_pass(values, known)
+        variance = (pixels.variance.mean(-1) * ~known).view(mean.shape[:2])
+        return mean, HALF_RANGE * variance.sqrt().cpu().numpy()
 
     def _tensors(self, image: np.ndarray, missing: np.ndarray) -> tuple[Tensor, Tensor]:
         shape, image, missing = self._network.shape, np.asarray(image), np.asarray(missing)

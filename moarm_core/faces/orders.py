@@ -10,10 +10,14 @@ ORDERS = ("spread", "random")
 Order = str | np.ndarray  # one of those, or a (side, side) array whose lowest is drawn first
 
 
+def is_spread(order: Order) -> bool:
+    return isinstance(order, str) and order == "spread"
+
+
 def priorities(order: Order, side: int, noise: Noise) -> Tensor:
     """(B, side²), of which the lowest is drawn first. Equal ones come in a random order."""
     if isinstance(order, str):
-        return spread_priority(side, noise) if order == "spread" else noise.uniform(side**2)
+        return spread_priority(side, noise) if is_spread(order) else noise.uniform(side**2)
     ranks = torch.from_numpy(np.unique(order.flatten(), return_inverse=True)[1])
     return ranks.to(noise.keys.device) + noise.uniform(side**2) / 2
 

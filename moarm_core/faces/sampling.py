@@ -9,17 +9,17 @@ from torch import Tensor
 
 from moarm_core.faces.finishing import Bold, boldness, finish, sketch_size
 from moarm_core.faces.network import UNet
-from moarm_core.faces.orders import Order, priorities
+from moarm_core.faces.orders import Order, is_spread, priorities
 from moarm_core.method.noise import Noise
 from moarm_core.method.sampler import block_sizes, reveal
-from moarm_core.method.schedule import Schedule, block_schedule
+from moarm_core.method.schedule import Schedule, block_schedule, equal_blocks
 
 BATCH = 16
+SCHEDULES = {"exponential": block_schedule, "equal": equal_blocks}
 
 
 def usual_steps(order: Order, finished: bool) -> int:
-    is_spread = isinstance(order, str) and order == "spread"
-    return 24 if finished else 20 if is_spread else 64
+    return 24 if finished else 20 if is_spread(order) else 64
 
 
 @dataclass(frozen=True)
@@ -52,11 +52,11 @@ class Sampler:
         """
         noise = Noise.by_position(seed, len(values), values.device)
         last = self.blocks(known, steps).shape[1]
-        factors = boldness(known[0])
+        factors = boldness(known[0]) if self.finisher else None
 
         def model(values: Tensor, shown: Tensor, at: Tensor | None = None) -> Any:
             pixels = self.network(values, shown, at).tempered(self.temperature)
-            return Bold(pixels, factors[at]) if self.finisher else pixels
+            return pixels if factors is None else Bold(pixels, factors[at])
 
         trajectory = reveal(
             model,
