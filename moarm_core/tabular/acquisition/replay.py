@@ -1,5 +1,6 @@
 """Replaying rows whose target is known: every value is hidden, then revealed a column at a time."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,6 +21,12 @@ from moarm_data.statistics.fixed_form import fixed_form, linear
 
 STEPS, FEWEST_ROWS = 5, 30
 MOST_REPLAYED, MOST_FOR_FORM = 400, 4000
+# From the (rows, elements) values shown so far to a gain for each. The highest is asked next.
+Order = Callable[[np.ndarray], np.ndarray]
+
+
+def advised_by(adviser: Adviser) -> Order:
+    return lambda shown: adviser.scores(shown).gains
 
 
 class Replay:
@@ -32,15 +39,15 @@ class Replay:
         self.truth = self.raw[:, self.goal.targets[0]]
 
     def cells(
-        self, steps: int, random: np.random.Generator | None = None, progress: OnProgress = silent
+        self, steps: int, order: Order | None = None, progress: OnProgress = silent
     ) -> list[Conditional]:
-        """The target after 0 to `steps` questions, as the adviser asks them or at `random`."""
+        """The adviser's belief after 0 to `steps` questions, in its order or another."""
+        order = order or advised_by(self.adviser)
         asked, each = np.zeros(self.raw.shape, dtype=bool), np.arange(len(self.raw))
         shown = [np.full(self.raw.shape, np.nan)]
         for step in range(steps):
             standing = self.goal.standing(shown[-1], asked & np.isnan(self.raw))
-            gains = random.random(asked.shape) if random else self.adviser.scores(shown[-1]).gains
-            best = np.where(standing.open, np.nan_to_num(gains), -1).argmax(1)
+            best = np.where(standing.open, np.nan_to_num(order(shown[-1])), -1).argmax(1)
             asked[each, best] |= standing.open[each, best]
             shown.append(np.where(asked, self.raw, np.nan))
             progress(Progress("Replaying rows", (step + 1) / steps))
@@ -53,12 +60,17 @@ class Replay:
             return float((misses != 0).mean())
         return float(np.sqrt(np.mean((misses / column.spread) ** 2)) * column.spread / column.unit)
 
-    def curve(self, steps: int, progress: OnProgress = silent) -> list[float]:
-        return [*map(self.error, self.cells(steps, progress=progress))]
+    def curve(
+        self, steps: int, progress: OnProgress = silent, order: Order | None = None
+    ) -> list[float]:
+        return [*map(self.error, self.cells(steps, order, progress))]
 
     def random_curve(self, steps: int, repeats: int = 5) -> list[float]:
         random = np.random.default_rng(self.goal.model.seed)
-        curves = [[*map(self.error, self.cells(steps, random))] for _ in range(repeats)]
+        curves = [
+            self.curve(steps, order=lambda shown: random.random(shown.shape))
+            for _ in range(repeats)
+        ]
         return np.mean(curves, axis=0).tolist()
 
 
@@ -71,7 +83,10 @@ class Comparison(NamedTuple):
 def compare(
     goal: Goal, rows: Rows, settings: Settings, progress: OnProgress = silent
 ) -> Comparison:
-    """On a third of the rows, or of a panel's units, with new models trained on the others."""
+    """On a third of the rows, or of a panel's units, with new models trained on the others.
+
+    Each order's answers go to the same model, which was trained for any order and favours none.
+    """
     model, target, column = goal.model, goal.targets[0], goal.columns[0]
     random = np.random.default_rng(model.seed)
     units = np.unique(rows.units, return_inverse=True)[1]
@@ -91,18 +106,21 @@ def compare(
         goal, model=fitting.train(model.structure, rows[~is_held], settings, progress)[0]
     )
     held, steps = held[:MOST_REPLAYED], min(STEPS, len(goal.askable))
-    replay = Replay(Policy(goal, train(goal, own, progress)), held)
-    order, fixed = fixed_form(
+    policy = Policy(goal, train(goal, own, progress))
+    names, _ = fixed_form(
         _frame(goal, own[:MOST_FOR_FORM]), _frame(goal, held), linear, steps, progress
     )
-    policy = replay.curve(steps)
+    elements = [int(name) for name in names]
+    priorities = np.zeros(held.shape[1])
+    priorities[elements] = np.arange(steps, 0, -1)
+    replay = Replay(Greedy(goal, "direct"), held)
     errors = {
-        "policy": policy,
-        "greedy": Replay(Greedy(goal, "direct"), held).curve(steps, progress),
-        "fixed": [policy[0], *fixed],
+        "policy": replay.curve(steps, order=advised_by(policy)),
+        "greedy": replay.curve(steps, progress),
+        "fixed": replay.curve(steps, order=lambda _: priorities),
         "random": replay.random_curve(steps),
     }
-    form = [str(model.schema.elements[int(element)].name) for element in order]
+    form = [str(model.schema.elements[element].name) for element in elements]
     return Comparison(pd.DataFrame(errors), form, len(held))
 
 
