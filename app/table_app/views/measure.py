@@ -15,15 +15,15 @@ from moarm_data.errors import collect_warnings
 from moarm_data.results.posterior import Posterior
 from table_app import charts
 from table_app.columns import questions
+from table_app.handing import download, file_stem
 from table_app.runs import Run
 from table_app.views import row as row_view
-from table_app.views.downloads import file_stem
 from table_app.words import say, say_all
 from table_app.workspace import Workspace, current_run, example_table, workspace
 
 if TYPE_CHECKING:
     from moarm_core.tabular.acquisition.advisers import Policy
-    from moarm_core.tabular.acquisition.case import Acquisition
+    from moarm_core.tabular.acquisition.case import Acquisition, Step
     from moarm_core.tabular.acquisition.goal import Goal
 
 EXAMPLE_ROW = 1
@@ -68,20 +68,39 @@ def show() -> None:
         terms = _terms(space, goal)
     with training:
         policy = _policy(space, run, goal)
-    case = space.remember(
-        "case",
-        (goal, replaying and number, policy is None),
-        lambda: run.case(goal, policy),
-    )
+    case = _case(space, run, goal, policy, number if replaying else None)
     case.set_terms(**terms)
-    if (budget := terms["budget"]) is not None:
-        st.caption(f"Spent {case.spent:g} of the budget; {max(budget - case.spent, 0):g} is left.")
     with controls:
-        step_controls(run, case, row)
+        _controls(space, run, case, row)
+        if (budget := terms["budget"]) is not None:
+            spare = max(budget - case.spent, 0)
+            st.caption(f"Spent {case.spent:g} of the budget; {spare:g} is left.")
     with pictures:
-        step_pictures(case, row)
+        _pictures(case, row)
     _questionnaire(space, run, policy, terms)
     _whole_table(space, run, goal)
+
+
+def _case(
+    space: Workspace, run: Run, goal: Goal, policy: Policy | None, row: int | None
+) -> Acquisition:
+    """Of a row, or a new one. Its answers stay when a policy takes over, or is turned off."""
+    slot = "new case" if row is None else "case of a row"
+    answers: list[Step] = space.remember(f"answers of {slot}", (goal, row), list)
+
+    def start() -> Acquisition:
+        case = run.case(goal, policy)
+        with collect_warnings():  # each step keeps its own
+            for step in answers:
+                if step.value is None:
+                    case.skip(step.column)
+                else:
+                    case.reveal(step.column, step.value)
+        return case
+
+    case = space.remember(slot, (goal, row, policy is None), start)
+    answers[:] = case.history
+    return case
 
 
 def _goal(space: Workspace, run: Run, target: Any, names: list[Any]) -> Goal:
@@ -110,13 +129,14 @@ def _terms(space: Workspace, goal: Goal) -> dict[str, Any]:
     threshold = right.number_input("Stop when no column is worth", 0.0, key=key, step=0.01)
     terms = {"costs": costs, "budget": budget, "threshold": threshold}
     are_categories = [isinstance(column, Category) for column in goal.columns]
+    # How sure is sure enough depends on what is asked, so each set of targets has its own stops.
     if any(are_categories):
-        key = space.kept("probability", None)
+        key = space.kept(f"probability-{goal.targets}", None)
         terms["probability"] = right.number_input(
             "Stop at a probability of", 0.01, 0.999, None, key=key, placeholder="Such as 0.95"
         )
     if not all(are_categories):
-        key = space.kept("width", None)
+        key = space.kept(f"width-{goal.targets}", None)
         terms["width"] = right.number_input(
             "Stop when the 90% interval is no wider than", 0.0, value=None, key=key, format="%g"
         )
@@ -125,22 +145,10 @@ def _terms(space: Workspace, goal: Goal) -> dict[str, Any]:
 
 def _edited(space: Workspace, heading: str, usual: dict[Any, Any], config: Any) -> dict[Any, Any]:
     """A value for each of some columns, in a table."""
-    # The editor forgets its edits when its rows change, or while another view is open.
-    held = space.chosen.setdefault(heading, {})
-    key = f"{heading}-{id(space.chosen)}-{hash(tuple(usual))}"
-    if key not in st.session_state:
-        space.forget(heading)
-    table = pd.DataFrame({"Column": map(str, usual), heading: [*map((usual | held).get, usual)]})
-    edited = st.data_editor(
-        space.remember(heading, key, lambda: table),
-        key=key,
-        hide_index=True,
-        disabled=["Column"],
-        column_config={heading: config},
-    )
-    for name, value in zip(usual, edited[heading], strict=True):
-        held[name] = usual[name] if pd.isna(value) else value
-    return {name: held[name] for name in usual}
+    names = [str(name) for name in usual]
+    table = pd.DataFrame({"Column": names, heading: list(usual.values())}, names)
+    edited = space.edited(heading, table, disabled=["Column"], column_config={heading: config})
+    return dict(zip(usual, edited[heading].fillna(table[heading]), strict=True))
 
 
 def _policy(space: Workspace, run: Run, goal: Goal) -> Policy | None:
@@ -161,20 +169,19 @@ def _policy(space: Workspace, run: Run, goal: Goal) -> Policy | None:
     return space.in_background("policy", goal, partial(run.policy, goal), True)
 
 
-def step_controls(run: Run, case: Acquisition, row: pd.Series | None) -> None:
+def _controls(space: Workspace, run: Run, case: Acquisition, row: pd.Series | None) -> None:
     left, step = case.ranking.index.tolist(), f"{id(case)}-{len(case.history)}-{case.suggestion}"
     say(case.stop_reason or f"Measure {case.suggestion} next.", "info")
     say_all((step.warning for step in case.history if step.warning), "warning")
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        index = left.index(case.suggestion) if case.suggestion is not None else 0
-        column = st.selectbox(
-            "Column", left, index, key=f"column-{step}", disabled=not left, width=240
-        )
-        answer = _answer(run, column, f"answer-{step}-{column}") if left and row is None else None
+        first = case.suggestion if case.suggestion is not None else next(iter(left), None)
+        key = space.kept(f"column-{step}", first, left)
+        column = st.selectbox("Column", left, key=key, disabled=not left, width=240)
+        answer = _answer(space, run, column, step) if left and row is None else None
         measure = st.button("Measure", type="primary", disabled=not left)
         skip = st.button("Skip", disabled=not left, help="This column can't be had.")
         undo = st.button("Undo", disabled=not case.history)
-        finish = row is not None and st.button("Play to the end", disabled=case.suggestion is None)
+        finish = row is not None and st.button("Measure the rest", disabled=case.suggestion is None)
         restart = st.button("Start over", disabled=not case.history)
     try:
         with collect_warnings():  # each step keeps its own
@@ -196,12 +203,13 @@ def step_controls(run: Run, case: Acquisition, row: pd.Series | None) -> None:
             st.rerun()
 
 
-def _answer(run: Run, name: Any, key: str) -> Any:
+def _answer(space: Workspace, run: Run, name: Any, step: str) -> Any:
     column = questions(run.schema)[name]
+    key = space.kept(f"answer-{step}-{name}", None)
     if column.levels:
         return st.selectbox("Its value", column.levels, None, key=key, width=200)
     if column.kind in ("date", "time of day", "duration"):
-        return st.text_input("Its value", placeholder=column.typical, key=key, width=200)
+        return st.text_input("Its value", None, placeholder=column.typical, key=key, width=200)
     return st.number_input(
         "Its value",
         value=None,
@@ -212,7 +220,7 @@ def _answer(run: Run, name: Any, key: str) -> Any:
     )
 
 
-def step_pictures(case: Acquisition, row: pd.Series | None) -> None:
+def _pictures(case: Acquisition, row: pd.Series | None) -> None:
     left, right = st.columns(2)
     with left:
         say("What each column would tell", "large")
@@ -223,8 +231,11 @@ def step_pictures(case: Acquisition, row: pd.Series | None) -> None:
             colours = [
                 charts.ORANGE if name == case.suggestion else charts.BLUE for name in nats.index
             ]
+            # The axis keeps room for the earlier steps' bars, so that a short bar means little.
+            earlier = [s.nats / (s.cost if has_costs and s.cost else 1) for s in case.history]
+            longest = max(nats.max(), *earlier, 0.01)
             charts.draw(
-                charts.ranked_bars(nats, colours),
+                charts.ranked_bars(nats, colours).update_xaxes(range=[0, 1.18 * longest]),
                 "information",
                 max(280, 24 * len(nats)),
                 x="Information (nats)" + " for each unit of cost" * bool(has_costs),
@@ -295,7 +306,7 @@ def _questionnaire(
         title=title,
     )
     name = f"{file_stem(run.name)}_questionnaire.html"
-    st.download_button("Download the questionnaire", content, name, "text/html", type="primary")
+    download("Download the questionnaire", content, name, primary=True)
 
 
 def _whole_table(space: Workspace, run: Run, goal: Goal) -> None:
@@ -313,7 +324,8 @@ def _whole_table(space: Workspace, run: Run, goal: Goal) -> None:
     measure = "Share wrong" if is_category else "Typical error (RMSE)"
     charts.draw(figure, "curves", 320, "Columns measured", measure)
     say(
-        f"The error in {goal.names[0]}, on {result.rows} rows that were not trained on. The fixed"
-        f" form asks everyone for {', '.join(result.form)}, and has a regression of its own.",
+        f"The error in {goal.names[0]}, on {result.rows} rows that were not trained on. One model"
+        " makes all the predictions, so only the order of the questions differs. The fixed form"
+        f" asks everyone for {', '.join(result.form)}.",
         "small",
     )

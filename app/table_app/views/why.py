@@ -35,11 +35,11 @@ def show() -> None:
         f"The fills now assume: “{ASSUMPTIONS[run.imputer.mechanism]}”. For your own table, choose"
         " this in the settings under “Fill the gaps”."
     )
-    sensitivity(space, run)
+    _sensitivity(space, run)
     _playground(space)
 
 
-def sensitivity(space: Workspace, run: Run) -> None:
+def _sensitivity(space: Workspace, run: Run) -> None:
     schema, has_fills = run.schema, (run.outcome.by_element == FILLED).any(0)
     names = [
         c.name
@@ -61,13 +61,12 @@ def sensitivity(space: Workspace, run: Run) -> None:
         "Slope: low values go missing ← 0 → high values go missing",
         -4.0,
         4.0,
-        round(found.learned, 1),
-        0.1,
+        step=0.1,
         help=(
             "With a slope of 1, a value one standard deviation higher has 2.7 times the odds of"
             " being missing."
         ),
-        key=f"slope-{name}",
+        key=space.kept(f"slope-{name}", round(found.learned, 1)),
     )
     left, right = st.columns(2)
     with left:
@@ -100,15 +99,19 @@ def _playground(space: Workspace) -> None:
     complete = example_table("penguins")
     first, second = st.columns(2)
     pattern = first.radio(
-        "How do the penguins' values go missing?", list(PATTERNS), format_func=PATTERNS.__getitem__
+        "How do the penguins' values go missing?",
+        list(PATTERNS),
+        format_func=PATTERNS.__getitem__,
+        key=space.kept("pattern", "self-masking"),
     )
-    rate = second.slider("Share of cells", 10, 50, 30, 5, "%d%%") / 100
+    key = space.kept("share hidden", 30)
+    rate = second.slider("Share of cells", 10, 50, step=5, format="%d%%", key=key) / 100
     slope = second.slider(
         "Slope",
         -3.0,
         3.0,
-        2.0,
-        0.5,
+        step=0.5,
+        key=space.kept("slope of the gaps", 2.0),
         disabled=pattern == "mcar",
         help="Above 0, high values cause gaps; below 0, low ones do. At 0 gaps fall by chance.",
     )
@@ -126,7 +129,8 @@ def _playground(space: Workspace) -> None:
     if result is None:
         return
     left, right = st.columns(2)
-    name = left.selectbox("Column to look at", list(result.hidden))
+    names = list(result.hidden)
+    name = left.selectbox("Column to look at", names, key=space.kept("looked at", names[0], names))
     cells = result.hidden[name]
     labels = {
         mechanism: f"Assuming “{ASSUMPTIONS[mechanism].lower()}”"

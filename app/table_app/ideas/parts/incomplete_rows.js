@@ -1,0 +1,67 @@
+import { h, panel } from "./elements.js";
+import { player } from "./player.js";
+import { plot } from "./plots.js";
+
+const EDGE = 2.1;
+const SQUARE = { range: [-EDGE, EDGE] };
+const COLOURS = ["blue", "orange"];
+const LOWEST_BOUND = -8;
+
+function square(film, draw) {
+  const ring = Array.from({ length: 61 }, (_, part) => Math.PI * part / 30)
+    .map((angle) => [film.radius * Math.cos(angle), film.radius * Math.sin(angle)]);
+  return plot(SQUARE, SQUARE, (marks) => [marks.line("guide", ring), draw(marks)], "square");
+}
+
+function table(film) {
+  const rug = 0.16 - EDGE;
+  const picture = square(film, ({ dot, line }) => [
+    film.complete.map(([x, y]) => dot("ink", x, y)),
+    film.onlyX.map((x) => line("rug.blue", [[x, -EDGE], [x, rug]])),
+    film.onlyY.map((y) => line("rug.blue", [[-EDGE, y], [rug, y]])),
+  ]);
+  const key = h(
+    "p.key",
+    {},
+    h("span", {}, `● ${film.complete.length} complete rows`),
+    h("span.blue", {}, `| ${film.onlyX.length} with only x, ― ${film.onlyY.length} with only y`),
+  );
+  return panel("data", "The table", "A row with one cell is a tick on the edge.", picture, key);
+}
+
+function learner(film, frame, which) {
+  const partial = film.onlyX.length + film.onlyY.length;
+  const title = which
+    ? `From the ${film.complete.length} complete rows alone`
+    : `From all ${film.complete.length + partial} rows that have a cell`;
+  const samples = frame.samples?.[which] ?? [];
+  const score = frame.bounds?.[which].toFixed(2).replace("-", "−") ?? "…";
+  return panel(
+    COLOURS[which],
+    title,
+    "New points that this network draws.",
+    square(film, ({ dot }) => samples.map(([x, y]) => dot("faint", x, y, 2.5))),
+    h("p.key", {}, h("span", {}, "Score ", h("b.score", {}, score))),
+  );
+}
+
+function scores(film, frame, index) {
+  const past = frame.bounds ? film.frames.slice(0, index + 1) : [];
+  const curves = ({ dot, line }) =>
+    past.length && COLOURS.map((colour, which) => [
+      line(colour, past.map(({ step, bounds }) => [step, bounds[which]])),
+      dot(colour, frame.step, frame.bounds[which], 5),
+    ]);
+  const all = film.frames.flatMap(({ bounds }) => bounds ?? []);
+  const lowest = Math.max(Math.floor(Math.min(-4, ...all)), LOWEST_BOUND);
+  const x = { name: "Training step", range: [0, film.steps], count: 4 };
+  const y = { name: "The bound (nats a row)", range: [lowest, -1] };
+  return panel("curves", "Score on unseen points", "Higher is better.", plot(x, y, curves));
+}
+
+export default player("incomplete-rows", (film, frame, index) => [
+  table(film),
+  learner(film, frame, 0),
+  learner(film, frame, 1),
+  scores(film, frame, index),
+]);
