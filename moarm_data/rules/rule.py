@@ -53,6 +53,7 @@ class Rule(str):
         parts = [replace(p, is_guess=found) if isinstance(p, Order) else p for p in parts]
         rule = cls(text.strip())
         rule.found, rule.constraints, rule.evidence, rule.cells = found, parts, "", 0
+        rule.states = [{} for _ in parts]
         rule.sentence = parts[0].sentence(parts, str(rule), schema.elements)
         rule.brief = parts[0].brief(parts, str(rule), schema.elements)
         return rule
