@@ -2,18 +2,21 @@
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from moarm_data.columns.column import DATE, Modelled, Numeric
 from moarm_data.columns.panels.neighbours import hide_like_gaps
+from moarm_data.columns.panels.panel import Places
 from moarm_data.columns.transforms import turned
-from moarm_data.errors import counted
+from moarm_data.errors import counted, listed
 from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.verdicts import never_filled
 from moarm_data.meaning.structure import Structure
 
 HIDDEN_SHARE = 0.15
 FEWEST_CELLS = 5
-BETTER, NO_BETTER, TOO_FEW = "better", "no better", "too few values to tell"
+BY_CHANCE = 1e-4  # two columns go missing together if they would so seldom meet as often
+BETTER, NO_BETTER, WORSE, TOO_FEW = "better", "no better", "worse", "too few values to tell"
 NOT_FILLED, FIXED = "never filled", "mostly fixed by rules"
 
 
@@ -24,18 +27,55 @@ def _untested(structure: Structure) -> np.ndarray:
 
 
 def cells_to_hide(data: Dataset, seed: int) -> np.ndarray:
-    """(rows, elements)."""
+    """(rows, elements). A cell is hidden together with those that go missing when it does.
+
+    Otherwise a wage would be tested beside its logarithm, which no real gap in it has.
+    """
     structure, given = data.structure, data.rows
     known = structure.schema.encode(given.raw)[1]
+    gaps = data.verdicts.gaps & ~structure.book.skipped(given.raw)
+    testable = known & ~_untested(structure)
     random = np.random.default_rng(seed)
-    if given.places:  # single cells would flatter a model that looks at the next row
-        gaps = data.verdicts.gaps & ~structure.book.skipped(given.raw)
-        hidden = hide_like_gaps(given.places, known, gaps, HIDDEN_SHARE, random)
-    else:
-        hidden = known & (random.random(known.shape) < HIDDEN_SHARE)
-    hidden[:, _untested(structure)] = False
+    draws, hidden = random.random(known.shape), np.zeros_like(known)
+    for element in np.argsort(-gaps.sum(0), kind="stable"):
+        own = testable[:, element]
+        # Some of its share may be hidden already, together with other columns.
+        share = HIDDEN_SHARE - hidden[:, element].sum() / max(own.sum(), 1)
+        if share <= 0 or not own.any():
+            continue
+        if given.places:  # single cells would flatter a model that looks at the next row
+            columns = known[:, [element]], gaps[:, [element]]
+            rows = hide_like_gaps(given.places, *columns, share, random)[:, 0]
+            runs = _runs(rows, given.places)
+        else:
+            rows, runs = own & (draws[:, element] < share), np.arange(len(own))
+        # One draw serves a whole row or run, so that columns that go as a block stay one.
+        chances = random.random(len(own) + 1)[runs[rows], None]
+        hidden[rows] |= testable[rows] & (chances < _taken_along(gaps[:, element], known))
+        hidden[rows, element] = True
     hidden[:, (known & ~hidden).sum(0) < 2] = False
     return hidden
+
+
+def _taken_along(gaps: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """For each element, the chance that one of these gaps takes its known value away too."""
+    count = gaps.sum()
+    if not count:
+        return np.zeros(known.shape[1])
+    together = (~known[gaps]).sum(0)
+    in_all = (~known).sum(0)
+    otherwise = (in_all - together) / max(len(known) - count, 1)
+    excess = (together / count - otherwise) / (1 - otherwise).clip(1e-9)
+    is_real = stats.hypergeom.sf(together - 1, len(known), in_all, count) < BY_CHANCE
+    return np.where(is_real, excess, 0)
+
+
+def _runs(rows: np.ndarray, places: Places) -> np.ndarray:
+    """A number for each stretch of these rows that follow one another in time."""
+    order = np.lexsort((places.times, places.units))
+    runs = np.empty(len(rows), dtype=int)
+    runs[order] = np.cumsum(~rows[order])
+    return runs
 
 
 def scored(
@@ -63,13 +103,18 @@ def scored(
         if isinstance(column, Numeric) and not _is_switch(column):
             power, unit = 0.5, column.spread / column.unit
         gain = plain - errors
-        is_better = gain.mean() > max(0.04 * plain.mean(), gain.std() / len(gain) ** 0.5)
+        margin = max(0.04 * plain.mean(), gain.std() / len(gain) ** 0.5)
         row |= {"error": unit * errors.mean() ** power, "plain error": unit * plain.mean() ** power}
         if power < 1 and column.kind != DATE:
             ends = low[where, index], high[where, index]
             truth = turned(truth, np.mean(ends, 0), column.period)
             row["coverage"] = ((ends[0] <= truth) & (truth <= ends[1])).mean()
-        verdict = BETTER if is_better else FIXED if fixed[index] > 0.5 else NO_BETTER
+        if gain.mean() > margin:
+            verdict = BETTER
+        elif fixed[index] > 0.5:
+            verdict = FIXED
+        else:  # a column that nothing predicts is a little worse by chance, half of the time
+            verdict = WORSE if gain.mean() < -2 * margin else NO_BETTER
         rows.append(row | {"verdict": verdict})
     names = ["column", "kind", "cells", "error", "plain error", "coverage", "verdict"]
     return pd.DataFrame(rows, columns=names)
@@ -86,7 +131,7 @@ def coverage(checked: pd.DataFrame) -> float | None:
 def score(checked: pd.DataFrame) -> tuple[int, int]:
     """How many columns are filled better than by a plain guess, and how many could be tested."""
     good = int(checked["verdict"].isin([BETTER, FIXED]).sum())
-    return good, good + int((checked["verdict"] == NO_BETTER).sum())
+    return good, good + int(checked["verdict"].isin([NO_BETTER, WORSE]).sum())
 
 
 def verdict_in_words(checked: pd.DataFrame) -> str:
@@ -94,10 +139,12 @@ def verdict_in_words(checked: pd.DataFrame) -> str:
     if not tested:
         return "There are too few known cells to test the fills on."
     held = coverage(checked)
+    worse = checked["column"][checked["verdict"] == WORSE]
     return (
         f"Tested on known cells, the fills beat a plain guess in {better} of"
         f" {counted(tested, 'column')}"
         + ("." if held is None else f", and 90% intervals held the truth {held:.0%} of the time.")
+        + (f" They were worse than a plain guess in {listed(worse, 5)}." if len(worse) else "")
     )
 
 

@@ -45,6 +45,12 @@ def _report(report: pd.DataFrame) -> None:
             f"{held:.0%}",
             help="Near 90% is honest. Far below, the model is too sure of itself.",
         )
+    if names := by_verdict.get(check.WORSE):
+        say(
+            f"Worse than the mean or commonest category: {listed(names, 30)}. Don't use these"
+            " fills. If the model is a saved one, fit a new one on this table.",
+            "warning",
+        )
     if names := by_verdict.get(check.NO_BETTER):
         say(
             f"No better than the mean or commonest category: {listed(names, 30)}. The other columns"
@@ -57,7 +63,7 @@ def _report(report: pd.DataFrame) -> None:
     rated = rated.assign(ratio=rated["error"] / rated["plain error"]).sort_values("ratio").tail(40)
     if len(rated):
         colours = [
-            charts.ORANGE if verdict == check.NO_BETTER else charts.BLUE
+            charts.ORANGE if verdict in (check.NO_BETTER, check.WORSE) else charts.BLUE
             for verdict in rated["verdict"]
         ]
         figure = charts.ranked_bars(rated.set_index("column")["ratio"], colours, ".0%")
@@ -93,6 +99,7 @@ def _report(report: pd.DataFrame) -> None:
     )
     st.caption(
         "A number's error is the root mean square, in its own unit; a category's is the share that"
-        " were wrong. These cells were hidden by chance (in a series, in runs like its gaps). If"
-        " your real gaps have a reason, their fills can be worse than this."
+        " were wrong. Cells were hidden as your gaps fall: together where columns go missing"
+        " together, and in runs in a series. If the missing values are unlike the known ones, their"
+        " fills can still be worse than this."
     )
