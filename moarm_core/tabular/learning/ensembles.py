@@ -16,7 +16,7 @@ from moarm_core.tabular.learning.fitting import training_cells
 from moarm_core.tabular.learning.loss import Training, table_loss
 from moarm_core.tabular.learning.panel_training import PanelTraining
 from moarm_core.tabular.networks.calibration import Calibration
-from moarm_core.tabular.networks.factors import fit_factors
+from moarm_core.tabular.networks.factors import MOST_FACTORS, Factors, fit_factors
 from moarm_core.tabular.networks.linear import fit_normals
 from moarm_core.tabular.networks.network import Ensemble, TableNetwork
 from moarm_core.tabular.networks.stack import one_of
@@ -67,8 +67,9 @@ def bootstrapped(
         if fitted.network.calibration:
             # A linear model flattens interactions, so it joins only where rows are too few.
             if len(cells.values) < ROWS_A_COLUMN * len(schema.elements):
-                for member, own in zip(members, weights, strict=True):
-                    member.calibration = _refitted(fitted, cells, own, generator)
+                linear = _unshrunk(fitted, cells, weights, generator)
+                for member, calibration in zip(members, linear, strict=True):
+                    member.calibration = calibration
             _spread_like(fitted, members, cells)
         for member in members:
             model.network = member
@@ -113,6 +114,38 @@ def _refitted(
     return calibration and calibration.to(fitted.device)
 
 
+def _unshrunk(
+    fitted: TableModel, cells: Training, weights: Tensor, generator: torch.Generator
+) -> list[Calibration | None]:
+    """As `_refitted` for each of the (n, rows) weights, but without the ridge of a single fill.
+
+    That ridge would take a quarter off a treatment's effect in the fills of a small trial.
+    """
+    calibration = deepcopy(fitted.network.calibration)
+    assert calibration
+    values, observed = calibration.cpu().inputs(cells.values, cells.observed)
+    if not calibration.has_linear or not 0 < values.shape[1] <= MOST_FACTORS:
+        return [_refitted(fitted, cells, own, generator) for own in weights]
+    start = torch.eye(values.shape[1])
+    normals = fit_normals(values, observed, weights, start, _shrinkage(observed), 20, generator)
+    found: list[Calibration | None] = []
+    for centre, covariance in zip(*normals, strict=True):
+        # The same normal as factors: all but its least variance goes into the loadings.
+        variances, axes = torch.linalg.eigh(covariance)
+        noise = variances[0] / 2
+        calibration.adopt(
+            Factors(centre, axes * (variances - noise).sqrt(), noise.expand_as(centre))
+        )
+        found.append(deepcopy(calibration).to(fitted.device))
+    return found
+
+
+def _shrinkage(observed: Tensor) -> Tensor:
+    """Of each column's correlations. It is next to nothing, unless the columns near the rows."""
+    width = observed.shape[1]
+    return 0.001 + (width / (width + observed.sum(0).clamp_min(1))) ** 2
+
+
 @torch.no_grad()
 def _spread_like(fitted: TableModel, members: list[Ensemble], cells: Training) -> None:
     """Widen members that have learned their rows by heart, until their draws spread as far as the
@@ -142,10 +175,9 @@ def _trained(
     assert plan.size
     stack, numbers = _stacked(networks), np.s_[:, : len(model.slopes)]
     # These are hardly shrunk, and have a mean of their own: either would flatten the slopes.
-    values, observed, width = cells.values[numbers], cells.observed[numbers], len(model.slopes)
-    shrinkage = 0.001 + (width / (width + observed.sum(0).clamp_min(1))) ** 2
+    values, observed = cells.values[numbers], cells.observed[numbers]
     normals = fit_normals(
-        values, observed, weights, networks[0].covariance.cpu(), shrinkage, 12, generator
+        values, observed, weights, networks[0].covariance.cpu(), _shrinkage(observed), 12, generator
     )
     stack.centre, stack.covariance = (part.to(model.device) for part in normals)
     for block in stack.blocks:
