@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from sklearn import clone
@@ -10,24 +10,31 @@ from sklearn import clone
 from moarm_core import __version__
 from moarm_core.tabular.completing import complete
 from moarm_core.tabular.imputer import Imputer
-from moarm_core.tabular.settings import UNSET
+from moarm_core.tabular.settings import UNSET, as_names
+from moarm_data.columns.column import CATEGORY, NUMBER, PASSED
 from moarm_data.columns.containers import as_frame, has_names
 from moarm_data.columns.far_codes import without_far_codes
 from moarm_data.columns.panels.panel import AUTO
-from moarm_data.errors import InputError, warn
+from moarm_data.errors import InputError, collect_warnings, warn
+from moarm_data.meaning.structure import Structure
 from moarm_data.progress import OnProgress, silent
 from moarm_data.statistics.estimates import Analysis, estimate
 from moarm_data.statistics.models.question import Question
-from moarm_data.statistics.models.regression import HAZARD
+from moarm_data.statistics.models.regression import HAZARD, Regression
 from moarm_data.statistics.models.specification import Specification
 from moarm_data.statistics.study import (
     Imputation,
     Study,
     categories_of,
-    cluster_of,
+    measurements_of,
+    question_for,
     require_settled,
 )
+from moarm_data.statistics.units import Units
 from moarm_data.storage import require_draws
+from moarm_data.time_limit import time_limit
+
+USUAL_TABLES = 20  # more are drawn where much of the information is missing
 
 
 class Result(Analysis):
@@ -46,6 +53,38 @@ def stated(imputer: Imputer, frame: pd.DataFrame) -> pd.DataFrame:
     return imputer._settings.choices.spelled_out(frame)
 
 
+def with_choices(imputer: Imputer, fill: Sequence[str], leave: Sequence[str]) -> Imputer:
+    """A copy that shares any fitted model, and also fills or leaves these columns."""
+    chosen = clone(imputer)
+    vars(chosen).update(vars(imputer))
+    return chosen.set_params(
+        fill=[*as_names(imputer.fill), *fill], leave=[*as_names(imputer.leave), *leave]
+    )
+
+
+class Needs(NamedTuple):
+    """What an analysis asks of its completed tables, which serve all that ask the same."""
+
+    cluster: str | None = None  # whose rows are resampled together
+    classes: str | None = None  # an outcome whose numbers must be filled as labels
+    hazard_of: str | None = None  # the time to an event that the auxiliary columns come from
+    frequencies: str | None = None
+
+    @classmethod
+    def of(cls, asked: Specification, question: Question | None, units: Units) -> "Needs":
+        frequencies = None if asked.frequencies is None else str(asked.frequencies)
+        if not question:
+            return cls(frequencies=frequencies)
+        outcome = question.formula.classes if isinstance(question, Regression) else None
+        is_coded = outcome and outcome.name in {*question.names} - {*categories_of(units.structure)}
+        return cls(
+            cluster=units.resampled(question) if not (frequencies and question.found) else None,
+            classes=outcome.name if outcome and is_coded else None,
+            hazard_of=question.title if question.auxiliaries(units.frame) else None,
+            frequencies=frequencies,
+        )
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FittedStudy(Study):
     """A study together with the imputer that completes its tables."""
@@ -53,13 +92,7 @@ class FittedStudy(Study):
     imputer: Imputer
 
     @classmethod
-    def of(
-        cls,
-        imputer: Imputer,
-        frame: pd.DataFrame,
-        auxiliaries: Sequence[str] = (),
-        cluster: str | None = None,
-    ) -> "FittedStudy":
+    def of(cls, imputer: Imputer, frame: pd.DataFrame) -> "FittedStudy":
         """With a fitted imputer, just as it is."""
         model = imputer.model_
         settings = imputer._settings
@@ -70,46 +103,66 @@ class FittedStudy(Study):
             model.mechanism,
             model.seed,
             __version__,
+            finds_units=settings.group == AUTO,
         )
-        return cls(imputation, frame, auxiliaries, cluster, imputer=imputer)
+        return cls(imputation, frame, imputer=imputer)
 
     @classmethod
     def completed(
         cls,
-        asked: Specification | None,
+        asked: Specification,
         imputer: Imputer,
         frame: pd.DataFrame,
-        count: int,
+        count: int | None,
         progress: OnProgress = silent,
         *,
         keep_group: bool = False,
-        by: str | None = None,
         warn_at_once: Callable[[str], None] = warn,
     ) -> "FittedStudy":
-        """`count` tables that suit the model that is `asked` for, or a description `by` groups.
+        """`count` tables, or the usual number, that suit the model or description that is `asked`.
 
-        If those groups are filled in, that is told while there is still time to stop.
+        If its groups are filled in, that is told while there is still time to stop.
         """
-        frame = stated(imputer, frame)
-        question = asked.question(frame) if asked else None
-        study = cls._fitted(question, imputer, frame, progress, keep_group)
-        compared = study.question(asked) if asked else by
-        for message in study.treatment_warning(compared) if compared else ():
+        study = cls._fitted(asked, imputer, stated(imputer, frame), progress, keep_group)
+        study.require_groups_settled(asked)
+        for message in study.treatment_warning(asked):
             warn_at_once(message)
-        filling = study.imputer._filling(study.frame, watch=False)
-        cluster = study.cluster
-        if filling.model.structure.pivot and cluster not in filling.data.wide:
-            cluster = None  # it names the columns of the wide table
-        tables = complete(filling, count, filling.model.seed, progress, cluster)
-        return replace(study, cluster=cluster, tables=tables)
+        return study._with_tables(count or USUAL_TABLES, progress)
+
+    def needs(self, asked: Specification) -> Needs:
+        return Needs.of(asked, self.question(asked), self.units)
 
     def estimate(self, asked: Specification) -> Analysis:
         return estimate(self.question(asked), self.tables, self)
 
+    def with_enough_tables(
+        self, asked: Specification, found: Analysis, progress: OnProgress = silent
+    ) -> Analysis:
+        """What was `found`, made again on more tables for as long as it has too few."""
+        study = self
+        while found.tables_needed > len(study.tables):
+            try:
+                require_draws("m", found.tables_needed, self.frame.size)
+            except InputError:  # there is no room for them, and its notes say that they are too few
+                break
+            study = study._with_tables(found.tables_needed, progress)
+            found = study.estimate(asked)
+        return found
+
+    def _with_tables(self, count: int, progress: OnProgress) -> "FittedStudy":
+        """Those that it has, and as many more as make `count`."""
+        filling = self.imputer._filling(self.frame, watch=False)
+        cluster = self.cluster
+        if filling.model.structure.pivot and cluster not in filling.data.wide:
+            cluster = None  # it names the columns of the wide table
+        made = len(self.tables)
+        more = complete(filling, count - made, filling.model.seed + made, progress, cluster)
+        return replace(self, cluster=cluster, tables=[*self.tables, *more])
+
     @classmethod
     def _fitted(
         cls,
-        question: Question | None,
+        asked: Specification,
         imputer: Imputer,
         frame: pd.DataFrame,
         progress: OnProgress,
@@ -119,33 +172,61 @@ class FittedStudy(Study):
 
         The copy fills a row from the rest of its cluster, unless it has a group or must keep none.
         """
-        changes: dict[str, Any] = {}
-        auxiliaries = {}
-        if question:
-            require_settled(frame, question.repeated.sources(question.averaged), imputer.kinds)
-            auxiliaries = {
-                name: values.to_numpy()
-                for name, values in question.auxiliaries(frame).items()
-                if name not in frame
-            }
-        if auxiliaries:
-            frame = frame.assign(**auxiliaries)
-            kinds = {name: "number" if name == HAZARD else "category" for name in auxiliaries}
+        cases = asked.cases(frame)
+        if not asked.is_description:  # a slip in the formula is told before any work
+            draft = asked.question(frame)
+            require_settled(frame, draft.repeated.sources(draft.averaged), imputer.kinds)
+        units = Units(_structure(imputer, frame), frame, imputer._settings.group == AUTO)
+        question = None if asked.is_description else question_for(asked, units, imputer.kinds)
+        needs = Needs.of(asked, question, units)
+
+        added = question.auxiliaries(cases) if question else {}
+        auxiliaries = {name: own.to_numpy() for name, own in added.items() if name not in cases}
+        kinds = {name: NUMBER if name == HAZARD else CATEGORY for name in auxiliaries}
+        changes = _placing(imputer, needs, units, keep_group)
+        if needs.classes:
+            kinds[needs.classes] = CATEGORY
+        if needs.frequencies:  # a row's number or name would tie its copies together
+            described = {*measurements_of(units.structure), *units.names, needs.cluster}
+            unused = [name for name in map(str, frame.columns) if name not in described]
+            kinds |= dict.fromkeys([*unused, needs.frequencies], PASSED)
+        if kinds:
             changes["kinds"] = {**(imputer.kinds or {}), **kinds}
 
-        cluster = cluster_of(question, frame)
-        is_fitted = hasattr(imputer, "model_")
-        may_take_group = imputer.group in (None, AUTO, UNSET) and imputer.preset != "paper"
-        has_that_group = is_fitted and imputer.group_ == cluster
-        if cluster and may_take_group and not keep_group and not has_that_group:
-            changes["group"] = cluster
-
+        cases, is_fitted = cases.assign(**auxiliaries), hasattr(imputer, "model_")
         if changes or not is_fitted:
             given = imputer
-            imputer = clone(given).set_params(**changes).fit(frame, progress=progress)
+            imputer = clone(given).set_params(**changes).fit(cases, progress=progress)
             if is_fitted and given.mechanism == "self-masking":  # its slopes may be assumed ones
                 imputer.set_slopes(given.slopes_.filter(imputer.slopes_.index))
-        return cls.of(imputer, frame, [*auxiliaries], cluster)
+        return replace(
+            cls.of(imputer, cases),
+            auxiliaries=[*auxiliaries],
+            cluster=needs.cluster,
+            frequencies=needs.frequencies,
+        )
+
+
+def _placing(imputer: Imputer, needs: Needs, units: Units, keep_group: bool) -> dict[str, Any]:
+    """The changes to its `group` and `time` that an analysis needs."""
+    changes: dict[str, Any] = {}
+    if needs.frequencies:  # the copies of a row are cases of their own, and no unit's visits
+        sought = [name for name in ("group", "time") if getattr(imputer._settings, name) == AUTO]
+        changes = dict.fromkeys(sought)
+    may_take_group = imputer.group in (None, AUTO, UNSET) and imputer.preset != "paper"
+    if not needs.cluster or not may_take_group or keep_group:
+        return changes
+    has_group = not needs.frequencies and units.lie_within(needs.cluster)
+    return changes if has_group else changes | {"group": needs.cluster}
+
+
+def _structure(imputer: Imputer, frame: pd.DataFrame) -> Structure:
+    """Its own, or else the kinds and units that its fit will find, which is quicker than a fit."""
+    if hasattr(imputer, "model_"):
+        return imputer.model_.structure
+    settings = replace(imputer._settings, find_rules=False)
+    with collect_warnings(), time_limit(settings.max_seconds):  # the fit gives the same warnings
+        return settings.understood(frame).structure
 
 
 def analyse(
@@ -154,9 +235,10 @@ def analyse(
     family: str | None = None,
     cluster: Any = None,
     weights: Any = None,
-    m: int = 20,
+    m: int | None = None,
     imputer: Imputer | None = None,
     *,
+    frequencies: Any = None,
     reference: Mapping[Any, Any] | None = None,
     repeated: Mapping[str, Sequence[Any]] | None = None,
     progress: OnProgress = silent,
@@ -164,10 +246,13 @@ def analyse(
     """Fit one model to every completed table, and pool the results.
 
     Args:
-        data: completed tables; or one frame with gaps, which is completed `m` times for this model.
+        data: completed tables; or one frame with gaps, which is completed for this model.
         formula: such as "y ~ a * b", "Surv(time, status == 2) ~ a" or "y ~ visit + (1 | id)".
-        family: "linear", "logistic" or "poisson". By default, logistic if y has two values.
-        cluster, weights: a column's name each. Either gives sandwich errors.
+        family: "linear", "logistic", "multinomial" or "poisson". By default, what suits y.
+        cluster: the column whose rows may be dependent, or "none". By default, the table's unit.
+        weights: a column of sampling weights, or "none" to ignore the one that a file declares.
+        m: how many tables to complete. By default 20, or as many more as the result needs.
+        frequencies: a column that says how many cases each row stands for.
         imputer: what completes the frame, fitted or not. It is left as it is.
         reference: by column, the level that the others are compared with.
         repeated: by a new name, the columns that hold one measure at several visits.
@@ -178,22 +263,42 @@ def analyse(
         raise InputError(f"imputer must be an Imputer or None, and not {type(imputer).__name__}.")
     if not all(isinstance(own, Mapping | None) for own in (reference, repeated)):
         raise InputError("reference and repeated are dicts, such as reference={'arm': 'placebo'}.")
-    asked = Specification(formula, family, cluster, weights, reference or {}, repeated or {})
+    asked = Specification(
+        formula, family, cluster, weights, reference or {}, repeated or {}, frequencies=frequencies
+    )
     if has_names(data):
         imputer = imputer or Imputer()
         frame = without_far_codes(as_frame(data), as_given=imputer.kinds)
-        require_draws("m, the number of tables,", m, frame.size, least=2)
-        found = FittedStudy.completed(asked, imputer, frame, m, progress).estimate(asked)
+        if m is not None:
+            require_draws("m, the number of tables,", m, frame.size, least=2)
+        study = FittedStudy.completed(asked, imputer, frame, m, progress)
+        found = study.estimate(asked)
+        if m is None:
+            found = study.with_enough_tables(asked, found, progress)
     else:
-        tables = [*data] if isinstance(data, Iterable) else []
-        if len(tables) < 2 or not all(map(has_names, tables)):
-            raise InputError(
-                "analyse takes one frame with gaps, or a list of two completed frames or more."
-            )
-        tables = [*map(as_frame, tables)]
-        is_fitted = hasattr(imputer, "model_")
-        categories = categories_of(imputer.model_.structure) if imputer and is_fitted else []
-        found = estimate(asked.question(tables[0], categories), tables)
+        found = _of_completed(asked, data, imputer)
     for message in found.unfilled + found.notes:
         warn(message)
     return Result(**vars(found))
+
+
+def _of_completed(asked: Specification, data: Any, imputer: Imputer | None) -> Analysis:
+    """A fitted `imputer` says which columns are categories, and which is the unit."""
+    tables = [*data] if isinstance(data, Iterable) else []
+    if len(tables) < 2 or not all(map(has_names, tables)):
+        raise InputError(
+            "analyse takes one frame with gaps, or a list of two completed frames or more."
+        )
+    tables = [*map(as_frame, tables)]
+    if len(lengths := sorted({len(table) for table in tables})) > 1:
+        raise InputError(
+            f"These tables have from {lengths[0]:,} to {lengths[-1]:,} rows, so they are no"
+            " completions of one table. Give each the same rows."
+        )
+    tables = [*map(asked.cases, tables)]
+    if imputer and hasattr(imputer, "model_") and asked.frequencies is None:
+        question = FittedStudy.of(imputer, tables[0]).question(asked)
+    else:
+        question = asked.question(tables[0])
+        question.found = asked.clusters(question, tables[0], None)
+    return estimate(question, tables)

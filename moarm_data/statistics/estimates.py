@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from moarm_data.errors import InputError, listed
+from moarm_data.errors import InputError, counted, listed
 from moarm_data.statistics import methods
 from moarm_data.statistics.models.formula import Factor
 from moarm_data.statistics.models.question import Fit, Question
@@ -37,6 +37,24 @@ class Analysis:
     notes: list[str] = field(default_factory=list)
     methods: str = ""
 
+    @property
+    def estimated(self) -> list[str]:
+        """The terms that have a finite estimate, in the order for print."""
+        return [term for term in self.written if np.isfinite(self.terms["estimate"][term])]
+
+    @property
+    def tables_needed(self) -> int:
+        return methods.tables_needed(self.terms["fmi"].fillna(0).max()) if self.is_pooled else 0
+
+    @property
+    def complete_cases(self) -> str:
+        """In words, what the estimates without any fill are made from."""
+        if self.question.repeated.measures:
+            return counted(self.complete_rows, "observed visit")
+        if self.question.has_parts:
+            return "rows that have each value"
+        return counted(self.complete_rows, "complete row")
+
     def table(self) -> pd.DataFrame:
         """All the figures of each term, with any ratios last."""
         plain = self.terms.drop(columns=RATIOS, errors="ignore")
@@ -51,6 +69,8 @@ def estimate(
     is_pooled = not study or bool(study.fills(question).any(axis=None))
     try:
         parts, partial = fitted(question, tables if is_pooled else tables[:1])
+        if (revised := question.revised(parts[0])) is not question:
+            return estimate(revised, tables, study)
     except InputError as error:
         raise InputError(" ".join([*unfilled, str(error)])) from None
     terms, fits = pd.concat(combined(question, own) for own in parts), parts[0]

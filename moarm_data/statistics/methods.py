@@ -7,7 +7,8 @@ import numpy as np
 
 from moarm_data.columns.values import shown
 from moarm_data.errors import counted, listed
-from moarm_data.meaning.gaps.outcome import FILLED, KNOWN, NOT_APPLICABLE
+from moarm_data.meaning.gaps.outcome import FILLED
+from moarm_data.statistics.descriptive.row_counts import RowCounts
 from moarm_data.statistics.models.question import Question
 from moarm_data.statistics.models.regression import Regression
 from moarm_data.statistics.models.syntax import quoted
@@ -22,7 +23,8 @@ ASSUMPTIONS = {
     "mnar": "a learned model of how missingness depends on the whole row",
 }
 TABLE_COUNTS = (5, 10, 20, 40, 60, 100, 150, 200)
-FEW_CLUSTERS, OVERDISPERSED = 20, 1.5
+FEW_CLUSTERS = 20
+FEW_STEPS = 9  # as many as codes of one digit can name
 
 
 def tables_needed(fmi: float) -> int:
@@ -44,27 +46,30 @@ def unfilled(question: Question, study: Study) -> list[str]:
 
 def cautions(found: "Analysis") -> list[str]:
     question, count, notes = found.question, len(found.tables), []
-    fmi, figures = found.terms["fmi"].fillna(0).max(), found.figures
-    if found.is_pooled and count < (needed := tables_needed(fmi)):
+    terms, figures = found.terms, found.figures
+    if count < found.tables_needed:
         notes.append(
-            f"{count} tables are too few: up to {fmi:.0%} of the information is missing, so another"
-            f" run would give other intervals. Use m = {needed} or more."
+            f"{count} tables are too few: up to {terms['fmi'].max():.0%} of the information is"
+            f" missing, so another run would give other intervals. Use m = {found.tables_needed} or"
+            " more."
         )
-    if (lone := found.terms["low"].isna()).any():
+    if (endless := terms["estimate"].isna()).any():
         notes.append(
-            f"{listed(found.terms.index[lone])} has only one"
-            f" {'cluster' if question.cluster else 'row'}, and so no interval."
+            f"{listed(terms.index[endless])} predicts the outcome perfectly in some rows, as a"
+            " level with no events does, so it has no finite estimate. The other terms hold. To"
+            " estimate it, merge rare levels."
+        )
+    if (lone := terms["low"].isna() & ~endless).any():
+        notes.append(
+            f"{listed(terms.index[lone])} has only one"
+            f" {'cluster' if question.clustered_by else 'row'}, and so no interval."
         )
     if figures.get("clusters", np.inf) < FEW_CLUSTERS:
         notes.append(
             f"With only {figures['clusters']:.0f} clusters, sandwich errors tend to be too small."
         )
-    if figures.get("dispersion", 0) > OVERDISPERSED and not (question.cluster or question.weights):
-        notes.append(
-            f"The counts vary {figures['dispersion']:.1f} times as much as Poisson's law allows, so"
-            " the intervals are too narrow. For sandwich errors, name a column that identifies each"
-            " row as the cluster."
-        )
+    if isinstance(question, Regression) and found.study:
+        notes += _of_coded_outcome(question, found.study)
     if isinstance(question, Regression) and (
         coded := [n for n in question.formula.assumed if n in question.names]
     ):
@@ -74,7 +79,9 @@ def cautions(found: "Analysis") -> list[str]:
         )
     structure = found.study.imputation.structure if found.study else None
     panel = structure.panel if structure else None
-    if (panel or question.stacks_visits) and not (question.cluster or question.group):
+    # A term for each unit allows for what its rows share, but not for their order in time.
+    is_tied = panel and (panel.times or not {*panel.names} <= {*question.used})
+    if (is_tied or question.stacks_visits) and not (question.clustered_by or question.group):
         notes.append(
             "The rows belong together in time or in units, but this analysis takes them as"
             " independent, so its intervals may be too narrow. Name a cluster, or fit a mixed"
@@ -99,6 +106,27 @@ def cautions(found: "Analysis") -> list[str]:
     return notes
 
 
+def _of_coded_outcome(question: Regression, study: Study) -> list[str]:
+    """A few whole numbers may be labels or amounts, so it says which they were taken for."""
+    if question.family_was_named or not question.formula.outcomes:
+        return []
+    outcome = question.formula.outcomes[0]
+    if outcome.is_number and question.family == "multinomial":
+        return [
+            f"The numbers of {outcome.name!r} are taken as categories. If they are amounts, choose"
+            " the linear family."
+        ]
+    is_plain = question.family == "linear" and question.formula.outcome == outcome.name
+    if is_plain and outcome.name in study.names:
+        values = outcome.of(study.frame).dropna()
+        if 2 < values.nunique() <= FEW_STEPS and not (values % 1).any():
+            return [
+                f"The {values.nunique()} values of {outcome.name!r} are taken as amounts. If they"
+                " are labels, choose the multinomial family."
+            ]
+    return []
+
+
 def paragraph(found: "Analysis") -> str:
     question, study = found.question, found.study
     sentences = missing_data(study, question.names, found.is_pooled) if study else []
@@ -117,31 +145,34 @@ def paragraph(found: "Analysis") -> str:
 
 def missing_data(study: Study, names: list[str], is_imputed: bool) -> list[str]:
     """How many rows lack one of these variables, and what was done about it."""
-    verdicts, sentences = study.verdicts(names), []
+    sentences = []
+    if study.frequencies:
+        sentences.append(f"Each row was repeated as many times as {study.frequencies} says.")
     if study.emptied:
         sentences.append(
             f"We set {counted(study.emptied, 'recorded value')} to missing as implausible."
         )
+    if study.corrected:
+        sentences.append(f"We corrected {counted(study.corrected, 'recorded value')} as mistyped.")
     for name, value in study.imputation.choices.blank_means.items():
         sentences += [f"Where {name} was empty, we took it to be {shown(value)}."] * (name in names)
-    skipped, opening = verdicts == NOT_APPLICABLE, f"Of {counted(len(verdicts), 'row')}"
-    if (outside := skipped.any(axis=1)).any():
+    counts = RowCounts.of(study, names)
+    opening = f"Of {counted(len(study.frame), 'row')}"
+    if outside := len(study.frame) - counts.applying:
         sentences.append(
-            f"In {outside.sum():,} of {counted(len(verdicts), 'row')},"
-            f" {_either(skipped.columns[skipped.any()])} did not apply, and was not imputed."
+            f"In {outside:,} of {counted(len(study.frame), 'row')}"
+            f"{' on average over the data sets' * counts.varies},"
+            f" {_either(counts.skipped_names)} did not apply, and was not imputed."
         )
-        verdicts, opening = verdicts[~outside], f"Of the other {(~outside).sum():,}"
-    gaps = (verdicts != KNOWN).any(axis=1)
-    sentences.append(
-        f"{opening}, {f'{gaps.sum():,} ({gaps.mean():.0%})' if gaps.any() else 'none'} lacked a"
-        " value of the variables analysed."
-    )
+        opening = f"Of the other {counts.applying:,}"
+    lacking = counts.applying - counts.complete
+    share = f"{lacking:,} ({lacking / counts.applying:.0%})" if lacking else "none"
+    sentences.append(f"{opening}, {share} lacked a value of the variables analysed.")
     if not is_imputed:
-        return sentences + ["No imputed value was used."] * bool(gaps.any())
-    if (left := verdicts > FILLED).any(axis=None):
+        return sentences + ["No imputed value was used."] * bool(lacking)
+    if counts.left:
         sentences.append(
-            f"In {left.any(axis=1).sum():,} of them, {_either(left.columns[left.any()])} was left"
-            " missing."
+            f"In {counts.left:,} of them, {_either(counts.left_names)} was left missing."
         )
     return sentences + _imputation(study)
 
@@ -175,7 +206,8 @@ def _imputation(study: Study) -> list[str]:
 
 
 def _model(found: "Analysis") -> list[str]:
-    question, counts = found.question, [counted(found.rows, "row")]
+    question = found.question
+    counts = [counted(found.rows, "visit" if question.repeated.measures else "row")]
     counts += [
         f"{found.figures[name]:,.0f} {name}"
         for name in ("groups", "clusters", "events")
@@ -183,14 +215,24 @@ def _model(found: "Analysis") -> list[str]:
     ]
     with_counts = f" ({', '.join(counts[1:])})" * bool(counts[1:])
     where = " in each data set" * found.is_pooled
-    sentences = [f"We estimated the {question.title}{where}, on {counts[0]}{with_counts}."]
+    size = "up to " * question.has_parts + counts[0]
+    sentences = [f"We estimated the {question.title}{where}, on {size}{with_counts}."]
     if isinstance(question, Regression):
         ways = {"cox": ", with Efron's method for ties", "mixed": ", fitted by REML"}
         sentences.append(f"The model was {question.formula.text}{ways.get(question.family, '')}.")
-    design = [f"weighted by {question.weights}"] * bool(question.weights)
-    design += [f"clustered by {question.cluster}"] * bool(question.cluster)
+    design = [f"weighted by {question.weights} as sampling weights"] * bool(question.weights)
+    design += [f"clustered by {question.clustered_by}"] * bool(question.clustered_by)
     if design:
         sentences.append(f"Rows were {' and '.join(design)}, with sandwich standard errors.")
+    if isinstance(question, Regression) and question.is_overdispersed:
+        sentences.append(
+            f"The counts varied {found.figures['dispersion']:.1f} times as much as Poisson's law"
+            " allows, so we used sandwich standard errors."
+        )
+    if (endless := found.terms["estimate"].isna()).any():
+        sentences.append(
+            f"There was no finite estimate for {'; '.join(found.terms.index[endless])}."
+        )
     if question.has_shares:
         sentences.append("A share has Wilson's interval.")
     return sentences

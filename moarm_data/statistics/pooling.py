@@ -60,7 +60,10 @@ def joint_test(
     (count, width), mean = np.shape(estimates), np.mean(estimates, 0)
     within, df = np.mean(covariances, 0), complete_df
     scale = np.sqrt(np.diag(within))
-    if not scale.all() or np.linalg.matrix_rank(within / np.outer(scale, scale), 1e-9) < width:
+    if (
+        not (scale > 0).all()
+        or np.linalg.matrix_rank(within / np.outer(scale, scale), 1e-9) < width
+    ):
         return {"F": np.nan, "df1": width, "df2": df, "p": np.nan}  # as with too few clusters
     precision, increase = np.linalg.inv(within), 0.0
     if count > 1:

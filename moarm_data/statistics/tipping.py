@@ -12,6 +12,7 @@ from moarm_data.columns.panels.panel import column_of
 from moarm_data.columns.values import as_numbers
 from moarm_data.errors import InputError, listed
 from moarm_data.progress import OnProgress, Progress, silent
+from moarm_data.statistics.documents.blocks import signed, significant
 from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis, combined, fitted
 from moarm_data.statistics.models.values import Values
 
@@ -30,7 +31,7 @@ class Tipping:
     @property
     def usual_term(self) -> str:
         """The last that names the arm, so an interaction's last visit; or the column's own."""
-        terms, question = self.analysis.written, self.analysis.question
+        terms, question = self.analysis.estimated, self.analysis.question
 
         def naming(name: str) -> list[str]:
             return [
@@ -49,8 +50,8 @@ class Tipping:
 
     def curve(self, term: str) -> pd.DataFrame:
         """By shift: the "estimate", "low" and "high", as ratios if the model has those, and "p"."""
-        if term not in (names := self.analysis.terms.index):
-            raise InputError(f"The model has no term {term!r}. Its terms are {listed(names, 30)}.")
+        if term not in (names := self.analysis.estimated):
+            raise InputError(f"The model estimates no {term!r}. Its terms are {listed(names, 30)}.")
         curve = self.terms.xs(term, level="term")
         own = RATIOS if self.analysis.question.ratio else ENDS
         return curve[[*own, "p"]].set_axis([*ENDS, "p"], axis=1)
@@ -68,17 +69,17 @@ class Tipping:
 
     def sentence(self, term: str) -> str:
         shifts, row = self.curve(term).index, self.analysis.terms.loc[term]
-        span = f"from {shifts.min():+g} to {shifts.max():+g}"
+        span = f"from {signed(shifts.min())} to {signed(shifts.max())}"
         opening = f"We shifted {self.what} by amounts {span}, in that column's own units."
         opening += " Further out, the model can't be fitted." * self.is_cut
         if not self.analysis.question.has_null:
-            low, high = self.curve(term)["estimate"].iloc[[0, -1]]
-            return f"{opening} The estimate for {term} then runs from {low:.4g} to {high:.4g}."
+            low, high = map(significant, self.curve(term)["estimate"].iloc[[0, -1]])
+            return f"{opening} The estimate for {term} then runs from {low} to {high}."
         null, holds = int(bool(self.analysis.question.ratio)), row["low"] <= 0 <= row["high"]
         state = f"The 95% interval of {term} {'includes' if holds else 'excludes'} {null}"
         if not (points := self.points(term)):
             return f"{opening} {state} at every one of them, so the conclusion doesn't change."
-        where = " or about ".join(f"{float(f'{point:.2g}'):+g}" for point in points)
+        where = " or about ".join(signed(point, 2) for point in points)
         return f"{opening} {state} with no shift. That changes at a shift of about {where}."
 
 
@@ -130,6 +131,8 @@ def tipping_point(
         shifts := sorted({0.0, *(round(float(shift), 12) for shift in shifts)})
     ).all():
         raise InputError("Each shift must be a finite number.")
+    if shifts == [0]:
+        raise InputError("A shift of 0 is the analysis as it is. Give other amounts too, or none.")
     found = {0.0: analysis.terms}
     for done, shift in enumerate(shifts):
         progress(Progress("Shifting the imputed values", done / len(shifts)))

@@ -228,13 +228,17 @@ def test_as_a_program_it_starts_light_and_shows_no_traceback(tmp_path):
 @pytest.mark.slow
 def test_analyse_shows_pooled_beside_complete_rows(moarm, penguins):
     formula = "`body mass (g)` ~ sex + `bill depth (mm)`"
-    said = moarm("analyse", "in.csv", "--formula", formula, "-m", 3, "-o", "out.csv")
+    said = moarm(
+        "analyse", "in.csv", "--formula", formula, "--fill", "sex", "-m", 3, "-o", "out.csv"
+    )
     whole = len(penguins[["body mass (g)", "sex", "bill depth (mm)"]].dropna())
     assert f"over 3 tables of 333 rows, beside the {whole} complete rows" in said
     assert "3 tables are too few" in said
     found = read_table("out.csv").set_index("term")
     assert found["low"]["sex = male (vs female)"] > 0 > found["complete_high"]["bill depth (mm)"]
-    said = moarm("analyse", "in.csv", "--mean", "sex", "--by", "species", "--model", MODEL)
+    shares = "analyse", "in.csv", "--mean", "sex", "--by", "species", "--model", MODEL
+    assert "--leave species" in moarm(*shares, fails=True)
+    said = moarm(*shares, "--leave", "species", "-m", 2)
     assert "share of sex = male by species" in said
     assert "no function" in moarm("analyse", "in.csv", "--formula", "year ~ exit()", fails=True)
     assert "either" in moarm("analyse", "in.csv", fails=True)

@@ -8,8 +8,8 @@ from typing import Any
 import streamlit as st
 
 from moarm_core import Table
-from moarm_core.tabular.analysing import FittedStudy
-from moarm_data.errors import collect_warnings
+from moarm_core.tabular.analysing import FittedStudy, with_choices
+from moarm_data.errors import InputError, collect_warnings
 from moarm_data.progress import OnProgress
 from moarm_data.statistics.documents.blocks import Block
 from moarm_data.statistics.documents.results import (
@@ -22,16 +22,19 @@ from moarm_data.statistics.documents.sample import Sample
 from moarm_data.statistics.documents.writing import export, page
 from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis
 from moarm_data.statistics.methods import TABLE_COUNTS
+from moarm_data.statistics.models.question import is_intercept
 from moarm_data.statistics.models.values import Values
-from moarm_data.statistics.study import cluster_of
 from moarm_data.statistics.tipping import Tipping, shiftable, tipping_point
 from table_app import charts
-from table_app.views.downloads import file_stem
+from table_app.handing import download, file_stem
 from table_app.views.question import Menus
 from table_app.words import say, say_all
 from table_app.workspace import current_run, workspace
 
 REPORTS = {"docx": "Report for Word", "html": "As a web page", "xlsx": "For Excel"}
+ENOUGH = "As many as needed"
+FILL, LEAVE = "Fill them: each has a group that wasn't recorded", "Leave those rows out"
+TABS = ["Estimates", "Table 1", "Missing data", "Tipping point"]
 
 
 def show() -> None:
@@ -41,38 +44,49 @@ def show() -> None:
         " is completed many times, each is analysed, and the results are pooled."
     )
     frame = run.data.stated
-    menus = Menus(space, run, frame)
-    asked = menus.specification()
-    count = st.select_slider("Completed tables", TABLE_COUNTS, key=space.kept("m", 20), width=400)
     as_fitted = space.remember("study", id(run), lambda: FittedStudy.of(run.imputer, frame))
-    question = as_fitted.question(asked)
-    say_all(as_fitted.treatment_warning(question), "warning")
+    menus = Menus(space, run, as_fitted)
+    asked = menus.specification()
+    count = st.select_slider(
+        "Completed tables", [*TABLE_COUNTS, ENOUGH], key=space.kept("m", ENOUGH), width=400
+    )
+    fill, leave = _answers_on_groups(menus, as_fitted.groups_to_ask_about(asked))
+    imputer = with_choices(run.imputer, fill, leave)
+    as_answered = space.remember(
+        "answered", (id(run), fill, leave), lambda: FittedStudy.of(imputer, frame)
+    )
+    say_all(as_answered.treatment_warning(asked), "warning")
 
     def work(progress: OnProgress) -> tuple[FittedStudy, list[str]]:
         keep_group = run.request.arguments.get("group", "auto") != "auto"
         with collect_warnings() as warnings:
             study = FittedStudy.completed(
                 asked,
-                run.imputer,
+                imputer,
                 frame,
-                count,
+                count if isinstance(count, int) else None,
                 progress,
                 keep_group=keep_group,
                 warn_at_once=lambda _: None,
             )
-        study = replace(study, emptied=len(run.table.emptied))
+        study = replace(study, emptied=run.taken_out, corrected=run.corrected)
         return study, [warning for warning in warnings if warning not in run.warnings]
 
-    # The same tables serve every model that asks the same of them.
-    needs = count, cluster_of(question, frame), bool(question.auxiliaries(frame)) and question.title
+    needs = count, as_fitted.needs(asked), fill, leave
     if not (made := space.on_request("Complete the table, and estimate", "completed", needs, work)):
         return
     (study, warnings), key = made, (id(made), repr(asked))
     with st.spinner("Fitting the model to each table"):
         found = space.remember("analysis", key, lambda: study.estimate(asked))
+    if count == ENOUGH and found.tables_needed > len(found.tables):
+        enough = partial(study.with_enough_tables, asked, found)
+        if not (on_more := space.in_background("more tables", key, enough, wanted=True)):
+            return
+        found = on_more
+    question = found.question
     say_all(found.unfilled + warnings, "warning")
     downloads = st.container(horizontal=True)
-    tabs = st.tabs(["Estimates", "Table 1", "Missing data", "Tipping point"])
+    tabs = st.tabs(TABS, key=space.kept("estimate tab", TABS[0], TABS), on_change="rerun")
     with tabs[0]:
         _estimates(found, run.table.labels)
     with tabs[1]:
@@ -88,6 +102,18 @@ def show() -> None:
     _downloads(downloads, menus, found, sample, tipping)
 
 
+def _answers_on_groups(menus: Menus, doubts: dict[str, str]) -> tuple[tuple[str, ...], ...]:
+    """The compared groups to fill, and those to leave. Nothing is estimated until each is said."""
+    answers = {}
+    for name, doubt in doubts.items():
+        say(doubt, "warning")
+        key = menus.space.kept(f"empty groups of {name}", None)
+        answers[name] = st.radio("Those rows", [LEAVE, FILL], None, key=key, horizontal=True)
+    if None in answers.values():
+        raise InputError("Say what to do with those rows.")
+    return tuple(tuple(n for n in answers if answers[n] == own) for own in (FILL, LEAVE))
+
+
 def _blocks(blocks: Sequence[Block]) -> None:
     st.html(page(blocks))
 
@@ -97,12 +123,12 @@ def _estimates(found: Analysis, labels: dict[str, str]) -> None:
     _blocks([results(found, labels)])
     say_all(found.notes, "warning")
     # An intercept would dwarf the effects.
-    terms = [term for term in found.written if term != "Intercept"] or ["Intercept"]
+    terms = [term for term in found.estimated if not is_intercept(term)] or found.estimated
     parts = {
         f"{'Pooled' if found.is_pooled else 'All'}: {found.rows:,} rows": (found.terms, charts.BLUE)
     }
     if found.is_pooled and found.complete_rows:
-        parts[f"Complete rows only: {found.complete_rows:,}"] = found.complete, charts.GREY
+        parts[f"Only the {found.complete_cases}"] = found.complete, charts.GREY
     ends = RATIOS if question.ratio else ENDS
     figure = charts.intervals(
         {
@@ -145,9 +171,11 @@ def _tipping(menus: Menus, found: Analysis, key: object) -> tuple[Tipping, str] 
     )
     if not shifted:
         return None
-    terms = [*found.written]
+    terms = found.estimated
     term = places[2].selectbox(
-        "Follow the term", terms, key=space.kept(f"term for {arm}", shifted.usual_term, terms)
+        "Follow the term",
+        terms,
+        key=space.kept(f"term for {name} in {arm}", shifted.usual_term, terms),
     )
     say(shifted.sentence(term), "lead")
     figure = charts.band(shifted.curve(term))
@@ -170,14 +198,18 @@ def _downloads(
     def report(form: str) -> bytes:
         return export(run.name, document(found, sample, tipping, run.table.labels), form, estimates)
 
-    for label, content, name in (
-        *((label, partial(report, own), f"report.{own}") for own, label in REPORTS.items()),
-        ("Estimates as CSV", Table(estimates).export(estimates).content, "estimates.csv"),
-        (
-            f"The {len(found.tables)} completed tables",
-            lambda: run.table.export(found.tables, form).content,
-            f"completed.{form}",
-        ),
-    ):
-        name = f"{file_stem(run.name)}_{name}"
-        place.download_button(label, content, name, on_click="ignore", icon=":material/download:")
+    def completed() -> bytes:
+        # Rows that were repeated by their frequencies are no longer the file's own.
+        study = found.study
+        table = Table(study.frame[study.names]) if study and study.frequencies else run.table
+        return table.export(found.tables, form).content
+
+    def as_csv() -> bytes:
+        return Table(estimates).export(estimates).content
+
+    stem = file_stem(run.name)
+    for suffix, label in REPORTS.items():
+        download(label, partial(report, suffix), f"{stem}_report.{suffix}", place)
+    download("Estimates as CSV", as_csv, f"{stem}_estimates.csv", place)
+    label = f"The {len(found.tables)} completed tables"
+    download(label, completed, f"{stem}_completed.{form}", place)

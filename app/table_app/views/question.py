@@ -1,17 +1,23 @@
 """The menus that state an analysis."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
 from moarm_core import InputError
 from moarm_data.statistics.models.repeated import UNIT, VISIT, families
-from moarm_data.statistics.models.specification import Specification
+from moarm_data.statistics.models.specification import NONE, Specification
 from moarm_data.statistics.models.syntax import quoted
-from moarm_data.statistics.models.values import MOST_LEVELS, Values
-from moarm_data.statistics.study import categories_of, measurements_of
+from moarm_data.statistics.models.values import (
+    MOST_LEVELS,
+    Values,
+    is_constant_within,
+    looks_coded,
+    units_of,
+)
+from moarm_data.statistics.study import MOST_FILLED_ARMS, Study, categories_of, measurements_of
 from table_app.runs import Run
 from table_app.words import say
 from table_app.workspace import Workspace
@@ -23,18 +29,33 @@ REGRESSION, COX, MIXED, MEANS, TYPED = KINDS = [
     "Means or shares",
     "A formula of my own",
 ]
-FAMILIES = {"linear": "Linear", "logistic": "Logistic", "poisson": "Poisson, for counts"}
+FAMILIES = {
+    "linear": "Linear",
+    "logistic": "Logistic",
+    "multinomial": "Multinomial, for categories",
+    "poisson": "Poisson, for counts",
+}
+# By the argument that each sets.
+WEIGHTS = {
+    "weights": "Sampling weights: rows were sampled with unequal chances",
+    "frequencies": "Frequencies: each row stands for that many cases",
+}
 FEW_LEVELS = 12
 
 
 class Menus:
-    def __init__(self, space: Workspace, run: Run, frame: pd.DataFrame) -> None:
-        self.space, self.run, self.frame = space, run, frame.rename(columns=str)
+    def __init__(self, space: Workspace, run: Run, study: Study) -> None:
+        """The `study` is of the run's own model, and has no tables yet."""
+        self.space, self.run, self.study = space, run, study
+        self.frame = study.frame.rename(columns=str)
+        self.units = [*map(str, study.units.panel.groups)] if study.units.panel else []
         self.columns = space.remember("variables", id(run), self._columns)
         self.sizes = {name: self.frame[name].nunique() for name in self.frame}
         self.categories = [n for n, v in self.columns.items() if v.levels or self.sizes[n] == 2]
         self.numbers = [
-            n for n, v in self.columns.items() if v.is_number and n not in self.categories
+            n
+            for n, v in self.columns.items()
+            if (v.is_number or v.is_duration) and n not in self.categories
         ]
         self.few = [
             name
@@ -46,12 +67,13 @@ class Menus:
     def _columns(self) -> dict[str, Values]:
         structure = self.run.structure
         categories, found = categories_of(structure), {}
-        for name in (name for name in measurements_of(structure) if name in self.frame):
+        names = dict.fromkeys([*measurements_of(structure), *self.units])
+        for name in (name for name in names if name in self.frame):
             series = self.frame[name]
             if series.nunique() > 1 and (name not in categories or series.nunique() <= MOST_LEVELS):
                 try:
                     found[name] = Values(series, name in categories)
-                except InputError:  # such as clock times
+                except InputError:  # such as lists
                     continue
         return found
 
@@ -109,16 +131,16 @@ class Menus:
             )
         else:
             asked, used = self._regression(kind, places)
+        weighting = self._declared_weight()
         with st.expander("Reference levels, clusters and weights"):
-            asked |= self._design(kind, used)
-        weight = self.run.table.weight
-        if weight and kind != MIXED and not asked.get("weights"):
-            say(
-                f"The file is weighted by {weight!r}, and this analysis is not. To use that,"
-                " choose it under “Reference levels, clusters and weights”.",
-                "warning",
+            stated = Specification(
+                **asked, reference=self._references(used), repeated=self.repeated
             )
-        return Specification(**asked, repeated=self.repeated)
+            if kind != MIXED:
+                left, middle, right = st.columns(3)
+                stated = replace(stated, cluster=self._cluster(left, stated))
+                weighting = weighting or self._chosen_weight(middle, right)
+        return replace(stated, **weighting)
 
     def _outcomes(self) -> list[str]:
         binary = [name for name in self.categories if self.sizes[name] == 2]
@@ -131,6 +153,12 @@ class Menus:
             )
             + binary
         )
+
+    def _classes(self) -> list[str]:
+        """The outcomes that only a multinomial model takes."""
+        return [
+            n for n in self.categories if 2 < self.sizes[n] <= FEW_LEVELS and n not in self.units
+        ]
 
     def _regression(self, kind: str, places: Any) -> tuple[dict[str, Any], list[str]]:
         family, random, own = None, [], []
@@ -150,20 +178,15 @@ class Menus:
             outcome, own, unit = self._repeated(places)
             random = [f"(1 | {quoted(unit)})"]
         else:
-            name = self.one(places[1], "Outcome", self._outcomes())
-            choices = (
-                ["logistic", "linear", "poisson"]
-                if name in self.categories
-                else ["linear", "poisson"]
-            )
+            name = self.one(places[1], "Outcome", self._outcomes() + self._classes())
+            choices = self._families(name)
             key = self.space.kept(f"family for {name}", choices[0], choices)
             family = places[2].selectbox("Model", choices, format_func=FAMILIES.get, key=key)
             outcome, own = quoted(name), [name]
+            self.categories += [name] * (family == "multinomial")  # it gets a reference level
         visit = [VISIT] * bool(self.repeated)
         others = [name for name in self.columns if name not in own]
-        first_few = [
-            name for name in others if self.run.filled.rename(columns=str)[name].notna().all()
-        ][:2]
+        first_few = [name for name in others if self._needs_no_question(name)][:2]
         chosen = visit + self.some(st, "Predictors", others, first_few)
         left, middle, right = st.columns(3)
         numbers = [name for name in chosen if name in self.numbers]
@@ -201,17 +224,34 @@ class Menus:
         say(formula, "small")
         return {"formula": formula, "family": family}, [*chosen, *own[: kind == REGRESSION]]
 
+    def _needs_no_question(self, name: str) -> bool:
+        """Whether it makes a first predictor: no row is left out for it, and none given an arm."""
+        is_guessed = name in self.categories and self.frame[name].isna().mean() > MOST_FILLED_ARMS
+        is_whole = self.run.filled.rename(columns=str)[name].notna().all()
+        return bool(is_whole and not is_guessed and name not in self.units)
+
+    def _families(self, name: str) -> list[str]:
+        """The usual one comes first."""
+        for_amounts = ["linear", "poisson"]
+        if self.sizes[name] == 2:
+            return ["logistic", *for_amounts]
+        if name in self.categories or looks_coded(self.frame[name]):
+            return ["multinomial", *for_amounts * self.columns[name].is_number]
+        return for_amounts + ["multinomial"] * (name in self.few)
+
     def _repeated(self, places: Any) -> tuple[str, list[str], str]:
         """The outcome in the formula, the columns that it takes, and the unit."""
         found = {s: own for s, own in families(self.columns).items() if {*own} <= {*self.numbers}}
         units = [name for name, size in self.sizes.items() if 2 < size < self.frame[name].count()]
-        group = self.run.imputer.group_
+        units.sort(key=lambda name: (name not in self.units, name in self.numbers))
         label = "Outcome: one column, or one for each visit"
-        usual = self.numbers[:1] if group or not found else next(iter(found.values()))
+        if found and not self.units:
+            usual = next(iter(found.values()))
+        else:
+            usual = [name for name in self._outcomes() if self._is_repeated(name, units)][:1]
         if not (names := self.some(places[1], label, self.numbers, usual)):
             raise InputError("Choose the outcome's column, or its columns.")
         if not names[1:]:
-            units.sort(key=lambda name: (name != str(group), name in self.numbers))
             unit = self.one(
                 places[2], "Whose rows belong together", [n for n in units if n != names[0]]
             )
@@ -221,10 +261,18 @@ class Menus:
         places[2].caption("Each of these columns becomes a “visit”, in the table's order.")
         return quoted(stem), names, UNIT
 
+    def _is_repeated(self, name: str, units: list[str]) -> bool:
+        """Whether it is a measurement that varies within the unit that would be offered for it."""
+        panel = self.study.units.panel
+        unit = next((other for other in units if other != name), None)
+        if not unit or name not in self.numbers or (panel and name in panel.names):
+            return False
+        return not is_constant_within(self.frame[name], units_of(self.frame, unit))
+
     def _levels(self, name: str) -> list[str]:
         return [*(Values(self.frame[name], as_levels=True).levels or {}).values()]
 
-    def _design(self, kind: str, used: list[Any]) -> dict[str, Any]:
+    def _references(self, used: list[Any]) -> dict[str, str]:
         places, reference = st.columns(3), dict[str, str]()
         for at, name in enumerate(n for n in dict.fromkeys(used) if n in self.categories):
             levels = self._levels(name)
@@ -236,21 +284,43 @@ class Menus:
                 key=self.space.kept(f"reference of {name}", levels[0], levels),
             )
             reference |= {name: level} if level != levels[0] else {}
-        if kind == MIXED:
-            return {"reference": reference}
-        left, middle, _ = st.columns(3)
-        weights = [
-            n for n, own in self.frame.items() if own.dtype.kind in "iuf" and not (own < 0).any()
+        return reference
+
+    def _cluster(self, place: Any, stated: Specification) -> str | None:
+        names = [str(name) for name, size in self.sizes.items() if size > 1]
+        independent = {NONE: "None: rows are independent"} if NONE not in names else {}
+        found = self.study.question(stated).clustered_by
+        options = [*independent, *names]
+        chosen: str | None = place.selectbox(
+            "Clusters",
+            options,
+            None,
+            lambda name: independent.get(name) or self.named(name),
+            key=self.space.kept("Clusters", None, [*options, None]),
+            placeholder=f"As found: {found}" if found else "None found",
+            help="Rows that share a value here may be dependent.",
+        )
+        return chosen
+
+    def _declared_weight(self) -> dict[str, Any]:
+        """Nothing is estimated until it is said which kind of weight a file declares."""
+        if not (name := self.run.table.weight):
+            return {}
+        say(f"The file is weighted by {name!r}, and doesn't say which kind of weight that is.")
+        kinds = WEIGHTS | {NONE: "Neither: count each row once"}
+        key = self.space.kept("declared weight", None)
+        if not (kind := st.radio("Its kind", kinds, None, kinds.__getitem__, key=key)):
+            raise InputError("Choose its kind, since each gives another result.")
+        return {"weights": NONE} if kind == NONE else {kind: name}
+
+    def _chosen_weight(self, left: Any, right: Any) -> dict[str, Any]:
+        names = [
+            str(name)
+            for name, own in self.frame.items()
+            if own.dtype.kind in "iuf" and not (own < 0).any()
         ]
-        clusters = [str(name) for name, size in self.sizes.items() if size > 1]
-        return {
-            "reference": reference,
-            "cluster": self.one(
-                left,
-                "Clusters",
-                clusters,
-                None,
-                help="Rows that share a value here may be dependent.",
-            ),
-            "weights": self.one(middle, "Sampling weights", [*map(str, weights)], None),
+        chosen = {
+            "weights": self.one(left, "Sampling weights", names, None, help=WEIGHTS["weights"]),
+            "frequencies": self.one(right, "Frequencies", names, None, help=WEIGHTS["frequencies"]),
         }
+        return {argument: name for argument, name in chosen.items() if name}

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from moarm_cli.commands.analysing.options import Model, Shifting
+from moarm_cli.commands.analysing.options import Frequencies, Model, Shifting, Weights
 from moarm_cli.commands.assumptions import Said
 from moarm_cli.commands.learning import Learning
 from moarm_cli.commands.reading import Input, Reading, with_option_groups
@@ -29,14 +29,16 @@ if TYPE_CHECKING:
     from moarm_data.statistics.estimates import Analysis
 
 DOCUMENTS = (".docx", ".html", ".xlsx")
-Count = Annotated[int, Option("-m", "--samples", min=2, help="How many completed tables.")]
 
 
 @with_option_groups
 def analyse(
     source: Input,
     model_of: Model,
-    m: Count = 20,
+    m: Annotated[
+        int | None,
+        Option("-m", "--samples", min=2, help="How many completed tables. [default: enough]"),
+    ] = None,
     output: Annotated[
         Path | None,
         Option(
@@ -60,7 +62,8 @@ def analyse(
     require_outputs([output, report], [source, learning.model, *said.rule_files])
     _require_document(report)
     table = reading.open(source, learning.model)
-    require_draws("-m", m, table.frame.size)
+    if m:
+        require_draws("-m", m, table.frame.size)
     is_data = output and output.suffix.lower() not in DOCUMENTS and table.format_for(output)
     from moarm_cli.commands.analysing.printing import as_text, estimates
     from moarm_core import Table
@@ -88,15 +91,12 @@ def analyse(
             warn_at_once=_warn_at_once,
         )
         found = study.estimate(asked)
+        if not m:
+            found = study.with_enough_tables(asked, found, progress)
         if shifting.tipping:
             shifted = tipping_point(found, shifting.tipping, arm, shifting.shift, progress)
             tipping = shifted, shifting.tipping_term or shifted.usual_term
         lines = _summary(table, study, warnings, verbose)
-    if table.weight and not model_of.weights:
-        found.notes.append(
-            f"The file is weighted by {table.weight!r}, and this analysis is not. To use that, add"
-            f" --weights {table.weight}."
-        )
     lines += ["", *(f"Warning: {line}" for line in found.unfilled), *estimates(found)]
     lines += [f"Warning: {note}" for note in found.notes]
     if tipping:
@@ -126,7 +126,9 @@ def describe(
     numbers: Annotated[
         str, Option(metavar="auto|mean|median", help="auto gives a skewed number its median.")
     ] = "auto",
-    m: Count = 20,
+    weights: Weights = None,
+    frequencies: Frequencies = None,
+    m: Annotated[int, Option("-m", "--samples", min=2, help="How many completed tables.")] = 20,
     output: Annotated[
         Path | None, Option("--output", "-o", help="Write it all for print: .docx, .html or .xlsx.")
     ] = None,
@@ -148,16 +150,16 @@ def describe(
     from moarm_data.statistics.documents.results import document
     from moarm_data.statistics.documents.sample import Sample
     from moarm_data.statistics.methods import missing_data
+    from moarm_data.statistics.models.specification import Specification
 
     require_describable(table.frame, column or [], by, numbers)
+    asked = Specification(by=by, weights=weights, frequencies=frequencies)
     with collect_warnings() as warnings, progress_bar() as progress:
         study = FittedStudy.completed(
-            None, learning.chosen(said), table.frame, m, progress, by=by, warn_at_once=_warn_at_once
+            asked, learning.chosen(said), table.frame, m, progress, warn_at_once=_warn_at_once
         )
         lines = _summary(table, study, warnings, verbose)
-    if table.weight:
-        lines.append(f"Warning: The file is weighted by {table.weight!r}; these figures are not.")
-    sample = Sample(study, column, by, numbers, table)
+    sample = Sample(study, column, by, numbers, table, asked.sampling_weights(table.frame))
     lines += as_text([*sample.table_one(), *sample.missing_data(pictures=False)])
     if output:
         methods = " ".join(missing_data(study, [*sample.verdicts], sample.is_imputed))
@@ -185,7 +187,10 @@ def _write(
 def _summary(table: "Table", study: "FittedStudy", warnings: list[str], verbose: bool) -> list[str]:
     from moarm_core.tabular.run import Run
 
-    table = replace(table, frame=table.frame.assign(**study.frame[[*study.auxiliaries]]))
+    if study.frequencies:  # its rows are no longer the file's
+        table = replace(table, frame=study.frame)
+    else:
+        table = replace(table, frame=table.frame.assign(**study.frame[[*study.auxiliaries]]))
     room = None if verbose else MOST_LINES
     return summary(
         Run("", table, study.imputer, warnings=warnings, versions=study.tables), room=room

@@ -11,6 +11,14 @@ from moarm_data.errors import InputError
 if TYPE_CHECKING:
     from moarm_data.statistics.models.specification import Specification
 
+Weights = Annotated[
+    str | None,
+    Option(metavar="COLUMN|none", help="Sampling weights; none ignores the file's own weight."),
+]
+Frequencies = Annotated[
+    str | None, Option(metavar="COLUMN", help="How many cases each row stands for.")
+]
+
 
 @dataclass
 class Model:
@@ -22,7 +30,7 @@ class Model:
     ] = None
     family: Annotated[
         str | None,
-        Option(help="linear, logistic or poisson. [default: logistic if y has two values]"),
+        Option(help="linear, logistic, multinomial or poisson. [default: what suits y]"),
     ] = None
     mean: Annotated[
         list[str] | None,
@@ -37,9 +45,14 @@ class Model:
         Option(metavar="COLUMN=LEVEL", help="What the other levels are compared with. Repeatable."),
     ] = None
     cluster: Annotated[
-        str | None, Option(metavar="COLUMN", help="Rows that share it may be dependent.")
+        str | None,
+        Option(
+            metavar="COLUMN|none",
+            help="Rows that share it may be dependent. [default: the unit that is found]",
+        ),
     ] = None
-    weights: Annotated[str | None, Option(metavar="COLUMN", help="Sampling weights.")] = None
+    weights: Weights = None
+    frequencies: Frequencies = None
     repeated: Annotated[
         list[str] | None,
         Option(metavar="NAME=A,B,C", help="Columns to analyse long, by visit and id. Repeatable."),
@@ -69,6 +82,7 @@ class Model:
             {name: [own.strip() for own in listed.split(",")] for name, listed in measures.items()},
             self.mean or (),
             self.by,
+            self.frequencies,
         )
 
 

@@ -11,6 +11,7 @@ from moarm_data.statistics.documents.blocks import (
     Paragraph,
     p_statement,
     p_value,
+    significant,
 )
 from moarm_data.statistics.documents.results import sizes
 from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis
@@ -35,20 +36,20 @@ def estimates(found: Analysis) -> list[str]:
     rows = [[*header, *["p"] * question.has_null, "fmi", "| complete rows", "95% interval"]]
     for term, row in found.terms.iterrows():
         pooled, alone = (
-            [f"{own.iloc[0]:.4g}", "{:.4g} to {:.4g}".format(*own.iloc[1:])]
+            [significant(own.iloc[0]), " to ".join(map(significant, own.iloc[1:]))]
             for own in (row[ends], found.complete.loc[str(term), ends])
         )
-        cells = [f"{row.estimate:.4g}", f"{row.se:.3g}", *pooled[not question.ratio :]]
+        cells = [significant(row.estimate), significant(row.se, 3), *pooled[not question.ratio :]]
         cells += [*[p_value(row.p)] * question.has_null, f"{row.fmi:.2f}", *alone]
         rows.append([str(term), *("-" if "nan" in cell else cell for cell in cells)])
     tests = [
         f"Joint test of {name}: F({test.df1:.0f}, {test.df2:.1f}) = {test.F:.2f},"
         f" {p_statement(test.p)}"
-        for name, test in found.tests[found.tests["df1"] > 1].iterrows()
+        for name, test in found.tests[found.tests["df1"] > 1].dropna().iterrows()
     ]
     heading = (
         f"pooled over {len(found.tables)} tables of {found.rows:,} rows, beside the"
-        f" {found.complete_rows:,} complete rows"
+        f" {found.complete_cases}"
         if found.is_pooled
         else f"on {found.rows:,} rows, in which nothing is imputed"
     )

@@ -9,12 +9,24 @@ import pandas as pd
 from moarm_data.columns.panels.panel import column_of
 from moarm_data.columns.values import as_numbers, level_key
 from moarm_data.errors import InputError, require_choice
-from moarm_data.statistics.models.repeated import families
 from moarm_data.statistics.models.values import Values
 from moarm_data.statistics.study import Study, categories_of, measurements_of, require_settled
 
 FEW_VALUES, MOST_SHOWN, SKEWED = 5, 20, 1.0
+QUARTILES = [0.5, 0.25, 0.75]  # as they are printed
 FORMS = ("auto", "mean", "median")
+
+
+class Part(NamedTuple):
+    """Some rows of some tables, of which one column of figures is made."""
+
+    tables: Sequence[pd.DataFrame]
+    rows: Sequence[np.ndarray]  # of each table
+    weights: np.ndarray | None = None  # sampling weights, of all rows
+
+    @property
+    def size(self) -> float:
+        return float(np.mean([own.sum() for own in self.rows]))
 
 
 class Variable(NamedTuple):
@@ -23,26 +35,40 @@ class Variable(NamedTuple):
     spread: float  # which says how many digits are worth showing
     is_nominal: bool  # it has three levels or more, in no order
 
-    def figures(self, tables: Sequence[pd.DataFrame], rows: Sequence[np.ndarray]) -> np.ndarray:
-        """Counts of the levels, or a mean and an SD, or the quartiles: the mean over the tables."""
+    def figures(self, part: Part) -> np.ndarray:
+        """The mean over the tables, of: a mean and an SD; the quartiles; or counts, then shares."""
         found = []
-        for table, own in zip(tables, rows, strict=True):
-            values = self.values.of(table)[own].dropna()
-            if self.values.levels:
-                found.append(np.bincount(values.astype(int), minlength=len(self.values.levels)))
-            elif self.form == "mean":
-                found.append(np.array([values.mean(), values.var()]))
-            else:
-                found.append(values.quantile([0.5, 0.25, 0.75]).to_numpy())
+        for table, rows in zip(part.tables, part.rows, strict=True):
+            values = self.values.of(table).to_numpy()
+            rows = rows & ~np.isnan(values)
+            weights = None if part.weights is None else part.weights[rows]
+            found.append(self._of_one_table(values[rows], weights))
         means = pd.DataFrame(found).mean().to_numpy()
         return means ** [1, 0.5] if self.form == "mean" else means
+
+    @np.errstate(invalid="ignore")
+    def _of_one_table(self, values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+        if self.values.levels:
+            codes, count = values.astype(int), len(self.values.levels)
+            weighted = np.bincount(codes, weights, count)
+            return np.concatenate([np.bincount(codes, None, count), weighted / weighted.sum()])
+        if not len(values):
+            return np.full(2 if self.form == "mean" else 3, np.nan)
+        if self.form == "mean":
+            variance = np.cov(values, aweights=weights) if len(values) > 1 else np.nan
+            return np.array([np.average(values, weights=weights), variance])
+        if weights is None:
+            return np.quantile(values, QUARTILES)
+        return np.quantile(values, QUARTILES, weights=weights, method="inverted_cdf")
 
 
 def require_describable(frame: pd.DataFrame, names: list[str], by: str | None, form: str) -> None:
     require_choice("The summary of numbers", form, FORMS)
     for name in names:
-        if Values(column_of(frame, name)).is_date:
-            raise InputError(f"{name!r} holds dates, which a Table 1 doesn't sum up. Leave it out.")
+        if Values(column_of(frame, name)).is_time:
+            raise InputError(
+                f"{name!r} holds dates or times, which a Table 1 doesn't sum up. Leave it out."
+            )
     if by is not None:
         Values(column_of(frame, by), as_levels=True)
 
@@ -56,7 +82,6 @@ def variables(
     """
     categories, found = categories_of(study.imputation.structure), []
     own = [name for name in measurements_of(study.imputation.structure) if name in study.names]
-    visits = {name: family for family in families(own).values() for name in family}
     for name in dict.fromkeys(own if names is None else names):
         # A fill may be a value that was never seen, so the levels are a completed table's.
         series, labels = column_of(study.tables[0], name), codes.get(name, {})
@@ -67,7 +92,7 @@ def variables(
             if names is None:
                 continue
             raise
-        if values.is_date or (names is None and len(values.levels or ()) > MOST_SHOWN):
+        if values.is_time or (names is None and len(values.levels or ()) > MOST_SHOWN):
             continue
         if values.levels:
             words = {level_key(code): label for code, label in labels.items() if values.is_number}
@@ -75,9 +100,8 @@ def variables(
             is_nominal = len(values.levels) > 2 and (name in categories or not values.is_number)
             found.append(Variable(values, "levels", 1, is_nominal))
             continue
-        # All visits of one measure get the same form.
-        skews = [_numbers(study, other).skew() for other in visits.get(name, [name])]
-        usual, known = "median" if abs(np.median(skews)) > SKEWED else "mean", _numbers(study, name)
+        known = _numbers(study, name)
+        usual = "median" if abs(known.skew()) > SKEWED else "mean"
         spread = min(known.std(), np.ptp(known.quantile([0.25, 0.75])) or np.inf)
         found.append(Variable(values, usual if form == "auto" else form, spread, False))
     averaged = [variable.values.name for variable in found if variable.values.is_amount]

@@ -1,5 +1,6 @@
 """What a document is made of, and how journals print numbers."""
 
+from decimal import Decimal
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -42,6 +43,17 @@ def number(value: float, decimals: int = 0) -> str:
         return NONE
     text = f"{value:z,.{decimals}f}" if abs(value) < 1e12 else f"{value:.2e}"
     return text.replace("-", "−")
+
+
+def significant(value: float, digits: int = 4) -> str:
+    """So many digits, in full: 37,290 and not 3.729e+04."""
+    if value and not 1e-9 < abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    return f"{Decimal(f'{value:.{digits}g}'):z,f}"
+
+
+def signed(value: float, digits: int = 6) -> str:
+    return "+" * bool(value > 0) + significant(value, digits)
 
 
 def p_value(p: float) -> str:

@@ -41,6 +41,7 @@ def distributions(panels: list[tuple[Values, np.ndarray, np.ndarray]]) -> Pictur
             axes.set_xticks(range(len(labels)), labels, parse_math=False)
         else:
             axes.locator_params("x", nbins=4)
+            axes.ticklabel_format(axis="x", useOffset=False)
         axes.set_title(_short(values.name, 22), size=8, parse_math=False)
         axes.set_yticks([])
         axes.tick_params(labelsize=7)
@@ -70,6 +71,7 @@ def tipping(found: Tipping, term: str) -> Picture:
     unit = question.ratio or question.unit
     axes.set_xlabel(f"Shift of the imputed {_short(found.column, 40)}", size=9, parse_math=False)
     axes.set_ylabel(_short(unit[0].upper() + unit[1:], 40), size=9, parse_math=False)
+    axes.ticklabel_format(useOffset=False, style="plain")  # each tick shows its own value
     axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
     return _picture(

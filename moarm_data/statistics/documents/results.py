@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from moarm_data.errors import counted
 from moarm_data.files.contents import Contents
 from moarm_data.statistics.documents import figures
 from moarm_data.statistics.documents.blocks import (
@@ -18,9 +17,11 @@ from moarm_data.statistics.documents.blocks import (
     decimals_for,
     number,
     p_value,
+    signed,
 )
 from moarm_data.statistics.documents.sample import Sample
 from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis
+from moarm_data.statistics.models.question import is_intercept
 from moarm_data.statistics.tipping import Tipping
 
 
@@ -43,13 +44,13 @@ def results(found: Analysis, labels: Mapping[str, str] | None = None) -> Grid:
                 rows.append([heading, "", joint, "", ""])
                 if factor.reference:
                     rows.append([INDENT + factor.reference, "Reference", "", "", ""])
-        elif term == "Intercept" and question.ratio and len(found.terms) > 1:
+        elif is_intercept(str(term)) and question.ratio and len(found.terms) > 1:
             continue  # it is no ratio
         decimals = _decimals(row[ends], bool(question.ratio))
         cells = (_interval(own[ends], decimals) for own in (row, found.complete.loc[str(term)]))
-        rows.append(
-            [str(label), next(cells), p_value(row["p"]), number(row["fmi"], 2), next(cells)]
-        )
+        pooled, alone = cells
+        pooled = "No finite estimate" if np.isnan(row["estimate"]) else pooled
+        rows.append([str(label), pooled, p_value(row["p"]), number(row["fmi"], 2), alone])
     header, *rows = (
         [c for c, is_shown in zip(r, shown, strict=True) if is_shown] for r in (header, *rows)
     )
@@ -74,9 +75,7 @@ def _note(found: Analysis, beside: bool) -> str:
             f"Pooled over {len(found.tables)} completed data sets. FMI is the fraction of missing"
             " information."
         )
-    parts += [
-        f"The last column is from the {counted(found.complete_rows, 'complete row')}."
-    ] * beside
+    parts += [f"The last column is from the {found.complete_cases}."] * beside
     if (found.tests["df1"] > 1).any():
         parts.append(f"A factor's p is of its joint test{' (D1)' * found.is_pooled}.")
     if any(":" in term for term in found.terms.index) and found.question.has_null:
@@ -108,7 +107,7 @@ def tipping_table(found: Tipping, term: str) -> Grid:
     header = ["Shift", f"{_capital(question.ratio or 'estimate')} (95% CI)", "p"]
     rows = [
         [
-            f"{shift:+g}".replace("-", "−") if shift else "None",
+            signed(shift).replace("-", "−") if shift else "None",
             _interval(row[ENDS], decimals),
             p_value(row["p"]),
         ]
@@ -152,4 +151,5 @@ def sample_of(found: Analysis, by: str | None = None, file: Contents | None = No
     question = found.question
     keys = {question.group, question.cluster, question.weights}
     names = [name for name in question.names if name not in keys]
-    return Sample(found.study, names, by, file=file)
+    analysed = () if question.has_parts else question.names
+    return Sample(found.study, names, by, file=file, weights=question.weights, analysed=analysed)

@@ -1,6 +1,6 @@
 """The sample and its gaps: Table 1, the patterns, and observed beside imputed values."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,23 +9,20 @@ from moarm_data.errors import counted
 from moarm_data.files.contents import Contents
 from moarm_data.meaning.gaps.outcome import FILLED, KNOWN, LEFT, NOT_APPLICABLE
 from moarm_data.statistics.descriptive.little import little
-from moarm_data.statistics.descriptive.summaries import Variable, arms, variables
+from moarm_data.statistics.descriptive.summaries import Part, Variable, variables
 from moarm_data.statistics.documents import figures
 from moarm_data.statistics.documents.blocks import (
     INDENT,
-    NONE,
     Block,
     Grid,
     Paragraph,
-    decimals_for,
     number,
     p_statement,
 )
+from moarm_data.statistics.documents.table_one import TableOne, rows_of, share
 from moarm_data.statistics.study import Study
 
 MOST_PATTERNS, MOST_NAMED = 10, 12
-FORMS = {"levels": "n (%)", "mean": "mean (SD)", "median": "median [IQR]"}
-Part = tuple[Sequence[pd.DataFrame], Sequence[np.ndarray]]  # some tables, and the rows of each
 
 
 class Sample:
@@ -36,80 +33,55 @@ class Sample:
         by: str | None = None,
         form: str = "auto",
         file: Contents | None = None,
+        weights: str | None = None,
+        analysed: Sequence[str] = (),
     ) -> None:
-        """The `file` may have labels for its columns and their values."""
+        """The `file` may have labels for its columns and their values.
+
+        Beside an analysis, gaps are counted as it counts them: in the columns that are `analysed`,
+        and in the rows to which all of those apply.
+        """
         self.study, self.by, self.labels = study, by, file.labels if file else {}
-        self.variables = variables(study, names, form, file.value_labels if file else {})
+        self.weights = weights
+        found = variables(study, names, form, file.value_labels if file else {})
+        self.variables = [own for own in found if names or own.values.name != weights]
         own = [variable.values.name for variable in self.variables]
         self.verdicts = study.verdicts(own).reindex(columns=own, fill_value=KNOWN)
-        self.gaps = self.verdicts.isin([FILLED, LEFT])
         self.is_imputed = bool((self.verdicts == FILLED).any(axis=None))
+        self.gaps = []  # of the rows that count, in each table where those differ
+        for verdicts in study.verdicts_by_table(analysed) if analysed else [self.verdicts]:
+            counts = (verdicts != NOT_APPLICABLE).all(axis=1) | (not analysed)
+            self.gaps.append(verdicts[counts].isin([FILLED, LEFT]))
 
     def table_one(self) -> list[Block]:
-        study = self.study
-        unknown = "Percentages are of the rows that have a value."
-        if self.by is not None and (lacking := (study.verdicts([self.by]) != KNOWN).sum().sum()):
-            unknown += f" {counted(lacking, 'row')} with no {self.by} count only under All."
-        blocks: list[Block] = [
-            self._by_arm("The sample, as observed", [study.frame], unknown, "Observed")
-        ]
-        if self.is_imputed:
-            note = f"Each figure is the mean over {len(study.tables)} completed data sets."
-            blocks.append(self._by_arm("The sample, as pooled", study.tables, note, "Pooled"))
-        return blocks
-
-    def _by_arm(self, title: str, tables: Sequence[pd.DataFrame], note: str, sheet: str) -> Grid:
-        groups, rows = arms(self.study, self.by, tables), []
-        missing = [FILLED, LEFT] if tables[0] is self.study.frame else [LEFT]
-        for variable in (own for own in self.variables if own.values.name != self.by):
-            rows += self._rows(variable, [(tables, own) for own in groups.values()])
-            verdicts = self.verdicts[variable.values.name].to_numpy()
-            for label, kinds in (("Missing", missing), ("Does not apply", [NOT_APPLICABLE])):
-                if (cells := np.isin(verdicts, kinds)).any():
-                    counts = (np.mean([cells[r].sum() for r in own]) for own in groups.values())
-                    rows.append([INDENT + label, *map(number, counts)])
-        header = [f"{name} (N = {number(np.sum(own, 1).mean())})" for name, own in groups.items()]
-        return Grid(title, ["Variable", *header], rows, note, sheet)
+        table = TableOne(self.study, self.variables, self.by, self.labels, self.weights)
+        return [table.observed(), *([table.pooled()] if self.is_imputed else [])]
 
     def _rows(self, variable: Variable, parts: list[Part]) -> list[list[str]]:
-        name, found = variable.values.name, [variable.figures(*part) for part in parts]
-        label, decimals = self.labels.get(name, name), decimals_for(variable.spread / 3)
-        if levels := [*(variable.values.levels or {}).values()]:
-            rows = [
-                [INDENT + level, *(_share(counts[code], counts.sum()) for counts in found)]
-                for code, level in enumerate(levels)
-            ]
-            if levels == ["0", "1"]:
-                return [[f"{label} = 1, n (%)", *rows[1][1:]]]
-            return [[f"{label}, n (%)", *[""] * len(parts)], *rows]
-        layout: Callable[..., str] = (
-            "{} ({})" if variable.form == "mean" else "{} [{}, {}]"
-        ).format
-        cells = [
-            layout(*(number(x, decimals) for x in own)) if np.isfinite(own[0]) else NONE
-            for own in found
-        ]
-        return [[f"{label}, {FORMS[variable.form]}", *cells]]
+        name = variable.values.name
+        return rows_of(variable, self.labels.get(name, name), parts)
 
     def missing_data(self, pictures: bool = True) -> list[Block]:
-        if not self.gaps.any(axis=None):
+        if not any(own.any(axis=None) for own in self.gaps):
             return [Paragraph("None of these variables lacks a value where it applies.")]
         blocks = [self._patterns(), *self._complete_and_not(), Paragraph(self._little())]
         return blocks + (self._observed_and_imputed(pictures) if self.is_imputed else [])
 
     def _patterns(self) -> Grid:
-        gaps = self.gaps.loc[:, self.gaps.any()]
-        patterns, counts = np.unique(gaps.to_numpy(), axis=0, return_counts=True)
+        gaps = pd.concat(self.gaps)
+        gaps = gaps.loc[:, gaps.any()]
+        patterns, totals = np.unique(gaps.to_numpy(), axis=0, return_counts=True)
+        counts, shares = totals / len(self.gaps), totals / len(gaps)
         order, rows = np.argsort(-counts, kind="stable"), []
         for at in order[:MOST_PATTERNS]:
             names = [*gaps.columns[patterns[at]]]
             more = f" and {len(names) - MOST_NAMED} more" * (len(names) > MOST_NAMED)
             rows.append(
-                [", ".join(names[:MOST_NAMED]) + more or "Nothing", _share(counts[at], len(gaps))]
+                [", ".join(names[:MOST_NAMED]) + more or "Nothing", share(counts[at], shares[at])]
             )
         if len(rest := order[MOST_PATTERNS:]):
             rows.append(
-                [counted(len(rest), "other pattern"), _share(counts[rest].sum(), len(gaps))]
+                [counted(len(rest), "other pattern"), share(counts[rest].sum(), shares[rest].sum())]
             )
         skips = (self.verdicts == NOT_APPLICABLE).any(axis=None)
         note = "A value that does not apply is not counted as missing." * bool(skips)
@@ -118,12 +90,19 @@ class Sample:
         )
 
     def _complete_and_not(self) -> list[Block]:
-        if (lacks := self.gaps.any(axis=1).to_numpy()).all():
+        frame, parts = self.study.frame, []
+        for lacks in (False, True):
+            chosen = [gaps.index[gaps.any(axis=1) == lacks] for gaps in self.gaps]
+            masks = [np.isin(np.arange(len(frame)), own) for own in chosen]
+            parts.append(Part([frame] * len(masks), masks))
+        if not parts[0].size:
             return [Paragraph("No row has all of these variables.")]
-        parts: list[Part] = [([self.study.frame], [own]) for own in (~lacks, lacks)]
-        header = [f"Complete (N = {(~lacks).sum():,})", f"Incomplete (N = {lacks.sum():,})"]
+        header = [
+            f"{name} (N = {number(part.size)})"
+            for name, part in zip(("Complete", "Incomplete"), parts, strict=True)
+        ]
         rows = [row for variable in self.variables for row in self._rows(variable, parts)]
-        title, note = "Complete rows beside incomplete ones", "Observed values only."
+        title, note = "Complete rows beside incomplete ones", "Observed values only. N counts rows."
         return [Grid(title, ["Variable", *header], rows, note, "Complete rows")]
 
     def _little(self) -> str:
@@ -158,10 +137,7 @@ class Sample:
         for variable in self.variables:
             verdicts = self.verdicts[variable.values.name].to_numpy()
             if (filled := verdicts == FILLED).any():
-                parts: list[Part] = [
-                    ([frame], [verdicts == KNOWN]),
-                    (tables, [filled] * len(tables)),
-                ]
+                parts = [Part([frame], [verdicts == KNOWN]), Part(tables, [filled] * len(tables))]
                 rows += self._rows(variable, parts)
                 rows.append(
                     [INDENT + "Values", number((verdicts == KNOWN).sum()), number(filled.sum())]
@@ -175,7 +151,3 @@ class Sample:
         )
         grid = Grid(title, ["Variable", "Observed", "Imputed"], rows, note, "Imputed values")
         return [grid, *([figures.distributions(panels)] if pictures else [])]
-
-
-def _share(count: float, total: float) -> str:
-    return f"{number(count)} ({count / total:.1%})".replace("%", "") if total else NONE

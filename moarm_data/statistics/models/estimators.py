@@ -5,94 +5,135 @@ Each is fitted on uncorrelated terms of one scale, so that an uncentred year doe
 
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import optimize
 
 from moarm_data.errors import InputError, counted, listed
-from moarm_data.statistics.models import survival
-from moarm_data.statistics.models.formula import Design
-from moarm_data.statistics.models.question import Fit, sandwich
-from moarm_data.statistics.pooling import between_groups_df
+from moarm_data.statistics.models import mixed, survival
+from moarm_data.statistics.models.formula import Design, Factor
+from moarm_data.statistics.models.question import Fit, is_intercept, sandwich
+from moarm_data.statistics.models.solution import Solution, orthogonal
 
 ENDLESS = 100  # a standard error, on a log scale, that only a diverging estimate has
+LEAST_PART = 1e-5  # a term's cosine with a diverging direction, below which it is only rounding
 
 
-class Solution(NamedTuple):
-    estimates: np.ndarray
-    covariance: np.ndarray
-    df: float
-    figures: dict[str, float]
-    bread: np.ndarray | None = None  # the inverse of the information, if the model has a link
-    scores: np.ndarray | None = None
+def fit(family: str, design: Design, robust: bool = False) -> Fit:
+    """Errors are a sandwich's if they must be `robust`, and with clusters or weights.
 
-
-def fit(family: str, design: Design) -> Fit:
+    A term with no finite estimate is NaN.
+    """
     terms, others = design.terms, design.others
-    rows, width = terms.shape
+    names, factors, written = _for_each_outcome(design)
+    rows, width = len(terms), len(names)
     if rows <= width:
         raise InputError(
             f"{counted(rows, 'row')} can't fit {counted(width, 'term')}. Use fewer columns."
         )
-    basis, back = _orthogonal(terms - terms.mean() * (family == "cox"))
-    weights = np.ones(rows) * np.asarray(others.get("weight", 1.0))
-    try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")  # an estimate that diverges is told below
-            found = ESTIMATORS[family](design, basis, weights / weights.mean())
-    except np.linalg.LinAlgError:
-        raise InputError(
-            "The model can't be fitted to these rows. Use fewer terms, or merge rare levels."
-        ) from None
+    basis, back = orthogonal(terms - terms.mean() * (family == "cox"))
+    back = np.kron(np.eye(width // terms.shape[1]), back)
+    found = _solved(family, design, basis)
+    has_link = family not in ("linear", "mixed")
+    is_endless = np.zeros(width, dtype=bool)
+    if has_link:
+        found, is_endless = _without_diverging(found, back, names)
+
     covariance, df, figures = found.covariance, found.df, found.figures
-    if family not in ("linear", "mixed"):
-        _require_finite(basis, covariance, back, terms)
-    if found.bread is not None and found.scores is not None and {"cluster", "weight"} & {*others}:
+    has_no_error = is_endless.copy()
+    if robust or {"cluster", "weight"} & {*others}:
+        assert found.bread is not None and found.scores is not None
         units = others["cluster"].nunique() if "cluster" in others else rows
         if units < 2:
             raise InputError("These rows are all in one cluster. Choose another column, or none.")
         covariance = sandwich(found.bread, found.scores, others.get("cluster"))
-        if family != "cox":  # HC1, as in Stata and R's sandwich; R's survival has no correction
+        if family != "cox":  # R's sandwich calls this HC1; R's survival has no correction
             covariance *= units / (units - 1) * (rows - 1) / (rows - width)
         if "cluster" in others:
             df, figures = units - 1, figures | {"clusters": units}
+            has_no_error |= np.resize(_between_single_clusters(terms, others["cluster"]), width)
+    covariance = back @ covariance @ back.T
+    covariance[has_no_error] = covariance[:, has_no_error] = np.nan
     return Fit(
-        pd.Series(back @ found.estimates, terms.columns),
-        pd.DataFrame(back @ covariance @ back.T, terms.columns, terms.columns),
+        pd.Series(back @ found.estimates, names).mask(is_endless),
+        pd.DataFrame(covariance, names, names),
         df,
         rows,
-        family not in ("linear", "mixed") and "cluster" not in others,
+        has_link and not robust and "cluster" not in others,
         figures,
-        design.factors,
-        design.written,
+        factors,
+        written,
     )
 
 
-def _orthogonal(terms: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
-    """A basis for the terms, and the map from its coefficients to theirs."""
-    norms = np.linalg.norm(terms, axis=0).clip(1e-300)
-    basis, triangle = np.linalg.qr(terms / norms)
-    if (repeated := np.abs(triangle.diagonal()) < 1e-11).any():
-        raise InputError(
-            f"{listed(terms.columns[repeated])} can't be told apart from the other terms in these"
-            " rows. Leave that column out."
-        )
-    return basis * len(terms) ** 0.5, np.linalg.inv(triangle) / norms[:, None] * len(terms) ** 0.5
+def _solved(family: str, design: Design, basis: np.ndarray) -> Solution:
+    # Importing this turns statsmodels' warnings on, so it comes before they are turned off.
+    import statsmodels.tools.sm_exceptions  # noqa: F401
+
+    weights = np.ones(len(basis)) * np.asarray(design.others.get("weight", 1.0))
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")  # an estimate that diverges is told in other words
+            found = ESTIMATORS[family](design, basis, weights / weights.mean())
+        if np.isfinite(found.covariance).all():
+            return found
+    except np.linalg.LinAlgError:
+        pass
+    raise InputError(
+        "The model can't be fitted to these rows. Use fewer terms, or merge rare levels."
+    )
 
 
-def _require_finite(
-    basis: np.ndarray, covariance: np.ndarray, back: np.ndarray, terms: pd.DataFrame
-) -> None:
-    """By the errors of the rows' predictions, which no centring or scaling changes."""
-    if not (np.abs((basis @ covariance * basis).sum(1)) < ENDLESS**2).all():
-        sizes = np.abs(np.diag(back @ covariance @ back.T)) ** 0.5 * terms.std()
-        raise InputError(
-            f"{listed(terms.columns[~(sizes < sizes.max() / 10)])} predicts the outcome perfectly"
-            " in some rows, so it has no finite estimate. Leave that column out, or merge its rare"
-            " levels."
+def _for_each_outcome(design: Design) -> tuple[pd.Index, dict[str, Factor], list[str]]:
+    """The names, the factors and the order for print; of a multinomial model, level by level."""
+    prefixes = [f"{contrast}, " for contrast in design.contrasts] or [""]
+    factors = {
+        prefix + name: Factor(
+            {prefix + term: level for term, level in factor.levels.items()},
+            factor.reference,
+            [prefix + factor.parts[0], *factor.parts[1:]],
         )
+        for prefix in prefixes
+        for name, factor in design.factors.items()
+    }
+    names = pd.Index([prefix + name for prefix in prefixes for name in design.terms])
+    return names, factors, [prefix + name for prefix in prefixes for name in design.written]
+
+
+def _without_diverging(
+    found: Solution, back: np.ndarray, names: pd.Index
+) -> tuple[Solution, np.ndarray]:
+    """The solution in the directions in which the likelihood has a peak; and the terms outside.
+
+    Where a level has no events, the likelihood rises without end in one direction. The terms that
+    have no part in that direction converge all the same.
+    """
+    variances, directions = np.linalg.eigh(found.covariance)
+    diverges = np.abs(variances) > ENDLESS**2
+    parts = np.linalg.norm(back @ directions[:, diverges], axis=1)
+    is_endless = parts > LEAST_PART * np.linalg.norm(back, axis=1)
+    is_effect = ~names.map(is_intercept).to_numpy(bool)
+    if is_endless.any() and is_endless[is_effect].all():
+        raise InputError(
+            f"{listed(names[is_effect])} predicts the outcome perfectly in some rows, so no term"
+            " has a finite estimate. Use fewer columns, or merge rare levels."
+        )
+    kept = directions[:, ~diverges]
+    covariance = kept * variances[~diverges] @ kept.T
+    return found._replace(covariance=covariance, bread=covariance), is_endless
+
+
+def _between_single_clusters(terms: pd.DataFrame, clusters: pd.Series) -> np.ndarray:
+    """The terms that never vary within a cluster, if they are enough to fit each cluster's mean.
+
+    No spread between the clusters is then left to judge them by, and a sandwich would give 0.
+    """
+    by_cluster = terms.groupby(clusters.to_numpy())
+    is_constant = (by_cluster.max() == by_cluster.min()).all().to_numpy()
+    effects = (is_constant & ~terms.columns.map(is_intercept).to_numpy(bool)).sum()
+    return np.asarray(is_constant & (effects + 1 >= by_cluster.ngroups))
 
 
 def _linear(design: Design, basis: np.ndarray, weights: np.ndarray) -> Solution:
@@ -116,6 +157,11 @@ def _generalised(family: str) -> Callable[[Design, np.ndarray, np.ndarray], Solu
                 f"This model needs an outcome {'with two values' if is_binary else 'of 0 or more'}."
                 " Choose another outcome, or the linear family."
             )
+        if not outcome.any() or (is_binary and outcome.all()):
+            raise InputError(
+                f"The event happens in {'every one' if outcome.any() else 'none'} of these rows, so"
+                " there is nothing to compare. Choose another outcome."
+            )
         law, offset = getattr(families, family)(), design.offset.to_numpy()
         result = GLM(outcome, basis, law, offset, var_weights=weights).fit(tol=1e-10)
         scores, bread = basis * (weights * result.resid_response)[:, None], result.cov_params()
@@ -126,9 +172,26 @@ def _generalised(family: str) -> Callable[[Design, np.ndarray, np.ndarray], Solu
     return solve
 
 
+def _multinomial(design: Design, basis: np.ndarray, weights: np.ndarray) -> Solution:
+    from statsmodels.discrete.discrete_model import MNLogit
+
+    if not design.contrasts or design.offset.any():
+        raise InputError(
+            "A multinomial model needs rows at two levels of its outcome or more, and takes no"
+            " offset. Change the formula."
+        )
+    model = MNLogit(design.outcome.to_numpy(), basis)
+
+    def scores(slopes: np.ndarray) -> np.ndarray:
+        return weights[:, None] * model.score_obs(slopes)
+
+    width = basis.shape[1] * len(design.contrasts)
+    estimates, bread = _peak(model, width, scores if "weight" in design.others else None)
+    return Solution(estimates, bread, len(basis) - width, {}, bread, scores(estimates))
+
+
 def _cox(design: Design, basis: np.ndarray, weights: np.ndarray) -> Solution:
     from statsmodels.duration.hazard_regression import PHReg
-    from statsmodels.tools.numdiff import approx_fprime
 
     time, event = design.outcome.to_numpy(), design.others["event"].to_numpy() == 1
     if (time < 0).any():
@@ -139,68 +202,50 @@ def _cox(design: Design, basis: np.ndarray, weights: np.ndarray) -> Solution:
             " value is the event, or use fewer columns."
         )
     offset = design.offset.to_numpy()
-    result = PHReg(time, basis, event, offset=offset, ties="efron").fit()
-    estimates, bread = result.params, result.cov_params()
+    model = PHReg(time, basis, event, offset=offset, ties="efron")
 
     def scores(slopes: np.ndarray) -> np.ndarray:
         return survival.scores(slopes, basis, time, event, weights, offset)
 
-    if "weight" in design.others:
-        estimates = optimize.root(lambda slopes: scores(slopes).sum(0), estimates).x
-        slope = approx_fprime(estimates, lambda slopes: scores(slopes).sum(0), centered=True)
-        bread = np.linalg.inv(-np.atleast_2d(slope))
+    estimates, bread = _peak(model, basis.shape[1], scores if "weight" in design.others else None)
     df = events - basis.shape[1]
     return Solution(estimates, bread, df, {"events": events}, bread, scores(estimates))
 
 
-def _mixed(design: Design, basis: np.ndarray, _: np.ndarray) -> Solution:
-    from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
+def _peak(
+    model: Any, width: int, weighted_scores: Callable[[np.ndarray], np.ndarray] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where a statsmodels likelihood is highest, and the inverse of the information there.
 
-    assert design.random is not None
-    groups, names = design.others["group"].to_numpy(), design.random.columns
-    count = len(np.unique(groups))
-    if count < 3 or count * len(names) >= len(groups) or names.empty:
-        raise InputError(
-            f"A mixed model needs 3 groups or more, with more rows than random terms, and has"
-            f" {counted(len(groups), 'row')} in {counted(count, 'group')}. Choose another column"
-            " after the |, or leave that term out."
-        )
-    random, back = _orthogonal(design.random)
-    model = MixedLM((design.outcome - design.offset).to_numpy(), basis, groups, random)
-    start = np.eye(len(names)) * _variance_ratio(model.endog, basis, groups) / len(names)
-    start = MixedLMParams.from_components(np.zeros(basis.shape[1]), start)
-    result = model.fit(start, method=["bfgs", "powell"], gtol=1e-5)
-    # Given the variances, as in lme4. statsmodels' own errors fail where one of them is near 0.
-    parts = zip(model.exog_li, model.exog_re_li, strict=True)
-    information = sum(_woodbury(*part, result.cov_re / result.scale) for part in parts)
-    variances = zip(names, np.diag(back @ result.cov_re @ back.T), strict=True)
-    figures = {"groups": count} | {f"variance of {name}": value for name, value in variances}
-    figures |= {"residual variance": result.scale}
-    df = between_groups_df(design.terms.to_numpy(), groups)
-    return Solution(result.fe_params, result.scale * np.linalg.inv(information), df, figures)
+    Its own Newton steps overshoot on a skewed column, so they are held within a trust region. These
+    models take no weights: with those, the peak is where the rows' weighted scores add up to 0.
+    """
+    from statsmodels.tools.numdiff import approx_fprime
 
+    estimates = optimize.minimize(
+        lambda slopes: -model.loglike(slopes),
+        np.zeros(width),
+        method="trust-exact",
+        jac=lambda slopes: -model.score(slopes),
+        hess=lambda slopes: -model.hessian(slopes),
+        options={"gtol": 1e-7},
+    ).x
+    if weighted_scores is None:
+        return estimates, np.linalg.inv(-model.hessian(estimates))
 
-def _variance_ratio(outcome: np.ndarray, basis: np.ndarray, groups: np.ndarray) -> float:
-    """Between groups to within, by analysis of variance: a start that spares most of the search."""
-    data = np.column_stack([outcome, basis])
-    means = pd.DataFrame(data).groupby(groups).transform("mean").to_numpy()
-    count, squares = len(np.unique(groups)), []
-    for part, size in ((means, count), (data - means, len(data) - count)):
-        slopes, _, rank, _ = np.linalg.lstsq(part[:, 1:], part[:, 0], 1e-9)
-        squares.append(np.sum((part[:, 0] - part[:, 1:] @ slopes) ** 2) / max(size - rank, 1))
-    return float(np.clip((squares[0] / squares[1] - 1) * count / len(data), 0.05, 1e4))
+    def gradient(slopes: np.ndarray) -> np.ndarray:
+        return np.asarray(weighted_scores(slopes).sum(0))
 
-
-def _woodbury(terms: np.ndarray, random: np.ndarray, ratio: np.ndarray) -> np.ndarray:
-    """Xᵀ (I + Z G Zᵀ)⁻¹ X, without a matrix of rows by rows."""
-    inner, across = np.eye(len(ratio)) + ratio @ random.T @ random, random.T @ terms
-    return terms.T @ terms - across.T @ np.linalg.solve(inner, ratio @ across)
+    estimates = optimize.root(gradient, estimates, method="lm").x
+    hessian = np.atleast_2d(approx_fprime(estimates, gradient, centered=True))
+    return estimates, np.linalg.inv(-(hessian + hessian.T) / 2)
 
 
 ESTIMATORS = {
     "linear": _linear,
     "logistic": _generalised("Binomial"),
     "poisson": _generalised("Poisson"),
+    "multinomial": _multinomial,
     "cox": _cox,
-    "mixed": _mixed,
+    "mixed": mixed.solve,
 }

@@ -18,6 +18,7 @@ from moarm_data.statistics.models.values import (
     Comparison,
     Values,
     event_of,
+    looks_coded,
     outcome_of,
     units_of,
 )
@@ -45,6 +46,7 @@ class Design(NamedTuple):
     offset: pd.Series
     random: pd.DataFrame | None  # the terms that vary by group
     others: pd.DataFrame  # any of "event", "group", "cluster" and "weight"
+    contrasts: list[str]  # of an outcome with several levels: each later one against the first
 
 
 class Formula:
@@ -54,11 +56,13 @@ class Formula:
         frame: pd.DataFrame,
         categories: Collection[str] = (),
         references: Mapping[str, Any] | None = None,
-        counts: bool = False,
+        family: str | None = None,
+        amounts: Collection[str] = (),
     ) -> None:
         """Columns of numbers that are `categories` get contrasts, except in arithmetic.
 
-        An outcome of `counts` keeps its numbers, even if it has only two.
+        The `family` that was asked for says how an outcome's numbers are taken. Without one, a few
+        codes are levels, unless the column is among those that are said to hold `amounts`.
         """
         self.text, self.columns = text.strip(), list[Values]()
         self._frame, self._categories, self._references = frame, categories, references or {}
@@ -70,17 +74,32 @@ class Formula:
             raise InputError(f"A formula can have {MOST_PRODUCTS} products and powers. Use fewer.")
         self.status: Values | None = None  # of a time to an event
         self.event: str | None = None  # in words, what counts as 1
+        self.classes: Values | None = None  # an outcome with more than two levels
         self.group: str | None = None
         self.outcomes = list[Values]()
         self.assumed = list[str]()  # the numbers that get contrasts, though nobody said so
-        self._left, self._random = self._outcome(sides[0], counts), ""
+        self._left, self._random = self._outcome(sides[0], family, amounts), ""
         self.outcomes = [*self.columns]
         self._right = self._fixed(sides[1]) + " + 1" * bool(self.status)
         self.predictors = self.columns[len(self.outcomes) :]
+        self._require_outcome_on_one_side()
         del self._frame
 
-    def _outcome(self, side: Node, counts: bool) -> str:
+    def _require_outcome_on_one_side(self) -> None:
+        """A part of it may stand on both, as in `after - before ~ before`."""
+        right = {values.name for values in self.predictors}
+        for side in (self.outcomes, [self.status] if self.status else []):
+            if (names := {values.name for values in side}) and names <= right:
+                raise InputError(
+                    f"{listed(sorted(names))} is the outcome, and can't predict itself. Take it out"
+                    " after the ~."
+                )
+
+    def _outcome(self, side: Node, family: str | None, amounts: Collection[str]) -> str:
         """As in R, all that stands before the ~ is arithmetic."""
+        if [(item.kind, item.text) for item in side.items] == [("group", "C")]:
+            side, family = side.items[0], "multinomial"
+        column = side.column
         if [(item.kind, item.text) for item in side.items] == [("group", "Surv")]:
             side, *rest = side.items[0].split(",")
             if len(rest) != 1 or not (status := rest[0].column):
@@ -95,12 +114,27 @@ class Formula:
                     f" Surv(time, {status.text} == 1)."
                 )
             self.event = event
-        elif (column := side.column) and not (counts and self._values(column).is_number):
+        elif column and self._has_classes(column, family, amounts):
+            series = column_of(self._frame, column.text)
+            self.classes = Values(series, True, self._references.get(column.text))
+            self.columns.append(self.classes)
+            self.outcome = self.classes.label
+            return "v0"
+        elif column and not (family == "poisson" and self._values(column).is_number):
             self.columns.append(values := self._binary(column))
             self.event, self.outcome = event_of(values), values.label
             return "v0"
         self.outcome = str(side)[1:-1]
         return f"I({self._safe(side, arithmetic=True)})"
+
+    def _has_classes(self, column: Node, family: str | None, amounts: Collection[str]) -> bool:
+        series = column_of(self._frame, column.text)
+        if column.comparison or series.nunique() <= 2 or family not in (None, "multinomial"):
+            return False
+        if family or column.text in self._references or Values(series).levels:
+            return True
+        is_coded = column.text not in amounts and looks_coded(series)
+        return is_coded or column.text in self._categories
 
     def _binary(self, node: Node) -> Values:
         if node.comparison:
@@ -204,7 +238,16 @@ class Formula:
             raise InputError("A formula needs one outcome before the ~, and a term after it.")
         random = self._matrix(self._random, data)[0] if self.group else None
         written = [name for name in written if name in terms]
-        return Design(outcome.iloc[:, 0], terms, factors, written, offset, random, data[[*others]])
+        contrasts = self._contrasts(outcome.iloc[:, 0])
+        return Design(
+            outcome.iloc[:, 0], terms, factors, written, offset, random, data[[*others]], contrasts
+        )
+
+    def _contrasts(self, outcome: pd.Series) -> list[str]:
+        if not self.classes:
+            return []
+        first, *others = (self.classes.level(int(code)) for code in np.unique(outcome))
+        return [f"{self.classes.name} = {level} (vs {first})" for level in others]
 
     def _matrix(
         self, safe: str, data: pd.DataFrame

@@ -30,12 +30,13 @@ class Means(Question):
         self.by = (
             None if by is None else Values(column_of(frame, by), True, references.get(str(by)))
         )
-        self.arms = [self.by.name] if self.by else []
+        self.arms = self.compared = [self.by.name] if self.by else []
         self.used = [*(values.name for values in self.columns), *self.arms]
         self.averaged = [values.name for values in self.columns if values.is_amount]
         what = [*map(_what, self.columns)]
         self.unit = "mean or share" if what[1:] else what[0]
         self.title = " and the ".join(what) + ("" if by is None else f" by {by}")
+        self.has_parts = len(self.columns) > 1
         self.has_shares = any(values.levels for values in self.columns)
 
     @property

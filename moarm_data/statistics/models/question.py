@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from moarm_data.columns.panels.panel import column_of
-from moarm_data.errors import InputError
 from moarm_data.statistics.models.formula import Factor
 from moarm_data.statistics.models.repeated import Repeated
-from moarm_data.statistics.models.values import Values, units_of
+from moarm_data.statistics.models.values import units_of
+from moarm_data.statistics.models.weights import weights_in
 
 
 @dataclass(frozen=True)
@@ -29,15 +28,25 @@ class Fit:
     outcome: str = ""  # where a question has several
 
 
+class Clusters(NamedTuple):
+    """Rows that were found to belong together."""
+
+    names: list[str]  # of the columns that name a row's unit
+    codes: np.ndarray  # of each row's unit
+
+
 class Question:
     title: str
     unit: str
     ratio = ""  # what the exponential of an estimate is called, if that has a meaning
     has_shares = False
+    has_parts = False  # several outcomes, each with its own rows
     has_null = True  # whether an estimate of 0 means "no effect"
     group: str | None = None  # of a random term
+    found: Clusters | None = None  # where no cluster was named
     used: list[str]  # the columns that it reads, of the long table if there is one
     arms: list[str]  # those of them that could be a treatment
+    compared: list[str]  # those of the arms that it is most likely about
     averaged: list[str]  # those of them that it takes for amounts
 
     def __init__(self, repeated: Repeated, cluster: Any = None, weights: Any = None) -> None:
@@ -56,20 +65,23 @@ class Question:
         visits = self.repeated.sources(self.repeated.measures)
         return [name for name in self.names if name not in visits]
 
+    @property
+    def clustered_by(self) -> str | None:
+        return " and ".join(self.found.names) if self.found else self.cluster
+
     def fits(self, frame: pd.DataFrame) -> list[Fit]:
         frame, others = self.repeated.long(frame), {}
         if self.cluster:
             others["cluster"] = units_of(frame, self.cluster)
+        elif self.found:  # a long table holds the rows once for each visit
+            others["cluster"] = pd.Series(np.resize(self.found.codes, len(frame)))
         if self.weights:
-            values = Values(column_of(frame, self.weights))
-            weights = values.of(frame)
-            if not values.is_number or (weights < 0).any() or np.isinf(weights).any():
-                raise InputError(
-                    f"Weights are numbers of 0 or more, and {self.weights!r} holds others. Choose"
-                    " another column."
-                )
-            others["weight"] = weights.where(weights > 0)
+            others["weight"] = weights_in(frame, self.weights)
         return self._fits(frame, others)
+
+    def revised(self, fits: list[Fit]) -> "Question":
+        """The question to ask instead, if these fits show that its errors would be wrong."""
+        return self
 
     def _fits(self, frame: pd.DataFrame, others: dict[str, pd.Series]) -> list[Fit]:
         raise NotImplementedError
@@ -90,6 +102,11 @@ class Question:
         with np.errstate(over="ignore"):
             ratios = np.exp(terms[["estimate", "low", "high"]])
         return terms.join(ratios.set_axis(["ratio", "ratio_low", "ratio_high"], axis=1))
+
+
+def is_intercept(term: str) -> bool:
+    """A multinomial model has one for each level, after that level's name."""
+    return term.rpartition(", ")[2] == "Intercept"
 
 
 def sandwich(bread: np.ndarray, scores: np.ndarray, clusters: pd.Series | None) -> np.ndarray:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moarm_data.columns.column import DAY
+from moarm_data.columns.clocks import DAY, clock_seconds
+from moarm_data.columns.column import CLOCK, DURATION
+from moarm_data.columns.kinds import fit_column
 from moarm_data.columns.panels.panel import column_of
 from moarm_data.columns.values import (
     as_numbers,
@@ -19,6 +21,7 @@ from moarm_data.columns.values import (
 from moarm_data.errors import InputError, listed
 
 MOST_LEVELS = 50
+MOST_CODES = 4  # five steps or more are usually a scale
 COMPARISONS = {"==": operator.eq, "!=": operator.ne, ">=": operator.ge, "<=": operator.le}
 COMPARISONS |= {">": operator.gt, "<": operator.lt}
 
@@ -29,10 +32,11 @@ class Values:
         self.name = self.label = str(series.name)
         known = series[~gaps_of(series)]
         self.is_date, self.is_number = content(known) == "date", content(known) == "number"
-        if known.empty or content(known) == "other":
+        self.is_duration = not (self.is_date or self.is_number) and _holds_durations(known)
+        if known.empty or (content(known) == "other" and not self.is_duration):
             raise InputError(f"Column {self.name!r} has no values to use. Choose another.")
         self.levels: dict[str, str] | None = None  # how each is shown, by its key
-        if as_levels or first is not None or not (self.is_number or self.is_date):
+        if as_levels or first is not None or not (self.is_number or self.is_time):
             spelled = {level_key(value): value for value, _ in reversed(tally(known))}
             keys = sorted(spelled, key=lambda key: spelled[key] if self.is_number else key)
             if isinstance(series.dtype, pd.CategoricalDtype):
@@ -52,6 +56,8 @@ class Values:
 
     def of(self, frame: pd.DataFrame) -> pd.Series:
         series = column_of(frame, self.name)
+        if self.levels is None and self.is_duration:
+            return pd.Series(clock_seconds(series) / DAY)
         if self.levels is None:
             return pd.Series(as_seconds(series, None) / DAY if self.is_date else as_numbers(series))
         index = {key: code for code, key in enumerate(self.levels)}
@@ -59,6 +65,11 @@ class Values:
         return pd.Series(
             np.array([*(index.get(level_key(v), np.nan) for v in distinct), np.nan])[codes]
         )
+
+    @property
+    def is_time(self) -> bool:
+        """A date or a duration, which counts in days."""
+        return self.is_date or self.is_duration
 
     @property
     def is_amount(self) -> bool:
@@ -76,6 +87,13 @@ class Values:
             f"{self.name!r} is never {str(level)!r}. Its levels are"
             f" {listed((self.levels or {}).values())}."
         )
+
+
+def _holds_durations(known: pd.Series) -> bool:
+    """As a timedelta, or as text such as 1:45:30. Few columns pass the first, quick test."""
+    if known.empty or np.isnan(clock_seconds(known.iloc[:1])).any():
+        return False
+    return fit_column(known.name, known).kind in (CLOCK, DURATION)
 
 
 class Comparison(Values):
@@ -110,6 +128,19 @@ def outcome_of(series: pd.Series, first: Any = None) -> Values:
             f" in {values.name} == {values.level(-1)!r}."
         )
     return values
+
+
+def looks_coded(series: pd.Series) -> bool:
+    """Whether its values are just 1, 2, 3 or the like, which may as well be labels as amounts."""
+    numbers = np.unique(as_numbers(series[~gaps_of(series)])).tolist()
+    is_few = 2 < len(numbers) <= MOST_CODES
+    return is_few and numbers in ([*range(len(numbers))], [*range(1, len(numbers) + 1)])
+
+
+def is_constant_within(values: pd.Series, units: Any) -> bool:
+    """Whether some unit has two known values or more, and none has two that differ."""
+    by_unit = values.reset_index(drop=True).groupby(np.asarray(units))
+    return bool((by_unit.count() > 1).any() and (by_unit.nunique() <= 1).all())
 
 
 def event_of(values: Values) -> str | None:

@@ -28,7 +28,7 @@ events <- sum(gaps$status == 2)
 models <- list(
   linear = list(function(d) plain(lm(y ~ arm + x, d)), 92),
   logistic = list(function(d) plain(glm(ill ~ arm + x, binomial, d)), 92),
-  poisson = list(function(d) plain(glm(count ~ arm + x + offset(log(time)), poisson, d)), 92),
+  poisson = list(function(d) robust(glm(count ~ arm + x + offset(log(time)), poisson, d)), 92),
   cox = list(died, events - 3),
   mixed = list(function(d) mixed(lme4::lmer(y ~ arm + x + (1 | id), d)), 21),
   slopes = list(function(d) mixed(lme4::lmer(y ~ arm + visit + (1 + visit | id), d)), 21),

@@ -77,19 +77,22 @@ def test_those_who_were_never_asked_are_not_missing(brief):
     frame = read_table(shipped("app", "examples") / "survey.csv")
     imputer = Imputer.load(shipped("checkpoints", "survey.moarm")).set_params(not_applicable="keep")
     found = analyse(frame, "`cigarettes a day` ~ 1", m=2, imputer=imputer)
-    asked = frame[found.tables[0]["smokes"] == "yes"]["cigarettes a day"]
-    assert (
-        f"other {len(asked)}, {asked.isna().sum()} ({asked.isna().mean():.0%}) lacked"
-        in found.methods
-    )
-    observed = sample_of(found).table_one()[0].rows
-    assert [INDENT + "Missing", str(asked.isna().sum())] in observed
-    assert [INDENT + "Does not apply", str(len(frame) - len(asked))] in observed
+    known = frame["cigarettes a day"].count()
+    smokers = [(table["smokes"] == "yes").sum() for table in found.tables]
+    assert found.rows == round(np.mean(smokers))
+    # Each count is the same wherever it stands.
+    assert f"Of the other {found.rows}, {found.rows - known} (" in found.methods
+    assert found.complete_rows == known
+    sample = sample_of(found)
+    assert sample.missing_data(pictures=False)[1].header[1] == f"Complete (N = {known})"
+    observed, pooled = (grid.rows for grid in sample.table_one())
+    assert [INDENT + "Missing", str(smokers[0] - known)] in observed
+    assert [INDENT + "Does not apply", str(len(frame) - found.rows)] in pooled
 
 
 def test_filling_a_treatment_is_warned_of_before_it_is_done(brief, trial):
-    frame, stages = trial.assign(arm=trial["arm"].mask(trial.index % 9 == 0)), []
-    with pytest.warns(UserWarning, match="'arm' in 11 rows. If one is the treatment") as caught:
+    frame, stages = trial[["x", "y"]].assign(arm=trial["arm"].mask(trial.index % 11 == 0)), []
+    with pytest.warns(UserWarning, match="'arm' in 9 rows. If one is the treatment") as caught:
         analyse(
             frame,
             "y ~ x + arm",
@@ -189,7 +192,8 @@ def test_one_report_holds_it_all_and_text_stays_text(moarm, trial, form):
 
 @pytest.mark.slow
 def test_describe_counts_what_the_file_holds(moarm, penguins):
-    said = " ".join(moarm("describe", "in.csv", "--by", "species", "-m", 2, "-o", "t.docx").split())
+    asked = "describe", "in.csv", "--by", "species", "--fill", "species"
+    said = " ".join(moarm(*asked, "-m", 2, "-o", "t.docx").split())
     mass = penguins["body mass (g)"][penguins["species"] == "Gentoo"]
     assert (
         f"{mass.mean():,.0f} ({mass.std():,.0f}) Missing {penguins['body mass (g)'].isna().sum()}"
@@ -202,7 +206,7 @@ def test_describe_counts_what_the_file_holds(moarm, penguins):
 
 
 @pytest.mark.slow
-def test_the_weight_of_an_spss_file_is_offered(moarm, trial):
+def test_the_weight_of_an_spss_file_must_be_explained(moarm, trial):
     frame = trial[["arm", "x", "w", "y"]].assign(arm=trial["arm"] * 20)
     frame.insert(0, "essay", "n" * 600)
     pyreadstat.write_sav(frame, "t.sav", variable_value_labels={"w": {0.5: "light"}})
@@ -211,11 +215,11 @@ def test_the_weight_of_an_spss_file_is_offered(moarm, trial):
     slots = struct.unpack_from("<i", content, 68)[0]
     struct.pack_into("<i", content, 76, slots - 1)
     Path("t.sav").write_bytes(content)
-    assert "  light  " in moarm("describe", "t.sav", "--column", "w", "-m", 2)
+    assert "--frequencies w" in moarm("describe", "t.sav", fails=True)
+    assert "  light  " in moarm("describe", "t.sav", "--column", "w", "--weights", "none", "-m", 2)
     asked = "analyse", "t.sav", "--mean", "y", "--mean", "x", "-m", 2
-    assert "add --weights w" in moarm(*asked)
+    assert "--weights w" in moarm(*asked, fails=True)
     said = moarm(*asked, "--weights", "w")
-    assert "add --weights" not in said
     assert "mean of y, all rows" in said and "mean of x, all rows" in said
 
 
