@@ -15,19 +15,24 @@ import numpy as np
 import pandas as pd
 import torch
 from scipy.stats import entropy
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from benchmarks.protocol import TABLES, load, options, row_imputer, split_rows
 from benchmarks.records import Records
 from benchmarks.rivals import diffputer, miwae
 from moarm_core import Imputer, make_gaps
 from moarm_core.method.hardware import fast_precision
-from moarm_core.tabular.acquisition.advisers import adviser_for
-from moarm_core.tabular.acquisition.goal import Goal
+from moarm_core.tabular.acquisition.advisers import Policy, adviser_for
+from moarm_core.tabular.acquisition.goal import Goal, Terms
 from moarm_core.tabular.acquisition.replay import Replay
+from moarm_core.tabular.acquisition.saving import asked_until_the_stop
 from moarm_data.columns.column import Category
 from moarm_data.statistics.fixed_form import Learner, fixed_form, linear
 
 STEPS, DRAWS, BINS = 5, 100, 5
+MEAN_LENGTHS, MOST_ASKED = (2, 3, 4), 10
 SPLITS = {"psych-bfi": 3, "breast_cancer": 5}  # one split of a small table says little
 GENERATED = ("adult", "magic")  # also tried with a model and none of its rows
 GENERATIVE = {"miwae": miwae.stages, "diffputer": diffputer.stages}
@@ -46,7 +51,7 @@ def split_of(frame: pd.DataFrame, split: int) -> tuple[pd.DataFrame, pd.DataFram
     return split_rows(frame.sample(frac=1, random_state=split) if split else frame)
 
 
-def trees(inputs: pd.DataFrame, target: pd.Series, new: pd.DataFrame, rough: bool) -> np.ndarray:
+def fitted_trees(inputs: pd.DataFrame, target: pd.Series, rough: bool = False) -> Any:
     """LightGBM. Unless `rough`, a fifth of the rows chooses the number of trees for a refit."""
     kind: Any = lightgbm.LGBMRegressor if target.dtype.kind in "iuf" else lightgbm.LGBMClassifier
     leaves = int(np.clip(len(inputs) // 100, 4, 31))
@@ -63,7 +68,11 @@ def trees(inputs: pd.DataFrame, target: pd.Series, new: pd.DataFrame, rough: boo
             callbacks=[lightgbm.early_stopping(20, verbose=False)],
         )
         model.set_params(n_estimators=round(1.1 * model.best_iteration_))
-    return np.asarray(model.fit(inputs, target).predict(new))
+    return model.fit(inputs, target)
+
+
+def trees(inputs: pd.DataFrame, target: pd.Series, new: pd.DataFrame, rough: bool) -> np.ndarray:
+    return np.asarray(fitted_trees(inputs, target, rough).predict(new))
 
 
 LEARNERS: dict[str, Learner] = {"linear": linear, "lightgbm": trees}
@@ -72,6 +81,52 @@ LEARNERS: dict[str, Learner] = {"linear": linear, "lightgbm": trees}
 def fixed(train: pd.DataFrame, test: pd.DataFrame, learner: str) -> dict[str, Any]:
     order, errors = fixed_form(train, test, LEARNERS[learner], min(STEPS, train.shape[1] - 1))
     return {"order": order, "errors": errors}
+
+
+def at_mean_lengths(lengths: Sequence[float], errors: Sequence[float]) -> list[float]:
+    """Between two stops, the error is that of using each for a share of the people."""
+    order = np.argsort(lengths)
+    return np.interp(MEAN_LENGTHS, np.take(lengths, order), np.take(errors, order)).tolist()
+
+
+def fixed_with_a_stop(
+    train: pd.DataFrame, test: pd.DataFrame, learner: str, order: list[str]
+) -> dict[str, Any]:
+    """The same form for a category, left as soon as its likeliest level is likely enough."""
+    both, target = pd.concat([train, test], ignore_index=True), train.iloc[:, -1]
+    both = both.astype(dict.fromkeys(both.select_dtypes(exclude="number"), "category"))
+    sureness, is_wrong = [], []
+    for length in range(1, len(order) + 1):
+        inputs = both[order[:length]]
+        if learner == "linear":
+            inputs = pd.get_dummies(inputs, dtype=float)
+            model = make_pipeline(StandardScaler(), LogisticRegression(max_iter=1000))
+            model.fit(inputs[: len(train)], target)
+        else:
+            model = fitted_trees(inputs[: len(train)], target)
+        chances = model.predict_proba(inputs[len(train) :])
+        sureness.append(chances.max(1) if length < len(order) else np.ones(len(test)))
+        is_wrong.append(model.classes_[chances.argmax(1)] != test.iloc[:, -1].to_numpy())
+    stops = [(np.array(sureness) >= p).argmax(0) for p in 1 - np.geomspace(1, 1e-6, 300)]
+    errors = [np.array(is_wrong)[last, np.arange(len(test))].mean() for last in stops]
+    return {
+        "errors": np.mean(is_wrong, axis=1).tolist(),
+        "stopping": at_mean_lengths([1 + last.mean() for last in stops], errors),
+    }
+
+
+def stopping(replay: Replay) -> list[float]:
+    """A policy's errors when its `threshold` is set for each mean number of questions."""
+    lengths, errors = [], []
+    for threshold in np.geomspace(1, 1e-5, 41):
+        terms = Terms.of(replay.goal, threshold=threshold, budget=MOST_ASKED)
+        asked = asked_until_the_stop(replay.adviser, terms, replay.raw)
+        (cell,) = replay.adviser.cells(np.where(asked, replay.raw, np.nan), rounded=False)
+        lengths.append(asked.sum(1).mean())
+        errors.append(replay.error(cell))
+        if lengths[-1] > max(MEAN_LENGTHS):
+            break
+    return at_mean_lengths(lengths, errors)
 
 
 def histogram_information(drawn: np.ndarray, numbers: int) -> np.ndarray:
@@ -116,7 +171,9 @@ class Ours:
 
     def measure(self, method: str) -> dict[str, Any]:
         """As for the other methods, any column may be asked, computed ones too."""
-        imputer, (*others, target) = self.imputer, self.train.columns
+        *others, target = self.train.columns
+        # A policy that has data takes only the columns from the model, so that needs no training.
+        imputer = row_imputer(max_seconds=1).fit(self.train) if method == "policy" else self.imputer
         estimator = {"generated": "policy", "random": "direct"}.get(method, method)
         began, data = (
             time.process_time(),
@@ -132,10 +189,26 @@ class Ours:
             return {"errors": replay.random_curve(steps)[1:]}
         cells, truth = replay.cells(steps)[1:], replay.truth
         found = {"errors": [*map(replay.error, cells)], "rows": len(truth), "cpu seconds": seconds}
+        if isinstance(adviser, Policy):
+            form = adviser.trained.form
+            found |= {"departs": form.loyalty == 1, "further": replay.curve(MOST_ASKED)[1:]}
         if isinstance(adviser.goal.columns[0], Category):
+            if method == "policy":
+                found["stopping"] = stopping(replay)
             return found | {"expected": [1 - float(c.chances(0).max(1).mean()) for c in cells]}
         ends = [(c.quantile(0.05)[:, 0], c.quantile(0.95)[:, 0]) for c in cells]
         return found | {"covered": [float(((a <= truth) & (truth <= b)).mean()) for a, b in ends]}
+
+
+def add_stops(records: Records, table: str, frame: pd.DataFrame) -> None:
+    """For the better of a table's two fixed forms."""
+    found = pd.DataFrame(records.rows).query("part == 'forms' and table == @table")
+    forms = found[found["method"].isin(LEARNERS)]
+    better = str(forms["errors"].map(np.mean).groupby(forms["method"]).mean().idxmin())
+    for form in forms[forms["method"] == better].to_dict("records"):
+        key = {"part": "forms", "table": table, "split": form["split"], "method": "stop"}
+        train, test = split_of(frame, form["split"])
+        records.add(key, partial(fixed_with_a_stop, train, test, better, form["order"]))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -153,6 +226,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
                 records.add(key | {"method": name}, partial(fixed, train, test, name))
             for name in ("policy", "generated")[: 1 + (table in GENERATED)]:
                 records.add(key | {"method": name}, partial(ours.measure, name))
+        if table_of(chosen.data, table).iloc[:, -1].dtype.kind not in "iuf":
+            add_stops(records, table, table_of(chosen.data, table))
     for table in chosen.paper_tables:
         train, test = split_rows(table_of(chosen.data, table))
         train, test = make_gaps(train, "mcar", 0.3), test[: chosen.paper_rows]

@@ -96,14 +96,16 @@ def suggest(
             progress=progress,
             **asking.terms(),
         )
-        found = case.for_rows(table.frame, top, progress)
-    warnings = [f"Warning: {doubt}" for doubt in (*table.doubts, *doubts)]
+        found, saving = case.for_rows(table.frame, top, progress), case.saving()
+    lines = [f"Warning: {doubt}" for doubt in (*table.doubts, *doubts)]
+    if saving:
+        lines.append(saving)
     if output:
-        say_written(warnings, Table(found).write(found, output, verbatim), [output])
+        say_written(lines, Table(found).write(found, output, verbatim), [output])
     else:
         print_file(Table(found).export(found, "csv", verbatim).content)
-        for warning in warnings:
-            typer.echo(warning, err=True)
+        for line in lines:
+            typer.echo(line, err=True)
 
 
 @with_option_groups
@@ -126,17 +128,20 @@ def questionnaire(
         raise InputError(f"A browser won't open {str(output)!r} as a page. End the name in .html.")
     table = reading.open(asking.data, asking.model) if asking.data else None
     with collect_warnings() as doubts, progress_bar() as progress:
-        content = Imputer.load(asking.model, asking.device).questionnaire(
+        imputer = Imputer.load(asking.model, asking.device)
+        arguments = {"data": table and table.frame, "ask": asking.ask, **asking.terms()}
+        content = imputer.questionnaire(
             asking.target,
-            data=table and table.frame,
-            ask=asking.ask,
             wording=wording and Table.read(wording, header=1, keep=KEPT_WORDS).frame,
             title=title,
             progress=progress,
-            **asking.terms(),
+            **arguments,
         )
+        saving = table and imputer.acquire(asking.target, **arguments).saving(on_a_page=True)
     write_bytes(output, content.encode())
     lines = [f"Warning: {doubt}" for doubt in (*(table.doubts if table else ()), *doubts)]
+    if saving:
+        lines.append(saving)
     if not table:
         lines.append(
             "It learned from rows that the model made up. With --data it is more accurate."

@@ -5,35 +5,16 @@ import numpy as np
 from moarm_data.columns.column import WHOLE, Numeric
 from moarm_data.errors import InputError, counted
 from moarm_data.meaning.structure import Structure
+from moarm_data.questions.possible import answer_range
 from moarm_data.rules.clause import spell_value
-
-
-def _far_ends(column: Numeric) -> np.ndarray:
-    """As far beyond the known range as that range is long, on the column's scale."""
-    known = column.transform.forward(column.observed)
-    return column.transform.inverse(known + np.ptp(known) * np.array([-1, 1]))
-
-
-def plausible(column: Numeric) -> np.ndarray:
-    """The ends of its support, but no further out than its far ends."""
-    if column.period:
-        return column.lowest + np.array([0, column.period])
-    return column.support().nearest(_far_ends(column))
 
 
 def is_impossible(column: Numeric, raw: np.ndarray) -> np.ndarray:
     """Beyond an end of its scale, off its steps, of the wrong sign, or very far out."""
     if column.period or column.is_counter:
         return np.zeros(len(raw), dtype=bool)
-    sign = column.sign()
-    low, high = _far_ends(column)
-    low, high = max(low - column.step, sign.low), min(high + column.step, sign.high)
-    is_off_steps = np.zeros(len(raw), dtype=bool)
-    if column.levels:
-        # Where a short list of values ends on a common one, that is the end of a scale.
-        low = column.ends[0] if column.ends[0] == column.observed[0] else low
-        high = column.ends[1] if column.ends[1] == column.observed[1] else high
-        is_off_steps = (raw % 1 > 0) & (column.kind == WHOLE)
+    low, high = answer_range(column)
+    is_off_steps = (raw % 1 > 0) & bool(column.levels and column.kind == WHOLE)
     return (raw < low - column.margin) | (raw > high + column.margin) | is_off_steps
 
 

@@ -12,11 +12,11 @@ import numpy as np
 
 from moarm_data.columns.column import Numeric
 from moarm_data.columns.support import Support
-from moarm_data.meaning.structure import Structure
 from moarm_data.rules import expressions
 from moarm_data.rules.arithmetic import Relation
 from moarm_data.rules.clause import COMPARISONS, EMPTY, Clause
 from moarm_data.rules.constraint import Constraint
+from moarm_data.rules.rule import Rule
 from moarm_data.rules.rulebook import Rulebook
 
 Limit = dict[str, Any]  # a "low" end, a "high" end or a "test"; and "why"
@@ -27,13 +27,14 @@ def when(book: Rulebook, element: int) -> Any:
     return ["all", *(["any", *map(_clause, group)] for group in groups)]
 
 
-def limits(structure: Structure, element: int, is_asked: bool) -> list[Limit]:
+def limits(rules: list[Rule], book: Rulebook, element: int, is_asked: bool) -> list[Limit]:
+    """By those of the rules that are in the book."""
     return [
         limit | {"why": rule.sentence}
-        for rule in structure.rules
+        for rule in rules
         for part in rule.constraints
-        if element in part.elements and part.within is None
-        for limit in _limits(structure.book, part, element, is_asked)
+        if element in part.elements and part.within is None and part in book.constraints
+        for limit in _limits(book, part, element, is_asked)
     ]
 
 

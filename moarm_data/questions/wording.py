@@ -11,10 +11,11 @@ import pandas as pd
 from moarm_data.columns.cases import read_strictly
 from moarm_data.columns.column import POOLED, Category
 from moarm_data.columns.containers import as_frame
-from moarm_data.columns.notes import Note
 from moarm_data.columns.values import shown
 from moarm_data.errors import InputError, listed
+from moarm_data.meaning.origin import labels_to_keep
 from moarm_data.meaning.structure import Structure
+from moarm_data.questions.possible import answer_range, usual_values
 
 Label = tuple[Any, Any, Any]  # a column, one of its values or None, and the wording
 
@@ -28,8 +29,8 @@ class Wording:
     def of(cls, structure: Structure, data: pd.DataFrame | None, given: Any) -> "Wording":
         """What is `given` comes before the labels of `data`, and those before the model's."""
         wording = cls()
-        noted = {} if data is None else Note.LABELS.of(data)
-        for label in [*structure.origin.reading.get("labels", []), *noted.get("labels", [])]:
+        noted = [] if data is None else labels_to_keep(structure.schema, data)
+        for label in [*structure.origin.reading.get("labels", []), *noted]:
             with suppress(InputError):  # a file also labels what was not modelled
                 wording._add(structure, *label)
         names = {str(column.name) for column in structure.schema.columns}
@@ -56,9 +57,13 @@ class Wording:
     def options(self, structure: Structure, element: int) -> list[dict[str, Any]]:
         """A column's levels, if it has any. Categories stand in the order of their wordings."""
         column, own = structure.schema.elements[element], self.answers.get(element, {})
-        raws = column.support().values.tolist() if column.levels else []
-        if isinstance(column, Category) and not column.coded:
-            raws = [*own, *(raw for raw in raws if raw not in own)]
+        if isinstance(column, Category):
+            raws = column.support().values.tolist()
+            if not column.coded:
+                raws = [*own, *(raw for raw in raws if raw not in own)]
+        elif raws := usual_values(column) or []:
+            low, high = answer_range(column)
+            raws = sorted({*raws, *(raw for raw in own if low <= raw <= high)})
         values = [*map(shown, column.values(np.array(raws)))]
         # On a scale with words at its ends only, the numbers show where those stand.
         spelling = "{value}: {text}" if len(own) < len(raws) and column.is_plain else "{text}"

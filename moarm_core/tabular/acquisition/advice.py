@@ -46,10 +46,9 @@ def _advice(adviser: Adviser, terms: Terms, raw: np.ndarray, top: int, point: st
     if terms.widths or terms.probability:
         part["sure enough"] = np.where(is_sure, "yes", "no")
     (nats, gains), each = adviser.scores(raw), np.arange(len(raw))
-    can = standing.open & ~is_sure[:, None] & (terms.budget is None or terms.costs <= terms.budget)
-    worth = np.nan_to_num(gains) / terms.costs.clip(1e-9)
+    can = standing.open & ~is_sure[:, None] & terms.affordable(0)
     names = np.array([column.name for column in goal.model.schema.elements], dtype=object)
-    order = np.lexsort((-worth, ~standing.first, ~can)).T[: min(top, len(names) - len(cells))]
+    order = terms.ranked(gains, can, standing).T[: min(top, len(names) - len(cells))]
     for rank, best in enumerate(order, 1):
         part[f"next {rank}"] = pd.Series(names[best], dtype=object).where(can[each, best])
         part[f"nats {rank}"] = pd.Series(nats[each, best]).round(4).where(can[each, best])

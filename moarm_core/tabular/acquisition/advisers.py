@@ -13,7 +13,8 @@ from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.information import scores
 from moarm_core.tabular.acquisition.network import AnswerNetwork, Outputs
-from moarm_core.tabular.acquisition.training import DISCOUNT, train
+from moarm_core.tabular.acquisition.objective import DISCOUNT
+from moarm_core.tabular.acquisition.training import Trained, train
 from moarm_core.tabular.filling.conditional import Conditional
 from moarm_core.tabular.filling.table_model import TableModel
 from moarm_data.columns.schema import Rows
@@ -22,7 +23,7 @@ from moarm_data.meaning.dataset import Dataset
 from moarm_data.progress import OnProgress, silent
 
 KEPT = 8  # networks for each model, so that the next case needs no training
-_trained: WeakKeyDictionary[TableModel, dict[object, AnswerNetwork]] = WeakKeyDictionary()
+_trained: WeakKeyDictionary[TableModel, dict[object, Trained]] = WeakKeyDictionary()
 
 
 class Scores(NamedTuple):
@@ -52,13 +53,17 @@ class Greedy:
 
 @dataclass(frozen=True)
 class Policy:
-    """A network made for the targets, and the column that does most for their error."""
+    """A network made for the targets, and the best fixed order of questions to start from."""
 
     goal: Goal
-    network: AnswerNetwork
+    trained: Trained
+
+    @property
+    def network(self) -> AnswerNetwork:
+        return self.trained.network
 
     def cells(self, raw: np.ndarray, rounded: bool = True) -> list[Conditional]:
-        supports = self.goal.model.book.supports(Rows(raw), rounded).of_all()
+        supports = self.goal.book.supports(Rows(raw), rounded).of_all()
         none = GaussianMixture(*torch.empty(3, 1, len(raw), 0))
         each = zip(self.goal.targets, self.goal.columns, self._outputs(raw).targets, strict=True)
         return [
@@ -75,15 +80,19 @@ class Policy:
         """A useless question still leaves the best one for later, which is taken off each value."""
         goal, outputs = self.goal, self._outputs(raw)
         nats, values = (part.double().exp().numpy() for part in outputs[1:])
+        form, known = self.trained.form, ~np.isnan(raw)
         is_open = goal.standing(raw).open
+        values = values * ~form.needless(known)
         best = (values * is_open).max(1, keepdims=True)
         gains = ((values - DISCOUNT * best) / (1 - DISCOUNT)).clip(0) * is_open
+        gains = form.favouring_its_next(gains, known, is_open)
         is_out = ~np.isnan(raw) | (goal.model.book.skipped(raw) & ~is_open)
         is_out[:, goal.targets] = True
         return Scores(*(np.where(is_out, np.nan, part) for part in (nats * is_open, gains)))
 
     def _outputs(self, raw: np.ndarray) -> Outputs:
-        return self.network.read(np.where(self.goal.model.schema.encode(raw)[1], raw, np.nan))
+        known = self.goal.model.schema.encode(raw)[1]
+        return self.network.read(np.where(known & ~self.trained.form.needless(known), raw, np.nan))
 
 
 Adviser: TypeAlias = Greedy | Policy
@@ -120,8 +129,8 @@ def policy_for(goal: Goal, data: Dataset | None, progress: OnProgress = silent) 
         (goal.targets, goal.askable, goal.model.seed, content),
         _trained.setdefault(goal.model, {}),
     )
-    if (network := kept.get(key)) is None:
-        network = kept[key] = train(goal, raw, progress)
+    if (trained := kept.get(key)) is None:
+        trained = kept[key] = train(goal, raw, progress)
         for old in [*kept][:-KEPT]:
             kept.pop(old, None)
-    return Policy(goal, network)
+    return Policy(goal, trained)

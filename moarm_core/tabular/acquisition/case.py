@@ -12,6 +12,7 @@ from moarm_core.tabular.acquisition.advice import suggest
 from moarm_core.tabular.acquisition.advisers import Adviser, Policy, Scores
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.information import ranked, read_cases
+from moarm_core.tabular.acquisition.saving import saving
 from moarm_data.columns.cases import Row, read_strictly
 from moarm_data.columns.column import Numeric
 from moarm_data.columns.values import shown
@@ -114,6 +115,11 @@ class Acquisition:
     @property
     def spent(self) -> float:
         return sum(step.cost for step in self._history)
+
+    def saving(self, on_a_page: bool = False) -> str | None:
+        """In a sentence, what a policy that was trained on `data` saves by stopping early."""
+        terms = self._terms.on_a_page() if on_a_page else self._terms
+        return saving(self._adviser, terms) if isinstance(self._adviser, Policy) else None
 
     @property
     def information(self) -> pd.Series:
@@ -240,8 +246,7 @@ class Acquisition:
 
     @property
     def _affordable(self) -> np.ndarray:
-        budget = np.inf if self._terms.budget is None else self._terms.budget
-        return self.spent + self._terms.costs <= budget + 1e-9
+        return self._terms.affordable(self.spent)
 
     @property
     def _worthwhile(self) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What is wanted, what may be asked to learn it, and when enough is known."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,8 +13,11 @@ from moarm_core.tabular.filling.table_model import TableModel
 from moarm_data.columns.column import Category, Modelled, Numeric
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, listed, require_number
-from moarm_data.rules.rule import Rule
+from moarm_data.questions.computed import computed
+from moarm_data.questions.possible import book_for_respondents
 from moarm_data.rules.rulebook import Rulebook
+
+PAGE_PROBABILITY = 0.95
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Goal:
         schema = model.schema
         targets = _elements(model, target, "target")
         if ask is None:
-            left_out = set(computed(model))
+            left_out = set(computed(model.structure))
             left_out |= {e for e, column in enumerate(schema.numbers) if column.is_counter}
             allowed = set(range(len(schema.elements))) - left_out
         else:
@@ -50,12 +53,31 @@ class Goal:
 
     @property
     def columns(self) -> list[Modelled]:
-        return [self.model.schema.elements[target] for target in self.targets]
+        return [self.book.columns[target] for target in self.targets]
+
+    @cached_property
+    def book(self) -> Rulebook:
+        return book_for_respondents(self.model.structure, self.askable, self._sources)
+
+    @cached_property
+    def _sources(self) -> dict[int, set[int]]:
+        return computed(self.model.structure)
+
+    @cached_property
+    def on_the_way(self) -> list[int]:
+        """The computed elements that are not asked, and that a target or a skip is read from."""
+        unasked = self._sources.keys() - {*self.askable, *self.targets}
+        found, newest = list(self.worked_out), [*self.targets, *self.worked_out]
+        while newest:
+            sources = set().union(*(self._sources.get(element, ()) for element in newest))
+            newest = sorted((sources & unasked) - {*found})
+            found = newest + found  # each comes before those that are worked out from it
+        return found
 
     @cached_property
     def gates(self) -> list[list[int]]:
         """For each target, the askable elements that decide whether it applies."""
-        book, sources = self.model.book, computed(self.model)
+        book, sources = self.book, self._sources
 
         def deciding(element: int, seen: frozenset[int]) -> set[int]:
             own = {*book.deciding.get(element, ())}
@@ -67,13 +89,13 @@ class Goal:
     @cached_property
     def worked_out(self) -> list[int]:
         """The computed elements that are not asked, and that decide whether others apply."""
-        deciders = self.model.book.deciders - {*self.askable, *self.targets}
-        return sorted(deciders & computed(self.model).keys())
+        deciders = self.book.deciders - {*self.askable, *self.targets}
+        return sorted(deciders & self._sources.keys())
 
     @cached_property
     def _computing(self) -> dict[int, Rulebook]:
         """For each of those its own rules, which are far quicker to go through than all."""
-        book = self.model.book
+        book = self.book
         parts = [part for part in book.ties if not part.conditions]
         return {
             element: Rulebook(book.columns, (part for part in parts if element in part.elements))
@@ -82,7 +104,7 @@ class Goal:
 
     def standing(self, raw: np.ndarray, declined: np.ndarray | None = None) -> "Standing":
         """Of rows with some answers, and some questions that were `declined`."""
-        book, settled = self.model.book, raw.copy()
+        book, settled = self.book, raw.copy()
         pending = np.isin(np.arange(raw.shape[1]), self.askable) & np.isnan(raw)
         pending &= True if declined is None else ~declined
         for element, own in self._computing.items():
@@ -145,6 +167,20 @@ class Terms:
                 )
         return cls(prices, budget, threshold, _widths(goal, width), probability)
 
+    def on_a_page(self) -> "Terms":
+        """A page has nobody to stop it, so it ends when a category is all but certain."""
+        return replace(self, probability=self.probability or PAGE_PROBABILITY)
+
+    def affordable(self, spent: float | np.ndarray) -> np.ndarray:
+        """The elements that the budget still covers, for one case or for each of some rows."""
+        budget = np.inf if self.budget is None else self.budget
+        return np.asarray(np.add.outer(spent, self.costs) <= budget + 1e-9)
+
+    def ranked(self, gains: np.ndarray, can: np.ndarray, standing: Standing) -> np.ndarray:
+        """Each row's elements: those that `can` be asked, by their gain for their cost."""
+        worth = np.nan_to_num(gains) / self.costs.clip(1e-9)
+        return np.lexsort((-worth, ~standing.first, ~can))
+
     def is_sure(self, goal: Goal, standing: Standing, cells: list[Conditional]) -> np.ndarray:
         """The rows in which every target that applies has reached its width or its probability."""
         sure = standing.applies == 0
@@ -184,30 +220,3 @@ def _elements(model: TableModel, names: Any, what: str) -> tuple[int, ...]:
     if not elements:
         raise InputError(f"Name at least one {what}, such as {model.schema.elements[0].name!r}.")
     return elements
-
-
-def computed(model: TableModel) -> dict[int, set[int]]:
-    """The elements that an equation, a lookup or bands work out, each with those it comes from."""
-    return {
-        element: {other for part in rule.constraints for other in part.elements} - {element}
-        for rule in model.structure.rules
-        for element in _computed(rule, model)
-    }
-
-
-def _computed(rule: Rule, model: TableModel) -> set[int]:
-    relations = (relation for part in rule.constraints for relation in part.relations)
-    computed = {r.derived for r in relations if r.sign == "=" and r.derived is not None}
-    cases = [case for part in rule.constraints for case in part.implications.items()]
-    keys = {condition.element for condition, _ in cases}
-    if len(cases) < 2 or len(keys) > 1:
-        return computed
-    key = model.schema.elements[min(keys)].support().values
-    # A level that was too rare for the rule doesn't make a lookup any less of one.
-    if sum(condition.holds(key).sum() for condition, _ in cases) <= len(key) * 2 / 3:
-        return computed
-    outcomes = [outcome for _, own in cases for outcome in own]
-    if all(outcome.sign == "in" and len(outcome.values) == 1 for outcome in outcomes):
-        return computed | set.intersection(*({o.element for o in own} for _, own in cases))
-    are_bands = len({o.element for o in outcomes}) == 1 and len({o.sign[0] for o in outcomes}) == 2
-    return computed | (keys if are_bands and all(o.sign[0] in "<>" for o in outcomes) else set())

@@ -1,37 +1,45 @@
-"""Training a network for some targets on the contexts that its own questions lead to.
+"""Training a policy: a trial on most rows finds the form, and then all rows train for that form."""
 
-Each row of a batch is a respondent part of the way through. A step trains the prediction on the
-answers so far, and the value of each question by Q-learning; then every respondent answers one
-more. What an answer is worth is read from how it moves the prediction, which is far less noisy
-than the change in the loss itself.
-"""
-
+from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from moarm_core.method.likelihoods import Categorical, GaussianMixture
 from moarm_core.method.trainer import Recipe, Trainer
+from moarm_core.tabular.acquisition.form import Form
 from moarm_core.tabular.acquisition.goal import Goal
-from moarm_core.tabular.acquisition.network import AnswerNetwork, Belief, Knots
+from moarm_core.tabular.acquisition.judge import Judge
+from moarm_core.tabular.acquisition.network import AnswerNetwork, Knots
+from moarm_core.tabular.acquisition.objective import Habits, Objective, Respondents
 from moarm_core.tabular.filling.sampling import sample
-from moarm_core.tabular.networks.encoding import as_tensors
 from moarm_data.columns.column import Category
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, collect_warnings
 from moarm_data.progress import OnProgress, Progress, silent
 
-DISCOUNT = 0.3  # of what the next question would remove: two columns may inform only together
-LOG_SHARE = 0.2  # of a category's gain is in log loss, which also minds levels that never lead
-STOP, EXPLORE = 0.2, 0.3  # a respondent's chances at each step: to leave, to get another question
 FEWEST_ROWS, MOST_ROWS, MOST_WEIGHTS = 10, 100_000, 200_000  # of embeddings, in a page
+MOST_HELD_OUT = 3000
+ORDERING_ROWS = 2000  # fewer can't tell two questions apart, so training rows then make up for it
+ORDERING_TENTHS = (3, 6, 8, 10)  # of the trial, after which the order is chosen anew
+# A trial must meet every question in every place. After it, the form's own contexts count most.
+SEARCHING = Habits(loyal=0.75, near=0.08, astray=0.32)
+SETTLED = Habits(loyal=1, near=0.07, astray=0.03)
+
+
+class Trained(NamedTuple):
+    network: AnswerNetwork
+    form: Form
+    trial: AnswerNetwork  # the network before it learned from the held-out rows
+    held_out: np.ndarray  # their raw values, if they are real rows
 
 
 @dataclass(frozen=True)
 class Plan:
-    steps: int
+    trial_steps: int
+    steps: int  # after the trial
     batch: int
     width: int
     knots: int  # for each number
@@ -49,7 +57,8 @@ def plan_for(rows: int, levels: int = 0) -> Plan:
 
     more = float(np.interp(levels, [8, 24], [0, 1]))
     return Plan(
-        steps=round(for_rows(250, 600, 1000 + 500 * more)),
+        trial_steps=round(for_rows(380, 560, 700 + 350 * more)),
+        steps=round(for_rows(150, 360, 600 + 300 * more)),
         batch=64 * round(for_rows(4, 6, 8)),
         width=16 * round(for_rows(3, 4, 4 + 4 * more)),
         knots=round(for_rows(12, 32, 200)),
@@ -73,133 +82,27 @@ def with_a_target(goal: Goal, raw: np.ndarray) -> np.ndarray:
     return raw[~np.isnan(raw[:, goal.targets]).all(1)]
 
 
-class Respondents:
-    """A batch of rows, each with the answers that it has given so far."""
-
-    def __init__(self, goal: Goal, raw: np.ndarray, knots: Knots, batch: int) -> None:
-        self.goal, self.raw, self.random = goal, raw, np.random.default_rng(goal.model.seed)
-        self.positions = knots.positions(self.raw)
-        self.values, self.has = as_tensors(goal.model.schema, self.raw)
-        self.available = ~np.isnan(self.raw)
-        self.available[:, goal.targets] = False
-        self.rows = np.zeros(batch, dtype=int)
-        self.known = np.zeros((batch, self.raw.shape[1]), dtype=bool)
-        self.replace(np.ones(batch, dtype=bool))
-
-    def replace(self, done: np.ndarray) -> None:
-        """Most begin with nothing; some with any number of cells, as a row of a table would."""
-        count, random = int(done.sum()), self.random
-        self.rows[done] = random.integers(len(self.raw), size=count)
-        share = random.random((count, 1)) ** 2 * (random.random((count, 1)) < 0.1)
-        given = random.random((count, self.raw.shape[1])) < share
-        self.known[done] = given & self.available[self.rows[done]]
-
-    def open(self, rows: np.ndarray, known: np.ndarray) -> np.ndarray:
-        return self.goal.standing(np.where(known, self.raw[rows], np.nan)).open
-
-    def shown(self, rows: np.ndarray, known: np.ndarray) -> Tensor:
-        return self.positions[rows].where(torch.from_numpy(known), torch.nan)
-
-    def answer(self, log_values: np.ndarray, can: np.ndarray, explore: float) -> None:
-        """Mostly the best question, and at times another, as costs and refusals will have it."""
-        random = self.random
-        heat = random.choice(
-            [0.03, 0.5, 5], (len(can), 1), p=[1 - explore, 0.7 * explore, 0.3 * explore]
-        )
-        chosen = np.where(can, log_values + heat * random.gumbel(size=can.shape), -np.inf).argmax(1)
-        self.known[np.arange(len(can)), chosen] = True
-        self.replace(~can.any(1) | (random.random(len(can)) < STOP))
-
-
-class Objective:
-    def __init__(self, network: AnswerNetwork, people: Respondents) -> None:
-        self.network, self.people = network, people
-        self.noise = 0.5  # the share of the targets' spread that a few answers leave
-        self.doubts = []  # each target's error, entropy and spread before any question
-        for target, column in zip(people.goal.targets, network.columns, strict=True):
-            doubts = torch.ones(3)
-            if isinstance(column, Category):
-                own = people.values[people.has[:, target], target].long()
-                shares = torch.bincount(own) / len(own)
-                entropy, gini = torch.special.entr(shares).sum(), 1 - shares.square().sum()
-                doubts = torch.stack([1 - shares.max(), entropy, gini]).clamp_min(0.02)
-            self.doubts.append(doubts.tolist())
-
-    def __call__(self, done: float) -> Tensor:
-        people, embeddings = self.people, self.network.embeddings()
-        now = self.network(people.shown(people.rows, people.known), embeddings)
-        loss = self._prediction_loss(now.targets)
-        self._follow_noise(now.targets)
-        loss = loss + 0.6 * self.noise / len(people.raw) ** 0.5 * self.network.roughness()
-        can = people.open(people.rows, people.known) & people.available[people.rows]
-        log_values = now.log_values.detach().numpy()
-        # One question is tried on each respondent, on most of them one that promises much.
-        keenness = 6 * done * (np.arange(len(can)) % 3 > 0)[:, None]
-        promise = keenness * log_values + people.random.gumbel(size=can.shape)
-        tried = np.where(can, promise, -np.inf).argmax(1)
-        aims = self._worth(tried, embeddings.detach(), now.targets)
-        # Their layers are their own. The weights are small so as not to set off gradient clipping.
-        for log_means, aim, weight in zip(now[1:], aims, (0.01, 0.1), strict=True):
-            # The Poisson deviance is least at the mean, and minds small values as well as large.
-            own = log_means[np.arange(len(tried)), tried]
-            loss = loss + weight * ((own.exp() - aim * own) * torch.from_numpy(can.any(1))).mean()
-        people.answer(log_values, can, EXPLORE * (1 - 0.7 * done))
-        return loss
-
-    def _follow_noise(self, targets: list[Belief]) -> None:
-        counts = self.people.known.sum(1)
-        is_deep = torch.from_numpy(counts >= min(3, counts.max()))
-        shares = [
-            (1 - own.probs.square().sum(0) if isinstance(own, Categorical) else own.std**2) / spread
-            for own, (*_, spread) in zip(targets, self.doubts, strict=True)
-        ]
-        self.noise += 0.1 * (min(torch.cat(shares, 1)[is_deep].mean().item(), 1) - self.noise)
-
-    def _prediction_loss(self, targets: list[Belief]) -> Tensor:
-        people, loss = self.people, torch.zeros(())
-        for target, own in zip(people.goal.targets, targets, strict=True):
-            truth, has = (part[people.rows, target, None] for part in (people.values, people.has))
-            misses = -own.log_prob(truth)
-            if isinstance(own, GaussianMixture):
-                misses = 0.5 * misses + (own.mean - truth).square()
-            loss = loss + (misses * has).mean() / len(targets)
-        return loss
-
-    @torch.no_grad()
-    def _worth(
-        self, tried: np.ndarray, embeddings: Tensor, before: list[Belief]
-    ) -> tuple[Tensor, Tensor]:
-        """Each answer's nats; and the share of the error that it and the best next ones remove."""
-        people, known = self.people, self.people.known.copy()
-        known[np.arange(len(known)), tried] = True
-        known &= people.available[people.rows]
-        after = self.network(people.shown(people.rows, known), embeddings)
-        nats, gains = torch.zeros(2, len(known))
-        each = zip(people.goal.targets, before, after.targets, self.doubts, strict=True)
-        for target, old, new, (error, entropy, _) in each:
-            told, mended = (part[:, 0] for part in _divergences(old, new))
-            gain = (mended / error).lerp(told / entropy, LOG_SHARE * isinstance(old, Categorical))
-            has = people.has[people.rows, target]
-            nats += told * has
-            gains += gain * has / len(before)
-        later = after.log_values.exp() * torch.from_numpy(people.open(people.rows, known))
-        return nats.clamp_max(10), gains + DISCOUNT * later.amax(1)
-
-
-def _divergences(old: Belief, new: Belief) -> tuple[Tensor, Tensor]:
-    """How much more log loss, and more error, the new belief expects of the old than of itself."""
-    if isinstance(old, Categorical) and isinstance(new, Categorical):
-        told = (new.probs * (new.log_probs - old.log_probs)).sum(0).clamp_min(0)
-        return told, new.probs.amax(0) - new.log_prob(old.mode).exp()
-    assert isinstance(old, GaussianMixture) and isinstance(new, GaussianMixture)
-    moved, ratio = (new.mean - old.mean).square(), (new.std / old.std).square()
-    return (ratio - 1 - ratio.log() + moved / old.std.square()) / 2, moved
+def _tenths(
+    objective: Objective, plan: Plan, steps: int, rate: float, progress: OnProgress
+) -> Iterator[int]:
+    """Train, with a pause after each tenth of the steps."""
+    network = objective.network
+    recipe = Recipe(
+        steps, plan.batch, rate, plan.decay, warmup=20, cooldown=0.8, momentum=0.9, whiten=True
+    )
+    trainer = Trainer(network, objective, recipe, network.hidden_matrices())
+    for tenth in range(1, 11):
+        trainer.run(progress, until=-(-steps * tenth // 10))
+        # A noisy target needs a network that is held back, and a sharp one a network that is not.
+        trainer.recipe = replace(recipe, weight_decay=plan.decay + 0.1 * objective.noise)
+        yield tenth
 
 
 @torch.enable_grad()
-def train(goal: Goal, data: np.ndarray | None, progress: OnProgress = silent) -> AnswerNetwork:
+def train(goal: Goal, data: np.ndarray | None, progress: OnProgress = silent) -> Trained:
     """On the raw rows of `data`, or else on rows that the model makes up."""
     model, columns = goal.model, goal.model.schema.elements
+    is_real = data is not None
     if data is None:
         progress(Progress("Making up respondents", 0))
         data = generated_rows(goal, plan_for(0).generated)
@@ -214,13 +117,21 @@ def train(goal: Goal, data: np.ndarray | None, progress: OnProgress = silent) ->
     plan, generator = plan_for(len(raw), levels), torch.Generator().manual_seed(model.seed)
     knots = Knots(columns, raw, max(4, min(plan.knots, MOST_WEIGHTS // plan.width // len(columns))))
     network = AnswerNetwork(columns, goal.targets, knots, plan.width, plan.detail, generator)
-    objective = Objective(network, Respondents(goal, raw, knots, plan.batch))
-    recipe = Recipe(
-        plan.steps, plan.batch, 0.02, plan.decay, warmup=20, cooldown=0.8, momentum=0.9, whiten=True
-    )
-    trainer = Trainer(network, objective, recipe, network.hidden_matrices())
-    for step in range(50, plan.steps + 50, 50):
-        trainer.run(progress, until=step)
-        # A noisy target needs a network that is held back, and a sharp one a network that is not.
-        trainer.recipe = replace(recipe, weight_decay=plan.decay + 0.1 * objective.noise)
-    return network.requires_grad_(False)
+    held = min(len(raw) // 5, MOST_HELD_OUT)
+
+    def of_the_trial(now: Progress) -> None:
+        progress(now._replace(stage="Ordering the questions"))
+
+    people = Respondents(goal, raw[held:], knots, plan.batch, SEARCHING)
+    objective = Objective(network, people)
+    for tenth in _tenths(objective, plan, plan.trial_steps, 0.02, of_the_trial):
+        if tenth in ORDERING_TENTHS:
+            people.form = Form(Judge(objective, raw[: max(held, ORDERING_ROWS)]).best_order())
+    form = Judge(objective, raw[:held]).form(people.form.order)
+    trial = deepcopy(network).requires_grad_(False)
+
+    people = Respondents(goal, raw, knots, plan.batch, SETTLED)
+    people.form = form
+    for _ in _tenths(Objective(network, people), plan, plan.steps, 0.01, progress):
+        pass
+    return Trained(network.requires_grad_(False), form, trial, raw[: held * is_real])

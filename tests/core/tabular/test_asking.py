@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyreadstat
 import pytest
 from browser import chromium, visit
 from known import COVARIANCE, gaussian_frame
@@ -16,9 +17,11 @@ from playwright.sync_api import expect
 from moarm_core import Imputer, InputError, Table, read_table
 from moarm_core.tabular.acquisition import training
 from moarm_core.tabular.acquisition.advisers import adviser_for
+from moarm_core.tabular.acquisition.form import Form
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.replay import Replay
 from moarm_core.tabular.run import Run
+from moarm_data.columns.labels import note_labels
 from moarm_data.statistics.fixed_form import fixed_form, linear
 
 ITEMS = ["q1", "q2", "q3", "q4"]
@@ -57,20 +60,20 @@ def people(count, seed):
 
 
 DATA, NEW = people(1000, 0), people(50, 1)
+BRIEFLY = {"trial_steps": 100, "steps": 50, "batch": 128, "generated": 1000}
 
 
 @pytest.fixture(scope="module")
 def survey():
     """Policies train briefly here, and the imputer keeps each for the next test."""
     frame, plan_for = DATA.copy(), training.plan_for
-    labels = [["smokes", None, "Do you smoke?"], ["smokes", "yes", "I do"], ["gone", None, "?"]]
-    frame.attrs["labels"] = json.dumps({"labels": labels})
+    note_labels(frame, [("smokes", None, "Do you smoke?"), ("smokes", "yes", "I do")])
     imputer = Imputer("fast", rules=RULES, find_rules=False, not_applicable="keep").fit(frame)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
             training,
             "plan_for",
-            lambda *size: replace(plan_for(*size), steps=150, batch=128, generated=1000),
+            lambda *size: replace(plan_for(*size), **BRIEFLY),
         )
         yield Imputer.load(imputer.to_bytes())
 
@@ -201,6 +204,30 @@ def test_a_policy_meets_the_closed_form(survey, gaussian_imputer, data):
     assert nats["noise"] < 0.03
 
 
+@pytest.mark.slow
+def test_a_policy_keeps_to_its_form_and_says_what_stopping_saves(survey, brief):
+    """Three signs of falling strength, of which the first often settles the matter."""
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.normal(size=(3000, 4)), columns=["noise", "c", "b", "a"])
+    frame["y"] = np.where(frame @ np.array([0, 1, 2, 4]) > 0, "p", "q")
+    imputer = Imputer(find_rules=False).fit(frame)
+    for _, row in frame[:5].iterrows():
+        assert played(imputer.acquire("y", data=frame, threshold=0), row)[:3] == [*"abc"]
+    assert imputer.acquire("y", data=frame, costs={"a": 50}).suggestion == "b"
+    case = imputer.acquire("y", data=frame, probability=0.9)
+    length, mean = re.search(r"form of (\d+) questions, with ([\d.]+) on", case.saving()).groups()
+    assert 1 < float(mean) < int(length) <= 3
+    case.skip("a")
+    assert case.suggestion == "b"
+    assert imputer.acquire("y").saving() is None
+
+
+def test_answers_beyond_a_form_that_is_enough_are_not_read():
+    known = np.array([[1, 1, 1], [0, 1, 1]], dtype=bool)
+    assert Form((1, 0), is_enough=True).needless(known).tolist() == [[0, 0, 1], [0, 0, 0]]
+    assert not Form((1, 0)).needless(known).any()
+
+
 def test_a_fixed_form_finds_the_items_of_a_sum():
     train, test = (frame[["age", "smokes", *ITEMS, "total"]] for frame in (DATA, NEW))
     order, errors = fixed_form(train, test, linear, 4)
@@ -253,11 +280,14 @@ ANSWER_ALL = """rows => rows.map((row) => {
   byId("restart").click();
   const asked = [];
   while (advice.next !== undefined) {
-    const value = row[columns[advice.next].name];
-    const button = [...byId("options").children].find((b) => b.textContent === value);
+    const { name, options } = columns[advice.next];
+    const value = row[name];
+    const label = options.find((option) => option.value === value)?.label;
+    const button = [...byId("options").children].find((b) => b.textContent === label);
     asked.push(columns[advice.next].name);
     if (button) button.click();
     else if (value === null) byId("decline").click();
+    else if (!byId("field").checkVisibility()) throw new Error(`${name} can't be ${value}`);
     else {
       byId("field").value = value;
       byId("entry").requestSubmit();
@@ -279,15 +309,18 @@ BOTH = ["risk", "per_day"]
 @pytest.mark.slow
 def test_the_page_asks_and_predicts_as_python_does(survey, browser, tmp_path, count, target, terms):
     rows = NEW.mask(np.random.default_rng(0).random(NEW.shape) < 0.1)[:count]
-    texts = rows.astype(str).replace({r"\.0$": "", "^yes$": "I do"}, regex=True).where(rows.notna())
-    (path := tmp_path / "form.html").write_text(
-        survey.questionnaire(target, data=DATA, **terms), "utf-8"
-    )
+    found = played_alike(browser, tmp_path, survey, target, rows, data=DATA, **terms)
+    assert len({tuple(own["asked"]) for own in found}) > count // 10
+
+
+def played_alike(browser, folder, imputer, target, rows, **terms):
+    """What the page asks and finds for each row, which must be what Python does."""
+    texts = rows.astype(str).replace(r"\.0$", "", regex=True).where(rows.notna())
+    (path := folder / "form.html").write_text(imputer.questionnaire(target, **terms), "utf-8")
     with visit(browser, path.as_uri()) as page:
         found = page.evaluate(ANSWER_ALL, json.loads(texts.to_json(orient="records")))
-    assert len({tuple(own["asked"]) for own in found}) > count // 10
     for own, (_, row) in zip(found, rows.iterrows(), strict=True):
-        case = survey.acquire(target, data=DATA, **terms)
+        case = imputer.acquire(target, **terms)
         assert own["asked"] == played(case, row)
         for result, (name, posterior) in zip(own["results"], case.posteriors.items(), strict=True):
             assert {0: False, 1: True}.get(result["applies"]) == case.applies[name]
@@ -298,6 +331,89 @@ def test_the_page_asks_and_predicts_as_python_does(survey, browser, tmp_path, co
                 figures = [posterior.prediction, *posterior.interval]
                 within = pytest.approx(figures, rel=0.03, abs=1 if name != "spent" else 0)
                 assert [result["prediction"], *result["interval"]] == within
+    return found
+
+
+@pytest.fixture(scope="module")
+def hopes(survey, tmp_path_factory):
+    """From an SPSS file in which nobody scored 4, 5 or 8, has 5 children, or earns nothing."""
+    random, count = np.random.default_rng(0), 900
+    trait = random.normal(size=count)
+    items = {q: (3.2 + trait + random.normal(size=count)).round().clip(1, 5) for q in ITEMS}
+    frame = pd.DataFrame({"reversed": 6 - items["q2"]} | items)
+    frame["hope"] = frame[["q1", "reversed", "q3", "q4"]].sum(axis=1)
+    frame["children"] = random.choice([0, 1, 2, 3, 4, 6], count, p=[0.3, 0.3, 0.2, 0.1, 0.09, 0.01])
+    frame["income"] = np.exp(10 + 0.4 * trait + 0.7 * random.normal(size=count)).round()
+    frame["works"] = random.integers(1, 3, count)
+    frame["hours"] = random.integers(10, 50, count).astype(float)
+    frame.loc[frame["works"] == 2, "hours"] = np.nan
+    path = tmp_path_factory.mktemp("hopes") / "hopes.sav"
+    pyreadstat.write_sav(
+        frame[~frame["hope"].isin([4, 5, 8])],
+        path,
+        column_labels={"q2": "I expect the worst", "hope": "Total hope", "works": "Do you work?"},
+        variable_value_labels={"q2": {1: "never", 5: "always"}, "works": {1: "I do", 2: "I don't"}},
+    )
+    frame = read_table(path)
+    imputer = Imputer("fast", max_seconds=1, rules=["hours only if works = 'I do'"]).fit(frame)
+    return Imputer.load(imputer.to_bytes()), frame
+
+
+@pytest.mark.slow
+def test_neither_a_reversed_copy_nor_a_score_is_asked(hopes):
+    imputer, _ = hopes
+    asked = {*imputer.acquire("income").ranking.index}
+    assert asked == {*ITEMS, "children", "works", "hours"}
+
+
+@pytest.mark.slow
+def test_the_page_takes_extremes_and_values_that_the_table_never_held(hopes, browser, tmp_path):
+    imputer, frame = hopes
+    rows = pd.DataFrame(
+        [
+            [1, 5, 1, 1, 5, 0, "I do", 1],
+            [1, 5, 1, 2, 0, 2_000_000, "I don't", None],
+            [2, 4, 2, 2, 9, 20_000, "I do", 70],
+            [5, 1, 5, 5, 6, 1, "I don't", None],
+            [1, 5, 1, None, 2, 9000, None, None],
+        ],
+        columns=[*ITEMS, "children", "income", "works", "hours"],
+    )
+    targets = ["hope", "hours"]
+    found = played_alike(browser, tmp_path, imputer, targets, rows, data=frame, threshold=0)
+    assert all({*ITEMS, "children", "income"} <= {*own["asked"]} for own in found)
+    *whole, partial = (own["results"][0] for own in found)
+    assert [own["interval"] for own in whole] == [[total] * 2 for total in (4, 5, 8, 20)]
+    assert all(own["isComputed"] for own in whole)
+    assert 4 <= partial["interval"][0] < partial["interval"][1] <= 8
+    content = (tmp_path / "form.html").read_text("utf-8")
+    assert all(text in content for text in ("I expect the worst", "5: always", "Total hope"))
+
+
+@pytest.mark.slow
+def test_a_double_tap_a_long_list_and_a_preview(survey, browser, tmp_path, brief):
+    random = np.random.default_rng(0)
+    frame = DATA[ITEMS].assign(shade=[f"shade {n}" for n in random.integers(0, 30, len(DATA))])
+    imputer = Imputer(kinds={"shade": "category"}, group=None).fit(frame)
+    content = imputer.questionnaire("q1", data=frame, threshold=0, costs={"shade": 1e12})
+    (path := tmp_path / "form.html").write_text(content, "utf-8")
+    with visit(browser, path.as_uri(), java_script_enabled=False) as page:
+        expect(page.get_by_text("can't run here")).to_be_visible()
+        expect(page.get_by_role("button")).to_have_count(0)
+    with visit(browser, path.as_uri()) as page:
+        expect(page.get_by_text("can't run here")).to_be_hidden()
+        # Time stands still for the page, however slowly this machine taps.
+        animations = page.context.new_cdp_session(page)
+        animations.send("Animation.setPlaybackRate", {"playbackRate": 0})
+        page.get_by_role("button", name="3", exact=True).dblclick()
+        expect(page.locator("#step")).to_have_text("Question 2")
+        animations.send("Animation.setPlaybackRate", {"playbackRate": 1})
+        for _ in range(2):
+            page.get_by_role("button", name="I don't know").click()
+        page.get_by_role("combobox").select_option(label="shade 17")
+        page.get_by_role("button", name="Next").click()
+        page.get_by_role("button", name="Back").click()
+        expect(page.locator("#list option:checked")).to_have_text("shade 17")
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ OLDER = Path(__file__).parents[2] / "saved" / "version3"
 
 @pytest.fixture(autouse=True)
 def brief_policy(monkeypatch, brief):
-    plan = training.Plan(steps=5, batch=32, width=16, knots=12, detail=0.1, decay=1, generated=300)
+    plan = training.Plan(5, 5, batch=32, width=16, knots=12, detail=0.1, decay=1, generated=300)
     monkeypatch.setattr(training, "plan_for", lambda *_: plan)
 
 

@@ -72,7 +72,8 @@ export function allowedRange(at, answers) {
 
 function nearest(at, value, [low, high], answers) {
   const { grid } = columns[at].number;
-  const levels = allowedOptions(at, answers).map(({ raw }) => raw);
+  const allowed = columns[at].options.filter(({ raw }) => !brokenLimit(at, raw, answers));
+  const levels = allowed.map(({ raw }) => raw);
   const inside = clamp(value, low, high);
   if (levels.length) return levels.sort((a, b) => Math.abs(a - inside) - Math.abs(b - inside))[0];
   if (!grid) return inside;
@@ -83,15 +84,15 @@ function nearest(at, value, [low, high], answers) {
   return +(grid.origin + count * grid.step).toFixed(grid.decimals);
 }
 
-// With each computed column that decides whether others apply, once the answers settle it.
+// With each computed column that a result or a skip is read from, once the answers settle it.
 function workedOut(answers) {
   const known = new Map(answers);
   for (const at of form.workedOut) {
-    const range = columns[at].number && allowedRange(at, answers);
-    const options = allowedOptions(at, answers);
+    const range = columns[at].number && allowedRange(at, known);
+    const options = allowedOptions(at, known);
     if (options.length === 1) known.set(at, options[0].raw);
     else if (range && range[1] - range[0] <= 2 * columns[at].margin) {
-      known.set(at, nearest(at, range[0], range, answers));
+      known.set(at, nearest(at, range[0], range, known));
     }
   }
   return known;
@@ -195,24 +196,40 @@ function numberResult(at, outputs, answers) {
   const figures = [form.point === "mean" ? mean : quantile(0.5), quantile(0.05), quantile(0.95)];
   const [prediction, ...interval] = figures.map((raw) => nearest(at, raw, range, answers));
   const isSure = width !== null && interval[1] - interval[0] <= width + columns[at].margin;
-  return { prediction, interval, isSure };
+  return { prediction, interval, isSure, isComputed: range[0] === range[1] };
+}
+
+// As `Form.favouring_its_next`: whoever has answered in turn gets the form's next question first.
+function favouringItsNext(gains, answered) {
+  const { order, loyalty } = form.form;
+  const place = order.findIndex((at) => gains.has(at));
+  if (place < 0 || !answered.every((at) => order.slice(0, place).includes(at))) return gains;
+  const best = Math.max(...gains.values());
+  const favoured = Math.min(loyalty * (gains.get(order[place]) + 1e-9), 1.001 * best);
+  return gains.set(order[place], favoured);
 }
 
 // The results, the questions that are open with the best first, and the next one or why none is.
 export function advise(answers) {
   const known = workedOut(answers);
-  const outputs = forward(answers);
+  const answered = askable.filter((at) => Number.isFinite(answers.get(at)));
+  const { order, is_enough } = form.form;
+  const isComplete = is_enough && order.every((at) => answered.includes(at));
+  const outputs = forward(isComplete ? new Map(order.map((at) => [at, answers.get(at)])) : answers);
   const [nats, values] = outputs.slice(-2).map((logs) => logs.map(Math.exp));
   const results = form.targets.map((at, k) => {
     const applies = evaluate(columns[at].when, known);
     const read = columns[at].number ? numberResult : categoryResult;
-    return { at, applies, ...(applies === 0 ? { isSure: true } : read(at, outputs[k], answers)) };
+    return { at, applies, ...(applies === 0 ? { isSure: true } : read(at, outputs[k], known)) };
   });
   const unknown = askable.filter((at) => Number.isNaN(answers.get(at) ?? NaN));
   const applying = unknown.filter((at) => evaluate(columns[at].when, known) === 1);
   const best = Math.max(...applying.map((at) => values[at]));
+  const ownGain = (at) =>
+    isComplete ? 0 : Math.max((values[at] - form.discount * best) / (1 - form.discount), 0);
+  const gains = favouringItsNext(new Map(applying.map((at) => [at, ownGain(at)])), answered);
   const ranking = applying.filter((at) => !answers.has(at)).map((at) => {
-    const gain = Math.max((values[at] - form.discount * best) / (1 - form.discount), 0);
+    const gain = gains.get(at);
     const isFirst = results.some((r, k) => Number.isNaN(r.applies) && form.gates[k].includes(at));
     return { at, nats: nats[at], gain, rate: gain / columns[at].cost || 0, isFirst };
   });

@@ -3,6 +3,7 @@ import { advise, allowedOptions, allowedRange, askable, brokenLimit, columns } f
 
 const MOST_BUTTONS = 25;
 const MOST_BARS = 12;
+const DOUBLE_TAP = 400; // milliseconds
 const STOPS = {
   sure: "The result is sure enough.",
   none: "There is nothing left to ask.",
@@ -59,12 +60,13 @@ function bar(label, share, figure, isChosen) {
   return row;
 }
 
-function describe({ at, applies, prediction, interval, levels }) {
+function describe({ at, applies, prediction, interval, levels, isComputed }) {
   const heading = make("h3", columns[at].label);
   if (applies === 0) return [heading, make("p", "This does not apply to you.")];
   const ends = [...new Set(interval)].map((end) => spell(at, end));
   let doubt = `With 90% probability, it lies between ${ends.join(" and ")}.`;
   if (ends.length === 1) doubt = "With at least 90% probability, it is exactly that.";
+  if (isComputed) doubt = "That follows from your answers.";
   if (levels) doubt = `Its probability is ${percent(levels[0].chance)}.`;
   return [
     heading,
@@ -79,6 +81,8 @@ function describe({ at, applies, prediction, interval, levels }) {
 function answer(raw) {
   answers.set(advice.next, raw);
   show();
+  // The second half of a double tap would answer the next question unseen.
+  byId("main").animate({ pointerEvents: ["none", "none"] }, DOUBLE_TAP);
 }
 
 function expected(at) {
@@ -91,7 +95,7 @@ function expected(at) {
 function submit(event) {
   event.preventDefault();
   const at = advice.next;
-  if (columns[at].options.length) {
+  if (!columns[at].number) {
     if (byId("list").value) answer(+byId("list").value);
     else byId("problem").textContent = "Choose an answer.";
     return;
@@ -105,28 +109,41 @@ function submit(event) {
   else byId("problem").textContent = `${broken?.why ?? ""} ${expected(at)}`;
 }
 
+// Whether a number may be one that has no button, such as more children than anyone has had.
+function takesOthers(at) {
+  const { number, options, margin } = columns[at];
+  if (!number) return false;
+  const [low, high] = allowedRange(at, answers);
+  const offered = options.filter(({ raw }) => raw >= low - margin && raw <= high + margin);
+  return !number.grid || offered.length <= (high - low + margin) / number.grid.step;
+}
+
 function ask(at, before) {
   const options = allowedOptions(at, answers);
-  const hasButtons = options.length > 0 && options.length <= MOST_BUTTONS;
+  const hasList = !columns[at].number && options.length > MOST_BUTTONS;
+  const hasField = takesOthers(at);
   const [field, list] = [byId("field"), byId("list")];
-  byId("entry").hidden = hasButtons;
+  [field.hidden, list.hidden] = [!hasField, !hasList];
+  byId("entry").hidden = !hasField && !hasList;
   byId("problem").textContent = "";
-  if (hasButtons) {
-    byId("options").classList.toggle("short", options.every(({ label }) => label.length < 6));
-    byId("options").append(
-      ...options.map(({ label, raw }) => make("button", label, { onclick: () => answer(raw) })),
+  byId("hint").textContent = hasField ? expected(at) : "";
+  if (hasList) {
+    list.replaceChildren(
+      new Option("", ""),
+      ...options.map(({ label, raw }) => new Option(label, raw, false, raw === before)),
     );
+    list.focus();
     return;
   }
-  [field.hidden, list.hidden] = [options.length > 0, !options.length];
-  list.replaceChildren(
-    new Option("", ""),
-    ...options.map(({ label, raw }) => new Option(label, raw)),
+  byId("options").classList.toggle("short", options.every(({ label }) => label.length < 6));
+  byId("options").append(
+    ...options.map(({ label, raw }) => make("button", label, { onclick: () => answer(raw) })),
   );
+  if (!hasField) return;
   field.type = kindOf(at).type;
+  field.placeholder = options.length ? "Another value" : "";
   field.value = Number.isFinite(before) ? kindOf(at).spell(before) : "";
-  byId("hint").textContent = options.length ? "" : expected(at);
-  (options.length ? list : field).focus();
+  if (!options.length) field.focus();
 }
 
 function show(before) {
@@ -184,4 +201,6 @@ byId("restart").onclick = () => {
   answers.clear();
   show();
 };
+byId("no-script").hidden = true;
+byId("main").hidden = false;
 show();

@@ -14,26 +14,25 @@ from torch import Tensor
 from moarm_core.tabular.acquisition.advisers import Policy
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.network import DAMPING, AnswerNetwork, scale_floor
-from moarm_core.tabular.acquisition.training import DISCOUNT
+from moarm_core.tabular.acquisition.objective import DISCOUNT
 from moarm_data.columns.clocks import DAY
 from moarm_data.columns.column import DATE, Numeric
 from moarm_data.columns.rounding import rounded_outward
-from moarm_data.questions.answers import plausible
 from moarm_data.questions.limits import limits, when
+from moarm_data.questions.possible import answer_range
 from moarm_data.questions.wording import Wording
-
-PROBABILITY = 0.95
 
 
 def page(policy: Policy, terms: Terms, wording: Wording, title: str | None, point: str) -> str:
     goal, folder = policy.goal, Path(__file__).parent
-    terms = replace(terms, probability=terms.probability or PROBABILITY)
+    terms = terms.on_a_page()
     columns = [_column(policy, terms, wording, element) for element in range(len(terms.costs))]
     form = {
         "columns": columns,
         "targets": goal.targets,
         "gates": goal.gates,
-        "workedOut": goal.worked_out,
+        "workedOut": goal.on_the_way,
+        "form": policy.trained.form._asdict(),
         "network": _network(policy.network),
         "discount": DISCOUNT,
         "budget": terms.budget,
@@ -57,17 +56,21 @@ def page(policy: Policy, terms: Terms, wording: Wording, title: str | None, poin
 def _column(policy: Policy, terms: Terms, wording: Wording, element: int) -> dict[str, Any]:
     goal, knots = policy.goal, policy.network.knots
     column, is_asked = goal.model.schema.elements[element], element in goal.askable
-    own = {"when": when(goal.model.book, element)}
-    if element not in (*goal.askable, *goal.targets, *goal.worked_out):
+    own = {"when": when(goal.book, element)}
+    if element not in (*goal.askable, *goal.targets, *goal.on_the_way):
         return own
     own |= {
         "name": str(column.name),
         "label": wording.questions.get(element, str(column.name)),
         "options": wording.options(goal.model.structure, element),
-        "limits": limits(goal.model.structure, element, is_asked),
+        "limits": limits(goal.model.structure.rules, goal.book, element, is_asked),
         "margin": column.margin if isinstance(column, Numeric) else 1e-6,
     }
     if isinstance(column, Numeric):
+        if not is_asked:
+            column = goal.book.columns[element]
+            assert isinstance(column, Numeric)
+            own["options"] = own["options"] if column.levels else []
         column = _with_round_ends(column) if goal.model.structure.origin.holds_names else column
         own["number"] = _number(column, is_asked) | {"width": terms.widths.get(element)}
     if is_asked:
@@ -95,7 +98,7 @@ def _number(column: Numeric, is_asked: bool) -> dict[str, Any]:
     has_hours = column.kind == DATE and column.step < DAY
     own = {
         "kind": "date and time" if has_hours else column.kind,
-        "ends": plausible(column).tolist() if is_asked else [support.low, support.high],
+        "ends": answer_range(column) if is_asked else [support.low, support.high],
         "grid": column.grid and column.grid._asdict(),
     }
     if is_asked:
