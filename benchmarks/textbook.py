@@ -18,8 +18,8 @@ from moarm_core import InputError, analyse
 from moarm_data.errors import collect_warnings
 from moarm_data.statistics.estimates import Analysis
 
-# A family is named only where the outcome can't tell it, as a count or an amount can't.
-FAMILIES = {("poisson", "log"): "poisson", ("binomial", "logit"): None, ("", ""): None}
+# By the family and the link of R's call. Where it names none, neither do we.
+FAMILIES = {("poisson", "log"): "poisson", ("binomial", "logit"): "logistic", ("", ""): None}
 FAMILIES |= {("gaussian", "identity"): None}
 
 
