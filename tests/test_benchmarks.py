@@ -121,13 +121,13 @@ def test_the_serving_benchmarks_run(run_benchmark, monkeypatch, tmp_path):
 
 @pytest.mark.slow
 def test_the_acquisition_benchmark_runs(run_benchmark, monkeypatch):
-    plan = replace(training.plan_for(0), steps=150)
+    plan = replace(training.plan_for(0), trial_steps=100, steps=50)
     monkeypatch.setattr(training, "plan_for", lambda *_: plan)
     small = ["--paper-tables", "tiny", "--paper-rows", "8", "--effort", "0.001"]
     rows = {
         (row["part"], row["method"]): row["errors"] for row in run_benchmark(acquisition, *small)
     }
-    assert [*map(len, rows.values())] == [4] * 9
+    assert [*map(len, rows.values())] == [4] * 10
     assert max(rows["forms", method][0] for method in ("linear", "lightgbm", "policy")) < 0.1
 
 
