@@ -4,19 +4,15 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
-import torch
 
 from moarm_core import __version__
 from moarm_core.method.missingness import WEIGHTED_DRAWS
-from moarm_core.method.objective import draw_context
 from moarm_core.tabular.acquisition.advisers import Greedy, Policy, policy_for
 from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.goal import Goal, Terms
 from moarm_core.tabular.acquisition.replay import Comparison, compare
 from moarm_core.tabular.completing import complete
-from moarm_core.tabular.filling.filling import Filling
 from moarm_core.tabular.imputer import Imputer
 from moarm_core.tabular.review.check import check
 from moarm_core.tabular.review.hints import hidden_ends, slopes_found
@@ -82,7 +78,8 @@ class Run:
         with collect_warnings() as further:
             if add_rows:
                 table = meaning_of(imputer, table.frame).with_absent_rows(table)
-            self.filling = imputer._filling(table.frame)
+            # Whoever made the `versions` has already tested the rows for drift.
+            self.filling = imputer._filling(table.frame, watch=not versions)
             if samples:
                 versions = complete(self.filling, samples, imputer.model_.seed, progress)
             self.versions = versions or [self.filling.best(draws, progress)]
@@ -160,17 +157,8 @@ class Run:
         }
         return report(self.table, self.filled, self.meaning, self.outcome, findings, *tested, about)
 
-    def filling_of(self, frame: pd.DataFrame) -> Filling:
-        """Of other rows, by the same model."""
-        return self.imputer._filling(frame, watch=False)
-
     def sensitivity(self, name: Any) -> Sensitivity:
         return Sensitivity(self._model, self.data, name)
-
-    @staticmethod
-    def training_context(observed: np.ndarray, seed: int) -> np.ndarray:
-        """Of the observed cells of some rows, those that one step of training shows."""
-        return draw_context(torch.tensor(observed), torch.Generator().manual_seed(seed)).numpy()
 
     def goal(self, targets: Sequence[Any], ask: Collection[Any] | None) -> Goal:
         return Goal.of(self._model, targets, ask)
