@@ -1,10 +1,12 @@
 """Reading and writing whole files, with errors that a user can act on."""
 
+import glob
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO
 
@@ -14,10 +16,24 @@ Location = str | os.PathLike[str]
 Source = Location | bytes | IO[bytes]
 
 MEGABYTE = 1_000_000
+MOST_DRAFT_NAME = 50  # characters of a file's name, so that its draft's is not too long
+_are_limits_off = ContextVar("are_limits_off", default=False)
+
+
+@contextmanager
+def without_limits() -> Iterator[None]:
+    """For reading a file that was just made from a table in memory."""
+    token = _are_limits_off.set(True)
+    try:
+        yield
+    finally:
+        _are_limits_off.reset(token)
 
 
 def limit(name: str, default: int) -> int:
     """A size limit, which the environment variable `name` can change."""
+    if _are_limits_off.get():
+        return 2**31
     text = os.environ.get(name, str(default))
     if not text.isdecimal() or int(text) == 0:
         raise InputError(f"{name} must be a whole number above 0, not {text!r}.")
@@ -81,7 +97,9 @@ def read_bytes(source: Source) -> bytes:
 
 @contextmanager
 def _draft_of(path: Path) -> Iterator[Path]:
-    draft = path.parent / f".moarm-{secrets.token_hex(6)}.part"
+    """A kill can leave the draft behind. So it is in plain sight, and the next try removes it."""
+    stem = f"{path.name[:MOST_DRAFT_NAME]}.moarm-"
+    draft = path.parent / f"{stem}{secrets.token_hex(4)}.part"
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give the name of a file to write.")
@@ -89,6 +107,11 @@ def _draft_of(path: Path) -> Iterator[Path]:
             raise InputError(f"{path} is not an ordinary file. Give the name of a file to write.")
         if path.exists() and not (path.stat().st_mode & 0o222 and os.access(path, os.W_OK)):
             raise InputError(f"{path} is read-only. Choose another name, or make it writable.")
+        if path.exists():
+            _require_closed(path)
+        for earlier in path.parent.glob(f"{glob.escape(stem)}{'[0-9a-f]' * 8}.part"):
+            with suppress(OSError):
+                earlier.unlink()
         yield draft
     except OSError as error:
         raise InputError(
@@ -98,6 +121,17 @@ def _draft_of(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _require_closed(path: Path) -> None:
+    """On Windows a file that Excel has open can't be replaced, though it counts as writable."""
+    try:
+        path.open("r+b").close()
+    except PermissionError:
+        raise InputError(
+            f"{path} is open in another program, such as Excel, or is not yours to change. Close it"
+            " there, or choose another name."
+        ) from None
 
 
 def require_writable(path: Location) -> None:

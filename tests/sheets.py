@@ -1,6 +1,7 @@
 """Workbooks to read."""
 
 import io
+import zipfile
 
 import openpyxl
 
@@ -18,3 +19,12 @@ def book_of(**sheets):
         for row in rows:
             sheet.append(row)
     return book
+
+
+def edited(content, part, change):
+    source, file = zipfile.ZipFile(io.BytesIO(content)), io.BytesIO()
+    with zipfile.ZipFile(file, "w") as target:
+        for name in source.namelist():
+            text = source.read(name).decode()
+            target.writestr(name, change(text) if part in name else text)
+    return file.getvalue()

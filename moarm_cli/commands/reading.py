@@ -40,7 +40,9 @@ class Reading:
         ),
     ] = None
     sheet: Annotated[str | None, Option(help="The workbook's sheet.")] = None
-    encoding: Annotated[str | None, Option(help=f"Such as utf-8 or cp1252. {GUESSED}")] = None
+    encoding: Annotated[str | None, Option(help=f"Such as utf-8, cp1252 or cp1250. {GUESSED}")] = (
+        None
+    )
     separator: Annotated[str | None, Option(help=f"Such as ';' or tab. {GUESSED}")] = None
     decimal: Annotated[str | None, Option(help=f"The decimal mark, '.' or ','. {GUESSED}")] = None
     header: Annotated[

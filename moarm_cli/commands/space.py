@@ -2,6 +2,8 @@
 
 import shutil
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated
@@ -48,7 +50,7 @@ title: MO-ARM tables
 emoji: 🧩
 sdk: docker
 app_port: 7860
-license: other
+license: mit
 short_description: Fill the gaps of a table, and see how sure it is
 ---
 
@@ -59,8 +61,7 @@ One small network fills the gaps of a table, and says how sure it is. The method
 An uploaded table is sent to this Space's server, which keeps it in memory until a minute after you
 leave. Don't upload data that may not leave your own machine.
 
-The code is under the MIT licence. The walkthrough fills a face, with weights that are for
-[non-commercial research only](checkpoints/faces.md).
+The code is under the MIT licence.
 """
 DOCKERFILE = """FROM python:{python}-slim
 
@@ -99,18 +100,39 @@ def space(
         sources = [*LIBRARIES, shipped("app")]
         if any(folder.resolve().is_relative_to(source.resolve()) for source in sources):
             raise InputError(f"{folder} lies inside what is to be copied. Choose another folder.")
-        texts = _faces(folder) if app == "faces" else _tables(folder)
-        for name, text in texts.items():
-            (folder / name).write_text(text, "utf-8", newline="\n")
-        # The Hub rejects a push with binary files outside LFS. A new Space has rules of its own.
-        with (folder / ".gitattributes").open("a", newline="\n") as attributes:
-            attributes.write("\n*.moarm filter=lfs diff=lfs merge=lfs -text\n")
+        with _all_or_nothing(folder):
+            texts = _faces(folder) if app == "faces" else _tables(folder)
+            for name, text in texts.items():
+                (folder / name).write_text(text, "utf-8", newline="\n")
+            # The Hub rejects binary files outside LFS. A new Space has rules of its own.
+            with (folder / ".gitattributes").open("a", newline="\n") as attributes:
+                attributes.write("\n")
+                for suffix in ("moarm", "png", "jpg"):
+                    attributes.write(f"*.{suffix} filter=lfs diff=lfs merge=lfs -text\n")
     except OSError as error:
+        # `copytree` goes on after a failure, and lists each file with its own error.
+        reason = error.args[0][0][2] if isinstance(error, shutil.Error) else error.strerror
         raise InputError(
-            f"Can't write {folder}: {error.strerror or error}. Choose another folder."
+            f"Can't write {folder}: {reason or error}. Choose a folder that you may write to and"
+            " that has room."
         ) from None
     kind = "Gradio" if app == "faces" else "Docker"
     print(f"Wrote {folder}. With Git LFS installed, push its content to a new {kind} Space.")
+
+
+@contextmanager
+def _all_or_nothing(folder: Path) -> Iterator[None]:
+    """Half a Space would stand in the way of the next try."""
+    existed, before = folder.exists(), {*folder.glob("*")}
+    try:
+        yield
+    except BaseException:
+        for path in {*folder.glob("*")} - before if existed else [folder]:
+            if path.is_file():
+                path.unlink()
+            else:
+                shutil.rmtree(path, ignore_errors=True)
+        raise
 
 
 def _faces(folder: Path) -> dict[str, str]:
@@ -128,8 +150,7 @@ def _faces(folder: Path) -> dict[str, str]:
 
 def _tables(folder: Path) -> dict[str, str]:
     """With this version of Python, for which the packages that are here are sure to exist."""
-    _copy_library(folder, ["penguins", "series", "survey", "faces", "finisher", "aligner"])
-    shutil.copy(shipped("checkpoints", "faces.md"), folder / "checkpoints")
+    _copy_library(folder, ["penguins", "series", "survey"])
     _copy(shipped("app"), folder / "app", "face_app", "inpaint.py")
     return {
         "requirements.txt": _pins(TABLE_PACKAGES),

@@ -1,5 +1,6 @@
 """What all commands share: a progress bar, and care for the user's files."""
 
+import errno
 import sys
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
@@ -32,7 +33,28 @@ class Command(TyperCommand):
             if times > 1 and takes_one_value:
                 name = max(option.opts, key=len)
                 raise InputError(f"{name} takes one value, and was given {times}. Give it once.")
-        return super().parse_args(ctx, args)
+        with _printing():  # the help
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with _printing():
+            return super().invoke(ctx)
+
+
+@contextmanager
+def _printing() -> Iterator[None]:
+    """Output that is redirected to a file needs room on the disk too."""
+    try:
+        yield
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        sys.stdout = None  # or Python would try the rest of it again as it exits
+        raise InputError(
+            f"Can't write the command's output: {error.strerror}. Make room on the disk."
+        ) from None
 
 
 @contextmanager

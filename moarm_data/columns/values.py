@@ -75,6 +75,13 @@ def as_seconds(series: pd.Series, spelling: str | None) -> np.ndarray:
     return (dates.astype("datetime64[us]") - EPOCH).dt.total_seconds().to_numpy(dtype=float)
 
 
+def zone_of(dates: pd.Series) -> Any:
+    """Their time zone, or None."""
+    known = dates.iloc[:0] if dates.dtype != object else dates.dropna()
+    source = known.iloc[0] if len(known) else getattr(dates.dtype, "pyarrow_dtype", dates.dtype)
+    return getattr(source, "tz", None) or getattr(source, "tzinfo", None)
+
+
 def from_seconds(seconds: np.ndarray) -> pd.Series:
     return pd.Series(np.round(seconds * 1e6).astype("int64").view("datetime64[us]"))
 

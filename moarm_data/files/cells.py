@@ -1,8 +1,7 @@
 """From one column of text to numbers, dates or text, with its gaps marked."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,15 +12,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from moarm_data.columns.censoring import MARK, are_censored, as_limit
-from moarm_data.columns.dates import (
-    DATE_START,
-    date_order,
-    date_readings,
-    may_be_date,
-    spell_dates,
-)
+from moarm_data.columns.dates import DATE_START, date_order, date_readings, may_be_date, parse_dates
 from moarm_data.columns.missing_codes import WRITTEN, MissingCode
 from moarm_data.errors import counted, listed
+from moarm_data.files.date_order import Evidence
 from moarm_data.files.grid import (
     bytes_of,
     commas_as_points,
@@ -40,6 +34,7 @@ from moarm_data.files.numbers import (
     parse_numbers,
     two_way_number,
 )
+from moarm_data.files.spelling import DATES, NUMBERS, TEXT, DateStyle, Spelling
 
 GAP_WORDS = frozenset(
     {
@@ -64,9 +59,9 @@ GAP_WORDS = frozenset(
 _DASHES = frozenset({".", "..", "...", "-", "--", "---", "–", "—", "missing", ":"})
 _USUAL_GAPS = ("NA", "N/A", "NaN", "null", "?")
 _MOST_WORDS = 5
+_NO_TEXTS = pd.Series([], dtype="string")
 _LETTERED = r"^[A-Z]{1,3}\d+(\.\d+)?$"
 _PARTIAL_DATE = r"^((19|20)\d\d([-/.]\d\d?)?|(\d\d?[-/.]|[A-Za-z]{3,9}[- ])(19|20)\d\d)$"
-_OFFSET = r":\d\d(\.\d+)? ?[-+](0[1-9]|1\d|00:?[1-9])"
 _CLOCK = r"^([01]?\d|2[0-3])[.:][0-5]\d[.:][0-5]\d$"
 
 
@@ -77,22 +72,27 @@ class Conventions:
     decimal: str = "."
     decimal_is_set: bool = False
     decimal_is_sure: bool = True
-    date_order: str = "day-first"
-    date_order_is_set: bool = False
+    date_order: str | None = None
     keep: Collection[str] = ()
+    earlier: Spelling = field(default_factory=Spelling)  # of the column in a model's own file
+
+    @property
+    def spelling(self) -> Spelling:
+        """That of a column whose own cells show nothing."""
+        return replace(self.earlier, number=self.earlier.number.with_decimal(self.decimal))
 
 
 @dataclass
 class Parsed:
     values: pd.Series
     markers: list[str]  # the spellings that were read as gaps
-    spell: Callable[[pd.Series], list[str]]  # writes fills as the column would
+    spelling: Spelling
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     limits: dict[int, str] = field(default_factory=dict)  # by row, spelled like "<0.5"
     words: list[MissingCode] = field(default_factory=list)  # that are no usual mark for missing
-    date_order: str | None = None
-    has_offsets: bool = False  # of times, from UTC
+    of_date_order: Evidence | None = None
+    kept: list[str] = field(default_factory=list)  # values that look like gaps, such as Namibia
 
 
 def _among(cells: pa.Array, words: Collection[str]) -> np.ndarray:
@@ -108,19 +108,16 @@ def _is_marker(numbers: np.ndarray, markers: Collection[Any]) -> np.ndarray:
 
 
 def _is_whole(numbers: np.ndarray) -> bool:
-    return bool((numbers == np.round(numbers)).all() and np.abs(numbers).max() < 2**53)
+    return bool((numbers == np.round(numbers)).all() and np.abs(numbers).max(initial=0) < 2**53)
 
 
 def _numeric(
     values: np.ndarray, whole: bool, markers: list[str], sample: pa.Array, decimal: str
 ) -> Parsed:
-    def spell(fills: pd.Series) -> list[str]:
-        return [*map(NumberStyle.of(sample.to_pylist(), decimal).spell, fills)]
-
     series = pd.Series(
         values.astype(np.int64) if whole and not np.isnan(values).any() else values, copy=False
     )
-    return Parsed(series, markers, spell)
+    return Parsed(series, markers, Spelling(NUMBERS, NumberStyle.of(sample.to_pylist(), decimal)))
 
 
 def _bare_numbers(cells: pa.Array, markers: list[str]) -> tuple[np.ndarray, np.ndarray] | None:
@@ -178,7 +175,7 @@ class _Column:
             if mark := mark_by_size(some.filter(is_number(some))):
                 self.decimal, self.votes = mark, Counter([mark])
         self.numbers = np.full(len(self.cells), np.nan)
-        if is_number(self.sample).any() or len(self.cells) < 200:
+        if rules.earlier.holds == NUMBERS or is_number(self.sample).any() or len(self.cells) < 200:
             self.numbers = parse_numbers(self.cells, self.decimal)
         self.lower = pc.ascii_lower(self.cells)
         words = [str(marker).strip().lower() for marker in missing]
@@ -189,10 +186,12 @@ class _Column:
     def _markers(self, gap: np.ndarray) -> list[str]:
         return [cell for cell in self.cells.filter(gap).to_pylist() if cell]
 
-    def _strays(self, fits: np.ndarray) -> np.ndarray | None:
-        """The gaps, if the cells that don't fit are few enough to be remarks."""
+    def _strays(self, fits: np.ndarray, kind: str) -> np.ndarray | None:
+        """The gaps, if the cells that don't fit this `kind` are few enough to be remarks."""
         fits = fits & ~self.gap
         stray = ~fits & ~self.gap
+        if self.rules.earlier.holds == kind and not (stray & self.kept).any():
+            return ~fits  # among a few new rows, one remark may be all that there is
         words = stray & ~_among(self.lower, {*_DASHES, "none"})
         good, bad = self.counts[fits].sum(), self.counts[words].sum()
         if (
@@ -251,14 +250,12 @@ class _Column:
             )
             if len(parts) == 3 and as_limit(text := low + parts[1] + high)
         }
-        return (
-            found
-            if are_censored(self.numbers[~np.isnan(self.numbers) & ~self.gap], found.values())
-            else {}
-        )
+        numbers = self.numbers[~np.isnan(self.numbers) & ~self.gap]
+        were_numbers = self.rules.earlier.holds == NUMBERS
+        return found if were_numbers or are_censored(numbers, found.values()) else {}
 
     def as_numbers(self) -> Parsed | None:
-        if np.isnan(self.numbers).all():
+        if np.isnan(self.numbers).all() and self.rules.earlier.holds != NUMBERS:
             return None
         is_long = np.abs(self.numbers) >= 1e15
         if is_long.any() and np.nanmedian(np.abs(self.numbers)[self.codes]) < 1e9:
@@ -267,7 +264,7 @@ class _Column:
         limits, markers = self._limits(), self.gap
         is_limit = np.isin(np.arange(len(self.cells)), list(limits))
         self.gap = markers | is_limit
-        gap, self.gap = self._strays(~np.isnan(self.numbers)), markers
+        gap, self.gap = self._strays(~np.isnan(self.numbers), NUMBERS), markers
         if gap is None:
             return None
         known = self.numbers[~gap]
@@ -301,72 +298,63 @@ class _Column:
 
     def as_dates(self) -> Parsed | None:
         likely = self.sample.filter(matches(self.sample, DATE_START))
-        if not any(map(may_be_date, likely[:3].to_pylist())):  # "room 12" starts as "May 12" does
+        # "room 12" starts as "May 12" does.
+        if not (self.rules.earlier.holds == DATES or any(map(may_be_date, likely[:3].to_pylist()))):
             return None
         fits, is_partial = (matches(self.cells, like) for like in (DATE_START, _PARTIAL_DATE))
         # Among full dates, one that lacks its day is kept as it is written.
         is_partial &= self.counts[is_partial].sum() <= self.counts[fits & ~is_partial].sum()
         markers, self.gap = self.gap, self.gap | is_partial
-        gap, self.gap = self._strays(fits), markers
+        gap, self.gap = self._strays(fits, DATES), markers
         if gap is None:
             return None
         texts = self.cells.filter(~gap).to_pylist()
-        spellings = date_readings(texts)
-        if not spellings:
+        readings = date_readings(texts) if texts else {"ISO8601": parse_dates(_NO_TEXTS, "ISO8601")}
+        if not readings:
             if date_readings(texts[:1]):
                 self.notes.append(
                     f"Column {self.name!r} was read as text, because no one date format fits all"
                     " of it."
                 )
             return None
-        spelling = next(
-            (s for s in spellings if date_order(s) == self.rules.date_order), next(iter(spellings))
-        )
+        in_order = (pattern for pattern in readings if date_order(pattern) == self.rules.date_order)
+        pattern = next(in_order, next(iter(readings)))
         self._report_strays(gap, "dates")
-        dates = spellings[spelling].set_axis(np.flatnonzero(~gap))
-
-        def spell(fills: pd.Series) -> list[str]:
-            padded = not any(re.search(r"(^|[/. -])\d[/.,-]", text[:7]) for text in texts[:500])
-            spelled = spell_dates(pd.to_datetime(fills), spelling)
-            return [
-                *(
-                    spelled
-                    if padded
-                    else spelled.str.replace(r"\b0(\d)(?=[/.,-])", r"\1", n=2, regex=True)
-                )
-            ]
-
-        parsed = Parsed(
-            dates.reindex(range(len(gap))).take(self.codes).reset_index(drop=True),
-            self._markers(gap),
-            spell,
-        )
-        parsed.has_offsets = bool(matches(self.cells, _OFFSET).any())
-        if parsed.has_offsets:
+        dates = readings[pattern].set_axis(np.flatnonzero(~gap)).reindex(range(len(gap)))
+        style = self._date_style(texts, pattern, readings[pattern])
+        if style.offset not in ("", "Z"):
             self.notes.append(f"Column {self.name!r}: times with an offset are read in UTC.")
-        order = parsed.date_order = date_order(spelling)
-        if len({date_order(s) for s in spellings}) > 1 and not self.rules.date_order_is_set:
-            self.doubts.append(
-                f"Column {self.name!r}: day and month can't be told apart in {texts[0]!r}, so"
-                f" {order} was assumed. Set the date order if that is wrong."
-            )
-        elif order:
+        if order := date_order(pattern):
             self.notes.append(f"Column {self.name!r}: dates are {order}.")
-        return parsed
+        return Parsed(
+            dates.take(self.codes).reset_index(drop=True),
+            self._markers(gap),
+            Spelling(DATES, date=style),
+            of_date_order=Evidence.of(texts, readings),
+        )
+
+    def _date_style(self, texts: list[str], pattern: str, dates: pd.Series) -> DateStyle:
+        """A few dates may not show all of it, as 12 May shows neither a 0 nor a month in full."""
+        own, earlier = DateStyle.of(texts, pattern), self.rules.earlier
+        if earlier.holds == DATES and not own.offset and earlier.date.spell(dates) == texts:
+            return earlier.date
+        return own
 
     def as_text(self) -> Parsed:
         gap = self.gap.copy()
-        words = self.cells.filter(~gap)
+        words, kept = self.cells.filter(~gap), []
         for word, like in (("NA", "^[A-Z]{2}$"), ("Na", "^[A-Z][a-z]?$")):  # Namibia, sodium
             if len(words) < 2 or not all_match(words, like):
                 continue
             if (here := _among(self.cells, [word]) & ~self.declared).any():
                 gap &= ~here
+                kept.append(word)
                 self.notes.append(
                     f"Column {self.name!r}: {word!r} kept as a value, like the codes around it."
                 )
         is_word = np.isnan(self.numbers) & ~gap
-        if 0 < self.counts[is_word].sum() < self.counts[~gap].sum() / 2:
+        is_mostly_numbers = 0 < self.counts[is_word].sum() < self.counts[~gap].sum() / 2
+        if is_mostly_numbers and self.rules.earlier.holds != TEXT:
             found = listed(self.cells.filter(is_word)[:3].to_pylist())
             self.notes.append(
                 f"Column {self.name!r} is mostly numbers, but was read as text because of values"
@@ -379,21 +367,65 @@ class _Column:
         values = with_gaps(cells, gap.take(self.codes)).to_pandas()
         if gap.all():
             values = pd.Series(np.nan, index=values.index)
-        return Parsed(
-            values,
-            self._markers(gap),
-            lambda fills: [str(v).replace(":", mark) for v in fills],
+        return Parsed(values, self._markers(gap), Spelling(TEXT, clock_mark=mark), kept=kept)
+
+    def with_remarks(self, parsed: Parsed) -> Parsed:
+        words = {word.code for word in self.words}
+        markers = [cell for cell in parsed.markers if cell not in words]
+        return replace(
+            parsed, markers=markers, notes=self.notes, doubts=self.doubts, words=self.words
         )
 
 
+def _with_one_mark(
+    cells: pa.Array, is_stored: pa.Array, rules: Conventions
+) -> tuple[pa.Array, Conventions]:
+    """A workbook's own numbers, which come with a point, take the mark of those typed as text."""
+    if not (bytes_of(cells.filter(is_stored)) == ord(".")).any():
+        return cells, rules
+    typed = cells.filter(pc.invert(is_stored)).unique()
+    votes = decimal_votes(typed)
+    mark = votes.most_common(1)[0][0] if votes and not rules.decimal_is_set else rules.decimal
+    if mark == "," and is_number(typed).any():
+        cells = pc.if_else(is_stored, pc.replace_substring(cells, ".", ","), cells)
+    else:
+        mark = "."
+    return cells, replace(rules, decimal=mark, decimal_is_set=True, decimal_is_sure=True)
+
+
 def parse_column(
-    name: str, cells: pa.Array, missing: Collection[Any], rules: Conventions
+    name: str,
+    cells: pa.Array,
+    missing: Collection[Any],
+    rules: Conventions,
+    is_stored: pa.Array | None = None,
 ) -> Parsed:
-    if parsed := _plain_numbers(cells, missing, rules):
+    """`is_stored` tells a workbook's numbers from its text."""
+    parsed = _parse(name, cells, missing, rules, is_stored)
+    if parsed.values.isna().all():
+        return replace(parsed, spelling=rules.spelling)
+    if parsed.spelling.holds != NUMBERS:
+        parsed.spelling = replace(parsed.spelling, number=rules.spelling.number)
+    return parsed
+
+
+def _parse(
+    name: str,
+    cells: pa.Array,
+    missing: Collection[Any],
+    rules: Conventions,
+    is_stored: pa.Array | None,
+) -> Parsed:
+    numbers, of_numbers = cells, rules
+    if is_stored is not None:
+        numbers, of_numbers = _with_one_mark(cells, is_stored, rules)
+    # A model's column of labels such as 1, 2 and 3+ stays one, whichever of them the new rows have.
+    was_text = rules.earlier.holds == TEXT
+    if not was_text and (parsed := _plain_numbers(numbers, missing, of_numbers)):
         return parsed
-    column = _Column(name, cells, missing, rules)
-    parsed = column.as_numbers() or column.as_dates() or column.as_text()
-    markers = [cell for cell in parsed.markers if cell not in (word.code for word in column.words)]
-    return replace(
-        parsed, markers=markers, notes=column.notes, doubts=column.doubts, words=column.words
-    )
+    column = _Column(name, numbers, missing, of_numbers)
+    if not was_text and (parsed := column.as_numbers() or column.as_dates()):
+        return column.with_remarks(parsed)
+    if numbers is not cells:
+        column = _Column(name, cells, missing, rules)
+    return column.with_remarks(column.as_text())

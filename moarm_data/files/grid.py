@@ -10,6 +10,7 @@ import pyarrow as pa
 class Grid:
     columns: list[pa.Array]  # trimmed text, "" for nothing
     lengths: np.ndarray  # how many cells each row has in the file
+    is_stored: list[pa.Array] | None = None  # in a workbook: the numbers, as against text
 
     def row(self, index: int) -> list[str]:
         return [column[index].as_py() for column in self.columns]

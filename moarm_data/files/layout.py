@@ -36,8 +36,10 @@ class Layout:
 
     def cells(self, grid: Grid, column: int) -> pa.Array:
         """The table's part of one of the grid's columns."""
+        return self.part(grid.columns[column])
+
+    def part(self, cells: pa.Array) -> pa.Array:
         first, last = self.rows[[0, -1]].tolist()
-        cells = grid.columns[column]
         return cells[first : last + 1] if last - first < len(self.rows) else cells.take(self.rows)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -106,7 +106,7 @@ def parse_numbers(cells: pa.Array, decimal: str) -> np.ndarray:
     return numbers
 
 
-@dataclass
+@dataclass(frozen=True)
 class NumberStyle:
     """How a column spells its numbers, so that fills look like their neighbours."""
 
@@ -130,6 +130,10 @@ class NumberStyle:
         marks = Counter(mark for whole, _, _ in digits for mark in whole if not mark.isdigit())
         decimals = min((len(fraction) for _, _, fraction in digits), default=0)
         return cls(decimal, decimals, max(marks, key=lambda m: marks[m], default=""), before, after)
+
+    def with_decimal(self, decimal: str) -> "NumberStyle":
+        """For a file whose decimal mark may be another."""
+        return self if decimal == self.decimal else replace(self, decimal=decimal, grouping="")
 
     def spell(self, value: object) -> str:
         if isinstance(value, bool) or not isinstance(value, int | float) or not np.isfinite(value):

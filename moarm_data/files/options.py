@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from moarm_data.errors import require_choice, unknown_column
+from moarm_data.files.spelling import Spelling
 
 Markers = Iterable[Any] | Mapping[Any, Any] | str | float | None
 Header = int | bool | None
@@ -51,6 +52,9 @@ class Options:
             for option, by_name in own.items()
         )
         return replace(self, missing=missing, keep=keep)
+
+    def earlier_spelling(self, name: str) -> Spelling:
+        return Spelling.from_carried(self.like.get("spellings", {}).get(name, {}))
 
     def carried(self, names: list[str]) -> dict[str, Any]:
         """What another file of this kind needs to be read alike, as JSON can hold it."""

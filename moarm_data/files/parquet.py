@@ -52,10 +52,14 @@ def read_parquet(data: bytes) -> pd.DataFrame:
 
 
 def write_parquet(frame: pd.DataFrame) -> bytes:
-    mixed = [
-        name
-        for name, s in frame.items()
-        if s.dtype == object and content(s) == "label" and s.dropna().map(type).nunique() > 1
-    ]
+    mixed = [name for name, series in frame.items() if _is_mixed(series)]
     frame.astype(dict.fromkeys(mixed, "string")).to_parquet(file := io.BytesIO())
     return file.getvalue()
+
+
+def _is_mixed(series: pd.Series) -> bool:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        series = series.dtype.categories.to_series()
+    if series.dtype != object or content(series) != "label":
+        return False
+    return bool(series.dropna().map(type).nunique() > 1)

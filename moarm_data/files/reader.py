@@ -5,10 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from moarm_data.columns.censoring import note_limits
 from moarm_data.columns.doubtful_codes import doubtful_codes
@@ -24,13 +26,15 @@ from moarm_data.columns.labels import Label, note_labels
 from moarm_data.columns.missing_codes import note_codes
 from moarm_data.columns.notes import Note
 from moarm_data.columns.reading import kept_numbers, note_reading
+from moarm_data.columns.values import content as content_of
 from moarm_data.errors import InputError, counted, listed
 from moarm_data.files.cells import GAP_WORDS, Conventions, Parsed, parse_column
 from moarm_data.files.contents import Contents, Origin
+from moarm_data.files.date_order import order_of_file
 from moarm_data.files.delimited import SEPARATORS, Text
 from moarm_data.files.encoding import decode
 from moarm_data.files.grid import Grid
-from moarm_data.files.layout import find_layout
+from moarm_data.files.layout import Layout, find_layout
 from moarm_data.files.numbers import decimal_votes, parse_numbers
 from moarm_data.files.options import (
     Markers,
@@ -39,8 +43,9 @@ from moarm_data.files.options import (
     kept_by_column,
 )
 from moarm_data.files.packages.reading import open_dataset
-from moarm_data.files.packages.variables import Dataset
+from moarm_data.files.packages.variables import Dataset, Variable
 from moarm_data.files.parquet import PARQUET_START, read_parquet
+from moarm_data.files.spelling import DATES, NUMBERS, TEXT, Spelling
 from moarm_data.files.workbooks.formulas import formulas_on_gaps
 from moarm_data.files.workbooks.reading import XLS_START, XLSX_START, Sheet
 from moarm_data.storage import Source, read_bytes
@@ -62,7 +67,7 @@ def read_into(table: Contents, source: Source, options: Options) -> None:
     else:
         _read_cells(table, _open_file(table, content, options), options)
     _suggest_markers(table)
-    note_labels(table.frame, _labels(table))
+    note_labels(table.frame, _labels(table), _level_codes(table))
 
 
 def _labels(table: Contents) -> Iterator[Label]:
@@ -71,6 +76,17 @@ def _labels(table: Contents) -> Iterator[Label]:
     for variable in table.dataset.variables if table.dataset else ():
         for value, text in variable.labelled_values():
             yield Label(str(variable.stored.name), value, text)
+
+
+def _level_codes(table: Contents) -> dict[str, dict[str, Any]]:
+    variables = table.dataset.variables if table.dataset else ()
+    return {
+        str(own.stored.name): {
+            level: code for level, code in own.codes.items() if code in own.labels
+        }
+        for own in variables
+        if own.codes
+    }
 
 
 def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
@@ -82,11 +98,16 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     codes = {name: variable.missing_codes(plain[name]) for name, variable in variables.items()}
     plain = _without_markers(plain, options.missing)
     shown = pd.DataFrame(
-        {name: variable.shown(plain[name]) for name, variable in variables.items()}
+        {name: _shown(variable, plain[name], options) for name, variable in variables.items()}
     )
     table.frame, table.dataset = shown, dataset
     note_codes(shown, codes)
-    note_reading(shown, reading)
+    holds = {"number": NUMBERS, "date": DATES}
+    spellings = [
+        Spelling(holds.get(content_of(series.astype(object)), TEXT) if series.notna().any() else "")
+        for _, series in shown.items()
+    ]
+    note_reading(shown, reading | _carried(list(variables), spellings))
     markers = by_column(options.missing, list(variables))
     categories = [name for name, variable in variables.items() if variable.codes]
     for name in categories:  # a marker may be a label, too
@@ -109,9 +130,19 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
         table.notes += [f"{what}: {listed(names)}."] * bool(names)
 
 
+def _shown(variable: Variable, values: pd.Series, options: Options) -> pd.Series:
+    """By the file's own declarations, and where those leave it open, as a model's file had it."""
+    name = str(variable.stored.name)
+    if not (variable.is_text or variable.value_labels):
+        codes = options.like.get("level codes", {}).get(name, {})
+        variable.labels = variable.labels | {code: level for level, code in codes.items()}
+    held = options.earlier_spelling(name).holds
+    return variable.shown(values, held == TEXT and bool(variable.value_labels) if held else None)
+
+
 def _open_file(table: Contents, content: bytes, options: Options) -> Text | Sheet:
     if content.startswith((XLSX_START, XLS_START)):
-        chosen = Sheet.open(content, options.sheet)
+        chosen = Sheet.open(content, options.sheet, options.like.get("sheet"))
         others = [name for name in chosen.names if name != chosen.name]
         table.notes.append(
             f"Sheet: {chosen.name!r}" + (f"; the others are {listed(others)}." if others else ".")
@@ -124,12 +155,12 @@ def _open_file(table: Contents, content: bytes, options: Options) -> Text | Shee
                 " count as gaps. Open it in a spreadsheet program, and save it again."
             )
         return chosen
-    decoded, encoding = decode(content, options.encoding)
+    decoded, encoding = decode(content, options.encoding, options.like.get("encoding"))
     text = Text.sniff(decoded, encoding, options.separator)
     table.notes.append(
         f"Encoding: {encoding}. Separator: {SEPARATORS.get(text.separator, text.separator)}."
     )
-    if not (options.encoding or encoding.startswith("utf")):
+    if not (options.encoding or encoding.startswith("utf") or "encoding" in options.like):
         table.doubts.append(
             f"The file is not UTF-8, so {encoding} was assumed. Set the encoding if letters look"
             " wrong."
@@ -138,29 +169,70 @@ def _open_file(table: Contents, content: bytes, options: Options) -> Text | Shee
 
 
 def _conventions(file: Text | Sheet, grid: Grid, options: Options) -> Conventions:
-    rules = Conventions()
-    separator = file.separator if isinstance(file, Text) else ","
-    if options.decimal and isinstance(file, Text):
-        rules.decimal, rules.decimal_is_set = options.decimal, True
-    elif isinstance(file, Text):
-        rules.decimal, rules.decimal_is_sure = _guess_decimal(grid, separator)
-        if not rules.decimal_is_sure and (earlier := options.like.get("decimal")):
-            rules.decimal, rules.decimal_is_sure = earlier, True
-    american = separator != ";" and rules.decimal == "."
-    said = options.date_order or options.like.get("date_order")
-    rules.date_order = said or ("month-first" if american else "day-first")
-    rules.date_order_is_set = said is not None
-    return rules
+    rules = Conventions(date_order=options.date_order)
+    if options.decimal:
+        return replace(rules, decimal=options.decimal, decimal_is_set=True)
+    cells = [column[:300] for column in grid.columns]
+    if grid.is_stored:  # a workbook's own numbers have no mark
+        stored = (own[:300] for own in grid.is_stored)
+        cells = [own.filter(pc.invert(mask)) for own, mask in zip(cells, stored, strict=True)]
+    if cells and (votes := decimal_votes(pa.concat_arrays(cells).unique())):
+        return replace(rules, decimal=votes.most_common(1)[0][0])
+    separator = file.separator if isinstance(file, Text) else ""
+    is_alike = options.like.get("separator", separator) == separator
+    if is_alike and (earlier := options.like.get("decimal")):
+        return replace(rules, decimal=earlier)
+    if any("," in cell for column in cells for cell in column[1:].to_pylist()):
+        return replace(rules, decimal="," if separator == ";" else ".", decimal_is_sure=False)
+    return replace(rules, decimal_is_sure=separator not in (";", ""))
 
 
-def _guess_decimal(grid: Grid, separator: str) -> tuple[str, bool]:
-    """The decimal mark, and whether the file settles it."""
-    cells = pa.concat_arrays([column[:300] for column in grid.columns]).unique()
-    if votes := decimal_votes(cells):
-        return votes.most_common(1)[0][0], True
-    if any("," in cell for column in grid.columns for cell in column[1:300].to_pylist()):
-        return "," if separator == ";" else ".", False
-    return ".", separator != ";"
+def _parse_columns(
+    grid: Grid, layout: Layout, names: list[str], options: Options, rules: Conventions
+) -> tuple[dict[str, Parsed], str | None]:
+    """The columns by name, and the file's order of day and month."""
+    markers = by_column(options.missing, names)
+    kept = kept_by_column(options.keep, names, GAP_WORDS)
+    positions = dict(zip(names, layout.columns, strict=True))
+
+    def parse(name: str, order: str | None) -> Parsed:
+        column, earlier = positions[name], options.earlier_spelling(name)
+        own = replace(rules, keep=kept[name], date_order=order, earlier=earlier)
+        is_stored = layout.part(grid.is_stored[column]) if grid.is_stored else None
+        return parse_column(name, layout.cells(grid, column), markers[name], own, is_stored)
+
+    order = rules.date_order
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:  # Arrow lets go of the GIL
+        columns = dict(zip(names, pool.map(parse, names, repeat(order)), strict=True))
+    if not order:
+        evidence = {name: own.of_date_order for name, own in columns.items() if own.of_date_order}
+        order = order_of_file(evidence, options.like.get("date_order"))
+        columns |= {name: parse(name, order) for name in evidence if not evidence[name].proven}
+    return columns, order
+
+
+def _spellings(file: Text | Sheet, layout: Layout, columns: list[Parsed]) -> list[Spelling]:
+    spellings = [column.spelling for column in columns]
+    if isinstance(file, Text):
+        return spellings
+    return [
+        replace(own, cell_format=file.formats.get(column, own.cell_format))
+        for own, column in zip(spellings, layout.columns, strict=True)
+    ]
+
+
+def _to_carry(file: Text | Sheet, rules: Conventions) -> dict[str, Any]:
+    """What a later file of a few rows may not show."""
+    decimal = {"decimal": rules.decimal if rules.decimal_is_sure else None}
+    if isinstance(file, Sheet):
+        return decimal | {"sheet": file.name, "separator": ""}
+    code_page = None if file.encoding.startswith("utf") else file.encoding
+    return decimal | {"encoding": code_page, "separator": file.separator}
+
+
+def _carried(names: list[str], spellings: list[Spelling]) -> dict[str, Any]:
+    pairs = zip(names, spellings, strict=True)
+    return {"spellings": {name: own.carried() for name, own in pairs if own.holds}}
 
 
 def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
@@ -176,15 +248,10 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
     spelled = grid.row(layout.header) if layout.header is not None else [""] * len(grid.columns)
     names = _distinct_names([spelled[column] for column in layout.columns])
     options = options.for_columns(names)
-    markers = by_column(options.missing, names)
+    by_name, date_order = _parse_columns(grid, layout, names, options, rules)
+    columns = [*by_name.values()]
     kept = kept_by_column(options.keep, names, GAP_WORDS)
-
-    def parsed(name: str, column: int) -> Parsed:
-        cells = layout.cells(grid, column)
-        return parse_column(name, cells, markers[name], replace(rules, keep=kept[name]))
-
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:  # Arrow lets go of the GIL
-        columns = list(pool.map(parsed, names, layout.columns))
+    options = replace(options, keep={name: kept[name] + by_name[name].kept for name in names})
     frame = pd.DataFrame(
         {name: c.values for name, c in zip(names, columns, strict=True)}, copy=False
     )
@@ -198,16 +265,13 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
         )
     note_limits(table.frame, {name: c.limits for name, c in zip(names, columns, strict=True)})
     note_codes(table.frame, {name: c.words for name, c in zip(names, columns, strict=True)})
-    orders = {column.date_order for column in columns} - {None}
-    settled = {"date_order": orders.pop() if len(orders) == 1 else None}
-    settled["decimal"] = rules.decimal if isinstance(file, Text) and rules.decimal == "," else None
-    note_reading(table.frame, reading | settled)
-    table.origin = Origin(file, grid, layout, [column.spell for column in columns])
-    table.origin.in_utc = [name for name, c in zip(names, columns, strict=True) if c.has_offsets]
+    table.origin = Origin(file, grid, layout, _spellings(file, layout, columns))
+    reading |= _to_carry(file, rules) | _carried(names, table.origin.spellings)
+    note_reading(table.frame, reading | {"date_order": date_order})
     if layout.wordings is not None:
         wordings = grid.row(layout.wordings)
         table.origin.labels = {n: wordings[c] for n, c in zip(names, layout.columns, strict=True)}
-    if isinstance(file, Text):
+    if isinstance(file, Text) or rules.decimal == ",":
         table.notes.append(f"Decimal mark: {rules.decimal!r}.")
     table.notes += layout.notes
     if found := dict.fromkeys(marker for column in columns for marker in column.markers):

@@ -75,7 +75,10 @@ class Table(Contents):
         return form
 
     def export(self, filled: Filled, form: str = "csv", verbatim: bool = False) -> writer.Written:
-        """The `content` of a file with these fills. Several frames go in mice's long format."""
+        """The `content` of a file with these fills. Several frames go in mice's long format.
+
+        The file is read back first. If it differs from the frames, that is an `InputError`.
+        """
         require_choice("The format", form, dict.fromkeys(writer.FORMATS.values()))
         for version in filled if isinstance(filled, Sequence) else [filled]:
             if not isinstance(version, pd.DataFrame) or not (
@@ -86,7 +89,6 @@ class Table(Contents):
                     "A filled table must have the rows and columns of the table's frame, in their"
                     " order. Pass what the Imputer made of that frame."
                 )
-        writer.warn_of_offsets(self, form)
         with writer.needing_room():
             if isinstance(filled, pd.DataFrame):
                 filled = with_saved_values(self.frame, filled)

@@ -1,40 +1,59 @@
-"""The one way out: the input with its gaps filled, or a new table in the input's manner."""
+"""The one way out: the input with its gaps filled, or a new table in the input's manner.
+
+Each file is read back and compared with its table before it is handed over.
+"""
 
 import gc
 import re
 import sys
 import traceback
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from lxml.etree import SerialisationError
 
-from moarm_data.columns.missing_codes import WRITTEN, codes_in
-from moarm_data.columns.values import gaps_in, gaps_of
+from moarm_data.columns.values import gaps_in
 from moarm_data.errors import InputError, collect_warnings, listed, warn
+from moarm_data.files.checking import Place, require_equal
 from moarm_data.files.contents import Contents, Origin
 from moarm_data.files.delimited import Text
 from moarm_data.files.escapes import would_run
+from moarm_data.files.fills import Version
+from moarm_data.files.packages.variables import SAS
 from moarm_data.files.packages.writing import INDEX_NAMES, PACKAGES, write_dataset
 from moarm_data.files.parquet import write_parquet
-from moarm_data.files.workbooks.cells import typed_like
-from moarm_data.files.workbooks.editing import replaced
-from moarm_data.files.workbooks.reading import XLSX_START, Sheet
-from moarm_data.files.workbooks.writing import new_workbook, require_sheet_rows
+from moarm_data.files.workbooks.editing import Editor
+from moarm_data.files.workbooks.formulas import columns_by_name
+from moarm_data.files.workbooks.reading import Sheet
+from moarm_data.files.workbooks.writing import (
+    SHEET_NAME,
+    NewSheet,
+    new_workbook,
+    require_sheet_rows,
+)
 from moarm_data.storage import require_draws
 
-FORMATS = {".csv": "csv", ".tsv": "tsv", ".txt": "csv", ".xlsx": "xlsx", ".parquet": "parquet"}
-FORMATS |= {f".{form}": form for form in PACKAGES}
+TEXTS, WORKBOOKS = ("csv", "tsv"), ("xlsx", "xlsm")
+FORMATS = {f".{form}": form for form in (*TEXTS, *WORKBOOKS, "parquet", *PACKAGES)} | {
+    ".txt": "csv"
+}
 
 
 class Written(NamedTuple):
     content: bytes
     escaped: int = 0  # cells that a spreadsheet would have run as formulas
+
+
+class Draft(NamedTuple):
+    """A file that is yet to be checked."""
+
+    content: bytes
+    places: list[Place]  # at each of which it holds the table
+    escaped: int = 0
 
 
 @contextmanager
@@ -58,25 +77,43 @@ def write_filled(
     table: Contents, filled: pd.DataFrame, form: str, verbatim: bool = False
 ) -> Written:
     """`filled` is the table's frame with fills in its gaps."""
-    origin = table.origin if table.added is None else None  # only then can it be edited in place
-    if form in PACKAGES:
-        return Written(write_dataset(table, [filled], form, several=False))
-    if (
-        origin
-        and isinstance(origin.file, Text)
-        and form in ("csv", "tsv")
-        and _dialect(table, form) is origin.file
-    ):
-        return _in_place(table, origin, origin.file, filled, verbatim)
-    if (
-        origin
-        and isinstance(origin.file, Sheet)
-        and form == "xlsx"
-        and origin.file.content.startswith(XLSX_START)
-    ):
-        fills = _fills(table, origin, filled, spelled=False)
-        return Written(replaced(origin.file, fills, origin.layout.rows.tolist()))
-    return write_stacked(table, [filled], form, verbatim)
+    version, origin = Version(table, filled), table.origin
+    file = origin.file if origin else None
+    if origin and form in TEXTS and _dialect(table, form) is file and table.added is None:
+        draft = _text_in_place(version, origin, _dialect(table, form), verbatim)
+    elif origin and isinstance(file, Sheet) and form in WORKBOOKS and file.is_xlsx:
+        draft = _workbook_in_place(version, origin, file, form)
+    else:
+        if isinstance(file, Sheet) and form in WORKBOOKS:
+            warn("This workbook holds the table alone, and any formulas in it became their values.")
+        draft = _new_file([version], form, verbatim, pd.DataFrame())
+    return _checked(draft, form, [version])
+
+
+def write_samples(
+    table: Contents, samples: Sequence[pd.DataFrame], form: str, verbatim: bool = False
+) -> Written:
+    """The input and then each completed table, in the layout that the format's program pools."""
+    require_long_format(table, form)
+    numbers, frames = np.arange(len(samples) + 1, dtype=np.int32), [table.frame, *samples]
+    if PACKAGES.get(form) == SAS:  # its procedures expect no incomplete table
+        numbers, frames = numbers[1:], frames[1:]
+    rows = np.arange(1, len(table.frame) + 1, dtype=np.int32)
+    both = numbers.repeat(len(rows)), np.tile(rows, len(numbers))
+    index = pd.DataFrame(dict(zip(_index_names(form), both, strict=False)))
+    if worded := [*Version(table, frames[-1]).words]:
+        warn(
+            f"Tables to pool hold numbers alone, so the words that were left in"
+            f" {listed(table.frame.columns[worded])} are gaps there."
+        )
+    versions = [Version(table, frame, keeps_words=False) for frame in frames]
+    return _checked(_new_file(versions, form, verbatim, index), form, versions)
+
+
+def _checked(draft: Draft, form: str, versions: Sequence[Version]) -> Written:
+    for place in draft.places:
+        require_equal(draft.content, form, place, versions)
+    return Written(draft.content, draft.escaped)
 
 
 def require_writable_as(table: Contents, form: str, several: int) -> None:
@@ -84,100 +121,103 @@ def require_writable_as(table: Contents, form: str, several: int) -> None:
     if several:
         require_draws("The number of tables", int(several), table.frame.size)
         require_long_format(table, form)
-    if form == "xlsx":
+    if form in WORKBOOKS:
         require_sheet_rows(1 + (several + 1) * len(table.frame))
     if form in PACKAGES:
         with collect_warnings():  # they come again
-            write_dataset(table, [table.frame], form, several=False)
+            write_filled(table, table.frame, form)
 
 
-def warn_of_offsets(table: Contents, form: str) -> None:
-    origin = table.origin
-    if origin and origin.in_utc and form not in ("csv", "tsv", "xlsx"):
-        warn(
-            f"The times in {listed(origin.in_utc)} are written in UTC, without their offsets. To"
-            " keep them as they are, write CSV or XLSX."
-        )
+def _index_names(form: str) -> list[str]:
+    """Of the table's number and the row's. Outside the packages they are those of R's mice."""
+    return INDEX_NAMES[PACKAGES[form]] if form in PACKAGES else [".imp", ".id"]
 
 
 def require_long_format(table: Contents, form: str) -> None:
-    needed = INDEX_NAMES[PACKAGES[form]] if form in PACKAGES else [".imp", ".id"]
-    if clash := [name for name in needed if name in table.frame.columns]:
+    if clash := [name for name in _index_names(form) if name in table.frame.columns]:
         raise InputError(
             f"The table already has a column {clash[0]!r}, which the long format needs. Rename it."
         )
 
 
-def write_samples(
-    table: Contents, samples: Sequence[pd.DataFrame], form: str, verbatim: bool = False
-) -> Written:
-    """The long format of R's mice: `.imp` 0 is the input, and `.id` counts rows from 1."""
-    require_long_format(table, form)
-    if form in PACKAGES:
-        return Written(write_dataset(table, samples, form, several=True))
-    rows = len(table.frame)
-    index = {
-        ".imp": np.arange(len(samples) + 1).repeat(rows),
-        ".id": np.tile(np.arange(1, rows + 1), len(samples) + 1),
-    }
-    return write_stacked(table, [table.frame, *samples], form, verbatim, pd.DataFrame(index))
-
-
-def write_stacked(
-    table: Contents,
-    versions: Sequence[pd.DataFrame],
-    form: str,
-    verbatim: bool,
-    index: pd.DataFrame | None = None,
-) -> Written:
-    """Versions of the table, one below another, after the columns of `index`."""
-    if form == "xlsx" and table.origin and isinstance(table.origin.file, Sheet) and index is None:
-        warn("This workbook holds the table alone, and any formulas in it became their values.")
-    if form == "parquet":
-        is_renumbered = table.added is not None and table.frame.index.names == [None]
-        stacked = pd.concat(versions, ignore_index=index is not None or is_renumbered)
-        return Written(
-            write_parquet(stacked if index is None else pd.concat([index, stacked], axis=1))
+def _new_file(versions: Sequence[Version], form: str, verbatim: bool, index: pd.DataFrame) -> Draft:
+    """The versions one below another, after the columns of the `index`."""
+    if form in TEXTS:
+        return _new_text(versions, _dialect(versions[0].table, form), verbatim, index)
+    if form in WORKBOOKS:
+        sheet = _new_sheet(versions, index)
+        place = _stacked(versions, index, len(sheet.is_fill), SHEET_NAME)
+        return Draft(new_workbook(sheet, form), [place])
+    table = versions[0].table
+    frames, as_text = zip(*(own.typed(form == "parquet") for own in versions), strict=True)
+    if names := table.frame.columns[as_text[0]].tolist():
+        warn(
+            f"The .{form} file has {listed(names)} as text, to keep the words or the time offsets"
+            " there. A column whose words are filled, or read as missing, is written as numbers."
         )
-    origin, spelled = table.origin, form != "xlsx"
-    names = [str(name) for name in table.frame.columns]
-    has_header = origin is None or origin.layout.header is not None or index is not None
+    if form in PACKAGES:
+        content = write_dataset(table, frames, form, index)
+    else:
+        is_renumbered = table.added is not None and table.frame.index.names == [None]
+        stacked = pd.concat(frames, ignore_index=not index.empty or is_renumbered)
+        content = write_parquet(stacked if index.empty else pd.concat([index, stacked], axis=1))
+    return Draft(content, [_stacked(versions, index, len(versions) * len(table.frame))])
+
+
+def _stacked(
+    versions: Sequence[Version], index: pd.DataFrame, height: int, within: Text | str | None = None
+) -> Place:
+    """Their place in a new file of `height` rows, of which the first may be a header."""
+    rows, columns = versions[0].frame.shape
+    first = index.shape[1]
+    return Place(
+        np.arange(height - len(versions) * rows, height), range(first, first + columns), within
+    )
+
+
+def _with_header(table: Contents, index: pd.DataFrame, body: list[np.ndarray]) -> list[np.ndarray]:
+    """The columns of the `index` and of the `body`, under the names that the file gave them."""
+    origin, names = table.origin, [*map(str, table.frame.columns)]
+    if origin and origin.layout.header is None and index.empty:
+        return body
     if origin and origin.layout.header is not None:
         own = origin.grid.row(origin.layout.header)
         names[: len(origin.layout.columns)] = [own[column] for column in origin.layout.columns]
-    lead = index if index is not None else pd.DataFrame()
-    columns = [_cells(series, spelled) for _, series in lead.items()]
-    columns += [
-        np.concatenate([_column(table, position, version, spelled) for version in versions])
-        for position in range(len(names))
+    columns = [*(numbers.to_numpy(dtype=object) for _, numbers in index.items()), *body]
+    return [
+        np.concatenate([np.array([name], dtype=object), cells])
+        for name, cells in zip([*index.columns, *names], columns, strict=True)
     ]
-    for name, codes in codes_in(table.frame).items() if index is None else ():
-        position = [*map(str, table.frame.columns)].index(name)
-        for word in (code for code in codes if code.label == WRITTEN):
-            columns[position][word.rows & gaps_of(versions[0].iloc[:, position])] = word.code
-    if has_header:
-        header = [*lead.columns, *names]
-        columns = [
-            np.concatenate([np.array([name], dtype=object), c])
-            for name, c in zip(header, columns, strict=True)
-        ]
-    if not spelled:
-        marked = defaultdict(list)
-        for row, position in np.argwhere(
-            np.vstack([table.fills_in(version) for version in versions])
-        ).tolist():
-            marked[row + has_header].append(position + lead.shape[1])
-        return Written(new_workbook(list(zip(*columns, strict=True)), marked))
-    if index is not None:  # R would take a blank in a text column for a level
-        gaps = np.vstack([gaps_in(version) for version in versions])
-        for column, where in zip(columns[lead.shape[1] :], gaps.T, strict=True):
-            column[1:][where] = "NA"
-    escaped = 0
+
+
+def _new_text(
+    versions: Sequence[Version], dialect: Text, verbatim: bool, index: pd.DataFrame
+) -> Draft:
+    table = versions[0].table
+    positions = range(table.frame.shape[1])
+    body = [np.concatenate([own.texts(position) for own in versions]) for position in positions]
+    if not index.empty:  # R would take a blank in a text column for a level
+        gaps = np.vstack([gaps_in(version.frame) for version in versions])
+        for column, where in zip(body, gaps.T, strict=True):
+            column[where] = "NA"
+    columns, escaped = _with_header(table, index.astype(str), body), 0
     for column in [] if verbatim else columns:
         runs = would_run(pa.array(column, pa.string()))
         column[runs] = "'" + column[runs]
         escaped += int(runs.sum())
-    return Written(_dialect(table, form).written(zip(*columns, strict=True)), escaped)
+    place = _stacked(versions, index, len(columns[0]), dialect)
+    return Draft(dialect.written(zip(*columns, strict=True)), [place], escaped)
+
+
+def _new_sheet(versions: Sequence[Version], index: pd.DataFrame) -> NewSheet:
+    table = versions[0].table
+    positions = range(table.frame.shape[1])
+    body = [np.concatenate([own.values(position) for own in versions]) for position in positions]
+    columns = _with_header(table, index, body)
+    formats = [""] * index.shape[1] + [table.spelling(at).cell_format for at in positions]
+    fills = np.vstack([table.fills_in(version.frame) for version in versions])
+    header = len(columns[0]) - len(fills)
+    return NewSheet(columns, formats, np.pad(fills, [(header, 0), (index.shape[1], 0)]))
 
 
 def _dialect(table: Contents, form: str) -> Text:
@@ -187,58 +227,25 @@ def _dialect(table: Contents, form: str) -> Text:
     return Text(separator="\t" if form == "tsv" else ",")
 
 
-def _cells(series: pd.Series, spelled: bool) -> np.ndarray:
-    cells = (series.astype(str) if spelled else series).to_numpy(dtype=object, copy=True)
-    cells[series.isna().to_numpy()] = "" if spelled else None
-    return cells
-
-
-def _column(table: Contents, position: int, version: pd.DataFrame, spelled: bool) -> np.ndarray:
-    series, origin = version.iloc[:, position], table.origin
-    if origin is None or position == len(origin.layout.columns):
-        return _cells(series, spelled)
-    if not spelled and str(series.name) not in origin.in_utc:  # a workbook's times have no offset
-        cells = _cells(series, spelled)
-        if isinstance(origin.file, Sheet) and series.dtype.kind == "O":
-            at, rows = origin.layout.columns[position], origin.file.rows
-            typed = typed_like(rows[row][at] for row in origin.layout.rows if rows[row][at:])
-            cells[:] = [*map(typed, cells)]
-        return cells
-    own = origin.layout.cells(origin.grid, origin.layout.columns[position])
-    cells = table.among_added(own.to_numpy(zero_copy_only=False), "")
-    gap, still = gaps_of(table.frame.iloc[:, position]), gaps_of(series)
-    gap = gap if table.added is None else gap | table.added
-    cells[still] = ""
-    if (gap & ~still).any():
-        cells[gap & ~still] = origin.spellers[position](series[gap & ~still])
-    return cells
-
-
-def _fills(
-    table: Contents, origin: Origin, filled: pd.DataFrame, spelled: bool
-) -> dict[int, dict[int, Any]]:
-    """The fills by their row and column in the file."""
-    cells: dict[int, dict[int, Any]] = defaultdict(dict)
-    for position, changed in enumerate(table.changed(filled).T):
-        column, where = (
-            origin.layout.columns[position],
-            changed & ~gaps_of(filled.iloc[:, position]),
+def _workbook_in_place(version: Version, origin: Origin, sheet: Sheet, form: str) -> Draft:
+    table, columns = version.table, origin.layout.columns
+    editor = Editor(sheet)
+    formats = {at: own.cell_format for at, own in zip(columns, origin.spellings, strict=True)}
+    editor.fill(version.fills(), columns_by_name(table.frame, origin.layout), formats)
+    places = [Place(table.file_rows, columns, sheet.name)]
+    if table.added is not None:
+        longer = _new_sheet([version], index := pd.DataFrame())
+        name = editor.add_sheet(longer, ", all rows")
+        places.append(_stacked([version], index, len(longer.is_fill), name))
+        warn(
+            f"The table with its added rows is in a new sheet, {name!r}. In {sheet.name!r} they"
+            " would move the cells that formulas and charts refer to."
         )
-        for row in origin.layout.rows[changed & ~where].tolist():
-            cells[row][column] = "" if spelled else None
-        if where.any():
-            fills = filled.iloc[where, position]
-            is_text = spelled or str(fills.name) in origin.in_utc
-            values = origin.spellers[position](fills) if is_text else fills
-            for row, value in zip(origin.layout.rows[where].tolist(), values, strict=True):
-                cells[row][column] = value
-    return cells
+    return Draft(editor.saved(form), places)
 
 
-def _in_place(
-    table: Contents, origin: Origin, text: Text, filled: pd.DataFrame, verbatim: bool
-) -> Written:
-    cells = _fills(table, origin, filled, spelled=True)
+def _text_in_place(version: Version, origin: Origin, text: Text, verbatim: bool) -> Draft:
+    cells = version.fills()
     escaped = 0
     if not verbatim:
         for column, own in enumerate(origin.grid.columns):
@@ -254,7 +261,8 @@ def _in_place(
         for row, column in np.array(signed).reshape(-1, 2)[runs].tolist():
             cells[row][column] = "'" + cells[row][column]
         escaped = int(runs.sum())
-    return Written(text.replaced(cells, _quoted_columns(table, origin, text)), escaped)
+    content = text.replaced(cells, _quoted_columns(version.table, origin, text))
+    return Draft(content, [Place(origin.layout.rows, origin.layout.columns, text)], escaped)
 
 
 def _quoted_columns(table: Contents, origin: Origin, text: Text) -> list[int]:

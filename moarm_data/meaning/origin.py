@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from moarm_data.columns.column import Category, Modelled
-from moarm_data.columns.labels import Label, labels_in
+from moarm_data.columns.labels import Label, labels_in, level_codes_in
 from moarm_data.columns.notes import Note
 from moarm_data.columns.schema import Schema
 from moarm_data.meaning.names import look_like_people
@@ -27,7 +27,13 @@ class Origin:
 def reading_to_keep(schema: Schema, frame: pd.DataFrame) -> dict[str, Any]:
     """How the frame's file was read, and those of its labels that name nobody."""
     labels = labels_to_keep(schema, frame)
-    return Note.READING.of(frame) | ({"labels": labels} if labels else {})
+    file_codes = level_codes_in(frame)
+    codes: dict[str, dict[str, Any]] = {}
+    for name, level, _ in labels:
+        if level in file_codes.get(name, ()):
+            codes.setdefault(name, {})[level] = file_codes[name][level]
+    kept = {"labels": labels, "level codes": codes}
+    return Note.READING.of(frame) | {key: part for key, part in kept.items() if part}
 
 
 def labels_to_keep(schema: Schema, frame: pd.DataFrame) -> list[Label]:

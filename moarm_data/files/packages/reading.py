@@ -39,14 +39,17 @@ import pyreadstat
 file = io.BytesIO(sys.stdin.buffer.read())
 getattr(pyreadstat, sys.argv[1])(file, row_limit=100, output_format="dict")
 """
+MOST_ROWS = 2**31 - 1  # that pyreadstat can count
 READSTAT = threading.Lock()  # pyreadstat keeps an open file in a global variable
 
 
-def open_dataset(content: bytes, encoding: str | None) -> Dataset | None:
-    """None if the content is of another kind."""
+def open_dataset(content: bytes, encoding: str | None, is_trusted: bool = False) -> Dataset | None:
+    """None if the content is of another kind. A file that we have just written `is_trusted`."""
     for start, package, reader, suffix in _KINDS:
         if re.match(start, content, re.DOTALL):
             try:
+                if not is_trusted:
+                    _try_elsewhere(content, reader)
                 stored, about = _read(content, reader, encoding)
             except (InputError, MemoryError):
                 raise
@@ -82,7 +85,6 @@ def _read(content: bytes, reader: str, encoding: str | None) -> tuple[pd.DataFra
                 io.BytesIO(content), encoding=encoding, disable_datetime_conversion=True, **options
             )
 
-    _try_elsewhere(content, reader)
     about = read(metadataonly=True)[1]
     if not all(about.column_names):
         raise ValueError("a column has no name")
@@ -93,7 +95,9 @@ def _read(content: bytes, reader: str, encoding: str | None) -> tuple[pd.DataFra
         raise ValueError("it has far fewer rows than it claims")
     require_size((rows or 0) * row_bytes, "Unpacked, the file")
     # Not every file says how long it is.
-    stored, about = read(row_limit=most_bytes() // row_bytes + 1 if rows is None else 0)
+    stored, about = read(
+        row_limit=min(most_bytes() // row_bytes + 1, MOST_ROWS) if rows is None else 0
+    )
     require_size(len(stored) * row_bytes, "Unpacked, the file")
     if len(stored) < (rows or 0) or not _ends_well(content, reader, len(stored) * sum(widths)):
         raise ValueError("it ends too soon")

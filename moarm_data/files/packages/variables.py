@@ -4,15 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
+from itertools import accumulate, count
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from moarm_data.columns.missing_codes import MissingCode
-from moarm_data.columns.values import as_seconds, from_seconds, gaps_of, level_key, shown
-from moarm_data.errors import InputError
+from moarm_data.columns.values import (
+    as_numbers,
+    as_seconds,
+    content,
+    from_seconds,
+    gaps_of,
+    level_key,
+    shown,
+)
 
 SPSS, STATA, SAS = "SPSS", "Stata", "SAS"
 WEIGHT_AT = 76  # the place in an SPSS header of the weight's slot, which pyreadstat passes over
@@ -88,8 +95,32 @@ class Variable:
             found.append(MissingCode(spelled, str(self.labels.get(code, "")).strip(), rows))
         return found
 
-    def shown(self, values: pd.Series) -> pd.Series:
-        """Dates as dates, and a category as its labels."""
+    @property
+    def value_labels(self) -> dict[Any, str]:
+        """In the order of their codes, and without those of the codes for missing."""
+        declared = pd.Series([*self.labels], dtype=object)
+        is_value = replace(self, stored=declared).plain(kept=()).notna()
+        return {code: str(self.labels[code]) for code in sorted(declared[is_value])}
+
+    def levels(self, present: Iterable[float] = ()) -> dict[Any, Any]:
+        """The code of each name, for all labelled codes and for those that are `present`.
+
+        A name must not depend on which rows a file happens to have.
+        """
+        codes = sorted({*self.value_labels, *present})
+        numbers = [int(code) if code % 1 == 0 else code for code in codes]
+        names = [str(self.labels.get(code, "")).strip() or str(code) for code in numbers]
+        uses = Counter(map(level_key, names))
+        return {
+            name if uses[level_key(name)] == 1 else f"{name} ({code})": code
+            for name, code in zip(names, numbers, strict=True)
+        }
+
+    def shown(self, values: pd.Series, had_labels: bool | None = None) -> pd.Series:
+        """Dates as dates, and a category as its labels.
+
+        A few rows can't tell a category from a scale, so a model says if its own `had_labels`.
+        """
         if self.is_text:
             return values
         if self.calendar:
@@ -97,50 +128,64 @@ class Variable:
             seconds = seconds.where(seconds.between(_1582, 253e9))  # up to the year 9999
             return from_seconds(seconds.fillna(0).to_numpy()).mask(seconds.isna())
         distinct = np.unique(values.dropna()).tolist()
-        if not self._is_category(distinct):
+        if not (self._is_category(distinct) if had_labels is None else had_labels):
             return values
-        numbers = [int(code) if code % 1 == 0 else code for code in distinct]
-        names: list[Any] = numbers
-        if self.labels.keys() & set(distinct):
-            names = [str(self.labels.get(code, "")).strip() or str(code) for code in numbers]
-            uses = Counter(map(level_key, names))
-            names = [
-                name if uses[level_key(name)] == 1 else f"{name} ({code})"
-                for name, code in zip(names, numbers, strict=True)
-            ]
-        self.codes = dict(zip(names, numbers, strict=True))
+        if had_labels or self.labels.keys() & set(distinct) or not distinct:
+            self.codes = self.levels(distinct)
+        else:
+            self.codes = {(number := int(code)): number for code in distinct}
+        names = {code: name for name, code in self.codes.items()}
         return pd.Series(pd.Categorical(values, distinct).rename_categories(names))
 
     def labelled_values(self) -> list[tuple[Any, str]]:
-        """Each as the frame holds it, with its label. The codes for missing are no values."""
+        """Each as the frame holds it, with its label."""
         if self.codes:
             return [(name, name) for name, code in self.codes.items() if code in self.labels]
-        declared = pd.Series([*self.labels], dtype=object)
-        is_value = replace(self, stored=declared).plain(kept=()).notna()
-        return [(code, str(self.labels[code])) for code in sorted(declared[is_value])]
+        return [*self.value_labels.items()]
 
     def _is_category(self, distinct: list[float]) -> bool:
+        if not distinct:
+            return self.measure in ("nominal", "unknown") and bool(self.value_labels)
         labelled = sum(code in self.labels for code in distinct)
         if self.measure == "nominal":
             is_few = len(distinct) <= MOST_UNLABELLED and not any(code % 1 for code in distinct)
-            return bool(distinct) and (is_few or labelled > len(distinct) / 2)
-        return self.measure == "unknown" and 0 < labelled == len(distinct)
+            return is_few or labelled > len(distinct) / 2
+        return self.measure == "unknown" and labelled == len(distinct)
+
+    def taking(self, fills: pd.Series) -> "Variable | None":
+        """With a code and label for each word that has none. None if it can't hold the fills."""
+        fills = fills[~gaps_of(fills)].astype(object)
+        if self.is_text or not len(fills):
+            return self
+        if self.calendar:
+            return self if np.isfinite(as_seconds(fills, None)).all() else None
+        if content(fills) == "date":
+            return None
+        if not len(words := fills[self.store(fills).isna()].map(str).unique()):
+            return self
+        if not (self.codes or self.value_labels):
+            return None
+        taken = {*self.labels, *self.stored.dropna().unique()}
+        free = (code for code in count() if code not in taken and not self._is_missing(code))
+        new = {code: word for word, code in zip(words, free, strict=False)}
+        codes = self.codes and self.codes | {word: code for code, word in new.items()}
+        return replace(self, labels=self.labels | new, codes=codes)
+
+    def _is_missing(self, code: float) -> bool:
+        return any(span["lo"] <= code <= span["hi"] < np.inf for span in self.ranges)
 
     def store(self, values: pd.Series) -> pd.Series:
-        """The other way."""
+        """The other way from `shown`."""
+        if self.is_text:
+            return values
         if self.calendar:
             origin, unit = self.calendar
             return pd.Series(((as_seconds(values, None) - origin) / unit).round(6), values.index)
-        if self.codes:
-            codes = values.astype(object).map(lambda level: self.codes.get(level, level))
-            stored = pd.to_numeric(codes, errors="coerce").astype(float)
-            if len(new := values[stored.isna() & values.notna()]):
-                raise InputError(
-                    f"The file has no code for {str(new.iloc[0])!r} in {str(self.stored.name)!r}."
-                    " Give a number as what an empty cell means, or write .csv or .xlsx."
-                )
-            return stored
-        return values
+        codes = {level_key(name): code for name, code in (self.levels() | self.codes).items()}
+        stored = values.astype(object).map(
+            lambda value: codes.get(level_key(value), value) if isinstance(value, str) else value
+        )
+        return pd.Series(as_numbers(stored), values.index)
 
 
 def spss_slots(widths: Iterable[int]) -> list[int]:

@@ -3,8 +3,9 @@
 import io
 import re
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from functools import partial
 from itertools import zip_longest
@@ -20,7 +21,8 @@ from openpyxl.utils.datetime import WINDOWS_EPOCH
 from moarm_data.errors import InputError, listed
 from moarm_data.files.encoding import not_a_table
 from moarm_data.files.grid import Grid
-from moarm_data.files.workbooks.cells import MOST_ROWS, Padded, as_text
+from moarm_data.files.workbooks.cells import MOST_ROWS, Padded, as_text, is_padding
+from moarm_data.files.workbooks.package import Package
 from moarm_data.storage import require_columns, require_size
 
 XLSX_START, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -40,14 +42,17 @@ class Sheet:
     epoch: datetime = WINDOWS_EPOCH
     has_formulas: bool = False  # that can be read, which those of an XLS file can't
     stale: Collection[tuple[int, int]] = ()  # the formulas that read a gap, by row and column
+    formats: dict[int, str] = field(default_factory=dict)  # of most numbers or dates, by column
 
     @classmethod
-    def open(cls, content: bytes, wanted: str | int | None) -> "Sheet":
-        """The sheet with this name or position, or else the first that is no mere cover."""
+    def open(cls, content: bytes, wanted: str | int | None, earlier: str | None = None) -> "Sheet":
+        """The `wanted` one, or that of a model's own file, or the first that is no mere cover."""
         try:
             loaders = (_xlsx_sheets if content.startswith(XLSX_START) else _xls_sheets)(content)
             if wanted is not None:
                 return loaders[_named(wanted, [*loaders])]()
+            if earlier in loaders:
+                return loaders[earlier]()
             sheets = []
             for load in loaders.values():
                 sheets.append(load())
@@ -70,8 +75,23 @@ class Sheet:
         return sum([count for count in counts if count > 1][1:]) + len(counts) / 10
 
     def grid(self) -> Grid:
-        columns = [pa.array(map(as_text, cells), pa.string()) for cells in zip_longest(*self.rows)]
-        return Grid(columns, np.full(len(self.rows), len(columns)))
+        columns, is_stored = [], []
+        for cells in zip_longest(*self.rows):
+            columns.append(pa.array(map(as_text, cells), pa.string()))
+            is_stored.append(pa.array([type(cell) in (int, float) for cell in cells], pa.bool_()))
+        return Grid(columns, np.full(len(self.rows), len(columns)), is_stored)
+
+    def at(self, row: int, column: int) -> Any:
+        is_inside = row < len(self.rows) and column < len(self.rows[row])
+        return self.rows[row][column] if is_inside else None
+
+    @property
+    def is_xlsx(self) -> bool:
+        return self.content.startswith(XLSX_START)
+
+    @property
+    def has_macros(self) -> bool:
+        return self.is_xlsx and Package(self.content).takes_macros
 
     def _spread(self, merges: Iterable[tuple[int, int, int]]) -> "Sheet":
         """A cell that is merged down a column, from a `top` row to before an `end`, is in each."""
@@ -99,13 +119,12 @@ def _xlsx_sheets(content: bytes) -> Loaders:
     if not any(name.startswith("xl/") and name.endswith(".xml") for name in archive.namelist()):
         raise not_a_table("an archive or a document")
     require_size(sum(member.file_size for member in archive.infolist()), "Unpacked, the workbook")
-    book = openpyxl.load_workbook(
-        io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-    )
+    book = open_book(content, data_only=True)
 
     def load(own: Any) -> Sheet:
         own.reset_dimensions()  # the declared size is often wrong
-        rows = _trimmed([*map(_as_shown, row)] for row in own.iter_rows())
+        formats: Counter[tuple[int, str]] = Counter()
+        rows = _trimmed(_shown(row, formats) for row in own.iter_rows())
         xml = archive.read(
             part := own._worksheet_path
         )  # read only, openpyxl tells neither of these
@@ -114,6 +133,7 @@ def _xlsx_sheets(content: bytes) -> Loaders:
         unworked *= not re.search(rb'</f><v>[^<]|t="str"', xml)  # "" is a value too
         sheet = Sheet(content, own.title, names, rows, 0, unworked, part, book.epoch)
         sheet.has_formulas = bool(re.search(rb"<(\w+:)?f[ >]", xml))
+        sheet.formats = dict(key for key, _ in reversed(formats.most_common()))
         ends = (range_boundaries(merge.decode()) for merge in merges)
         return sheet._spread((left - 1, top - 1, bottom) for left, top, _, bottom in ends)
 
@@ -121,10 +141,24 @@ def _xlsx_sheets(content: bytes) -> Loaders:
     return {own.title: partial(load, own) for own in book.worksheets}
 
 
-def _as_shown(cell: Any) -> Any:
-    if type(cell.value) is int and re.fullmatch("00+", form := cell.number_format or ""):
-        return Padded(str(cell.value).zfill(len(form)))
-    return "#N/A" if cell.data_type == "e" else cell.value
+def open_book(content: bytes, data_only: bool) -> Any:
+    """With the saved values of its formulas, if `data_only`, and else with the formulas."""
+    file = io.BytesIO(Package(content).transitional())
+    return openpyxl.load_workbook(file, read_only=True, data_only=data_only, keep_links=False)
+
+
+def _shown(cells: Iterable[Any], formats: Counter[tuple[int, str]]) -> list[Any]:
+    """A row's values. The format of each number or date is counted, with its column."""
+    values = []
+    for column, cell in enumerate(cells):
+        value = "#N/A" if cell.data_type == "e" else cell.value
+        if value is not None and not isinstance(value, str):
+            form = cell.number_format or ""
+            formats[column, form] += 1
+            if type(value) is int and is_padding(form):
+                value = Padded(str(value).zfill(len(form)))
+        values.append(value)
+    return values
 
 
 def _xls_sheets(content: bytes) -> Loaders:
@@ -140,7 +174,7 @@ def _xls_sheets(content: bytes) -> Loaders:
             book.format_map.get(book.xf_list[cell.xf_index].format_key), "format_str", ""
         )
         if cell.ctype == xlrd.XL_CELL_NUMBER:
-            is_padded = cell.value % 1 == 0 and re.fullmatch("00+", form or "")
+            is_padded = cell.value % 1 == 0 and is_padding(form or "")
             return Padded(f"{cell.value:0{len(form)}.0f}") if is_padded else cell.value
         if form.lower().startswith(("[h", "[m")):
             return timedelta(seconds=round(86_400 * cell.value, 3))

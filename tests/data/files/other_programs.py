@@ -8,11 +8,13 @@ from pathlib import Path
 import pandas as pd
 import pyreadstat
 import pytest
+from sheets import edited
 
 from moarm_core import Table, read_table
 
 sys.path.append(str(Path(__file__).parent))
-from test_workbooks import FILLS, edited, typed_book, with_formulas
+from test_read_back import with_array_formula
+from test_workbooks import FILLS, typed_book, with_formulas
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -34,11 +36,21 @@ def recalculated(content, folder):
 def test_libreoffice_recalculates_the_formulas_from_the_fills(tmp_path):
     table = Table.read(with_formulas())
     theirs = recalculated(table.export(filled := table.frame.fillna(9), "xlsx").content, tmp_path)
+    filled["ratio"] = filled["a"] / filled["b"]
     pd.testing.assert_frame_equal(read_table(theirs), filled, check_dtype=False)
     assert read_table(theirs, sheet="Totals")["sum"][0] == filled["b"].sum() == 24
     again = Table.read(theirs).without([(1, "a")])  # and a workbook that LibreOffice made
     theirs = recalculated(again.export(again.frame.fillna(5), "xlsx").content, tmp_path)
     assert read_table(theirs)["ratio"][1] == 5
+
+
+@pytest.mark.parametrize(("formula", "second"), [("30+1/A2:A4", 30.5), ("30+1/(C2:C4-2)", 32)])
+def test_libreoffice_shows_no_error_under_an_array_formula(tmp_path, formula, second):
+    table = Table.read(with_array_formula(formula))
+    ours = table.export(table.frame.fillna({"a": 2, "b": 32}), "xlsx").content
+    if second != 32:  # the formula stays, and its other cells have saved values too
+        ours = edited(ours, "sheet1", lambda xml: re.sub(r'<c r="B[34]".*?</c>', "", xml))
+    assert read_table(recalculated(ours, tmp_path))["b"][1] == second
 
 
 def test_libreoffice_reads_each_fill_as_its_type(tmp_path):

@@ -101,7 +101,7 @@ def test_what_is_declared_is_used_and_written_back(form, tmp_path, brief):
     ("form", "index", "tables", "code"),
     [
         ("sav", "Imputation_", [0, 1, 2], -9),
-        ("dta", "_mj", [0, 1, 2], "a"),
+        ("dta", "_mj", [0, 1, 2], np.nan),
         ("xpt", "_Imputation_", [1, 2], 7),
     ],
 )
@@ -109,7 +109,7 @@ def test_completed_tables_take_each_packages_own_layout(form, index, tables, cod
     table = Table.read(survey(form, tmp_path))
     stacked, _ = stored(table.export([table.frame.fillna({"pay": 7})] * 2, form).content, form)
     assert (stacked.columns[0], stacked[index][::60].tolist()) == (index, tables)
-    assert stacked["pay"][[1, 61]].tolist() == [code, 7]
+    assert stacked["pay"][[1, 61]].tolist() == pytest.approx([code, 7], nan_ok=True)
 
 
 @pytest.mark.parametrize(
@@ -158,13 +158,10 @@ def test_a_small_file_that_unpacks_beyond_the_limit_is_refused(tmp_path, monkeyp
         read_table(tmp_path / "a.zsav")
 
 
-def test_what_cannot_be_written_is_said_before_any_work(penguins):
-    for name, message in (
-        ("out.sas7bdat", "Write .xpt or .csv"),
-        ("out.sav", "rename the columns"),
-    ):
+def test_what_cannot_be_written_is_said_before_any_work():
+    for name, message in (("out.sas7bdat", "Write .xpt or .csv"), ("out.xpt", "row 1 of 'x'")):
         with pytest.raises(InputError, match=message):
-            Table(penguins).format_for(name)
+            Table(pd.DataFrame({"x": [1e-200]})).format_for(name)
 
 
 def test_a_crash_of_the_parser_is_an_error_here(tmp_path, monkeypatch):

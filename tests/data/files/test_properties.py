@@ -67,9 +67,8 @@ def test_a_table_survives_any_dialect(rows, dialect, decimal, spelling, encoding
             ]
         )
     content = text.getvalue().encode(encoding)
-    table = Table.read(content)
-    if any("not UTF-8" in doubt for doubt in table.doubts):  # one accent is too little to go by
-        table = Table.read(content, encoding=encoding)
+    # One accent is too little to tell a code page by.
+    table = Table.read(content, encoding=encoding if encoding == "cp1252" else None)
     expected = pd.DataFrame(rows, columns=["n", "x", "word", "day"]).astype(
         {"x": float, "day": "datetime64[us]"}
     )

@@ -57,6 +57,25 @@ def test_a_code_page_is_a_guess_that_can_be_overruled():
 
 
 @pytest.mark.parametrize(
+    ("encoding", "words"),
+    [
+        ("cp1250", ["Łódź", "Kraków", "Gdańsk", "Białystok"]),
+        ("cp1253", ["Αθήνα", "Πάτρα", "Θεσσαλονίκη"]),
+        ("cp1252", ["µg/m³", "20°C", "£ and €"]),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:The file is not UTF-8")
+def test_a_few_letters_among_many_digits_tell_their_code_page(encoding, words):
+    text = "word;n\n" + "".join(f"{word};{n}\n" for n, word in enumerate(words * 50))
+    assert read(text.encode(encoding))["word"].tolist() == words * 50
+
+
+def test_a_code_page_that_is_in_doubt_is_asked_for():
+    with pytest.raises(InputError, match=r"or 'Bodø' in cp1252 .* Set the encoding"):
+        read("town;n\nBodø;1\nOslo;2\n".encode("cp1252"))
+
+
+@pytest.mark.parametrize(
     "text",
     [
         CLEAN.replace(",", ";").replace(".", ","),
@@ -231,9 +250,25 @@ def test_dates(spelling):
     assert column(*(day.strftime(spelling) for day in days))["x"].tolist() == days
 
 
+def test_one_date_order_holds_for_a_file():
+    frame = read("admitted,operated\n25/03/2024,02/04/2024\n28/04/2024,03/05/2024\n")
+    assert frame["operated"][0] == datetime(2024, 4, 2)
+    assert column("01.02.2024", "03.04.2024")["x"][0] == datetime(2024, 2, 1)
+    assert column("02/02/2024", "03/03/2024")["x"][0] == datetime(2024, 2, 2)
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%m/%d/%Y"])
+@pytest.mark.parametrize("step", ["MS", "QS"])
+def test_first_days_of_months_settle_the_date_order(spelling, step):
+    months = pd.date_range("2019-01-01", periods=14, freq=step)
+    assert column(*months.strftime(spelling))["x"].tolist() == months.tolist()
+    with pytest.raises(InputError, match="date order"):  # these may be days of one January
+        column(*months[:4].strftime(spelling))
+
+
 def test_an_open_date_order_is_named_and_can_be_set():
-    with pytest.warns(UserWarning, match="day-first was assumed"):
-        assert column("01/02/2024", "03/04/2024")["x"][0] == datetime(2024, 2, 1)
+    with pytest.raises(InputError, match="can't be told apart in '01/02/2024'"):
+        column("01/02/2024", "03/04/2024")
     with warnings.catch_warnings(action="error"):
         assert column("01/02/2024", "03/04/2024", date_order="month-first")["x"][0] == datetime(
             2024, 1, 2

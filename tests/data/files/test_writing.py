@@ -1,14 +1,18 @@
 import errno
 import io
 import os
+import shutil
+import sys
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
 
+from moarm_cli.main import main
 from moarm_core import InputError, Table, read_table
 from moarm_data.files.writer import write_filled, write_samples
-from moarm_data.storage import write_bytes
+from moarm_data.storage import require_writable, write_bytes
 
 
 def written(content, fills, form="csv", **options):
@@ -24,7 +28,9 @@ def test_the_output_is_the_input_with_its_gaps_filled(encoding):
         '{};{};Male;00501;;{};\r\n;;;;;;\r\n"x";2,00 €;{};10001;1234567890123456780;01.04.2024;\r\n'
     )
     fills = {"a": "é;", "a (2)": 5000.5, "column 3": "Male", "day": pd.Timestamp("2024-02-03")}
-    result = written(text.format("NA", "?", "", "").encode(encoding), fills)
+    said = encoding if encoding == "cp1252" else None  # one accent is too little to go by
+    table = Table.read(text.format("NA", "?", "", "").encode(encoding), encoding=said)
+    result = table.export(table.frame.fillna(fills))
     assert result.content == text.format('"é;"', "5.000,50 €", "03.02.2024", "Male").encode(
         encoding
     )
@@ -124,6 +130,47 @@ def test_a_full_disk_leaves_the_old_file_whole(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         write_bytes(tmp_path / "out.csv", b"new")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_the_draft_that_a_kill_left_is_in_sight_and_goes_at_the_next_try(tmp_path, monkeypatch):
+    with monkeypatch.context() as killed:
+        killed.setattr(Path, "replace", lambda *_: None)
+        killed.setattr(Path, "unlink", lambda *_: None)
+        write_bytes(tmp_path / "out[1].csv", b"old")
+    assert [path.name[:10] for path in tmp_path.iterdir()] == ["out[1].csv"]
+    write_bytes(tmp_path / "out[1].csv", b"new")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"new"]
+
+
+def test_a_file_that_is_open_in_excel_is_named_before_any_work(tmp_path, monkeypatch):
+    def locked(*_):
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    (tmp_path / "out.xlsx").touch()
+    monkeypatch.setattr(Path, "open", locked)
+    with pytest.raises(InputError, match="open in another program"):
+        require_writable(tmp_path / "out.xlsx")
+
+
+def test_half_a_space_is_taken_away(moarm, monkeypatch):
+    def full(*_, **__):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    Path("clone/.git").mkdir(parents=True)
+    monkeypatch.setattr(shutil, "copy", full)
+    for folder in ("new", "clone"):
+        assert "No space left" in moarm("space", folder, fails=True)
+    assert (Path("new").exists(), [*Path("clone").iterdir()]) == (False, [Path("clone/.git")])
+
+
+def test_output_that_is_redirected_to_a_full_disk_is_an_error_in_words(monkeypatch):
+    class Full(io.StringIO):
+        def flush(self):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(sys, "stdout", Full())
+    with pytest.raises(SystemExit, match="No space left"):
+        main(["impute", "--help"])
 
 
 def test_a_script_writes_a_table_back_in_its_own_format(tmp_path):
