@@ -13,6 +13,7 @@ from moarm_core.tabular.acquisition.case import Acquisition
 from moarm_core.tabular.acquisition.goal import Goal, Terms
 from moarm_core.tabular.acquisition.replay import Comparison, compare
 from moarm_core.tabular.completing import complete
+from moarm_core.tabular.filling.filling import Filling
 from moarm_core.tabular.imputer import Imputer
 from moarm_core.tabular.review.check import check
 from moarm_core.tabular.review.hints import hidden_ends, slopes_found
@@ -156,6 +157,10 @@ class Run:
             "command": command,
         }
         return report(self.table, self.filled, self.meaning, self.outcome, findings, *tested, about)
+
+    def filling_of(self, frame: pd.DataFrame) -> Filling:
+        """Of other rows, by the same model."""
+        return self.imputer._filling(frame, watch=False)
 
     def sensitivity(self, name: Any) -> Sensitivity:
         return Sensitivity(self._model, self.data, name)
