@@ -15,8 +15,10 @@ from moarm_data.meaning.finders.one_of import find_one_of
 from moarm_data.meaning.finders.orders import find_orders
 from moarm_data.meaning.finders.products import find_products
 from moarm_data.meaning.finders.rising import find_rising
+from moarm_data.meaning.finders.shares import find_shares
 from moarm_data.meaning.finders.skips import find_skips
 from moarm_data.meaning.finders.sums import find_sums
+from moarm_data.meaning.finders.weighted import find_weighted_sums
 from moarm_data.meaning.finders.zeros import find_zeros
 from moarm_data.rules.conflicts import can_hold
 from moarm_data.rules.forms.skip import Skip
@@ -29,7 +31,9 @@ FINDERS = (
     find_rising,
     find_one_of,
     find_sums,
+    find_shares,
     find_products,
+    find_weighted_sums,
     find_lookups,
     find_zeros,
     find_bands,

@@ -15,6 +15,7 @@ from moarm_data.rules.tokens import Tokens
 
 SINGLE_NOISE, PRINTED_NOISE = 2e-7, 5e-6  # of single floats, and of six significant digits
 SHORT_NOISE = 2.0**-12  # of the three-byte floats that SAS can store
+NEARLY_ALL = 0.9  # of a column's different values
 MISTYPED = 0.03  # the share of rows that may break an equation through typing errors
 
 
@@ -73,6 +74,11 @@ class Equation(Order):
 
 def rounding_of(column: Numeric, values: np.ndarray) -> float:
     """How far values may have been rounded. Many with a decimal less show that some had that."""
+    distinct = np.unique(values[~np.isnan(values)])
+    for decimals in range(column.grid.decimals if column.grid and len(distinct) > 30 else 0):
+        # A stray value with further decimals doesn't make the others any finer.
+        if (np.round(distinct, decimals) == distinct).mean() > NEARLY_ALL:
+            return 0.501 * max(10.0**-decimals, column.step)
     values = values[~np.isnan(values) & (values % 1 != 0)]
     if not column.grid or len(values) < 100 or column.step > 1.5 * 10.0**-column.grid.decimals:
         return 0.501 * column.step
