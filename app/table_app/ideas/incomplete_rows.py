@@ -8,12 +8,12 @@ from table_app.ideas.screen import Film, Screen, Setting
 ROWS, HELD_OUT = 400, 300
 RADIUS, THICKNESS = 1.4, 0.08
 # The steps that get a frame. Most changes come early.
-STEPS = (5, 10, 15, 20, 30, 40, 50, 65, 80, 100, 125, 150, 180, 210, 250, 300, 350, 400)
+STEPS = (5, 10, 15, 20, 30, 40, 50, 65, 80, 100, 125, 150, 175, 200, 250, 300)
 
 
 def ring(rate: int) -> tuple[np.ndarray, np.ndarray]:
     """Rows to train on, with `rate` percent of their cells missing, and whole rows to test on."""
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(2)
     angles = random.uniform(0, 2 * np.pi, ROWS + HELD_OUT)
     points = RADIUS * np.column_stack([np.cos(angles), np.sin(angles)])
     points += random.normal(0, THICKNESS, points.shape)
@@ -64,10 +64,10 @@ def _caption(step: int, lead: float) -> str:
         return "With this many complete rows, the two do about equally well. Hide more cells."
     if lead > 0:
         return (
-            f"Using every row ends {lead:.1f} nats ahead. The fewer the complete rows, the more a"
-            " network learns them by heart."
+            f"Using every row scores {lead:.1f} higher. Given only a few complete rows, a network"
+            " learns them by heart, and leaves holes between them."
         )
-    return f"This time the complete rows alone end {-lead:.1f} nats ahead. Try another share."
+    return f"This time the complete rows alone score {-lead:.1f} higher. Try another share."
 
 
 SCREEN = Screen(
@@ -77,7 +77,7 @@ SCREEN = Screen(
     "The bound that training raises, for a row with $L_o$ known cells (the paper's Algorithm 1)",
     r"\log p(x_o) \ge \mathbb E\big[\tfrac{L_o}{L_o - i + 1} \textstyle\sum_j \log"
     r" p_\theta(x_j \mid x_{z_{<i}})\big]",
-    Setting("Cells that are missing", {rate: f"{rate}%" for rate in range(0, 90, 10)}, 70, True),
+    Setting("Cells that are missing", {rate: f"{rate}%" for rate in range(0, 100, 10)}, 80, True),
     record,
     opening,
 )

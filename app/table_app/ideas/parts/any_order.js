@@ -25,7 +25,7 @@ function card(film, frame, index, axis) {
     h("b.value", {}, isOpen ? "?" : [h("span.turn", {}, `${turn + 1}`), value]),
     levels
       ? levelBars(levels, chances, before)
-      : plot({ range, count: 3 }, { range: [0, top] }, curve, "small"),
+      : plot({ range, count: 4 }, { range: [0, top] }, curve, "small"),
   );
 }
 

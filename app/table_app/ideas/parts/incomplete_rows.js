@@ -2,7 +2,7 @@ import { h, panel } from "./elements.js";
 import { player } from "./player.js";
 import { plot } from "./plots.js";
 
-const EDGE = 2.1;
+const EDGE = 1.9;
 const SQUARE = { range: [-EDGE, EDGE] };
 const COLOURS = ["blue", "orange"];
 const LOWEST_BOUND = -8;
@@ -24,9 +24,9 @@ function table(film) {
     "p.key",
     {},
     h("span", {}, `● ${film.complete.length} complete rows`),
-    h("span.blue", {}, `| ${film.onlyX.length} with only x, ― ${film.onlyY.length} with only y`),
+    h("span.blue", {}, `Ticks: ${film.onlyX.length} with only x, ${film.onlyY.length} with only y`),
   );
-  return panel("data", "The table", "A row with one cell is a tick on the edge.", picture, key);
+  return panel("data", "The table", "The grey ring is the truth.", picture, key);
 }
 
 function learner(film, frame, which) {
@@ -39,8 +39,11 @@ function learner(film, frame, which) {
   return panel(
     COLOURS[which],
     title,
-    "New points that this network draws.",
-    square(film, ({ dot }) => samples.map(([x, y]) => dot("faint", x, y, 2.5))),
+    "Dots are new points that this network draws.",
+    square(film, ({ dot }) => [
+      film.complete.map(([x, y]) => dot("hollow.grey", x, y, 3)),
+      samples.map(([x, y]) => dot("faint", x, y, 2.5)),
+    ]),
     h("p.key", {}, h("span", {}, "Score ", h("b.score", {}, score))),
   );
 }
@@ -56,7 +59,7 @@ function scores(film, frame, index) {
   const lowest = Math.max(Math.floor(Math.min(-4, ...all)), LOWEST_BOUND);
   const x = { name: "Training step", range: [0, film.steps], count: 4 };
   const y = { name: "The bound (nats a row)", range: [lowest, -1] };
-  return panel("curves", "Score on unseen points", "Higher is better.", plot(x, y, curves));
+  return panel("curves", "Score on unseen points", "How likely it finds them. Higher is better.", plot(x, y, curves));
 }
 
 export default player("incomplete-rows", (film, frame, index) => [
