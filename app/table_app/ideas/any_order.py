@@ -1,5 +1,7 @@
 """Penguins drawn cell by cell, beside penguins whose cells are drawn independently."""
 
+from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,20 @@ ALIKE = 0.1  # the share by which a look-alike's measurements may differ
 ORDERS = {"random": "Random", "forward": "Left to right", "backward": "Right to left"}
 
 
-def draw_each_cell(known: dict[str, Any], seed: int) -> pd.Series:
+def draw_each_cell(rows: list[dict[str, Any]], seed: int) -> pd.DataFrame:
     """From one pass of the network, so that no cell knows what the others became."""
-    (row,) = example().filling_of(knowing(known)).samples(1, seed, steps=1)
-    return row.iloc[0]
+    (drawn,) = example().filling_of(knowing(*rows)).samples(1, seed, steps=1)
+    return drawn
+
+
+def draw_in_turn(orders: list[list[str]]) -> list[dict[str, Any]]:
+    """A row for each order of the columns. Each cell is drawn knowing those before it."""
+    rows: list[dict[str, Any]] = [{} for _ in orders]
+    for turn, names in enumerate(zip(*orders, strict=True), 1):
+        drawn = draw_each_cell(rows, seed=turn)
+        for index, name in enumerate(names):
+            rows[index][name] = drawn[name].iloc[index]
+    return rows
 
 
 def beliefs(known: dict[str, Any]) -> dict[str, list[float]]:
@@ -41,24 +53,10 @@ def look_alikes(row: dict[str, Any]) -> int:
 def record(order: str) -> Film:
     names = list(penguins())
     random = np.random.default_rng(0)
-    at_first = beliefs({})
-    frames, joint, independent = [], [], []
-    for row in range(ROWS):
-        sequence = {"forward": names, "backward": names[::-1], "random": random.permutation(names)}
-        known: dict[str, Any] = {}
-        caption = f"Penguin {row + 1}. Nothing is known yet, so each cell could be anything usual."
-        seconds = 0.5 if row else 2.2  # the first row is there to be read
-        frames.append(
-            {"row": row, "drawn": [], "beliefs": at_first, "caption": caption, "seconds": seconds}
-        )
-        for name in map(str, sequence[order]):
-            known[name] = draw_each_cell(known, int(random.integers(2**31)))[name]
-            caption = _caption(row, name, known[name], len(names) - len(known))
-            frames.append(
-                frames[-1] | {"drawn": [*known], "beliefs": beliefs(known), "caption": caption}
-            )
-        joint.append(known)
-        independent.append(draw_each_cell({}, int(random.integers(2**31)))[names].to_dict())
+    fixed = {"forward": names, "backward": names[::-1]}.get(order)
+    joint = draw_in_turn([fixed or random.permutation(names).tolist() for _ in range(ROWS)])
+    independent = draw_each_cell([{}] * ROWS, seed=0)[names].to_dict("records")
+    frames = [frame for index, row in enumerate(joint) for frame in _frames(index, row)]
     tables = [[_line(row) for row in rows] for rows in (joint, independent)]
     real = [sum(line["alike"] > 0 for line in table) for table in tables]
     frames[-1]["caption"] = (
@@ -72,9 +70,25 @@ def _line(row: dict[str, Any]) -> dict[str, Any]:
     return {"cells": {name: shown(value) for name, value in row.items()}, "alike": look_alikes(row)}
 
 
-def _caption(row: int, name: str, value: Any, left: int) -> str:
-    drawn = f"Penguin {row + 1}. Drew {name}: {shown(value)}."
-    if not left:
+def _frames(index: int, row: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Before the row's first cell is drawn, and after each."""
+    for count in range(len(row) + 1):
+        known = dict(islice(row.items(), count))
+        yield {
+            "row": index,
+            "drawn": list(known),
+            "beliefs": beliefs(known) if count < len(row) else {},
+            "caption": f"Penguin {index + 1}. {_caption(known, len(row))}",
+            "seconds": 0.5 if index else 2.2,  # the first row is there to be read
+        }
+
+
+def _caption(known: dict[str, Any], cells: int) -> str:
+    if not known:
+        return "Nothing is known yet, so each cell could be anything usual."
+    name = list(known)[-1]
+    drawn = f"Drew {name}: {shown(known[name])}."
+    if len(known) == cells:
         return f"{drawn} The row is whole."
     return f"{drawn} The network now knows that, and thinks again about the cells that are left."
 

@@ -1,5 +1,6 @@
 """The example penguins' cells, and what the model believes of them, as the screens draw both."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,12 @@ def penguins() -> pd.DataFrame:
     return example_table("penguins").drop(columns="year")
 
 
-def knowing(cells: dict[str, Any]) -> pd.DataFrame:
-    """One row for the penguins' model, in which only these cells are known."""
-    return pd.DataFrame([cells]).reindex(columns=example_table("penguins").columns)
+def knowing(*rows: dict[str, Any]) -> pd.DataFrame:
+    """Rows for the penguins' model, in which only these cells are known."""
+    return pd.DataFrame(list(rows)).reindex(columns=example_table("penguins").columns)
 
 
+@cache
 def axis(name: str) -> dict[str, Any]:
     """A category's "levels", or the "range" of a number. Every frame uses the same."""
     column = penguins()[name]

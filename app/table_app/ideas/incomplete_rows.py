@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from moarm_core.small_models import watch_training
+from moarm_core.small_models import Snapshot, watch_training
 from table_app.ideas.screen import Film, Screen, Setting
 
 ROWS, HELD_OUT = 400, 300
@@ -44,7 +44,7 @@ def record(rate: int) -> Film:
             "step": step,
             "samples": [snapshot.samples.astype(float).round(2).tolist() for snapshot in both],
             "bounds": [round(snapshot.bound, 2) for snapshot in both],
-            "caption": _caption(step, both[0].bound - both[1].bound),
+            "caption": _caption(step, both, from_all[0]),
             "seconds": 0.4 if step else 1.5,
         }
         for step, *both in zip((0, *STEPS), from_all, from_complete, strict=True)
@@ -52,7 +52,7 @@ def record(rate: int) -> Film:
     return opening(rate) | {"frames": frames}
 
 
-def _caption(step: int, lead: float) -> str:
+def _caption(step: int, both: list[Snapshot], untrained: Snapshot) -> str:
     if step == 0:
         return "Before training, both networks draw a shapeless cloud."
     if step < STEPS[-1]:
@@ -60,6 +60,9 @@ def _caption(step: int, lead: float) -> str:
             f"Step {step}. Each step hides some known cells and asks for them back. Real gaps are"
             " neither shown nor scored."
         )
+    if all(snapshot.bound < untrained.bound for snapshot in both):
+        return "Both fail. Only complete rows show how x and y go together, and too few are left."
+    lead = both[0].bound - both[1].bound
     if abs(lead) < 0.1:
         return "With this many complete rows, the two do about equally well. Hide more cells."
     if lead > 0:

@@ -70,6 +70,9 @@ def show() -> None:
         policy = _policy(space, run, goal)
     case = _case(space, run, goal, policy, number if replaying else None)
     case.set_terms(**terms)
+    if policy and (saving := space.remember("saving", (goal, repr(terms)), case.saving)):
+        with training:
+            say(saving, "small")
     with controls:
         _controls(space, run, case, row)
         if (budget := terms["budget"]) is not None:

@@ -59,7 +59,12 @@ function scores(film, frame, index) {
   const lowest = Math.max(Math.floor(Math.min(-4, ...all)), LOWEST_BOUND);
   const x = { name: "Training step", range: [0, film.steps], count: 4 };
   const y = { name: "The bound (nats a row)", range: [lowest, -1] };
-  return panel("curves", "Score on unseen points", "How likely it finds them. Higher is better.", plot(x, y, curves));
+  return panel(
+    "curves",
+    "Score on unseen points",
+    "How likely it finds them. Higher is better.",
+    plot(x, y, curves),
+  );
 }
 
 export default player("incomplete-rows", (film, frame, index) => [
