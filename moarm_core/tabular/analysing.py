@@ -78,7 +78,7 @@ class Needs(NamedTuple):
         outcome = question.formula.classes if isinstance(question, Regression) else None
         is_coded = outcome and outcome.name in {*question.names} - {*categories_of(units.structure)}
         return cls(
-            cluster=units.resampled(question) if not (frequencies and question.found) else None,
+            cluster=units.resampled(question),
             classes=outcome.name if outcome and is_coded else None,
             hazard_of=question.title if question.auxiliaries(units.frame) else None,
             frequencies=frequencies,
@@ -296,7 +296,7 @@ def _of_completed(asked: Specification, data: Any, imputer: Imputer | None) -> A
             " completions of one table. Give each the same rows."
         )
     tables = [*map(asked.cases, tables)]
-    if imputer and hasattr(imputer, "model_") and asked.frequencies is None:
+    if imputer and hasattr(imputer, "model_"):
         question = FittedStudy.of(imputer, tables[0]).question(asked)
     else:
         question = asked.question(tables[0])

@@ -152,7 +152,10 @@ def question_for(asked: Specification, units: Units, kinds: Mapping[Any, str] | 
     """With all that is known of the table: which of its numbers are labels, and its units."""
     categories = categories_of(units.structure)
     question = asked.question(units.frame, categories, [*map(str, kinds or ())])
-    question.found = asked.clusters(question, units.frame, units.panel_for(question))
+    # Rows with frequencies are the cells of a cross-table, which would pass for a unit's visits.
+    is_cross_table = asked.frequencies is not None and units.are_sought
+    panel = None if is_cross_table else units.panel_for(question)
+    question.found = asked.clusters(question, units.frame, panel)
     return question
 
 

@@ -22,13 +22,13 @@ def panel_of(structure: Structure) -> Panel | None:
 
 
 class Units:
-    def __init__(self, structure: Structure, frame: pd.DataFrame, may_search: bool) -> None:
-        """It `may_search` for a unit that the fills have no need of, unless it was told of none."""
+    def __init__(self, structure: Structure, frame: pd.DataFrame, are_sought: bool) -> None:
+        """Units `are_sought` unless the table's owner said which column is one, or that none is."""
         self.structure = structure
         self.frame = frame
         self.panel = panel_of(structure)
         self.names = self.panel.names if self.panel else []  # of the unit and the time
-        self._may_search = may_search and not structure.pivot
+        self.are_sought = are_sought
 
     def panel_for(self, question: Question) -> Panel | None:
         """The imputer's units; or else those that lie whole in one of the question's groups.
@@ -36,7 +36,7 @@ class Units:
         Schools that were randomised whole may be too little alike to help the fills, and still
         make the errors of their pupils' comparison far too small.
         """
-        if (self.panel and self.panel.groups) or not self._may_search:
+        if (self.panel and self.panel.groups) or self.structure.pivot or not self.are_sought:
             return self.panel
         arms = [units_of(self.frame, name) for name in question.arms if name in question.names]
         holding = [

@@ -1,6 +1,6 @@
 """A model or means, pooled over completed tables, and all that a paper needs with them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -79,18 +79,16 @@ def show() -> None:
     with st.spinner("Fitting the model to each table"):
         found = space.remember("analysis", key, lambda: study.estimate(asked))
     if count == ENOUGH and found.tables_needed > len(found.tables):
-        enough = partial(study.with_enough_tables, asked, found)
-        if not (on_more := space.in_background("more tables", key, enough, wanted=True)):
+        if not (on_more := _on_more_tables(menus, study, asked, found, key)):
             return
         found = on_more
-    question = found.question
     say_all(found.unfilled + warnings, "warning")
     downloads = st.container(horizontal=True)
     tabs = st.tabs(TABS, key=space.kept("estimate tab", TABS[0], TABS), on_change="rerun")
     with tabs[0]:
         _estimates(found, run.table.labels)
     with tabs[1]:
-        arms = [name for name in question.arms if name in menus.few]
+        arms = [name for name in found.question.arms if name in menus.few]
         others = [name for name in menus.few if name not in arms]
         by = menus.one(st, "A column for each level of", arms + others, None, width=400)
         sample = space.remember("sample", (key, by), lambda: sample_of(found, by, run.table))
@@ -100,6 +98,17 @@ def show() -> None:
     with tabs[3]:
         tipping = _tipping(menus, found, key)
     _downloads(downloads, menus, found, sample, tipping)
+
+
+def _on_more_tables(
+    menus: Menus, study: FittedStudy, asked: Specification, found: Analysis, key: Hashable
+) -> Analysis | None:
+    """They are drawn unasked, but after a Cancel only on request."""
+    space, work = menus.space, partial(study.with_enough_tables, asked, found)
+    if not space.holds("began more tables", key):
+        space.remember("began more tables", key, lambda: True)
+        return space.in_background("more tables", key, work, wanted=True)
+    return space.on_request("Complete the further tables that it needs", "more tables", key, work)
 
 
 def _answers_on_groups(menus: Menus, doubts: dict[str, str]) -> tuple[tuple[str, ...], ...]:

@@ -138,8 +138,8 @@ class Menus:
             )
             if kind != MIXED:
                 left, middle, right = st.columns(3)
-                stated = replace(stated, cluster=self._cluster(left, stated))
                 weighting = weighting or self._chosen_weight(middle, right)
+                stated = replace(stated, cluster=self._cluster(left, replace(stated, **weighting)))
         return replace(stated, **weighting)
 
     def _outcomes(self) -> list[str]:

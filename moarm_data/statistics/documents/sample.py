@@ -43,8 +43,9 @@ class Sample:
         """
         self.study, self.by, self.labels = study, by, file.labels if file else {}
         self.weights = weights
+        weighting = weights, study.frequencies
         found = variables(study, names, form, file.value_labels if file else {})
-        self.variables = [own for own in found if names or own.values.name != weights]
+        self.variables = [own for own in found if names or own.values.name not in weighting]
         own = [variable.values.name for variable in self.variables]
         self.verdicts = study.verdicts(own).reindex(columns=own, fill_value=KNOWN)
         self.is_imputed = bool((self.verdicts == FILLED).any(axis=None))
