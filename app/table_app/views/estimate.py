@@ -23,6 +23,7 @@ from moarm_data.statistics.documents.writing import export, page
 from moarm_data.statistics.estimates import ENDS, RATIOS, Analysis
 from moarm_data.statistics.methods import TABLE_COUNTS
 from moarm_data.statistics.models.question import is_intercept
+from moarm_data.statistics.models.specification import Specification
 from moarm_data.statistics.models.values import Values
 from moarm_data.statistics.tipping import Tipping, shiftable, tipping_point
 from table_app import charts
