@@ -11,7 +11,7 @@ import torch
 from moarm_core.method.information import ESTIMATORS
 from moarm_core.method.likelihoods import Categorical, Cells, GaussianMixture
 from moarm_core.tabular.acquisition.goal import Goal
-from moarm_core.tabular.acquisition.information import scores
+from moarm_core.tabular.acquisition.information import as_rows, scores
 from moarm_core.tabular.acquisition.network import AnswerNetwork, Outputs
 from moarm_core.tabular.acquisition.objective import DISCOUNT
 from moarm_core.tabular.acquisition.training import Trained, train
@@ -41,7 +41,8 @@ class Greedy:
     estimator: str
 
     def cells(self, raw: np.ndarray, rounded: bool = True) -> list[Conditional]:
-        whole = self.goal.model.conditional(Rows(raw), missing=False, rounded=rounded)
+        model = self.goal.model
+        whole = model.conditional(as_rows(model, raw), missing=False, rounded=rounded)
         return [whole.of(target) for target in self.goal.targets]
 
     def scores(self, raw: np.ndarray) -> Scores:

@@ -20,6 +20,7 @@ from moarm_data.errors import InputError, listed, warn
 from moarm_data.notebook import Bars, Histogram, Listing, card
 from moarm_data.progress import OnProgress, silent
 from moarm_data.questions.answers import is_impossible, vetted
+from moarm_data.questions.times import as_its_file_means
 from moarm_data.results.posterior import Posterior
 
 SURE = "The result is sure enough."
@@ -168,7 +169,8 @@ class Acquisition:
     def reveal(self, column: Any, value: Any) -> None:
         """Take the value of any column that is left, suggested or not."""
         (index, name), now = self._open_column(column), self._states[-1]
-        raw, series = now.raw.copy(), pd.Series([value], dtype=object)
+        raw = now.raw.copy()
+        series = pd.Series([as_its_file_means(self._model.structure, name, value)], dtype=object)
         raw[:, index] = read_strictly(self._model.schema.elements[index], series)
         if np.isnan(raw[0, index]):
             raise InputError(f"Give a value for {name!r}, or skip it if it can't be had.")

@@ -1,10 +1,11 @@
 """What each unknown column of a row would tell about a target."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import torch
 from torch import Tensor
 
 from moarm_core.method.information import ESTIMATORS
@@ -17,17 +18,28 @@ from moarm_data.columns.cases import Row, as_cases
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import require_choice, warn
 from moarm_data.questions.answers import vetted
+from moarm_data.questions.times import as_its_file_means, places_of_cases
 
 
 def read_cases(model: TableModel, rows: Row, targets: Sequence[int]) -> np.ndarray:
     """Raw values, of which the targets and any code for no answer are unknown."""
     schema = model.schema
+    if isinstance(rows, Mapping):
+        rows = {name: as_its_file_means(model.structure, name, rows[name]) for name in rows}
     raw = schema.read(as_cases(schema, rows, targets[0])).raw
     raw[:, targets] = np.nan
     raw = np.where(schema.encode(raw)[1], raw, np.nan)
     for doubt in vetted(model.structure, raw):
         warn(doubt)
     return raw
+
+
+def as_rows(model: TableModel, raw: np.ndarray) -> Rows:
+    """In a series, a case has its place in the calendar, though no neighbours to be off by."""
+    if not (places := places_of_cases(model.schema, raw)):
+        return Rows(raw)
+    off_by = torch.zeros(len(raw), len(model.schema.numbers))
+    return model.in_context(Rows(raw, places=places), off_by=off_by)
 
 
 def scores(
@@ -40,7 +52,7 @@ def scores(
     require_choice("estimator", estimator, ESTIMATORS)
 
     def describe(values: Tensor, known: Tensor) -> Cells:
-        rows = Rows(model.schema.decode(values.numpy(), known.numpy()))
+        rows = as_rows(model, model.schema.decode(values.numpy(), known.numpy()))
         return model.conditional(rows, missing=False).cells
 
     (values, known), nats = as_tensors(model.schema, raw), np.empty(raw.shape)

@@ -43,9 +43,13 @@ class Judge:
         if _is_clearly_less(self._played(free), self._played(Form(order))):
             return free
         by_length = [self._losses(self._marks(order[: n + 1])) for n in range(len(order))]
-        best = int(np.mean(by_length, axis=1).argmin())
-        if _is_clearly_less(by_length[best], by_length[-1]):
-            return Form(order[: best + 1], is_enough=True)
+        best = min(by_length, key=np.mean)
+        # The best of many lengths is partly lucky, so the shortest that is about as good is taken.
+        last = next(
+            n for n, losses in enumerate(by_length) if not _is_clearly_less(best, losses, 1)
+        )
+        if _is_clearly_less(by_length[last], by_length[-1]):
+            return Form(order[: last + 1], is_enough=True)
         return Form(order)
 
     def _marks(self, elements: list[int] | tuple[int, ...]) -> np.ndarray:
@@ -83,7 +87,7 @@ class Judge:
         return total
 
 
-def _is_clearly_less(losses: np.ndarray, others: np.ndarray) -> bool:
-    """By two standard errors of the rows' differences."""
+def _is_clearly_less(losses: np.ndarray, others: np.ndarray, errors: float = 2) -> bool:
+    """By so many standard `errors` of the rows' differences."""
     differences = others - losses
-    return bool(differences.mean() > 2 * differences.std() / np.sqrt(len(differences)))
+    return bool(differences.mean() > errors * differences.std() / np.sqrt(len(differences)))

@@ -17,6 +17,7 @@ from moarm_data.columns.rounding import round_knots
 COMPONENTS, DEPTH = 3, 2
 DAMPING = 8  # so that the last layer moves no faster than the others
 RESOLUTIONS = (2, 8, 32)  # intervals, besides the knots' own
+MOST_PHASES = 24
 Belief: TypeAlias = Categorical | GaussianMixture
 
 
@@ -29,12 +30,21 @@ class Outputs(NamedTuple):
 class Knots:
     """An answer's embedding is interpolated between those of the two knots around it."""
 
-    def __init__(self, columns: Sequence[Modelled], raw: np.ndarray, count: int) -> None:
+    def __init__(
+        self, columns: Sequence[Modelled], raw: np.ndarray, count: int, cycles: dict[int, float]
+    ) -> None:
+        """A date that has one of the `cycles` counts only by where in that cycle it lies."""
+        self.cycles = cycles
         self.own = [_knots(c, values, count) for c, values in zip(columns, raw.T, strict=True)]
+        for element, period in cycles.items():
+            self.own[element] = np.linspace(0, period, min(count, MOST_PHASES) + 1)
         self.starts = np.cumsum([0, *map(len, self.own)])
 
     def positions(self, raw: np.ndarray) -> Tensor:
         """(rows, elements) places among all the knots, and NaN for what is unknown."""
+        raw = raw.copy()
+        for element, period in self.cycles.items():
+            raw[:, element] %= period
         places = [
             np.where(np.isnan(values), np.nan, start + np.interp(values, own, np.arange(len(own))))
             for values, own, start in zip(raw.T, self.own, self.starts, strict=False)
@@ -47,7 +57,7 @@ class Knots:
         So what is learned at one value carries over to those near it.
         """
         indices, weights, groups = [], [], [0]  # vector 0 stands in for the terms that are unused
-        for column, knots in zip(columns, self.own, strict=True):
+        for element, (column, knots) in enumerate(zip(columns, self.own, strict=True)):
             count, terms = len(knots), np.zeros((2, len(knots), 3 + 2 * len(RESOLUTIONS)))
             is_number, first = isinstance(column, Numeric), len(groups)
             terms[0, :, :3] = np.column_stack(
@@ -55,6 +65,8 @@ class Knots:
             )
             terms[1, :, 0], terms[1, :, 2] = 1, detail if is_number else 1
             terms[1, :, 1] = np.nan_to_num(column.encode(knots)).clip(-8, 8) * is_number
+            if element in self.cycles:  # a cycle has no slope, and is all bends
+                terms[1, :, 1], terms[1, :, 2] = 0, 1
             groups += [0, 0, *[max(groups) + 1] * count]
             for at, intervals in zip((3, 5, 7), RESOLUTIONS, strict=True):
                 if is_number and count > 1.5 * intervals:

@@ -73,7 +73,8 @@ class Respondents:
         by_form = self.form.favouring_its_next(values, self.known, can)
         chosen = np.where(self.is_loyal[:, None] & (heat == 0), by_form, values).argmax(1)
         self.known[np.arange(len(can)), chosen] = True
-        self.replace(~can.any(1) | (random.random(len(can)) < self.leaving))
+        is_over = ~can.any(1) | (self.known & self.form.needless(self.known)).any(1)
+        self.replace(is_over | (random.random(len(can)) < self.leaving))
 
 
 class Objective:

@@ -19,6 +19,7 @@ from moarm_data.columns.column import Category
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, collect_warnings
 from moarm_data.progress import OnProgress, Progress, silent
+from moarm_data.questions.times import telling_cycles
 
 FEWEST_ROWS, MOST_ROWS, MOST_WEIGHTS = 10, 100_000, 200_000  # of embeddings, in a page
 MOST_HELD_OUT = 3000
@@ -115,7 +116,8 @@ def train(goal: Goal, data: np.ndarray | None, progress: OnProgress = silent) ->
             )
     levels = sum(len(column.levels) for column in goal.columns if isinstance(column, Category))
     plan, generator = plan_for(len(raw), levels), torch.Generator().manual_seed(model.seed)
-    knots = Knots(columns, raw, max(4, min(plan.knots, MOST_WEIGHTS // plan.width // len(columns))))
+    count = max(4, min(plan.knots, MOST_WEIGHTS // plan.width // len(columns)))
+    knots = Knots(columns, raw, count, telling_cycles(model.schema, raw, goal.targets[0]))
     network = AnswerNetwork(columns, goal.targets, knots, plan.width, plan.detail, generator)
     held = min(len(raw) // 5, MOST_HELD_OUT)
 

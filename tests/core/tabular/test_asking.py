@@ -15,6 +15,7 @@ from known import COVARIANCE, gaussian_frame
 from playwright.sync_api import expect
 
 from moarm_core import Imputer, InputError, Table, read_table
+from moarm_core.shipped import shipped
 from moarm_core.tabular.acquisition import training
 from moarm_core.tabular.acquisition.advisers import adviser_for
 from moarm_core.tabular.acquisition.form import Form
@@ -220,6 +221,34 @@ def test_a_policy_keeps_to_its_form_and_says_what_stopping_saves(survey, brief):
     case.skip("a")
     assert case.suggestion == "b"
     assert imputer.acquire("y").saving() is None
+
+
+@pytest.mark.slow
+def test_a_case_in_a_series_has_its_hour(survey, browser, tmp_path):
+    imputer = Imputer.load(shipped("checkpoints", "series.moarm"))
+    frame = read_table(shipped("app", "examples/stations.csv"))
+    by_hour = frame.groupby(frame["time"].dt.hour)["temperature"].mean()
+    for data in (None, frame):
+        night, day = (
+            imputer.acquire("temperature", {"time": f"2024-05-09 {hour}:00"}, data=data).posterior
+            for hour in ("03", "14")
+        )
+        assert day.prediction - night.prediction == pytest.approx(by_hour[14] - by_hour[3], abs=3)
+    rows = frame[100:130:10].assign(time=lambda rows: rows["time"].dt.strftime("%Y-%m-%dT%H:%M"))
+    played_alike(browser, tmp_path, imputer, "temperature", rows, data=frame, threshold=0)
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d %b %Y"])
+def test_a_case_takes_dates_as_its_file_writes_them(brief, spelling):
+    text = DATA[:100].assign(seen=DATA["seen"].dt.strftime(spelling))[["seen", "age", "q1"]]
+    imputer = Imputer(time=None).fit(read_table(text.to_csv(index=False).encode()))
+    day = pd.Timestamp("2024-03-05")
+    typed, case = day.strftime(spelling), imputer.acquire("age")
+    case.reveal("seen", typed)
+    meant = imputer.information({"seen": day}, "age")
+    assert case.information.equals(meant)
+    assert imputer.information({"seen": typed}, "age").equals(meant)
+    assert not imputer.information({"seen": "2024-05-03"}, "age").equals(meant)
 
 
 def test_answers_beyond_a_form_that_is_enough_are_not_read():

@@ -77,6 +77,8 @@ def _column(policy: Policy, terms: Terms, wording: Wording, element: int) -> dic
         rows = slice(*knots.starts[element : element + 2])
         own["embeddings"] = _packed(policy.network.embeddings()[rows])
         own |= {"knots": knots.own[element].tolist(), "cost": terms.costs[element]}
+        if element in knots.cycles:
+            own["number"]["lap"] = [0, knots.cycles[element]]
     return own
 
 
