@@ -77,7 +77,7 @@ def play_to_the_end(page, title, picture):
     assert page.locator(".picture").bounding_box()["height"] > 380
     page.set_viewport_size(PHONE)
     expect(page.locator(".picture")).to_have_css("flex-direction", "column")
-    assert page.locator(".picture").evaluate(SPILL)[0] == 0
+    assert page.locator(".player").evaluate(SPILL)[0] == 0
     page.set_viewport_size(PROJECTOR)
 
 

@@ -15,7 +15,7 @@ def test_the_space_pins_all_that_the_table_app_needs(moarm, tmp_path):
     assert names[0] ^ names[1] == {"gradio", "tqdm", "typer"}
     assert f"torch=={TORCH}" in set(pinned) & {*(ROOT / "requirements.txt").read_text().split()}
     card = (tmp_path / "site" / "README.md").read_text("utf-8")
-    assert "license: other" in card  # since the walkthrough needs the face weights
-    assert "non-commercial" in card
+    assert "license: mit" in card
+    assert not (tmp_path / "site" / "checkpoints" / "faces.moarm").exists()  # which is not MIT
     assert "not empty" in moarm("space", "site", fails=True)
     assert "'faces', 'tables'" in moarm("space", "other", "--app", "both", fails=True)
