@@ -25,7 +25,7 @@ from moarm_core.faces.sampling import Sampler
 from moarm_core.method.schedule import equal_blocks
 from moarm_core.shipped import shipped
 from moarm_data.photos.masks import REGIONS, region_mask, scattered_mask
-from moarm_data.photos.quality import psnr
+from moarm_data.photos.quality import psnr, roughness
 from training.images import read_folder
 
 MASKS = ("50%", "80%", "90%", "95%", "98%", "box")
@@ -39,13 +39,6 @@ def masks_of(name: str, count: int) -> np.ndarray:
             region_mask(name) if name in REGIONS else scattered_mask(int(name[:-1]) / 100, seed)
             for seed in range(count)
         ]
-    )
-
-
-def detail(images: np.ndarray) -> float:
-    """The mean absolute difference of neighbouring pixels."""
-    return float(
-        np.mean([np.abs(np.diff(images.astype(float), axis=axis)).mean() for axis in (1, 2)])
     )
 
 
@@ -185,7 +178,7 @@ def blocks(network: UNet, images: np.ndarray) -> dict[str, Any]:
         results[name] = {
             "seconds": time.perf_counter() - began,
             "psnr": psnr(drawn, images),
-            "detail": detail(drawn) / detail(images),
+            "detail": roughness(drawn) / roughness(images),
         }
     return {"faces": len(images), "ways": results}
 

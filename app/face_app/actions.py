@@ -44,6 +44,10 @@ def show(known: dict[str, Any], request: gr.Request) -> dict[str, Any]:
     return updates | {"link": gr.update(value=link)}
 
 
+def guide(request: gr.Request) -> dict[str, Any]:
+    return views.guide(f"http://{request.headers.get('host', '')}")
+
+
 def upload(click: float, path: str | None, request: gr.Request, *settings: Any) -> None:
     if path:
         visit_of(request.session_hash).open(Path(path).read_bytes(), Settings(*settings), click)
@@ -59,6 +63,12 @@ def ask(click: float, canvas: dict[str, str], request: gr.Request, *settings: An
         visit.ask(canvas["name"], pictures.painted(canvas["paint"]), Settings(*settings), click)
     except InputError:
         visit.refuse("The paint did not arrive whole. Press Fill it in again.")
+
+
+def resample(click: float, canvas: dict[str, str], request: gr.Request, *settings: Any) -> None:
+    """Another sampler shows its effect at once, if there is anything to fill."""
+    if canvas["paint"]:
+        ask(click, canvas, request, *settings)
 
 
 def restore(cleared: gr.EventData, request: gr.Request) -> None:

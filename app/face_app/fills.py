@@ -123,7 +123,7 @@ class Fill:
         """Of each choice, and of what the model was given and is unsure of."""
         face = self.order.face
         shown = {name: enlarged(pixels) for name, pixels in self.choices.items()}
-        shown["Given"] = pictures.with_mask(face.image, self.order.missing)
+        shown["Given"] = enlarged(pictures.greyed(face.image, self.order.missing))
         files = {name: self.album.picture(p, name, face.profile) for name, p in shown.items()}
         spread = pictures.spread_map(self.result.std)
         return files | {"Uncertainty": self.album.picture(spread, "Uncertainty")}

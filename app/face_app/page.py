@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import gradio as gr
 
 from face_app import actions, pictures, presence, storage, views, visits
 from face_app.fills import IS_ON_A_SPACE, WAYS, Settings
+from face_app.films import SCREENS, Option
 from moarm_core.credit import PAPER
 from moarm_core.faces.sampling import usual_steps
 from moarm_data.storage import MEGABYTE, limit
@@ -30,12 +32,21 @@ ON_FILL = """(_, canvas, ...settings) => {
     if (innerWidth < 720) document.getElementById("status").scrollIntoView({behavior: "smooth"});
     return [performance.now(), paintOnCanvas(), ...settings];
 }"""
+# Each way brings its usual steps, until the visitor has chosen their own.
+USUAL_STEPS = {name: usual_steps(*way) for name, way in WAYS.items()}
+STEPS_OF_WAY = f"(way, steps) => window.ownSteps ? steps : {json.dumps(USUAL_STEPS)}[way]"
+ON_SWITCH = f"""async (_, canvas, samples, steps, seed, temperature, way) => [
+    performance.now(), await paintIfAny(),
+    samples, ({STEPS_OF_WAY})(way, steps), seed, temperature, way,
+]"""
+WAYS_IN_LINKS = dict(zip(("sketch", "spread", "paper"), WAYS, strict=True))  # ?sampler=paper
 
 
-def _part(name: str, script: str = "", **properties: Any) -> gr.HTML:
-    """A component of our own, from its files in `parts`."""
+def _part(name: str, scripts: Sequence[str] | None = None, **properties: Any) -> gr.HTML:
+    """A component of our own, from its files in `parts`. Its script usually has its name."""
+    scripts = [name] if scripts is None else scripts
     template = (PARTS / f"{name}.html").read_text("utf-8")
-    script = (PARTS / f"{script or name}.js").read_text("utf-8")
+    script = "".join((PARTS / f"{file}.js").read_text("utf-8") for file in scripts)
     return gr.HTML(
         html_template=template,
         js_on_load=script,
@@ -65,22 +76,23 @@ def _controls(start: dict[str, dict[str, Any]]) -> dict[str, Any]:
     return parts
 
 
-def _settings() -> list[Any]:
+def _switch() -> gr.Radio:
+    with gr.Row(elem_id="sampler"):
+        gr.Markdown("Sampler:")
+        way = gr.Radio(list(WAYS), value=Settings().way, label="Sampler", container=False)
+        gr.Markdown("<small>Every pixel is slower and rougher, but all the model's own.</small>")
+    return way
+
+
+def _settings(way: gr.Radio) -> list[Any]:
     """In the order of `Settings`."""
     usual = Settings()
-    steps_for = {name: usual_steps(*way) for name, way in WAYS.items()}
-    with gr.Accordion("Sampler, steps and seed", open=False):
-        way = gr.Radio(
-            list(WAYS),
-            value=usual.way,
-            label="What the model draws",
-            info="Every pixel is slower and rougher, but all the model's own.",
-        )
+    with gr.Accordion("Samples, steps and seed", open=False):
         samples = gr.Slider(1, 16, usual.samples, step=1, label="Samples")
         steps = gr.Slider(
             1,
             256,
-            steps_for[usual.way],
+            USUAL_STEPS[usual.way],
             step=1,
             label="Steps",
             info="More steps are slower and a little cleaner.",
@@ -94,10 +106,8 @@ def _settings() -> list[Any]:
             info="Below 1, samples are cleaner, less varied, and no longer draws from the model.",
         )
         seed = gr.Number(usual.seed, label="Seed", precision=0, info="Another gives other samples.")
-    # Each way brings its usual steps, until the visitor has chosen their own.
-    follow = f"(way, steps) => window.ownSteps ? steps : {json.dumps(steps_for)}[way]"
     steps.input(None, js="() => { window.ownSteps = true }", api_visibility="private")
-    way.input(None, [way, steps], steps, js=follow, api_visibility="private")
+    way.input(None, [way, steps], steps, js=STEPS_OF_WAY, api_visibility="private")
     return [samples, steps, seed, temperature, way]
 
 
@@ -153,26 +163,47 @@ def _results(start: dict[str, dict[str, Any]]) -> dict[str, Any]:
     return parts
 
 
+def _options() -> dict[str, Any]:
+    """The labels are lists, since JavaScript would sort keys that look like numbers."""
+
+    def listed(option: Option) -> dict[str, Any]:
+        labels = [{"value": value, "label": label} for value, label in option.labels.items()]
+        return option._asdict() | {"labels": labels}
+
+    return {
+        idea: {name: listed(option) for name, option in screen.options.items()}
+        for idea, screen in SCREENS.items()
+    }
+
+
 def build() -> gr.Blocks:
     storage.root()
     start = views.view(visits.example())
     with gr.Blocks(title="MO-ARM faces", analytics_enabled=False) as page:
         link = _part("link", value={"marks": actions.marks(start)})
-        gr.Markdown(INTRODUCTION)
         parts: dict[str, Any] = {"link": link}
-        with gr.Row():
-            parts["upload"] = gr.UploadButton(
-                "Upload a photo", elem_id="upload", scale=0, min_width=190
-            )
-            parts["faces"] = _part("faces", "samples", **start["faces"])
-        with gr.Tab("Fill a mask"), gr.Row():
-            with gr.Column(scale=2):
-                parts |= _controls(start)
-                settings = _settings()
-            with gr.Column(scale=3):
-                parts |= _results(start)
-        with gr.Tab("Which pixels?", render_children=True):
-            parts["game"] = _part("game", **start["game"])
+        guide = _part("guide", value=views.guide(""), samplers=WAYS_IN_LINKS)
+        with gr.Row(elem_id="top"):
+            with gr.Column(scale=5, min_width=300):
+                gr.Markdown(INTRODUCTION, elem_classes="home")
+                _part("headings", [])
+            with gr.Column(scale=0, min_width=260):
+                parts["faces"] = _part("faces", ["samples"], **start["faces"])
+                parts["upload"] = gr.UploadButton("Upload a photo", elem_id="upload", size="md")
+        with gr.Tabs(elem_classes="home", elem_id="tabs"):
+            with gr.Tab("Fill a mask"):
+                way = _switch()
+                with gr.Row():
+                    with gr.Column(scale=2):
+                        parts |= _controls(start)
+                        settings = _settings(way)
+                    with gr.Column(scale=3):
+                        parts |= _results(start)
+            with gr.Tab("Which pixels?", render_children=True):
+                parts["game"] = _part("game", ["chart", "game"], **start["game"])
+        parts["screens"] = _part(
+            "screens", ["chart", "scenes", "player"], **start["screens"], options=_options()
+        )
 
         def show(known: dict[str, Any], request: gr.Request) -> dict[Any, Any]:
             return {parts[name]: update for name, update in actions.show(known, request).items()}
@@ -185,9 +216,10 @@ def build() -> gr.Blocks:
             "trigger_mode": "multiple",
         }
         # But only a queued one tells ZeroGPU who asks, and so whose quota a fill uses.
-        filling = quick | {"queue": IS_ON_A_SPACE, "concurrency_limit": None}
+        filling: dict[str, Any] = quick | {"queue": IS_ON_A_SPACE, "concurrency_limit": None}
         shown, click = [parts[name] for name in (*start, "link")], gr.Number(visible=False)
         page.load(show, link, shown, **quick)
+        page.load(actions.guide, None, guide, **quick)
         link.submit(show, link, shown, **quick)
         upload, webcam, faces, editor = (parts[n] for n in ("upload", "webcam", "faces", "editor"))
         upload.upload(actions.upload, [click, upload, *settings], js=UPLOADED, **filling)
@@ -195,6 +227,7 @@ def build() -> gr.Blocks:
         faces.select(actions.face, [click, *settings], js=CLICKED, **filling)
         asking = [editor.select, parts["run"].click]
         gr.on(asking, actions.ask, [click, editor, *settings], js=ON_FILL, **filling)
+        way.input(actions.resample, [click, editor, *settings], js=ON_SWITCH, **filling)
         editor.clear(actions.restore, **quick)
         parts["game"].submit(actions.game, **quick)
         parts["game"].select(actions.play, **quick)
@@ -217,7 +250,7 @@ def launch() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     page.launch(
         theme=theme.set(button_primary_background_fill="#0072B2"),
-        css_paths=PARTS / "page.css",
+        css_paths=[PARTS / "page.css", PARTS / "screens.css"],
         footer_links=[],
         ssr_mode=False,
         max_file_size=limit("MOARM_MAX_UPLOAD_MB", 200) * MEGABYTE,

@@ -26,8 +26,12 @@ def enlarged(pixels: np.ndarray, side: int = 256) -> np.ndarray:
     return np.asarray(Image.fromarray(pixels).resize((side, side), Image.Resampling.NEAREST))
 
 
-def with_mask(image: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    return enlarged(np.where(missing[..., None], np.uint8(128), image))
+def greyed(image: np.ndarray, missing: np.ndarray) -> np.ndarray:
+    return np.where(missing[..., None], np.uint8(128), image)
+
+
+def data_url(pixels: np.ndarray) -> str:
+    return f"data:image/png;base64,{base64.b64encode(encode_image(pixels)).decode()}"
 
 
 def coloured(shares: np.ndarray) -> np.ndarray:
@@ -49,10 +53,7 @@ def layer(missing: np.ndarray) -> np.ndarray:
 
 def ready_masks() -> dict[str, str]:
     """As data URLs, which the page has at hand when one is tapped."""
-    files = {name: encode_image(layer(missing)) for name, missing in MASKS.items()}
-    return {
-        name: f"data:image/png;base64,{base64.b64encode(f).decode()}" for name, f in files.items()
-    }
+    return {name: data_url(layer(missing)) for name, missing in MASKS.items()}
 
 
 def painted(address: str) -> np.ndarray:

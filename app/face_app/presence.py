@@ -1,8 +1,10 @@
 """Who is here. A page holds one stream open, which tells it when its visit has changed."""
 
 import asyncio
+import json
 import threading
 import time
+import traceback
 from collections.abc import AsyncIterator
 from dataclasses import replace
 
@@ -11,7 +13,9 @@ from starlette.responses import FileResponse, Response, StreamingResponse
 from starlette.routing import Route
 
 from face_app import storage, views
-from face_app.visits import Visit, example_folder
+from face_app.canvases import example_folder
+from face_app.films import SCREENS, Film
+from face_app.visits import FAILED, Visit, example
 
 PATIENCE = 60.0  # seconds that a visit outlasts its stream, for the page to connect again
 UPLOAD_SECONDS = 30.0  # by then, a whole upload has been read, and a stalled one is given up
@@ -79,8 +83,35 @@ def _stream(request: Request) -> Response:
                 _streams.remove(session)
                 _deadlines[session] = time.monotonic() + PATIENCE
 
+    return _events(changes())
+
+
+def _film(request: Request) -> Response:
+    """A face's name is a secret of its visitor's, as the addresses of their files are."""
+    name, idea = request.path_params["face"], request.path_params["idea"]
+    states = example(), *(visit.state for visit in list(VISITS.values()))
+    canvas = next((state.faces[name] for state in states if name in state.faces), None)
+    if canvas is None or idea not in SCREENS:
+        return Response("There is no such face or screen.", status_code=404)
+    options = SCREENS[idea].chosen(request.query_params)
+    key = idea, *options
+
+    async def frames() -> AsyncIterator[str]:
+        film = canvas.films.setdefault(key, Film(SCREENS[idea].frames(canvas.face, *options)))
+        try:
+            async for frame in film.watch():
+                yield f"data: {json.dumps(frame, allow_nan=False)}\n\n"
+        except Exception:  # the visitor must hear of it, and the next one get another try
+            traceback.print_exc()
+            canvas.films.pop(key, None)
+            yield f"event: failure\ndata: {FAILED}\n\n"
+
+    return _events(frames())
+
+
+def _events(stream: AsyncIterator[str]) -> Response:
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    return StreamingResponse(changes(), media_type="text/event-stream", headers=headers)
+    return StreamingResponse(stream, media_type="text/event-stream", headers=headers)
 
 
 def _photo(request: Request) -> Response:
@@ -98,6 +129,7 @@ def _leave(request: Request) -> Response:
 
 
 ROUTES = [
+    Route("/film/{face}/{idea}", _film),
     Route("/visit/{session}", _stream),
     Route("/visit/{session}/photo", _photo),
     Route("/visit/{session}/leave", _leave, methods=["POST"]),

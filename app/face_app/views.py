@@ -9,6 +9,7 @@ from face_app.fills import Fill
 from face_app.storage import address
 from face_app.visits import FILLS, PHOTOS, State
 from moarm_data.errors import counted
+from moarm_data.ideas import IDEAS, address_of
 
 SUMMARIES = {
     "seen": "Given",
@@ -103,15 +104,21 @@ def view(state: State) -> dict[str, dict[str, Any]]:
         for name, path in (shown.samples if shown else {}).items()
     ]
     faces = [
-        {"name": one.name, "address": address(one.thumbnail), "chosen": one is canvas, "number": n}
-        for n, one in enumerate(state.canvases, 1)
+        {
+            "name": name,
+            "title": one.title,
+            "address": address(one.thumbnail),
+            "chosen": one is canvas,
+        }
+        for name, one in state.faces.items()
     ]
     layers = {name: address(path) for name, path in canvas.layers.items()}
     names = {"name": canvas.name, "photo": state.canvases[0].name}
     game = {"model": state.game and state.game.shown, "own": state.attempt and state.attempt.shown}
     return {
         "editor": {"value": names | {"ready": canvas.ready} | layers},
-        "faces": {"value": {"faces": faces if len(faces) > 1 else []}},
+        "faces": {"value": {"faces": faces}},
+        "screens": {"value": names | {"notice": "" if canvas.face.found else canvas.face.notice}},
         "game": {"value": names | game},
         "status": {"value": status(state)},
         "samples": {"value": {"samples": samples, "archive": whole and address(whole.archive)}},
@@ -123,6 +130,17 @@ def view(state: State) -> dict[str, dict[str, Any]]:
         "sharpen": {"value": state.sharpen},
         "plot": {"value": shown and shown.result.blocks},
     }
+
+
+def guide(visited: str) -> dict[str, Any]:
+    """The seven ideas, with their links as the visitor of that URL can follow them."""
+    tables, ideas = address_of("tables", visited), []
+    for number, (title, links) in enumerate(IDEAS, 1):
+        elsewhere = tables and tables + links.get("tables", "")
+        ideas.append(
+            {"number": number, "title": title, "here": links.get("faces"), "elsewhere": elsewhere}
+        )
+    return {"ideas": ideas, "tables": tables}
 
 
 def drawn(part: str, properties: dict[str, Any]) -> dict[str, Any]:

@@ -7,54 +7,28 @@ import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from skimage import data
 
-from face_app import pictures, storage
-from face_app.fills import OUTSIDE_ZEROGPU, Chosen, Fill, Order, Settings, filled_photo
+from face_app import storage
+from face_app.canvases import Canvas, examples, first_fill, is_first_fill
+from face_app.fills import Chosen, Fill, Order, Settings, filled_photo
 from face_app.game import Attempt, Game
-from face_app.pictures import CANVAS, MASKS, enlarged
+from face_app.pictures import CANVAS
 from face_app.storage import Album
 from moarm_core import InputError, read_face
-from moarm_core.faces.photo import Face
 
 MOST_WAITING = 40
 FAILED = "The server could not do that. Try again, or try a smaller photo."
 
 
-@dataclass(frozen=True, eq=False)
-class Canvas:
-    """One face of a photo. The page keeps the paint of each, by its name."""
-
-    face: Face
-    album: Album
-    ready: str = "Nothing"  # the mask that it starts with
-    name: str = field(default_factory=lambda: secrets.token_hex(8))
-
-    @cached_property
-    def layers(self) -> dict[str, str]:
-        face, keep = self.face, self.album.picture
-        return {
-            "face": keep(face.crop(CANVAS), "face", face.profile),
-            "hole": keep(pictures.layer(face.missing), "hole"),
-        }
-
-    @cached_property
-    def thumbnail(self) -> str:
-        return self.album.picture(self.face.image, "thumbnail", self.face.profile)
-
-    @cached_property
-    def game(self) -> Game:
-        return Game(self.face.image, self.album)
-
-
 @dataclass(eq=False)
 class Job:
+    canvas: Canvas | None = None  # that it fills
     begun: bool = False
     preview: Fill | None = None
     future: Future[None] | None = None
@@ -87,10 +61,16 @@ class Dropped(Exception):
     """The visitor no longer wants this job."""
 
 
+class Photo(NamedTuple):
+    canvases: tuple[Canvas, ...]
+    fills: tuple[Chosen | None, ...]
+
+
 @dataclass(frozen=True)
 class State:
-    canvases: tuple[Canvas, ...]  # one for each face of the photo
+    canvases: tuple[Canvas, ...]  # one for each face of the photo on show
     fills: tuple[Chosen | None, ...]  # the last that was finished for each
+    shelf: tuple[Photo, ...]  # the examples and then the upload, as they were when put away
     index: int = 0  # of the face that is on show
     sharpen: bool = True
     unopened: bytes | None = None  # an upload whose faces have not been found yet
@@ -112,6 +92,16 @@ class State:
         return self.fills[self.index]
 
     @property
+    def photos(self) -> tuple[Photo, ...]:
+        shown = Photo(self.canvases, self.fills)
+        return tuple(shown if photo.canvases is self.canvases else photo for photo in self.shelf)
+
+    @property
+    def faces(self) -> dict[str, Canvas]:
+        """Of all the photos, by name."""
+        return {canvas.name: canvas for photo in self.shelf for canvas in photo.canvases}
+
+    @property
     def jobs(self) -> set[Job]:
         return {job for job in (self.opening, self.choosing, self.filling) if job}
 
@@ -131,14 +121,11 @@ class State:
 
 @cache
 def example() -> State:
-    """NASA's portrait of Eileen Collins. ZeroGPU has no GPU to fill it with at start-up."""
-    face, album = read_face(data.astronaut()), Album(example_folder())
-    order = Order(face, enlarged(MASKS["Mouth"], CANVAS), Settings())
-    result = OUTSIDE_ZEROGPU.inpaint(face.image, order.missing)
-    return State((Canvas(face, album, "Mouth"),), (Chosen(Fill(order, result, album)),))
-
-
-example_folder = cache(storage.visit_folder)
+    """What a visit starts with."""
+    first, *others = examples()
+    filled = Photo((first,), (Chosen(first_fill(Settings().way)),))
+    shelf = filled, *(Photo((canvas,), (None,)) for canvas in others)
+    return State(filled.canvases, filled.fills, shelf)
 
 
 class Visit:
@@ -158,13 +145,14 @@ class Visit:
         def work(job: Job) -> None:
             largest = read_face(content)
             faces = [largest.choose(number + 1) for number in range(len(largest.found) or 1)]
-            canvases = tuple(Canvas(face, Album(self.folder)) for face in faces)
+            canvases = tuple(Canvas(f, Album(self.folder), f"Face {f.number}") for f in faces)
             index = largest.masked_faces[0].number - 1 if largest.hole.any() else 0
             # These are made here, where photos take turns.
             _ = canvases[index].layers, [canvas.thumbnail for canvas in canvases]
             with self._while_wanted(job):
-                empty = (None,) * len(faces)
-                self._change(canvases=canvases, fills=empty, index=index, filling=None)
+                photo = Photo(canvases, (None,) * len(faces))
+                shelf = *self.state.photos[: len(examples())], photo
+                self._change(**photo._asdict(), shelf=shelf, index=index, filling=None)
                 self._show(index, settings, click)
 
         with self.refusing():
@@ -174,9 +162,14 @@ class Visit:
 
     def choose_face(self, name: str, settings: Settings, click: float) -> None:
         with self.refusing():
-            for index, canvas in enumerate(self.state.canvases):
-                if canvas.name == name and index != self.state.index:
-                    self._show(index, settings, click)
+            canvas, shelf = self.state.faces.get(name), self.state.photos
+            if canvas is None or canvas is self.state.canvas:
+                return
+            (photo,) = (photo for photo in shelf if canvas in photo.canvases)
+            index = photo.canvases.index(canvas)
+            if photo.canvases is not self.state.canvases:
+                self._change(**photo._asdict(), shelf=shelf, index=index, filling=None)
+            self._show(index, settings, click)
 
     def ask(self, canvas: str, paint: np.ndarray, settings: Settings, click: float) -> None:
         """Paint on a photo that has been replaced, or is about to be, is dropped."""
@@ -195,7 +188,9 @@ class Visit:
         with self._lock:
             for index, one in enumerate(self.state.canvases):
                 if one.name == canvas and not one.face.share.any():
-                    self._change(fills=self.state.fills_with(index, None), filling=None)
+                    self._change(fills=self.state.fills_with(index, None))
+                    if self.state.filling and self.state.filling.canvas is one:
+                        self._change(filling=None)
 
     def cancel(self, click: float) -> None:
         """The first leaves an upload waiting, and a second lets go of it."""
@@ -263,14 +258,19 @@ class Visit:
             self._fill(index, np.zeros((CANVAS, CANVAS), dtype=bool), settings, click)
 
     def _fill(self, index: int, paint: np.ndarray, settings: Settings, click: float) -> None:
-        order = Order(self.state.canvases[index].face, paint, settings)
+        canvas = self.state.canvases[index]
+        order = Order(canvas.face, paint, settings)
 
-        def work(job: Job) -> None:
+        def draw(job: Job) -> Fill:
             for result, notice in order.watch(lambda _: self._require_wanted(job)):
                 self._require_wanted(job)
                 fill = Fill(order, result, Album(self.folder), notice)
                 if result.done < 1:
                     job.preview = fill
+            return fill
+
+        def work(job: Job) -> None:
+            fill = first_fill(settings.way) if is_first_fill(order) else draw(job)
             # The photo is pasted here, where fills take turns.
             with self._while_wanted(job):
                 ahead = replace(self.state, fills=self.state.fills_with(index, Chosen(fill)))
@@ -280,10 +280,17 @@ class Visit:
 
         self._change(stopped=click < self._cancelled)
         if not self.state.stopped:
-            self._start("filling", FILLS, work)
+            self._start("filling", FILLS, work, canvas)
 
-    def _start(self, slot: str, line: Line, work: Callable[[Job], None], **afterwards: Any) -> None:
-        job = Job()
+    def _start(
+        self,
+        slot: str,
+        line: Line,
+        work: Callable[[Job], None],
+        canvas: Canvas | None = None,
+        **afterwards: Any,
+    ) -> None:
+        job = Job(canvas)
 
         def run() -> None:
             refusal = ""

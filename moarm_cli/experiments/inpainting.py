@@ -7,21 +7,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
-from skimage.restoration import inpaint_biharmonic
 
 from moarm_cli.experiments.pacing import part_of, repeats
 from moarm_cli.experiments.plots import Outcome, as_png, draw_curves
-from moarm_core.faces.arrays import to_bytes
 from moarm_core.faces.inpainter import Inpainter
 from moarm_core.faces.photo import Face
 from moarm_data.errors import counted
+from moarm_data.photos.figure import METHODS, SAMPLES, SHARES, STEPS, biharmonic
 from moarm_data.photos.masks import scattered_mask
 from moarm_data.photos.quality import psnr
 from moarm_data.progress import OnProgress, silent
-
-SHARES = (0.5, 0.8, 0.9, 0.95, 0.98)
-SAMPLES, STEPS = 4, 64
-METHODS = ("One sample", f"Average of {SAMPLES} samples", "One-pass mean", "Biharmonic inpainting")
 
 
 def psnr_by_share(
@@ -42,7 +37,7 @@ def psnr_by_share(
             result = inpainter.inpaint(
                 truth, missing, SAMPLES, STEPS, own, order="random", progress=part
             )
-            smooth = to_bytes(255 * inpaint_biharmonic(truth / 255, missing, channel_axis=-1))
+            smooth = biharmonic(truth, missing)
             fills = result.samples, result.average, result.mean, smooth
             case = {"missing": share, "photo": photo + 1, "mask": mask + 1}
             for method, fill in zip(METHODS, fills, strict=True):

@@ -12,3 +12,9 @@ def psnr(fills: ArrayLike, truth: np.ndarray, known: np.ndarray | bool = True) -
     errors = np.square(np.asarray(fills, dtype=float) - truth).mean(-1)
     with np.errstate(divide="ignore"):
         return float(np.mean(10 * np.log10(255**2 / errors.mean((-2, -1), where=known))))
+
+
+def roughness(pictures: np.ndarray) -> float:
+    """The mean absolute difference of neighbouring pixels, in (..., H, W, channels) pictures."""
+    levels = pictures.astype(float)
+    return float(np.mean([np.abs(np.diff(levels, axis=axis)).mean() for axis in (-3, -2)]))

@@ -1,11 +1,13 @@
 """The face app in a browser, served as a Space. Most tests take turns on one page."""
 
+import asyncio
 import base64
 import io
 import os
 import re
 import socket
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -18,10 +20,14 @@ from PIL import Image, ImageCms
 from playwright.sync_api import expect
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
+from skimage.restoration import inpaint_biharmonic
 
 from benchmarks.servers import ROOT, serve
 from moarm_cli.commands.space import space
 from moarm_core import Inpainter, InputError, read_face
+from moarm_core.method import block_schedule, equal_blocks
+from moarm_data.ideas import IDEAS
+from moarm_data.photos.masks import scattered_mask
 
 pytestmark = pytest.mark.slow
 
@@ -58,6 +64,9 @@ PHOTO = data.astronaut()[:300, 400:70:-1]
 OTHER = data.astronaut()[:260, 100:360] // np.uint8([1, 1, 2])
 the_face = cache(lambda: read_face(PHOTO))
 MOUTH, EYES = "286 pixels", "408 pixels"
+EXAMPLES = 4
+LAPTOP = {"width": 1366, "height": 768}
+the_model = cache(Inpainter.load)
 
 
 def until(condition):
@@ -72,13 +81,53 @@ def png(pixels, **options):
     return file.getvalue()
 
 
+def decoded(data_url):
+    return np.asarray(Image.open(io.BytesIO(base64.b64decode(data_url.partition(",")[2]))))
+
+
+class Screen:
+    """One of the three that show the method at work."""
+
+    def __init__(self, page):
+        self.page, self.part = page, page.locator("#screens")
+        self.progress, self.caption = self.part.locator(".progress"), self.part.locator(".caption")
+
+    def press(self, name):
+        self.part.get_by_role("button", name=name, exact=True).click()
+
+    def play_to(self, end):
+        """As fast as the frames come."""
+        self.page.evaluate("for (const scene of Object.values(SCENES)) scene.pace = () => 0")
+        self.press("Play")
+        expect(self.progress).to_have_text(end)
+        expect(self.part.get_by_text("Play again")).to_be_visible()
+
+    def pictures(self, name):
+        images = self.part.get_by_alt_text(name).all()
+        return np.array([decoded(image.get_attribute("src")) for image in images])
+
+    def figures(self):
+        return [float(bold) for bold in self.caption.locator("b").all_inner_texts()]
+
+    def fits(self):
+        """A laptop with no scrolling, and the width of a phone."""
+        size = "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+        self.page.set_viewport_size({"width": 390, "height": 800})
+        until(lambda: self.page.evaluate(size)[0] <= 390)
+        expect(self.part.locator(".controls")).to_be_in_viewport(ratio=1)
+        self.page.set_viewport_size(LAPTOP)
+        until(lambda: self.page.evaluate(size) == [*LAPTOP.values()])
+        stage = self.part.locator(".stage")
+        return stage.evaluate("stage => stage.scrollHeight <= stage.clientHeight")
+
+
 class App:
     """What a visitor does and sees."""
 
     def __init__(self, page):
         self.page, self.status = page, page.locator("#status")
         self.refusal, self.canvas = page.locator("#refusal"), page.locator("#editor canvas")
-        page.get_by_text("Sampler, steps and seed").click()
+        page.get_by_text("Samples, steps and seed").click()
 
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).first.click()
@@ -118,8 +167,7 @@ class App:
 
     def paint(self):
         """(512, 512) bool: what is orange on the canvas."""
-        address = self.canvas.evaluate("canvas => canvas.toDataURL()")
-        return np.asarray(Image.open(io.BytesIO(base64.b64decode(address[22:]))))[..., 3] > 127
+        return decoded(self.canvas.evaluate("canvas => canvas.toDataURL()"))[..., 3] > 127
 
     def hidden(self):
         """(64, 64) bool: what the model was not given."""
@@ -329,7 +377,7 @@ def test_the_model_chooses_pixels_and_a_visitor_can_try_to_beat_it(app):
         missing[*np.transpose(pixels)] = False
         return peak_signal_noise_ratio(image, inpainter.mean(image, missing))
 
-    inpainter = Inpainter.load()
+    inpainter = the_model()
     expect(game.locator(".progress")).to_contain_text("410 of 4,096 pixels")
     shown = re.search(r"([\d.]+) dB", game.locator(".progress").inner_text())[1]
     assert float(shown) == pytest.approx(score(inpainter.choose_pixels(image, 410)), abs=0.5)
@@ -406,7 +454,10 @@ def test_each_face_of_a_group_keeps_its_paint_and_its_fill(app, site):
     for number in range(5):
         group[31 * number + 200 :, 773 * number + 300 :][:238, :216] = small
     app.open(png(group))
-    expect(app.page.locator("#faces button")).to_have_count(5)
+    expect(app.page.locator("#faces button")).to_have_count(EXAMPLES + 5)
+
+    def event_of(response):
+        return response.request.post_data_json.get("event_data") or {}
 
     def go_to(number):
         app.page.get_by_alt_text(f"Face {number}").click()
@@ -417,6 +468,8 @@ def test_each_face_of_a_group_keeps_its_paint_and_its_fill(app, site):
     slow_fill(app, site, "Eyes")
     go_to(5)
     until(lambda: not app.paint().any())
+    with app.page.expect_response(lambda to: "predict" in to.url and "name" in event_of(to)):
+        app.press("Nothing")  # on this face, which must not stop the fill of the other
     site.hold.unlink()
     expect(app.page.get_by_text("Download the photo")).to_be_enabled()
     app.press("Mouth")
@@ -484,6 +537,155 @@ def test_the_page_gives_the_psnr_and_names_the_paper_and_the_licence(app):
     expect(app.page.get_by_text(re.compile("Peis, Olmos.*non-commercial", re.S))).to_be_visible()
 
 
+@pytest.fixture(scope="module")
+def student(site):
+    """Who came by a link. Nothing plays by itself for one who has asked for less motion."""
+    link = f"{site.address}/?idea=blocks&steps=8&hidden=misspelt"
+    with visit(site.browser, link, viewport=LAPTOP, reduced_motion="reduce") as page:
+        yield Screen(page)
+
+
+def test_the_blocks_are_the_librarys_under_both_schedules(student):
+    expect(student.progress).to_have_text("Step 0 of 8")
+    expect(student.page.get_by_role("button", name="Fill it in")).to_be_hidden()
+    blank, everything = np.zeros((64, 64, 3), np.uint8), np.ones((64, 64), bool)
+    runs = [
+        [*the_model().watch(blank, everything, 1, 8, 1, order="random", schedule=schedule)]
+        for schedule in (block_schedule, equal_blocks)
+    ]
+    student.part.get_by_role("slider").fill("3")
+    student.press("Step back")
+    expect(student.progress).to_have_text("Step 2 of 8")
+    means = np.array([run[1].samples[0] for run in runs])
+    known = np.array([run[1].known[0] for run in runs])
+    assert student.pictures("The mean so far") == pytest.approx(means, abs=1)
+    so_far = np.where(known[..., None], means, 128)
+    assert student.pictures("pixels so far") == pytest.approx(so_far, abs=1)
+    size = block_schedule(4096, 8)[1]
+    expect(student.caption).to_contain_text(f"has {size} pixels, and the equal one 512")
+    rings = student.part.locator(".newest circle").evaluate_all(
+        "rings => rings.map(({cx, cy}) => [cy, cx].map((at) => at.baseVal.value - 0.5))"
+    )
+    assert rings == np.argwhere(known[0] & ~runs[0][0].known[0]).tolist()
+
+    student.play_to("Finished")
+    drawn = np.array([run[-1].samples[0] for run in runs], dtype=float)
+    assert student.pictures("pixels so far") == pytest.approx(drawn, abs=1)
+    growing, equal = np.mean([abs(np.diff(drawn, axis=n)).mean((1, 2, 3)) for n in (1, 2)], 0)
+    assert student.figures() == pytest.approx([growing, equal], abs=0.06)
+    assert equal > 2 * growing
+    assert student.fits()
+
+
+def test_a_screen_pauses_and_back_undoes_each_link(student):
+    page = student.page
+    student.part.get_by_role("group", name="Steps").get_by_text("4", exact=True).click()
+    expect(student.progress).to_have_text("Step 0 of 4")
+    page.evaluate("SCENES.blocks.pace = () => 1e6")
+    student.press("Play")
+    student.press("Pause")
+    student.press("Step forward")
+    expect(student.progress).to_have_text("Step 1 of 4")
+    page.get_by_role("link", name="Fill a face").click()
+    page.get_by_role("tab", name="Which pixels").click()
+    expect(page.locator("#game")).to_be_visible()
+    page.go_back()
+    expect(page.get_by_role("button", name="Fill it in")).to_be_in_viewport(ratio=1)
+    links = page.get_by_label("How it works").locator(".ideas a[href]")
+    expect(links).to_contain_text([idea.title for idea in IDEAS])
+    expect(links.first).to_have_attribute("href", "http://localhost:8501/incomplete-rows")
+    expect(links.last).to_be_in_viewport(ratio=1)
+    page.go_back()
+    expect(student.progress).to_have_text("Step 0 of 4")
+    page.go_back()
+    expect(student.progress).to_have_text("Step 0 of 8")
+
+
+def test_the_average_settles_on_the_librarys_mean(student):
+    student.page.get_by_role("link", name="The Monte Carlo average").click()
+    expect(student.progress).to_have_text("0 of 32 samples")
+    student.play_to("32 of 32 samples")
+    image, missing = read_face(data.astronaut()).image, scattered_mask(0.98)
+    samples, mean = student.pictures(re.compile(r"Sample \d+$")), the_model().mean(image, missing)
+    last = the_model().inpaint(image, missing, 4, 16, seed=7, order="random").samples
+    assert len(np.unique(samples, axis=0)) == 32
+    assert samples[-4:] == pytest.approx(last.astype(int), abs=1)
+    assert student.pictures("One-pass mean")[0] == pytest.approx(mean.astype(int), abs=1)
+    assert student.pictures("Average of 32")[0] == pytest.approx(samples.mean(0), abs=0.5)
+    first, final = (np.sqrt(((samples[:k].mean(0) - mean)[missing] ** 2).mean()) for k in (1, 32))
+    assert student.figures() == [pytest.approx(final, abs=0.06)]
+    assert final < first / 3
+    assert student.fits()
+
+
+def test_the_figure_is_of_the_visitors_face_and_has_the_librarys_scores(student):
+    page, image = student.page, the_face().image
+    file = {"name": "photo.png", "mimeType": "image/png", "buffer": png(PHOTO)}
+    page.locator("input[type=file]").first.set_input_files(file)
+    expect(page.locator("#faces [aria-pressed=true]")).to_have_attribute("title", "Face 1")
+    page.get_by_role("link", name="The paper's figure").click()
+    expect(student.progress).to_have_text("0 of 5 rows")
+    student.play_to("5 of 5 rows")
+    assert (student.pictures("Real face") == image).all()
+    hidden = (student.pictures("Given") == 128).all(-1).mean((1, 2))
+    assert hidden == pytest.approx([0.5, 0.8, 0.9, 0.95, 0.98], abs=0.001)
+    missing = scattered_mask(0.98)
+    result = the_model().inpaint(image, missing, 4, 64, order="random")
+    assert student.pictures("Their average")[-1] == pytest.approx(result.average.astype(int), abs=1)
+    smooth = 255 * inpaint_biharmonic(image, missing, channel_axis=-1)
+    fills = *result.samples, result.average, result.mean, smooth
+    scores = [peak_signal_noise_ratio(1.0 * image, 1.0 * fill, data_range=255) for fill in fills]
+    assert student.figures() == pytest.approx([np.mean(scores[:4]), *scores[4:]], abs=0.06)
+    curves = student.part.locator("polyline").evaluate_all("all => all.map(l => l.points.length)")
+    assert curves == [5] * 4
+    assert student.fits()
+    page.goto("about:blank")
+
+
+def test_a_link_sets_the_papers_sampler_and_back_undoes_a_switch(site):
+    with visit(site.browser, f"{site.address}/?sampler=paper") as page:
+        status = page.locator("#status")
+        expect(page.get_by_label("The paper's: every pixel")).to_be_checked()
+        expect(status).to_contain_text(f"{MOUTH} in 64 passes")
+        page.get_by_text("A sketch, then finish it").click()
+        expect(status).to_contain_text("a second network painted the rest")
+        assert page.url == f"{site.address}/"
+        page.go_back()
+        expect(status).to_contain_text(f"{MOUTH} in 64 passes")
+        page.goto("about:blank")
+
+
+def test_an_example_face_leaves_the_visitors_photo_its_paint_and_its_fill(app):
+    photo, paint = app.source(), app.paint()
+    app.page.get_by_alt_text("Grace Hopper").click()
+    expect(app.status).to_contain_text("Paint over a part")
+    until(lambda: not app.paint().any())
+    app.page.get_by_alt_text("Face 1").click()
+    until(lambda: app.source() == photo and (app.paint() == paint).all())
+
+
+def test_viewers_share_a_films_frames_and_none_is_made_for_nobody():
+    from face_app.films import Film
+
+    made = []
+    film = Film(made.append(number) or {"number": number} for number in range(3))
+
+    async def numbers():
+        return [frame["number"] async for frame in film.watch()]
+
+    async def room():
+        await anext(film.watch())
+        assert made == [0]
+        leaving = asyncio.create_task(numbers())
+        await asyncio.sleep(0)
+        leaving.cancel()
+        return await asyncio.gather(numbers(), numbers())
+
+    with ThreadPoolExecutor(1) as thread:  # Playwright has this thread's event loop
+        assert thread.submit(asyncio.run, room()).result() == [[0, 1, 2]] * 2
+    assert made == [0, 1, 2]
+
+
 def test_an_old_result_still_downloads(app, site):
     photo, (kept, *_) = app.picture("photo"), (f for f in site.files() if "filled" in f)
     own = Path(kept.partition("visits")[0], "tmp-stalled")
@@ -522,7 +724,7 @@ def test_a_visit_that_was_let_go_says_so(app):
 
 def test_the_page_fits_a_laptop_and_a_phone(app):
     page = app.page
-    page.set_viewport_size({"width": 1366, "height": 768})
+    page.set_viewport_size(LAPTOP)
     page.evaluate("scrollTo(0, 0)")
     for control in (page.locator("#masks"), page.get_by_role("button", name="Fill it in")):
         expect(control).to_be_in_viewport(ratio=1)
@@ -559,7 +761,12 @@ def test_a_space_has_what_the_hub_asks_for(tmp_path):
     (tmp_path / ".gitattributes").write_text("*.bin filter=lfs diff=lfs merge=lfs -text")
     space(tmp_path)
     tracked = (tmp_path / ".gitattributes").read_text().splitlines()
-    assert [line.split(" filter=lfs ")[0] for line in tracked] == ["*.bin", "*.moarm"]
+    assert [line.split(" filter=lfs ")[0] for line in tracked] == [
+        "*.bin",
+        "*.moarm",
+        "*.png",
+        "*.jpg",
+    ]
     assert re.match(
         r"---\n.*sdk: gradio\n.*app_file: app.py\n.*---\n.*non-commercial",
         (tmp_path / "README.md").read_text("utf-8"),

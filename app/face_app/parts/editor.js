@@ -36,10 +36,8 @@ function draw() {
 
 function load() {
   const { name, photo } = props.value;
-  if (photo !== shown.photo) {
-    histories.clear();
-    tool = BRUSH;
-  } else histories.set(shown.name, [steps, undone]);
+  if (photo !== shown.photo) tool = BRUSH;
+  histories.set(shown.name, [steps, undone]);
   if (name !== shown.name) stroke = null;
   [steps, undone] = histories.get(name) ?? [[], []];
   shown = { ...props.value };
@@ -83,5 +81,12 @@ element.addEventListener("click", ({ target: { dataset } }) => {
 });
 addEventListener("reconnected", load);
 globalThis.paintOnCanvas = () => ({ name: shown.name, paint: canvas.toDataURL() });
+// A link can switch the sampler before the pictures of the masks have loaded.
+globalThis.paintIfAny = async () => {
+  await Promise.allSettled([hole, ...Object.values(masks)].map((image) => image.decode()));
+  draw();
+  const isPainted = pen.getImageData(0, 0, canvas.width, canvas.height).data.some(Boolean);
+  return isPainted ? paintOnCanvas() : { name: shown.name, paint: "" };
+};
 watch("value", load);
 load();

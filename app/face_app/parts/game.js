@@ -1,7 +1,7 @@
 // The server sends all of the model's frames as one picture, with a row of three panels for each.
 const one = (selector) => element.querySelector(selector);
 const all = (selector) => [...element.querySelectorAll(selector)];
-const SIDE = 64, ZOOM = 6, COLOURS = { model: "#2B8CCB", random: "#8a9096", own: "#E69F00" };
+const SIDE = 64, ZOOM = 6;
 const MOST = 410, byFace = new Map();
 const scrub = one("input"), frames = new Image(), attempt = new Image();
 let shown = {}, askedAt = -Infinity, timer = null;
@@ -34,46 +34,25 @@ function paint(canvas, image, row, rings) {
   }
 }
 
-function chart({ counts, model, random }, frame) {
-  const every = [...model, ...random, ...scores.values()];
-  const low = 5 * Math.floor(Math.min(...every) / 5),
-    high = 5 * Math.ceil(Math.max(...every) / 5 + 0.01);
-  const x = (count) => 44 + 344 * Math.sqrt(count / counts.at(-1));
-  const y = (score) => 295 - (285 * (score - low)) / (high - low);
-  const text = (left, top, words, more = "") =>
-    `<text x="${left}" y="${top}" ${more}>${words}</text>`;
+function curves({ counts, model, random }, frame) {
   const soFar = (values) => values.slice(0, frame + 1).map((score, at) => [counts[at], score]);
-  const lines = {
-    model: soFar(model),
-    random: soFar(random),
-    own: [...scores].sort((a, b) => a[0] - b[0]),
-  };
-  const names = { model: "The model's pixels", random: "Random pixels", own: "Yours" };
-  const parts = [text(216, 334, "Pixels looked at", 'text-anchor="middle"')];
-  for (let level = low; level <= high; level += 5) {
-    parts.push(
-      `<path d="M44 ${y(level)}H388" stroke="#8884"/>`,
-      text(40, y(level) + 4, `${level} dB`, 'text-anchor="end"'),
-    );
-  }
-  for (const count of [0, 10, 50, 100, 200, 400]) {
-    parts.push(text(x(count), 313, count, 'text-anchor="middle"'));
-  }
-  Object.entries(lines).forEach(([name, line], at) => {
-    const points = line.map(([count, score]) => [x(count), y(score)]), colour = COLOURS[name];
-    parts.push(
-      `<polyline class="${name}" points="${
-        points.join(" ")
-      }" fill="none" stroke="${colour}" stroke-width="2.5"/>`,
-    );
-    if (points.length) {
-      parts.push(
-        `<circle cx="${points.at(-1)[0]}" cy="${points.at(-1)[1]}" r="4" fill="${colour}"/>`,
-      );
-    }
-    parts.push(text(54, 30 + 18 * at, names[name], `style="fill: ${colour}; font-weight: 600"`));
+  const own = [...scores].sort((a, b) => a[0] - b[0]);
+  return chart({
+    title: "PSNR against the number of pixels",
+    size: [400, 340],
+    x: {
+      title: "Pixels looked at",
+      ticks: [0, 10, 50, 100, 200, 400],
+      range: [0, counts.at(-1)],
+      bend: Math.sqrt,
+    },
+    y: chart.decibels([...model, ...random, ...scores.values()]),
+    lines: [
+      { name: "The model's pixels", colour: chart.BLUE, points: soFar(model) },
+      { name: "Random pixels", colour: chart.GREY, points: soFar(random) },
+      { name: "Yours", colour: chart.ORANGE, points: own },
+    ],
   });
-  return parts.join("");
 }
 
 function verdict({ count, own, model, random }) {
@@ -93,7 +72,7 @@ function draw() {
   for (const control of all("button, input")) control.disabled = !game;
   one("[data-do=play]").textContent = timer ? "Pause" : "Play";
   one(".verdict").textContent = own?.count && pixels.length ? verdict(own) : "";
-  one("svg").innerHTML = game ? chart(game, frame) : "";
+  one(".curves").innerHTML = game ? curves(game, frame) : "";
   one(".progress").textContent = game
     ? `${game.counts[frame]} of 4,096 pixels: ${game.model[frame].toFixed(1)} dB, and ${
       game.random[frame].toFixed(1)
