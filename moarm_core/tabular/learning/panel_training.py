@@ -7,7 +7,7 @@ from torch import Tensor, nn
 from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.learning.coverage import rounding_widths, widening
 from moarm_core.tabular.networks.context import residuals
-from moarm_data.columns.panels.neighbours import Reach, hide_like_gaps
+from moarm_data.columns.panels.neighbours import ALL, Reach, hide_like_gaps
 from moarm_data.columns.panels.panel import Places
 
 HELD_SHARE, MOST_HELD = 0.08, 1200
@@ -15,6 +15,8 @@ LONG = 1000  # rows
 # The shares of training rows that get no context, for the residuals and for a single new row:
 # before the first residuals, and after.
 ALONE_IF_SHORT, ALONE_IF_LONG = (0.6, 0.2), (0.9, 0.1)
+# The share of rows that have no neighbours but know their hour and season, as a new case does.
+ONLY_ITS_TIME = 0.08
 REFRESHES = (0.2, 0.6)  # the shares of training after which the residuals are worked out anew
 
 
@@ -62,6 +64,9 @@ class PanelTraining:
         """Drawn afresh. A cell that is not `shown` is like a gap: its neighbours may be out."""
         self.refresh(network, done)
         before, after = (side * ~shown.cpu().numpy() for side in self.outages.draw(len(rows)))
+        if self.places.calendar.size:
+            has_only_its_time = self.outages.random.random(len(rows)) < ONLY_ITS_TIME
+            before[has_only_its_time] = after[has_only_its_time] = ALL
         context = self.around.of(rows.cpu().numpy(), Reach(before, after))
         shares = ALONE_IF_LONG if len(self.values) > LONG else ALONE_IF_SHORT
         alone = self.outages.random.random((len(rows), 1)) < shares[bool(self.refreshed)]
