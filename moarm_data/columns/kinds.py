@@ -197,6 +197,14 @@ def _infer(name: str, known: pd.Series) -> tuple[str, str]:
     return _infer_labels(name, known)
 
 
+def _are_options(counts: Counter[str]) -> bool:
+    """Whether nearly all rows repeat one of a few sentences, as nobody does who writes freely."""
+    repeated = Counter({key: count for key, count in counts.items() if count >= 3})
+    sentences = [count for key, count in repeated.items() if key.count(" ") >= 2]
+    is_closed = repeated.total() >= 0.85 * counts.total()
+    return is_closed and len(sentences) > 1 and sum(sentences) >= counts.total() / 2
+
+
 def _infer_labels(name: str, known: pd.Series) -> tuple[str, str]:
     counts: Counter[str] = Counter()
     for value, count in tally(known):
@@ -204,7 +212,7 @@ def _infer_labels(name: str, known: pd.Series) -> tuple[str, str]:
     words = np.median([key.count(" ") + 1 for key in counts])
     seen_once = np.mean([count == 1 for count in counts.values()])
     wordy = (words >= 4 and seen_once >= 1 / 3) or (words >= 2 and _REMARK.search(name))
-    if wordy and known.dtype != "category" and len(counts) > 1:
+    if wordy and known.dtype != "category" and len(counts) > 1 and not _are_options(counts):
         return PASSED, "it looks like free text"
     all_differ = len(counts) == len(known) and (len(known) >= 8 or _IDENTIFIER.search(name))
     if all_differ or (len(counts) > 20 and len(counts) > 0.5 * len(known)):
