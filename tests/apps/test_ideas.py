@@ -18,7 +18,7 @@ from moarm_data.ideas import IDEAS
 
 pytestmark = pytest.mark.slow
 
-PROJECTOR = {"width": 1366, "height": 768}
+PROJECTOR = {"width": 1366, "height": 650}  # what a browser's own bars leave of 768
 PHONE = {"width": 390, "height": 844}
 FACES = "http://faces.invalid/"
 BIRDS = read_table(EXAMPLES / "penguins.csv").drop(columns="year")
@@ -74,7 +74,7 @@ def play_to_the_end(page, title, picture):
     expect(page.locator(".katex").first).to_be_visible()
     for box in [page.get_by_test_id("stMain"), *page.locator(".panel").all()]:
         assert box.evaluate(SPILL) == [0, 0]
-    assert page.locator(".picture").bounding_box()["height"] > 380
+    assert page.locator(".picture").bounding_box()["height"] > 300
     page.set_viewport_size(PHONE)
     expect(page.locator(".picture")).to_have_css("flex-direction", "column")
     assert page.locator(".player").evaluate(SPILL)[0] == 0

@@ -24,11 +24,11 @@ def draw_each_cell(rows: list[dict[str, Any]], seed: int) -> pd.DataFrame:
     return drawn
 
 
-def draw_in_turn(orders: list[list[str]]) -> list[dict[str, Any]]:
+def draw_in_turn(orders: list[list[str]], random: np.random.Generator) -> list[dict[str, Any]]:
     """A row for each order of the columns. Each cell is drawn knowing those before it."""
     rows: list[dict[str, Any]] = [{} for _ in orders]
-    for turn, names in enumerate(zip(*orders, strict=True), 1):
-        drawn = draw_each_cell(rows, seed=turn)
+    for names in zip(*orders, strict=True):
+        drawn = draw_each_cell(rows, seed=int(random.integers(2**31)))
         for index, name in enumerate(names):
             rows[index][name] = drawn[name].iloc[index]
     return rows
@@ -54,7 +54,8 @@ def record(order: str) -> Film:
     names = list(penguins())
     random = np.random.default_rng(0)
     fixed = {"forward": names, "backward": names[::-1]}.get(order)
-    joint = draw_in_turn([fixed or random.permutation(names).tolist() for _ in range(ROWS)])
+    orders = [fixed or random.permutation(names).tolist() for _ in range(ROWS)]
+    joint = draw_in_turn(orders, random)
     independent = draw_each_cell([{}] * ROWS, seed=0)[names].to_dict("records")
     frames = [frame for index, row in enumerate(joint) for frame in _frames(index, row)]
     tables = [[_line(row) for row in rows] for rows in (joint, independent)]

@@ -58,8 +58,8 @@ export default player("any-order", (film, frame, index) => [
   ),
   panel(
     "joint",
-    "Cell by cell, as above",
-    `A look-alike has the same three labels, and is within ${percent(film.alike)} in each size.`,
+    "Cell by cell",
+    `A look-alike has the same three labels, and each size within ${percent(film.alike)}.`,
     rows(film, frame, 0),
   ),
   panel(

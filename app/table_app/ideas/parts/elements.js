@@ -46,7 +46,8 @@ function update(element, { attributes, children }) {
 
 /** A titled part of a screen. The `note` says how to read it. */
 export function panel(classes, title, note, ...content) {
-  return h(`section.panel.${classes}`, {}, h("h3", {}, title), h("p.note", {}, note), content);
+  const header = h("header", {}, h("h3", {}, title), h("p.note", {}, note));
+  return h(`section.panel.${classes}`, {}, header, content);
 }
 
 export const whole = (number) => Math.round(number).toLocaleString("en");

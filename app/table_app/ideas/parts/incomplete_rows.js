@@ -26,7 +26,13 @@ function table(film) {
     h("span", {}, `● ${film.complete.length} complete rows`),
     h("span.blue", {}, `Ticks: ${film.onlyX.length} with only x, ${film.onlyY.length} with only y`),
   );
-  return panel("data", "The table", "The grey ring is the truth.", picture, key);
+  return panel(
+    "data",
+    "The table that both learn from",
+    "The grey ring is the truth.",
+    picture,
+    key,
+  );
 }
 
 function learner(film, frame, which) {

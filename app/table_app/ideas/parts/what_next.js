@@ -50,7 +50,7 @@ function belief(film, frame, index) {
   return panel(
     "belief",
     `What the model believes of ${film.axis.name}`,
-    `The truth, which it never sees, is ${film.truth}.`,
+    `The truth, which it never sees, is ${film.truth}${range ? " (the upright line)" : ""}.`,
     levels ? levelBars(levels, frame.chances, before) : plot(film.axis, { range: [0, top] }, curve),
     h("ol.history", {}, history),
   );
