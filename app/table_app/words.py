@@ -28,7 +28,7 @@ STYLE = """<style>
 .st-key-methods pre {font-family: inherit; padding-right: 3rem}
 .st-key-guard, :has(> .st-key-guard), .st-key-handed, :has(> .st-key-handed) {display: none}
 /* The options are read before the downloads that they shape, and stand after them. */
-:has(> .st-key-options) {order: 1}
+.st-key-options, :has(> .st-key-options) {order: 1}
 /* What is said of a download takes a line of its own, below a row of buttons. */
 [data-testid=stHorizontalBlock] > :has(> .st-key-handing) {order: 1; flex: 1 0 100%}
 </style>"""

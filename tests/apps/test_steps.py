@@ -66,6 +66,7 @@ def test_answers_come_before_the_fit_and_later_ones_need_none(monkeypatch):
         assert {"leave site", "empty bus means no"} <= {*rules}
         visit.answer("bus", None)
         assert "have changed" in visit.app.warning[0].value
+        assert "downloads lack your latest changes" in visit.text
     visit.press("Fit again")
     assert left_empty() == ["site", "bus"]
 

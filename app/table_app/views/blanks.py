@@ -63,7 +63,7 @@ class _Form:
                 if name in self.labels.columns:
                     say(self.labels.column(name), "small")
             say(question.reason)
-            say(f"Known values: {question.values}", "small")
+            say(f"Some values · {question.values}", "small")
         buttons = choice.container(gap="xsmall")
         key = self.space.kept(f"each {hash(question)}", False)
         if question.parts and choice.toggle("Answer for each column", key=key):

@@ -29,10 +29,11 @@ def show() -> None:
     if space.run:
         st.subheader("What it assumed, and how to change that", anchor=False)
     # This is drawn first, since an answer below changes the result and its downloads at once.
-    if space.upload:
-        setup.show(space, space.upload)
+    is_current = space.upload is None or setup.show(space, space.upload)
     with result:
         space.show_notices()
+        if space.run and not (is_current or space.pending):
+            say("These results and their downloads lack your latest changes below.", "warning")
         if space.run:
             _result(space, space.run)
 
@@ -144,8 +145,8 @@ def _filled_table(space: Workspace, run: Run) -> tuple[int | None, str | None]:
     )
     if not has_gaps.any():
         return None, None
-    for at, name in event["selection"]["cells"]:
-        space.chosen["clicked"] = int(rows[at]), name
+    for at, column in event["selection"]["cells"]:
+        space.chosen["clicked"] = int(rows[at]), column
     position, name = space.chosen.get("clicked", (None, None))
     if position not in rows or name not in cells:
         position, name = int(rows[np.minimum(is_fill[rows].sum(1), 2).argmax()]), None

@@ -22,8 +22,8 @@ def show(space: Workspace) -> None:
     left, right = st.columns([3, 2], gap="large")
     file = left.file_uploader(
         "Your table: CSV, Excel, Parquet, SPSS, Stata or SAS, of up to"
-        f" {st.get_option('server.maxUploadSize')} MB. It is held in memory only, until an hour"
-        " after you leave.",
+        f" {st.get_option('server.maxUploadSize')} MB. It is held in memory only, for at most"
+        " an hour after you leave.",
         key=f"table-{space.uploads}",
     )
     if file:

@@ -13,7 +13,7 @@ from moarm_data.results.posterior import Posterior
 from table_app import charts, plot_data
 from table_app.runs import Run
 from table_app.words import say
-from table_app.workspace import Workspace, workspace
+from table_app.workspace import Workspace
 
 MOST_GAPS = 9
 
@@ -74,13 +74,13 @@ def _no_guess(run: Run, row: int, name: str | None) -> str:
     return "This cell holds no guess. Click a coloured one to see more."
 
 
-def posterior_charts(run: Run, row: plot_data.OneRow) -> list[Any]:
+def _gap_charts(space: Workspace, run: Run, row: plot_data.OneRow) -> list[Any]:
     """Draws each gap of a row against its whole column, and returns their names."""
     with collect_warnings():
         posteriors = row.gap_posteriors
     names = drawn = list(posteriors)
     if len(names) > MOST_GAPS:
-        key = workspace().kept(f"drawn of {hash(tuple(names))}", names[:MOST_GAPS])
+        key = space.kept(f"drawn of {hash(tuple(names))}", names[:MOST_GAPS])
         drawn = st.multiselect("Gaps to draw", names, key=key, max_selections=MOST_GAPS)
     across = 2 if len(drawn) in (1, 2, 4) else 3
     for index, name in enumerate(drawn):
@@ -96,7 +96,7 @@ def show(space: Workspace, run: Run, position: int, clicked: str | None) -> None
     if len(row.gap_posteriors) < 2:
         return
     st.subheader(f"Row {position + 1:,}: all its gaps", anchor=False)
-    names = sorted(posterior_charts(run, row), key=lambda name: str(name) != clicked)
+    names = sorted(_gap_charts(space, run, row), key=lambda name: str(name) != clicked)
     left, right = st.columns([1, 2])
     left.write(
         "**Two gaps together.** Each blue point is one plausible way to fill both. A slanted cloud"

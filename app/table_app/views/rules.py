@@ -30,6 +30,22 @@ def placing(space: Workspace, table: Table) -> dict[str, Any]:
     return arguments
 
 
+def ask_about_rows(space: Workspace, meaning: Meaning) -> None:
+    """A unit or a time that would help is not used while it is doubtful."""
+    if not (panel := meaning.doubtful_panel):
+        return
+
+    def use() -> None:
+        for name, columns in (("group", panel.groups), ("time", panel.times)):
+            st.session_state[space.kept(f"{name} columns", [])] = [*map(str, columns)]
+
+    with st.container(border=True, horizontal=True, vertical_alignment="center"):
+        with st.container(gap=None):
+            say(meaning.panel_question(), "strong")
+            say("If so, they help to fill one another. With no answer, they don't.", "small")
+        st.button("Yes, use that", on_click=use)
+
+
 def switched(space: Workspace, upload: Upload, arguments: dict[str, Any]) -> dict[str, Any]:
     """The same arguments, but without the found rules that are switched off."""
     if upload.model:

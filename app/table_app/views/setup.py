@@ -32,8 +32,11 @@ ASSUMPTIONS = {
 }
 
 
-def show(space: Workspace, upload: Upload) -> None:
-    """The questions lead to the button, and all that can be left alone follows it."""
+def show(space: Workspace, upload: Upload) -> bool:
+    """The questions lead to the button, and all that can be left alone follows it.
+
+    Returns whether the run is of all that is said here.
+    """
     asking, action = st.container(), st.container()
     reading.show(space, upload, asking)
     request = None
@@ -49,8 +52,10 @@ def show(space: Workspace, upload: Upload) -> None:
             if upload.added_rules and st.button("Remove the rules that I added"):
                 upload.added_rules = {}
                 st.rerun()
+    is_current = bool(space.run and request and request.asks_as(space.run.request))
     with action:
-        _fit(space, upload, request)
+        _fit(space, upload, request, is_current)
+    return is_current
 
 
 def _request(space: Workspace, upload: Upload, as_read: Table, asking: Any) -> Request:
@@ -77,6 +82,8 @@ def _request(space: Workspace, upload: Upload, as_read: Table, asking: Any) -> R
     unanswered = upload.meaning(rules.switched(space, upload, arguments))
     with asking:
         answered = blanks.show(space, unanswered, arguments, other_blanks)
+        if not upload.model:
+            rules.ask_about_rows(space, unanswered)
     arguments = rules.switched(space, upload, answered)
     meaning = upload.meaning(arguments)
 
@@ -189,10 +196,9 @@ def _settings(space: Workspace) -> dict[str, Any]:
     return {"preset": preset, "mechanism": mechanism}
 
 
-def _fit(space: Workspace, upload: Upload, request: Request | None) -> None:
+def _fit(space: Workspace, upload: Upload, request: Request | None, is_current: bool) -> None:
     """Without a `request`, something is wrong, and the page has said what."""
     run = space.run
-    is_current = bool(run and request and request.asks_as(run.request))
     if run and request and not is_current and not space.pending:
         st.warning(
             "The settings or the reading of the file have changed. The results above are from the"
