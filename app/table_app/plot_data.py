@@ -9,7 +9,7 @@ import pandas as pd
 
 from moarm_data.columns.panels.panel import column_of
 from moarm_data.columns.schema import Schema
-from moarm_data.columns.values import gaps_of
+from moarm_data.columns.values import content, gaps_of
 from moarm_data.results.posterior import Posterior
 from table_app.runs import Run
 
@@ -68,14 +68,22 @@ def known_pairs(schema: Schema, frame: pd.DataFrame, names: Sequence[Any]) -> li
     return [column.values(raw[known]) for column, raw in pairs]
 
 
-def interval_table(run: Run) -> pd.DataFrame:
-    """A line for each filled number or date: its row, its column, the fill and its 90% interval."""
+def interval_table(run: Run, by_type: bool = False) -> pd.DataFrame:
+    """A line for each filled number or date: its row, its column, the fill and its 90% interval.
+
+    `by_type` gives dates and times columns of their own, for a file whose columns have one type.
+    """
     frame, filled = run.table.frame, run.filled
     low, high = run.filling.interval(dates=True)
     lines = []
     for name in low.columns:
         rows = np.flatnonzero(gaps_of(frame[name]) & ~gaps_of(low[name]))
+        if not len(rows):
+            continue
         figures = {"fill": filled[name], "low": low[name], "high": high[name]}
+        if by_type and (held := content(low[name])) != "number":
+            kind = "date" if held == "date" else "time"
+            figures = {f"{kind} {figure}": values for figure, values in figures.items()}
         lines.append(
             pd.DataFrame(
                 {"row": rows + 1, "column": str(name)}

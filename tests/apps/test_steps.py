@@ -1,5 +1,7 @@
 """The table app as a new user tries it: answering, correcting cells, and changing their mind."""
 
+from io import BytesIO
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -183,3 +185,33 @@ def test_a_whole_column_does_not_pile_up_where_a_rule_stops_a_cell():
     posterior = plot_data.OneRow(run.filling, 0).gap_posteriors["height"]
     shares = plot_data.observed_shares(run.schema, frame, "height", posterior)
     assert shares.sum() == pytest.approx((frame["height"].dropna() >= 175).mean(), abs=0.02)
+
+
+def test_an_open_date_order_is_asked_and_parquets_intervals_keep_their_types(monkeypatch):
+    frame = patients(60)
+    frame["seen"] = [f"{n * 5 % 12 + 1:02}/{n * 7 % 11 + 1:02}/2020" for n in range(60)]
+    frame.loc[4, "seen"] = frame.loc[8, "weight"] = np.nan
+    visit = Visit(monkeypatch, frame)
+    visit.source = None  # it can't be read without the answer
+    assert visit.errors
+    assert visit.widget("button", "Fit and fill").disabled
+    visit.choose("selectbox", "Dates", "day-first")
+    visit.press("Read again")
+    assert not visit.errors
+    visit.answer("seen", "missing")
+    visit.press("Fit and fill")
+    visit.choose("radio", "Format", "parquet")
+    intervals = pd.read_parquet(BytesIO(visit.download("90% intervals")))
+    assert (intervals["low"].dtype.kind, intervals["date low"].dtype.kind) == ("f", "M")
+
+
+def test_a_doubtful_unit_is_used_once_its_owner_says_so(monkeypatch):
+    random = np.random.default_rng(0)
+    variety = random.permutation(np.arange(360) % 60)
+    traits = random.normal(size=(60, 3))[variety] + 0.5 * random.normal(size=(360, 3))
+    frame = pd.DataFrame(traits.round(2), columns=[*"abc"]).mask(random.random((360, 3)) < 0.1)
+    visit = Visit(monkeypatch, frame.assign(variety=[f"v{n}" for n in variety]))
+    assert "Do rows with the same 'variety' belong together?" in visit.text
+    visit.press("Yes, use that")
+    assert "Rows with the same 'variety' help" in visit.text
+    assert not visit.has("Yes, use that")

@@ -19,13 +19,15 @@ FORMATS = {
     "csv": "CSV",
     "tsv": "Text with tabs",
     "xlsx": "Excel, with fills highlighted",
+    "xlsm": "Excel, with its macros",
     "parquet": "Parquet",
     "sav": "SPSS",
     "zsav": "SPSS, compressed",
     "dta": "Stata",
     "xpt": "SAS transport",
 }
-OPEN_FORMATS = ["csv", "tsv", "xlsx", "parquet"]
+# For a list of our own making, which has none of a file's macros or declarations.
+PLAIN_FORMATS = {"tsv": "tsv", "xlsx": "xlsx", "xlsm": "xlsx", "parquet": "parquet"}
 
 
 class Wish(NamedTuple):
@@ -42,8 +44,8 @@ def show(space: Workspace, run: Run) -> None:
     buttons = st.container(horizontal=True)
     with buttons.popover("Options", key="options"):
         text = "tsv" if run.name.lower().endswith(".tsv") else "csv"
-        forms = [*([table.dataset.suffix] if table.dataset else []), text, "xlsx", "parquet"]
-        forms.sort(key=lambda form: not (table.sheets and form == "xlsx"))
+        own = [table.suffix] if table.dataset or table.sheets else []
+        forms = [*dict.fromkeys([*own, text, "xlsx", "parquet"])]
         key = space.kept("format", forms[0], forms)
         form = st.radio("Format", forms, format_func=FORMATS.__getitem__, key=key)
         count = st.number_input("Completed tables", 1, 100, key=space.kept("tables", 5))
@@ -60,11 +62,11 @@ def show(space: Workspace, run: Run) -> None:
             warn(f"{cells} that a spreadsheet would run as a formula got an apostrophe in front.")
         return written.content
 
-    plain_form = form if form in OPEN_FORMATS else "csv"
+    plain_form = PLAIN_FORMATS.get(form, "csv")
 
     def intervals() -> bytes:
         with collect_warnings():
-            lines = interval_table(run)
+            lines = interval_table(run, by_type=plain_form == "parquet")
         return Table(lines).export(lines, plain_form, verbatim).content
 
     for label, make, name, hint in (
@@ -81,14 +83,11 @@ def show(space: Workspace, run: Run) -> None:
             "model.moarm",
             "Upload it later to fill new rows without training.",
         ),
-        (
-            "Rules",
-            run.meaning.rules_file,
-            "rules.txt",
-            "The rules and your answers, for `moarm impute --rules`. The model holds them too.",
-        ),
     ):
         download(label, make, f"{stem}_{name}", buttons, hint=hint, primary=make is filled)
+    if rules := run.meaning.rules_file():
+        hint = "The rules and your answers, for `moarm impute --rules`. The model holds them too."
+        download("Rules", lambda: rules, f"{stem}_rules.txt", buttons, hint=hint)
     _completed_tables(space, run, buttons, count, form, verbatim)
     _report(space, run, buttons, form)
 

@@ -10,11 +10,12 @@ from table_app.words import say, say_all
 from table_app.workspace import Workspace
 
 GUESS = "Guess"
+ENCODINGS = [
+    *("utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256"),
+    *("cp1257", "cp874", "cp932", "gb18030", "big5hkscs", "cp949", "mac-roman"),
+]
 CHOICES = {
-    "encoding": (
-        "Encoding",
-        ["utf-8", "utf-16", "cp1252", "cp1250", "cp1251", "mac-roman", "cp932", "gb18030"],
-    ),
+    "encoding": ("Encoding", ENCODINGS),
     "separator": ("Separator", ["comma", "semicolon", "tab", "bar", "space"]),
     "decimal": ("Decimal mark", [".", ","]),
     "date_order": ("Dates", ["day-first", "month-first"]),

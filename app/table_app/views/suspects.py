@@ -54,7 +54,7 @@ def _list(space: Workspace, run: Run, listing: pd.DataFrame) -> None:
     some, frame = listing[:MOST_SHOWN], run.table.frame
     names = frame[row_names(run.schema, frame)[:1]].iloc[some["row"] - 1]
     has_no_range = some["low"] == some["high"]
-    is_sure = has_no_range & (some["low"] == some["expected"])
+    is_sure = has_no_range & (some["low"] == some["expected"]) & (some["low"] != some["value"])
     table = pd.DataFrame(
         {
             "Change": False,
