@@ -12,6 +12,8 @@ from table_visit import Visit
 
 from moarm_core import Imputer, InputError, Table
 from moarm_core.tabular.run import Run
+from moarm_data.columns.panels.panel import Panel
+from moarm_data.meaning.summary import Meaning
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("brief")]
 
@@ -206,12 +208,10 @@ def test_an_open_date_order_is_asked_and_parquets_intervals_keep_their_types(mon
 
 
 def test_a_doubtful_unit_is_used_once_its_owner_says_so(monkeypatch):
-    random = np.random.default_rng(0)
-    variety = random.permutation(np.arange(360) % 60)
-    traits = random.normal(size=(60, 3))[variety] + 0.5 * random.normal(size=(360, 3))
-    frame = pd.DataFrame(traits.round(2), columns=[*"abc"]).mask(random.random((360, 3)) < 0.1)
-    visit = Visit(monkeypatch, frame.assign(variety=[f"v{n}" for n in variety]))
-    assert "Do rows with the same 'variety' belong together?" in visit.text
+    doubtful = property(lambda meaning: None if meaning.panel else Panel(["ward"]))
+    monkeypatch.setattr(Meaning, "doubtful_panel", doubtful)
+    visit = Visit(monkeypatch, patients().assign(ward=[*"abcdefghij"] * 12))
+    assert "Do rows with the same 'ward' belong together?" in visit.text
     visit.press("Yes, use that")
-    assert "Rows with the same 'variety' help" in visit.text
+    assert visit.widget("multiselect", "Which columns name").value == ["ward"]
     assert not visit.has("Yes, use that")
