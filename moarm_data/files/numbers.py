@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cache
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +12,7 @@ import pyarrow.compute as pc
 
 _SPACES = " \u00a0\u202f\u2009"
 _UNIT = "(?:[$€£¥₹]|R\\$|US\\$|CHF|EUR|USD|GBP)"
+_WIDE = "[０-９]"
 _PLAIN = r"^[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d{1,3})?$"
 # Leading zeros and more digits than a float holds: such a cell is a code, not an amount.
 _CODE = r"^(0\d+|\+\d{8,}|-?\d{16,})$"
@@ -90,7 +92,7 @@ def parse_numbers(cells: pa.Array, decimal: str) -> np.ndarray:
     found = matches(cells, _PLAIN.replace(r"\.", f"[{decimal}]"))
     plain = cells.filter(found)
     take(found, plain if decimal == "." else pc.replace_substring(plain, ",", "."))
-    if matches(cells, "[０-９]").any():
+    if matches(cells, _WIDE).any():
         cells = pc.utf8_normalize(cells, "NFKC")
     for mark in (decimal, "," if decimal == "." else "."):
         found = matches(cells, _pattern(mark))
@@ -118,6 +120,8 @@ class NumberStyle:
 
     @classmethod
     def of(cls, cells: list[str], decimal: str) -> "NumberStyle":
+        # Full-width digits come with full-width marks, and a fill is written in plain ones.
+        cells = [normalize("NFKC", cell) if re.search(_WIDE, cell) else cell for cell in cells]
         parts = [
             re.fullmatch(r"[-+−(]?([^-+−\d.,]*)[-+−]?([\d.,].*?)([^-\d.,)]*)[-)]?", cell)
             for cell in cells
