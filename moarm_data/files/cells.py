@@ -1,7 +1,7 @@
 """From one column of text to numbers, dates or text, with its gaps marked."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -73,6 +73,7 @@ class Conventions:
     decimal_is_set: bool = False
     decimal_is_sure: bool = True
     date_order: str | None = None
+    gap_among_numbers: str | None = None  # "NA" or "", if the file's numbers show either
     keep: Collection[str] = ()
     earlier: Spelling = field(default_factory=Spelling)  # of the column in a model's own file
 
@@ -343,9 +344,7 @@ class _Column:
     def as_text(self) -> Parsed:
         gap = self.gap.copy()
         words, kept = self.cells.filter(~gap), []
-        for word, like in (("NA", "^[A-Z]{2}$"), ("Na", "^[A-Z][a-z]?$")):  # Namibia, sodium
-            if len(words) < 2 or not all_match(words, like):
-                continue
+        for word in _codes_like_gaps(words, self.rules.gap_among_numbers):
             if (here := _among(self.cells, [word]) & ~self.declared).any():
                 gap &= ~here
                 kept.append(word)
@@ -375,6 +374,35 @@ class _Column:
         return replace(
             parsed, markers=markers, notes=self.notes, doubts=self.doubts, words=self.words
         )
+
+
+def _codes_like_gaps(words: pa.Array, gap_among_numbers: str | None) -> list[str]:
+    """Beside these `words`, "NA" may be Namibia or a league, and "Na" sodium."""
+    found = ["Na"] if len(words) > 1 and all_match(words, "^[A-Z][a-z]?$") else []
+    if not len(words) or not all_match(words, "^[A-Z]{2,5}$"):
+        return found
+    have_two_letters = matches(words, "^..$").mean()
+    if gap_among_numbers == "NA":
+        is_code = len(words) > 1 and have_two_letters == 1
+    elif _among(words, ["YES", "TRUE", "FALSE"]).any():
+        is_code = False
+    else:
+        is_code = gap_among_numbers == "" or (len(words) > 1 and have_two_letters >= 0.5)
+    return ["NA", *found] if is_code else found
+
+
+def gap_among_numbers(columns: Iterable[pa.Array]) -> str | None:
+    """How a file writes a missing number: as "NA", or else as an empty cell."""
+    found = None
+    for cells in columns:
+        has_na = pc.index(cells, "NA").as_py() >= 0
+        if has_na or (found is None and not is_used(cells).all()):
+            known = cells[:300].filter(~_among(cells[:300], ["NA", ""]))[:20]
+            if len(known) and is_number(known).all():
+                if has_na:
+                    return "NA"
+                found = ""
+    return found
 
 
 def _with_one_mark(

@@ -28,7 +28,7 @@ from moarm_data.columns.notes import Note
 from moarm_data.columns.reading import kept_numbers, note_reading
 from moarm_data.columns.values import content as content_of
 from moarm_data.errors import InputError, counted, listed
-from moarm_data.files.cells import GAP_WORDS, Conventions, Parsed, parse_column
+from moarm_data.files.cells import GAP_WORDS, Conventions, Parsed, gap_among_numbers, parse_column
 from moarm_data.files.contents import Contents, Origin
 from moarm_data.files.date_order import order_of_file
 from moarm_data.files.delimited import SEPARATORS, Text
@@ -194,6 +194,8 @@ def _parse_columns(
     markers = by_column(options.missing, names)
     kept = kept_by_column(options.keep, names, GAP_WORDS)
     positions = dict(zip(names, layout.columns, strict=True))
+    usual_gap = gap_among_numbers(layout.cells(grid, column) for column in layout.columns)
+    rules = replace(rules, gap_among_numbers=usual_gap)
 
     def parse(name: str, order: str | None) -> Parsed:
         column, earlier = positions[name], options.earlier_spelling(name)

@@ -191,6 +191,22 @@ def test_limits_are_gaps_in_a_numeric_column_however_many():
     assert column(0, 1, 2, ">2")["x"].tolist() == ["0", "1", "2", ">2"]
 
 
+@pytest.mark.parametrize(
+    ("codes", "gap", "is_kept"),
+    [
+        ("NL", "", True),
+        ("AL NL NNL", "1", True),
+        ("EU APAC LATAM", "", True),
+        ("EU APAC LATAM", "NA", False),
+        ("YES NO", "", False),
+    ],
+)
+def test_na_is_a_code_unless_the_file_writes_its_gaps_so(codes, gap, is_kept):
+    rows = "".join(f"{code},{n}.5\n" for n, code in enumerate([*codes.split(), "NA"] * 2))
+    frame = read(f"league,x\n{rows}{codes.split()[0]},{gap}\n")
+    assert frame["league"].notna().all() == is_kept
+
+
 def test_a_kept_word_can_be_declared_a_gap():
     assert column("US", "NA", "DE", missing="NA")["x"].isna().tolist() == [False, True, False]
 
