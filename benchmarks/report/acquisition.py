@@ -65,6 +65,32 @@ def fixed_forms() -> str:
     return markdown([*header, "The same without data", "CPU seconds to train"], rows)
 
 
+def fixed_lengths() -> str:
+    curves, further = _curves("forms"), _curves("forms", "further")["policy"]
+    rows = []
+    for table, own in curves.iterrows():
+        errors, form = further[table], min(own[["linear", "lightgbm"]], key=np.mean)
+        ratios = [f"{a / b:.2f}" if b > 1e-6 else "–" for a, b in zip(errors, form, strict=False)]
+        rises = errors[1:] / np.minimum.accumulate(errors[:-1]).clip(1e-6) - 1
+        rows.append([table, *ratios, f"{max(rises.max(), 0):.1%}"])
+    header = ["Over the better form, after", "1", "2", "3", "4", "5 questions"]
+    return markdown([*header, "Most that the error rises, up to 10"], rows)
+
+
+def mean_lengths() -> str:
+    curves, stopping = _curves("forms"), _curves("forms", "stopping")
+    ratios = {}
+    for table, own in stopping.iterrows():
+        form = min(curves.loc[table, ["linear", "lightgbm"]], key=np.mean)[1:4]
+        ratios[table] = [*(own["policy"] / form), *(own["stop"] / form)]
+    ratios["Mean"] = np.mean([*ratios.values()], axis=0).tolist()
+    header = [
+        f"{who}, {length}" for who in ("Policy", "Form with a stop") for length in (2, 3, 4)
+    ]
+    rows = [[table, *(f"{ratio:.2f}" for ratio in own)] for table, own in ratios.items()]
+    return markdown(["Over the better form", *header], rows)
+
+
 def calibration() -> str:
     errors, expected = (_curves("forms", key)["policy"] for key in ("errors", "expected"))
     rows = [
@@ -107,6 +133,8 @@ def questionnaire() -> str:
 SECTIONS = {
     "questionnaire": questionnaire,
     "fixed forms": fixed_forms,
+    "fixed lengths": fixed_lengths,
+    "mean lengths": mean_lengths,
     "policy calibration": calibration,
     "acquisition against rivals": paper,
 }

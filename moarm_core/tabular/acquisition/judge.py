@@ -45,9 +45,7 @@ class Judge:
         by_length = [self._losses(self._marks(order[: n + 1])) for n in range(len(order))]
         best = min(by_length, key=np.mean)
         # The best of many lengths is partly lucky, so the shortest that is about as good is taken.
-        last = next(
-            n for n, losses in enumerate(by_length) if not _is_clearly_less(best, losses, 1)
-        )
+        last = [_is_clearly_less(best, losses, errors=1) for losses in by_length].index(False)
         if _is_clearly_less(by_length[last], by_length[-1]):
             return Form(order[: last + 1], is_enough=True)
         return Form(order)
