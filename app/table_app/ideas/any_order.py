@@ -50,9 +50,14 @@ def look_alikes(row: dict[str, Any]) -> int:
     return int(np.all(matches, axis=0).sum())
 
 
+def opening(_order: str) -> Film:
+    first = {"row": 0, "drawn": [], "beliefs": beliefs({}), "caption": "Drawing five penguins…"}
+    return {"axes": [*map(axis, penguins())], "tables": [[], []], "alike": ALIKE, "frames": [first]}
+
+
 def record(order: str) -> Film:
     names = list(penguins())
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(1)
     fixed = {"forward": names, "backward": names[::-1]}.get(order)
     orders = [fixed or random.permutation(names).tolist() for _ in range(ROWS)]
     joint = draw_in_turn(orders, random)
@@ -64,7 +69,7 @@ def record(order: str) -> Film:
         f"Drawn cell by cell, {real[0]} of {ROWS} penguins have real look-alikes. Drawn"
         f" independently, {real[1]} of {ROWS}: each cell is plausible, but they don't fit together."
     )
-    return {"axes": [*map(axis, names)], "tables": tables, "alike": ALIKE, "frames": frames}
+    return opening(order) | {"tables": tables, "frames": frames}
 
 
 def _line(row: dict[str, Any]) -> dict[str, Any]:
@@ -102,4 +107,5 @@ SCREEN = Screen(
     r"p(x \mid z) = \textstyle\prod_{i=1}^{L} p_\theta(x_{z_i} \mid x_{z_{<i}})",
     Setting("Order of the cells", ORDERS, "random"),
     record,
+    opening,
 )

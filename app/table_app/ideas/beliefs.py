@@ -39,5 +39,6 @@ def chances(posterior: Posterior, name: str) -> list[float]:
     if posterior.edges is None:
         return posterior.probabilities[along["levels"]].round(4).tolist()
     below = np.append(0, posterior.probabilities.cumsum())
-    edges = np.linspace(*along["range"], num=BINS + 1)
+    low, high = along["range"]
+    edges = np.linspace(low, high, BINS + 1)
     return np.diff(np.interp(edges, posterior.edges, below)).round(4).tolist()

@@ -36,7 +36,7 @@ class Screen(NamedTuple):
     equation: str
     setting: Setting
     record: Callable[[Any], Film]  # from the setting's value
-    opening: Callable[[Any], Film] | None = None  # a still, for as long as `record` trains
+    opening: Callable[[Any], Film] | None = None  # a still, for as long as `record` takes
 
     def show(self) -> None:
         words, setting = st.columns([8, 3], gap="large", vertical_alignment="center")

@@ -10,7 +10,7 @@ function card(film, frame, index, axis) {
   const start = index - frame.drawn.length;
   const chances = (isOpen ? frame : film.frames[start + turn]).beliefs[name];
   const before = isOpen && index > start ? film.frames[index - 1].beliefs[name] : undefined;
-  const value = film.tables[0][frame.row].cells[name];
+  const value = film.tables[0][frame.row]?.cells[name];
   const top = Math.max(...film.frames.flatMap(({ beliefs }) => beliefs[name] ?? []));
   const curve = ({ area, line, dot }) => [
     area("blue", outline(chances, range)),
