@@ -26,6 +26,7 @@ from moarm_core.tabular.networks.network import TableNetwork
 from moarm_core.tabular.networks.stack import one_of, stacked
 from moarm_core.tabular.presets import plan_for
 from moarm_core.tabular.settings import Settings, as_seed
+from moarm_data.columns.panels.absent import learn_rhythm
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import collect_warnings, counted, warn
 from moarm_data.meaning import notices
@@ -60,6 +61,8 @@ def fit_model(
         model, cut_short = train(structure, data.rows, settings, progress)
     with collect_warnings():
         outcome = Outcome(data, _with_deciding_answers(model, data, settings))
+    if structure.panel:
+        learn_rhythm(structure.panel, frame)
     structure.origin = Origin(
         rows=len(data.rows),
         dtypes=[*map(str, frame.dtypes)],

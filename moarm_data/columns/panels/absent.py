@@ -14,6 +14,7 @@ from moarm_data.columns.values import as_seconds, from_seconds, gaps_of, numbers
 
 A_MONTH = 365.25 * DAY / 12
 OPEN = 0.1  # a weekday, an hour or a month with rows less often than this is closed
+FEW_ABSENT = 30  # rows that a series which is known to be regular may lack, however few it has
 
 
 class Absent(NamedTuple):
@@ -23,29 +24,53 @@ class Absent(NamedTuple):
 
 def absent_times(panel: Panel, frame: pd.DataFrame) -> Absent:
     """Between each unit's first and last row. Closed weekends, nights and seasons are none."""
+    none = Absent(np.empty(0, int), np.empty(0))
+    if (skipped := _skipped_times(panel, frame)) is None:
+        return none
+    (after, new), wall = skipped, panel.moments(frame)[1]
+    if panel.is_date:
+        is_open = np.ones(len(new), dtype=bool)
+        own = _closed_slots(wall, new)
+        for (slot, _), closed, earlier in zip(_slots(new), own, panel.closed or own, strict=True):
+            is_open &= ~np.isin(slot, [*closed, *earlier])
+        if {MONTH, DAYS} <= {*panel.parts} and YEAR not in panel.parts:
+            dates = from_seconds(new).dt
+            is_open &= ((dates.month != 2) | (dates.day != 29)).to_numpy()
+    else:  # a year that no unit has is not part of the study
+        has_rows = np.isin((new / panel.step).round(3), (wall / panel.step).round(3))
+        is_open = has_rows | (not panel.groups)
+    most = len(frame) if panel.closed is None else max(len(frame), FEW_ABSENT)
+    return Absent(after[is_open], new[is_open]) if is_open.sum() <= most else none
+
+
+def learn_rhythm(panel: Panel, frame: pd.DataFrame) -> None:
+    """A few new rows can't show that their series is regular, or that it skips weekends."""
+    if panel.times and (skipped := _skipped_times(panel, frame)) is not None:
+        wall = panel.moments(frame)[1]
+        panel.closed = _closed_slots(wall, skipped.times) if panel.is_date else []
+
+
+def _skipped_times(panel: Panel, frame: pd.DataFrame) -> Absent | None:
+    """All the steps that have no row, or None if the series is not regular."""
     (times, wall), units = panel.moments(frame), panel.units(frame)
     order = np.lexsort((times, units))
-    order, none = order[~np.isnan(times[order])], Absent(np.empty(0, int), np.empty(0))
+    order = order[~np.isnan(times[order])]
     is_monthly = panel.is_date and panel.step >= 28 * DAY
     clock = wall if panel.step >= DAY else times  # summer time makes a day of 23 hours
     steps = np.diff(clock[order]) * (np.diff(units[order]) == 0)
     if not (steps > 0).any() or panel.bases:
-        return none
+        return None
     months = round(panel.step / A_MONTH)
     steps /= months * A_MONTH if is_monthly else panel.step
     counts, is_whole = (steps.round() - 1).clip(0), np.abs(steps - steps.round()) < 0.12
-    if is_whole[steps > 0].mean() < 0.95 or (counts[steps > 0] == 0).mean() < 0.6:
-        return none
+    is_regular = panel.closed is not None or (counts[steps > 0] == 0).mean() >= 0.6
+    if is_whole[steps > 0].mean() < 0.95 or not is_regular:
+        return None
     counts = (counts * is_whole * (counts < 10 * len(frame))).astype(int)
     after = order[:-1].repeat(counts)
     nth = 1 + np.arange(len(after)) - (counts.cumsum() - counts).repeat(counts)
     new = _months_later(wall[after], months * nth) if is_monthly else wall[after] + panel.step * nth
-    if panel.is_date:
-        is_open = ~_closed(panel, wall[order], new)
-    else:  # a year that no unit has is not part of the study
-        has_rows = np.isin((new / panel.step).round(3), (wall / panel.step).round(3))
-        is_open = has_rows | (not panel.groups)
-    return Absent(after[is_open], new[is_open]) if is_open.sum() <= len(frame) else none
+    return Absent(after, new)
 
 
 def _months_later(seconds: np.ndarray, months: np.ndarray) -> np.ndarray:
@@ -59,19 +84,27 @@ def _months_later(seconds: np.ndarray, months: np.ndarray) -> np.ndarray:
     return as_seconds(pd.Series(later, dtype=dates.dtype), None)
 
 
-def _closed(panel: Panel, present: np.ndarray, absent: np.ndarray) -> np.ndarray:
-    seconds = np.concatenate([present, absent])
-    dates, has_row = from_seconds(seconds).dt, np.arange(len(seconds)) < len(present)
-    days, weeks = seconds // DAY, (seconds // DAY + 3) // 7
-    slots = [(seconds % DAY, days), (dates.day_of_week, weeks), (seconds % (7 * DAY), weeks)]
-    closed = np.zeros(len(seconds), dtype=bool)
-    for slot, cycle in [*slots, (dates.month, dates.year)]:
-        by_slot = pd.DataFrame({"has row": has_row, "cycle": cycle}).groupby(np.asarray(slot))
-        is_rare = by_slot["has row"].transform("mean") < OPEN
-        closed |= (is_rare & (by_slot["cycle"].transform("nunique") > 2)).to_numpy()
-    if {MONTH, DAYS} <= {*panel.parts} and YEAR not in panel.parts:
-        closed |= ((dates.month == 2) & (dates.day == 29)).to_numpy()
-    return closed[~has_row]
+def _slots(seconds: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The time of day, the weekday, the time of week and the month, each with its cycle."""
+    dates, days, weeks = from_seconds(seconds).dt, seconds // DAY, (seconds // DAY + 3) // 7
+    return [
+        (seconds % DAY, days),
+        (dates.day_of_week.to_numpy(), weeks),
+        (seconds % (7 * DAY), weeks),
+        (dates.month.to_numpy(), dates.year.to_numpy()),
+    ]
+
+
+def _closed_slots(present: np.ndarray, absent: np.ndarray) -> list[list[float]]:
+    """For each kind of slot, those that hardly ever have a row."""
+    present = present[~np.isnan(present)]
+    has_row = np.arange(len(present) + len(absent)) < len(present)
+    closed = []
+    for slot, cycle in _slots(np.concatenate([present, absent])):
+        by_slot = pd.DataFrame({"has row": has_row, "cycle": cycle}).groupby(slot)
+        is_closed = (by_slot["has row"].mean() < OPEN) & (by_slot["cycle"].nunique() > 2)
+        closed.append(is_closed.index[is_closed].tolist())
+    return closed
 
 
 def with_free_times(panel: Panel, frame: pd.DataFrame, leave: Collection[str] = ()) -> pd.DataFrame:

@@ -36,6 +36,7 @@ class Panel:
     periods: list[float] = field(default_factory=list)
     has_context: bool = True  # or else a unit's rows share their constants, and tell nothing more
     harmonics: list[int] = field(default_factory=list)  # of each period, if not as in CYCLES
+    closed: list[list[float]] | None = None  # if it was regular: the slots that had no rows
 
     @property
     def names(self) -> list[str]:

@@ -259,3 +259,18 @@ def test_an_added_row_has_its_time_as_the_others_do(times):
     )
     added, names = absent(whole.drop(index=[13, 14, 60])), whole.columns[1:]
     assert added[names].to_numpy().tolist() == whole.loc[[13, 14, 60], names].to_numpy().tolist()
+
+
+def test_a_saved_model_knows_what_a_few_new_rows_lack(brief):
+    days = daily_log().query("when.dt.day_of_week < 5")
+    imputer = Imputer.load(Imputer("fast", time="when").fit(days).to_bytes())
+    new = days[days["when"].dt.day_of_week == 3][:1].index[0] + np.array(
+        [0, 5]
+    )  # Thursday, Tuesday
+    longer = meaning_of(imputer, days.loc[new]).with_absent_rows(Table(days.loc[new]))
+    assert longer.frame["when"].dt.day_name().tolist() == [
+        "Thursday",
+        "Friday",
+        "Monday",
+        "Tuesday",
+    ]
