@@ -1,16 +1,12 @@
 """From a file's bytes to its frame."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from itertools import repeat
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from moarm_data.columns.censoring import note_limits
 from moarm_data.columns.doubtful_codes import doubtful_codes
@@ -28,14 +24,19 @@ from moarm_data.columns.notes import Note
 from moarm_data.columns.reading import kept_numbers, note_reading
 from moarm_data.columns.values import content as content_of
 from moarm_data.errors import InputError, counted, listed
-from moarm_data.files.cells import GAP_WORDS, Conventions, Parsed, gap_among_numbers, parse_column
+from moarm_data.files.cells import GAP_WORDS
 from moarm_data.files.contents import Contents, Origin
-from moarm_data.files.date_order import order_of_file
+from moarm_data.files.conventions import (
+    carried_of_columns,
+    carried_of_file,
+    conventions_of,
+    parse_columns,
+    spellings_of,
+)
 from moarm_data.files.delimited import SEPARATORS, Text
 from moarm_data.files.encoding import decode
-from moarm_data.files.grid import Grid
-from moarm_data.files.layout import Layout, find_layout
-from moarm_data.files.numbers import decimal_votes, parse_numbers
+from moarm_data.files.layout import find_layout
+from moarm_data.files.numbers import parse_numbers
 from moarm_data.files.options import (
     Markers,
     Options,
@@ -107,7 +108,7 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
         Spelling(holds.get(content_of(series.astype(object)), TEXT) if series.notna().any() else "")
         for _, series in shown.items()
     ]
-    note_reading(shown, reading | _carried(list(variables), spellings))
+    note_reading(shown, reading | carried_of_columns(list(variables), spellings))
     markers = by_column(options.missing, list(variables))
     categories = [name for name, variable in variables.items() if variable.codes]
     for name in categories:  # a marker may be a label, too
@@ -160,7 +161,7 @@ def _open_file(table: Contents, content: bytes, options: Options) -> Text | Shee
     table.notes.append(
         f"Encoding: {encoding}. Separator: {SEPARATORS.get(text.separator, text.separator)}."
     )
-    if not (options.encoding or encoding.startswith("utf") or "encoding" in options.like):
+    if not (options.encoding or encoding.startswith("utf") or content.isascii()):
         table.doubts.append(
             f"The file is not UTF-8, so {encoding} was assumed. Set the encoding if letters look"
             " wrong."
@@ -168,78 +169,9 @@ def _open_file(table: Contents, content: bytes, options: Options) -> Text | Shee
     return text
 
 
-def _conventions(file: Text | Sheet, grid: Grid, options: Options) -> Conventions:
-    rules = Conventions(date_order=options.date_order)
-    if options.decimal:
-        return replace(rules, decimal=options.decimal, decimal_is_set=True)
-    cells = [column[:300] for column in grid.columns]
-    if grid.is_stored:  # a workbook's own numbers have no mark
-        stored = (own[:300] for own in grid.is_stored)
-        cells = [own.filter(pc.invert(mask)) for own, mask in zip(cells, stored, strict=True)]
-    if cells and (votes := decimal_votes(pa.concat_arrays(cells).unique())):
-        return replace(rules, decimal=votes.most_common(1)[0][0])
-    separator = file.separator if isinstance(file, Text) else ""
-    is_alike = options.like.get("separator", separator) == separator
-    if is_alike and (earlier := options.like.get("decimal")):
-        return replace(rules, decimal=earlier)
-    if any("," in cell for column in cells for cell in column[1:].to_pylist()):
-        return replace(rules, decimal="," if separator == ";" else ".", decimal_is_sure=False)
-    return replace(rules, decimal_is_sure=separator not in (";", ""))
-
-
-def _parse_columns(
-    grid: Grid, layout: Layout, names: list[str], options: Options, rules: Conventions
-) -> tuple[dict[str, Parsed], str | None]:
-    """The columns by name, and the file's order of day and month."""
-    markers = by_column(options.missing, names)
-    kept = kept_by_column(options.keep, names, GAP_WORDS)
-    positions = dict(zip(names, layout.columns, strict=True))
-    usual_gap = gap_among_numbers(layout.cells(grid, column) for column in layout.columns)
-    rules = replace(rules, gap_among_numbers=usual_gap)
-
-    def parse(name: str, order: str | None) -> Parsed:
-        column, earlier = positions[name], options.earlier_spelling(name)
-        own = replace(rules, keep=kept[name], date_order=order, earlier=earlier)
-        is_stored = layout.part(grid.is_stored[column]) if grid.is_stored else None
-        return parse_column(name, layout.cells(grid, column), markers[name], own, is_stored)
-
-    order = rules.date_order
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as pool:  # Arrow lets go of the GIL
-        columns = dict(zip(names, pool.map(parse, names, repeat(order)), strict=True))
-    if not order:
-        evidence = {name: own.of_date_order for name, own in columns.items() if own.of_date_order}
-        order = order_of_file(evidence, options.like.get("date_order"))
-        columns |= {name: parse(name, order) for name in evidence if not evidence[name].proven}
-    return columns, order
-
-
-def _spellings(file: Text | Sheet, layout: Layout, columns: list[Parsed]) -> list[Spelling]:
-    spellings = [column.spelling for column in columns]
-    if isinstance(file, Text):
-        return spellings
-    return [
-        replace(own, cell_format=file.formats.get(column, own.cell_format))
-        for own, column in zip(spellings, layout.columns, strict=True)
-    ]
-
-
-def _to_carry(file: Text | Sheet, rules: Conventions) -> dict[str, Any]:
-    """What a later file of a few rows may not show."""
-    decimal = {"decimal": rules.decimal if rules.decimal_is_sure else None}
-    if isinstance(file, Sheet):
-        return decimal | {"sheet": file.name, "separator": ""}
-    code_page = None if file.encoding.startswith("utf") else file.encoding
-    return decimal | {"encoding": code_page, "separator": file.separator}
-
-
-def _carried(names: list[str], spellings: list[Spelling]) -> dict[str, Any]:
-    pairs = zip(names, spellings, strict=True)
-    return {"spellings": {name: own.carried() for name, own in pairs if own.holds}}
-
-
 def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
     grid = file.grid()
-    rules = _conventions(file, grid, options)
+    rules = conventions_of(file, grid, options)
     line_of = file.line_of if isinstance(file, Text) else lambda row: row + 1
     layout = find_layout(
         grid,
@@ -250,7 +182,7 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
     spelled = grid.row(layout.header) if layout.header is not None else [""] * len(grid.columns)
     names = _distinct_names([spelled[column] for column in layout.columns])
     options = options.for_columns(names)
-    by_name, date_order = _parse_columns(grid, layout, names, options, rules)
+    by_name, date_order = parse_columns(grid, layout, names, options, rules)
     columns = [*by_name.values()]
     kept = kept_by_column(options.keep, names, GAP_WORDS)
     options = replace(options, keep={name: kept[name] + by_name[name].kept for name in names})
@@ -267,8 +199,8 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
         )
     note_limits(table.frame, {name: c.limits for name, c in zip(names, columns, strict=True)})
     note_codes(table.frame, {name: c.words for name, c in zip(names, columns, strict=True)})
-    table.origin = Origin(file, grid, layout, _spellings(file, layout, columns))
-    reading |= _to_carry(file, rules) | _carried(names, table.origin.spellings)
+    table.origin = Origin(file, grid, layout, spellings_of(file, layout, columns))
+    reading |= carried_of_file(file, rules) | carried_of_columns(names, table.origin.spellings)
     note_reading(table.frame, reading | {"date_order": date_order})
     if layout.wordings is not None:
         wordings = grid.row(layout.wordings)

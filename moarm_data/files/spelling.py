@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -65,8 +65,9 @@ class Spelling:
 
     def carried(self) -> dict[str, Any]:
         """What differs from the defaults, as JSON can hold it."""
-        usual = asdict(Spelling())
-        return {name: part for name, part in asdict(self).items() if part != usual[name]}
+        usual = vars(Spelling())
+        parts = {name: part for name, part in vars(self).items() if part != usual[name]}
+        return {name: part if isinstance(part, str) else vars(part) for name, part in parts.items()}
 
     @classmethod
     def from_carried(cls, carried: Mapping[str, Any]) -> "Spelling":

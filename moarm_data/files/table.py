@@ -136,7 +136,7 @@ def read_table(
     None for all. `keep` names words that are values although they look like gaps, in the same
     ways. `header` is a row number from 1, or False. With `empty_rows`, an empty row is a row of
     gaps. The guesses are listed in `frame.attrs["report"]`, and those that the file leaves open
-    are warnings too.
+    are warnings too. An open date order or code page is an `InputError`.
     """
     table = Table.read(**locals())
     for doubt in table.doubts:
