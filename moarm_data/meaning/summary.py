@@ -110,7 +110,7 @@ class Meaning:
 
     def empty_rows(self) -> np.ndarray:
         """The positions of the rows with next to nothing in them."""
-        return np.flatnonzero(nearly_empty(self.data.rows.answers)[self.data.door.rows])
+        return np.flatnonzero(nearly_empty(self._book, self.data.rows.answers)[self.data.door.rows])
 
     def never_recorded(self) -> dict[str, str]:
         """The kinds of row that were found to keep their gaps: as lines to pass back, and why."""

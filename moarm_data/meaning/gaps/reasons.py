@@ -33,14 +33,14 @@ def find_left(
 
     def take(verdicts: list[Left]) -> None:
         for left in verdicts:
-            rows = left.rows(table.schema, raw, table.rows.units)
+            rows = left.rows(table.schema, book, raw, table.rows.units)
             for code in (code for code in codes.get(left.element, []) if code.code == left.code):
                 rows = code.rows
             is_open[:, left.element] &= ~rows | (known[:, left.element] & (not left.is_whole))
             found.append(left)
 
     panel = table.schema.panel
-    if not (panel and panel.times) and stand_apart(raw):  # in a series, such a row is an outage
+    if not (panel and panel.times) and stand_apart(book, raw):  # in a series, such a row is an outage
         reason = "the row holds next to nothing, unlike the others"
         take([Left(e, reason, in_empty_rows=True, is_asked=True) for e in range(len(columns))])
     take([Left(e, "a rule asks whether it is empty", is_answer=True) for e in book.blanks_read])
@@ -49,7 +49,7 @@ def find_left(
     )
     take([*coded_answers(raw, codes, is_open)])
     take([*untold_times(table, {*paired, *book.equated})])
-    take([*never_in_unit(table, is_open)])
+    take([*never_in_unit(table, book, is_open)])
     if by_row:
         take([*never_recorded(table, is_open)])
     take([left._replace(is_asked=True) for left in often_empty(raw, columns, is_open)])

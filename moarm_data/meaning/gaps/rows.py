@@ -2,27 +2,33 @@
 
 import numpy as np
 
-NEXT_TO_NOTHING = 1 / 3  # of the values that the middle row holds
-HALF_EMPTY = 2 / 3
+from moarm_data.rules.rulebook import Rulebook
+
+NEXT_TO_NOTHING, HALF_EMPTY = 1 / 3, 2 / 3  # of what the middle row holds
 
 
-def nearly_empty(raw: np.ndarray) -> np.ndarray:
-    held = (~np.isnan(raw)).sum(1)
-    usual = np.median(held) if len(held) else 0
-    return (held <= NEXT_TO_NOTHING * usual) & (held < usual)
+def nearly_empty(book: Rulebook, raw: np.ndarray) -> np.ndarray:
+    return _fullness(book, raw) <= NEXT_TO_NOTHING
 
 
-def stand_apart(raw: np.ndarray) -> bool:
+def stand_apart(book: Rulebook, raw: np.ndarray) -> bool:
     """Whether there are such rows, and they are not just the tail of scattered gaps.
 
-    Scattered gaps leave many more rows half empty than nearly empty.
+    Scattered gaps leave more rows half empty than nearly empty.
     """
-    held = (~np.isnan(raw)).sum(1)
-    is_empty = nearly_empty(raw)
-    if not is_empty.any():
+    fullness = _fullness(book, raw)
+    is_empty = fullness <= NEXT_TO_NOTHING
+    if not is_empty.any() or is_empty.sum() < (fullness[~is_empty] <= HALF_EMPTY).sum():
         return False
-    is_half_empty = (held <= HALF_EMPTY * np.median(held)) & ~is_empty
-    chance = np.isnan(raw[~is_empty]).mean(0).clip(1 / len(raw))
     # So many rows would be as empty if each cell were a gap by its column's own chance.
-    by_chance = len(raw) * np.where(np.isnan(raw[is_empty]), chance, 1).prod(1)
-    return bool(is_empty.sum() >= is_half_empty.sum() and np.median(by_chance) < 0.01)
+    chances = np.isnan(raw[~is_empty]).mean(0).clip(1 / len(raw))
+    by_chance = len(raw) * np.where(np.isnan(raw[is_empty]), chances, 1).prod(1)
+    return bool(np.median(by_chance) < 0.01)
+
+
+def _fullness(book: Rulebook, raw: np.ndarray) -> np.ndarray:
+    """How much of what applies to each row it holds, as a multiple of the middle row's share."""
+    known = ~np.isnan(raw)
+    shares = known.sum(1) / (known | ~book.skipped(raw)).sum(1).clip(1)
+    usual = np.median(shares) if len(raw) else 0
+    return shares / usual if usual else np.ones(len(raw))

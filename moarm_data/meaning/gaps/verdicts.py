@@ -100,7 +100,7 @@ class Verdicts:
     def _rows_of(self, left: Left) -> np.ndarray:
         if left.code not in ("", APPLICABLE):
             return with_code(self._codes.get(left.element, []), left.code, len(self.gaps))
-        return left.rows(self._schema, self._given, self._units)
+        return left.rows(self._schema, self._book, self._given, self._units)
 
     def _named(self, keys: list[str]) -> Iterator[Left]:
         """The gaps that the keys of a choice stand for."""
