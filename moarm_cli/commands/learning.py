@@ -54,9 +54,9 @@ class Learning:
 
 
 def _overruled(saved: "Imputer", not_applicable: str, leave: Any, fill: Any) -> dict[str, Any]:
-    """Arguments for a saved model. Its own choices stand, unless these replace or oppose them."""
+    """Arguments for a saved model. Its own choices stand, unless these oppose them."""
     arguments: dict[str, Any] = {"not_applicable": not_applicable}
     for name, given, opposed in (("leave", leave, fill), ("fill", fill, leave)):
         kept = [key for key in getattr(saved, name) or () if str(key) not in (opposed or ())]
-        arguments[name] = given or kept or None
+        arguments[name] = [*dict.fromkeys([*kept, *(given or ())])] or None
     return arguments

@@ -1,12 +1,13 @@
 """What `moarm impute` says of its work: the warnings, the result, and what was assumed."""
 
+import shlex
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from moarm_data.errors import counted
-from moarm_data.results.finding import WARNINGS, WEIGHTS, Topic
+from moarm_data.results.finding import WARNINGS, WEIGHTS, Finding, Topic
 
 if TYPE_CHECKING:
     from moarm_core import Table
@@ -61,7 +62,22 @@ def summary(
     lead = f"{run.outcome.sentence}, in {counted(rows, 'row')} and {counted(columns, 'column')}."
     doubts = [*lines_on(*WARNINGS), *warnings]
     first = [*(line for doubt in doubts for line in _wrapped(f"Warning: {doubt}", "")), lead]
+    first += _questions([finding for finding in findings if finding.topic == Topic.QUESTION])
     return [*first, *_fitted(sections, room and max(room - len(first), LEAST_ROOM))]
+
+
+def _questions(findings: Sequence[Finding]) -> list[str]:
+    """They end in one line to paste, which is never broken or cut short."""
+    if not findings:
+        return []
+    heading = "Left until you answer, since these blanks may be no gaps:"
+    options = [word for own in findings for choice in own.choices for word in choice.arguments]
+    return [
+        *Section(heading, [finding.words for finding in findings], 0).lines(),
+        "Add the options that are true: --fill if missing, --leave if there is no such value, or"
+        " --blank-means.",
+        f"  {shlex.join(options)}",
+    ]
 
 
 def how_read(table: "Table") -> Iterator[str]:

@@ -7,6 +7,7 @@ from typer import Option
 
 from moarm_cli.commands.assumptions import Said
 from moarm_cli.commands.checking import Report, write_report
+from moarm_cli.commands.interview import NoQuestions, is_terminal, with_answers
 from moarm_cli.commands.learning import Learning
 from moarm_cli.commands.reading import Input, Reading, Verbatim, with_option_groups
 from moarm_cli.commands.summary import MOST_LINES, summary
@@ -48,6 +49,7 @@ def impute(
     save_rules: Annotated[
         Path | None, Option(help="Write the rules and your choices for gaps here.")
     ] = None,
+    no_questions: NoQuestions = False,
     reading: Reading,
     verbatim: Verbatim = False,
     verbose: Verbose = False,
@@ -65,6 +67,10 @@ def impute(
     require_draws("--draws", draws or 1)
     from moarm_core.tabular.run import Run, meaning_of
 
+    if is_terminal() and not no_questions:
+        with collect_warnings():  # the fit gives them again
+            meaning = meaning_of(learning.chosen(said), table.frame)
+        said = with_answers(said, meaning, will_train=not learning.model)
     with collect_warnings() as warnings, progress_bar() as progress:
         imputer = learning.imputer(table, said, progress)
         if save_model:

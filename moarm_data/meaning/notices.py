@@ -60,8 +60,8 @@ def guesses(structure: Structure) -> None:
         )
 
 
-def require_something_to_learn(schema: Schema, raw: np.ndarray | None = None) -> None:
-    """And say which columns and cells the network won't learn from."""
+def require_something_to_learn(schema: Schema) -> None:
+    """And say which columns the network won't learn from."""
     passed = [column for column in schema.columns if isinstance(column, Passed)]
     if not schema.elements:
         reasons = "; ".join(f"{column.name!r}: {column.reason}" for column in passed[:5])
@@ -70,8 +70,6 @@ def require_something_to_learn(schema: Schema, raw: np.ndarray | None = None) ->
         )
     if empty := [column.name for column in passed if column.reason == EMPTY]:
         warn(f"There is no value to learn from in {listed(empty)}: left as it is.")
-    if raw is not None:
-        of_outliers(schema, schema.outliers(raw))
 
 
 def of_outliers(schema: Schema, outliers: np.ndarray) -> None:

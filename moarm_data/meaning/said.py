@@ -146,7 +146,7 @@ class Said:
         if owners.groups:
             units = owners.units(frame)
             columns = [self._by_unit(c, frame, at, units) for at, c in enumerate(columns)]
-        if panel and panel.groups and self.find_log:
+        if panel and self.find_log:
             places = panel.locate(frame)
             for at, column in enumerate(columns):
                 if isinstance(column, Numeric) and str(column.name) not in (

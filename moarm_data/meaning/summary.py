@@ -15,7 +15,7 @@ from moarm_data.columns.panels.panel import Panel
 from moarm_data.errors import counted, listed
 from moarm_data.files.table import Table
 from moarm_data.meaning.dataset import Dataset
-from moarm_data.meaning.gaps.choices import leave_where, rule_lines
+from moarm_data.meaning.gaps.choices import Choices, leave_where, rule_lines
 from moarm_data.meaning.gaps.outcome import FILLED, LEFT, NOT_APPLICABLE, Outcome, Reason
 from moarm_data.meaning.gaps.rows import nearly_empty
 from moarm_data.meaning.said import OF_TEST
@@ -34,6 +34,11 @@ class Meaning:
         self._schema = structure.schema
         self._book = structure.book
         self.columns, self.panel = self._schema.describe(), structure.panel
+
+    def with_choices(self, fill: Collection[str], leave: Collection[str]) -> "Meaning":
+        """The same structure, with these gaps filled and these left. Nothing is sought again."""
+        choices = Choices.of(self.data.choices.lines(), fill, leave, {})
+        return Meaning(Dataset(self._structure, choices, self.data.frame))
 
     @property
     def placing(self) -> str:

@@ -9,7 +9,6 @@ import pandas as pd
 from moarm_data.columns.panels.pivot import Door
 from moarm_data.meaning.copies import weigh_copies
 from moarm_data.meaning.finders.copies import find_copies
-from moarm_data.meaning.finders.evidence import Evidence
 from moarm_data.meaning.gaps.reasons import find_left
 from moarm_data.meaning.gaps.times import other_clocks
 from moarm_data.meaning.pairs import close_pairs
@@ -57,11 +56,9 @@ def understand(
     structure, codes = Structure(schema, [*given, *found], pivot=pivot), schema.missing_codes(frame)
     exists = exists[:, schema.positions(frame, schema.elements)] & ~settled_cells(given, rows.raw)
     structure.pairs = close_pairs(schema, structure.book, rows.raw)
-    paired = {element for pair in structure.pairs for element in (pair.first, pair.second)}
-    evidence = Evidence(schema, rows, [])
     structure.left = [
         left
-        for left in find_left(evidence, structure.book, codes, paired, exists, find_rules)
+        for left in find_left(structure, rows, codes, exists, find_rules)
         if left.in_empty_rows or str(schema.elements[left.element].name) not in said.to_fill
     ]
     skipped = structure.book.skipped(rows.raw)

@@ -12,6 +12,8 @@ class Topic(Enum):
     FILLS = auto()  # the fills may not be what their owner expects
     BROKEN_RULE = auto()
     CODES = auto()  # numbers that may stand for "missing"
+    # Blanks that are left until their owner answers. These are always shown too.
+    QUESTION = auto()
     # The rest is shown as far as there is room.
     LEFT = auto()
     NOT_APPLICABLE = auto()
@@ -46,7 +48,6 @@ class Remedy(Enum):
 
     MORE_TIME = "Raise --max-seconds."
     SELF_MASKING = "Try --mechanism self-masking."
-    LEAVE_COLUMNS = "If so, --leave COLUMN keeps their gaps."
     NO_PANEL = "--group none --time none turns this off."
     ADD_ROWS = "--add-rows adds and fills them."
     # These end in an option that takes a value.
@@ -64,6 +65,12 @@ class Choice(NamedTuple):
     remedy: Remedy
     values: Sequence[str] = ()
     pattern: str = "COLUMN"  # stands for the values where they are too many to list
+
+    @property
+    def arguments(self) -> list[str]:
+        """The option and each of its values, as a shell would pass them."""
+        option = self.remedy.value.split()[-1]
+        return [word for value in self.values for word in (option, value)]
 
     def as_options(self, most: int, tie: str = " ") -> str:
         """Ready to paste. A `tie` takes the place of each space at which no line may break."""

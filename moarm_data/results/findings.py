@@ -3,15 +3,14 @@
 Each sentence names at `most` so many columns.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 from moarm_data.errors import counted, listed
 from moarm_data.files.table import Table
+from moarm_data.meaning.gaps.choices import whole_column
 from moarm_data.meaning.summary import FILLED, LEFT, Meaning, Outcome
+from moarm_data.results.asking import Answer, GapQuestion, questions_for
 from moarm_data.results.finding import Choice, Finding, Remedy, Topic
-
-TOGETHER, FEWEST_GAPS = 0.2, 15  # of the rows, in which columns must be blank as one
 
 
 def findings_in(table: Table, meaning: Meaning, outcome: Outcome, most: int) -> Iterator[Finding]:
@@ -22,12 +21,12 @@ def findings_in(table: Table, meaning: Meaning, outcome: Outcome, most: int) -> 
     yield from (Finding(Topic.BROKEN_RULE, line) for line in meaning.broken())
     if table.suspects:
         yield code_question(table.suspects, most)
+    yield from map(_question, questions_for(meaning, outcome))
     yield from _left(outcome, most)
     for where, names in meaning.skips().items():
         more = f" and {len(names) - most} more" if len(names) > most else ""
         yield Finding(Topic.NOT_APPLICABLE, f"Only if {where}: {', '.join(names[:most])}{more}")
     yield from _placing(table, meaning)
-    yield from _empty_together(outcome)
     yield from _filled(meaning, outcome, most)
     if meaning.panel and (constants := meaning.constants()):
         words = f"Constant within {listed(meaning.unit)}: {listed(constants, most)}"
@@ -48,19 +47,27 @@ def code_question(codes: Mapping[str, Sequence[float]], most: int) -> Finding:
     return Finding(Topic.CODES, words, choices)
 
 
+def _question(question: GapQuestion) -> Finding:
+    """With the likeliest answer that would change anything, for each of its columns."""
+    choices = []
+    for part in question.parts or [question]:
+        (key,) = part.keys
+        if part.guess:
+            choices.append(Choice(Remedy.BLANK_MEANS, [f"{whole_column(key)}={part.guess}"]))
+        else:
+            choices.append(
+                Choice(Remedy.FILL if Answer.MISSING in part.offered else Remedy.LEAVE, [key])
+            )
+    return Finding(Topic.QUESTION, f"{question.subject}. {question.reason}", choices)
+
+
 def _left(outcome: Outcome, most: int) -> Iterator[Finding]:
     for group in outcome.alike(LEFT):
-        first = group[0]
-        keys = [reason.key for reason in group]
-        words = f"{outcome.named(group, most)}: {first.words}."
-        choices = []
-        if first.guess:
-            words += f" Does empty mean {first.guess}?"
-            meanings = [f"{key}={first.guess}" for key in keys]
-            choices.append(Choice(Remedy.BLANK_MEANS, meanings, f"COLUMN={first.guess}"))
-        if first.key:
-            choices.append(Choice(Remedy.FILL, keys, "COLUMN=CODE" if first.code else "COLUMN"))
-        yield Finding(Topic.LEFT, words, choices)
+        first, keys = group[0], [reason.key for reason in group]
+        if not first.is_asked:
+            choice = Choice(Remedy.FILL, keys, "COLUMN=CODE" if first.code else "COLUMN")
+            words = f"{outcome.named(group, most)}: {first.words}."
+            yield Finding(Topic.LEFT, words, [choice] if first.key else [])
 
 
 def _placing(table: Table, meaning: Meaning) -> Iterator[Finding]:
@@ -97,19 +104,3 @@ def _filled(meaning: Meaning, outcome: Outcome, most: int) -> Iterator[Finding]:
         choices = [Choice(Remedy.LEAVE, keys, "COLUMN=CODE")] if keys[0] else []
         words = f"Filled {outcome.named(group, most)}: {group[0].words}."
         yield Finding(Topic.FILLED, words, choices)
-
-
-def _empty_together(outcome: Outcome) -> list[Finding]:
-    """Columns that are blank as one, as a gearbox and its ratio are without one."""
-    filled, groups = outcome.cells == FILLED, defaultdict(list)
-    told = {reason.position for reason in outcome.reasons}
-    for position, rows in enumerate(filled.T):
-        if position not in told and rows.sum() >= max(FEWEST_GAPS, TOGETHER * len(rows)):
-            groups[rows.tobytes()].append(position)
-    sentences = [
-        f"{listed((outcome.names[at] for at in group), 5)} are empty in the same"
-        f" {filled[:, group[0]].sum():,} rows, which may have no such thing."
-        for group in groups.values()
-        if group[1:]
-    ]
-    return [Finding(Topic.HINT, words, [Choice(Remedy.LEAVE_COLUMNS)]) for words in sentences]

@@ -27,7 +27,9 @@ class Left(NamedTuple):
     def is_whole(self) -> bool:
         return not (self.where or self.code or self.in_empty_units or self.in_empty_rows)
 
-    def rows(self, schema: Schema, book: Rulebook, raw: np.ndarray, units: np.ndarray) -> np.ndarray:
+    def rows(
+        self, schema: Schema, book: Rulebook, raw: np.ndarray, units: np.ndarray
+    ) -> np.ndarray:
         """Those that it speaks of, whatever their codes."""
         if self.in_empty_rows:
             return nearly_empty(book, raw)

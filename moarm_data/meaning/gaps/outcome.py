@@ -144,7 +144,7 @@ class Outcome:
         """Those that the owner can overrule come first, and of them the ones with most cells."""
         groups = defaultdict(list)
         for reason in (reason for reason in self.reasons if reason.verdict == verdict):
-            groups[reason.code, reason.words, reason.guess, bool(reason.key)].append(reason)
+            groups[reason.code, reason.words, reason.is_asked, bool(reason.key)].append(reason)
         return sorted(groups.values(), key=lambda own: (not own[0].key, -sum(r.cells for r in own)))
 
     def named(self, group: list[Reason], most: int = 5) -> str:

@@ -103,7 +103,8 @@ class GapSearch:
                         candidates.setdefault(target, []).append(candidate)
             targets = []
             for target, options in candidates.items():
-                if any(self._says_if_measured(option) for option in options):
+                tellers = [option.decider.element for option in options]
+                if any(says_if_measured(self.columns[e], raw[:, e]) for e in tellers):
                     continue
                 best = _most_natural(options, self.columns, target)
                 clause = _as_clause(best, raw, rest[:, target], known[:, target])
@@ -147,11 +148,11 @@ class GapSearch:
         has_order = is_number and len(starts) > 2
         return Decider(element, order, starts, members, has_order, has_levels, self.clocks[element])
 
-    def _says_if_measured(self, option: Candidate) -> bool:
-        """Values can't tell such a flag from an answer, but it says of itself what it is."""
-        column = self.columns[option.decider.element]
-        words = re.sub("(?<=[a-z])(?=[A-Z])", " ", f"{column.name} {column.levels}")
-        return len(option.decider.starts) == 2 and bool(_MEASURED.search(words))
+
+def says_if_measured(column: Modelled, values: np.ndarray) -> bool:
+    """Values can't tell such a flag from an answer, but it says of itself what it is."""
+    words = re.sub("(?<=[a-z])(?=[A-Z])", " ", f"{column.name} {column.levels}")
+    return bool(_MEASURED.search(words)) and len(np.unique(values[~np.isnan(values)])) == 2
 
 
 def are_years(column: Modelled, values: np.ndarray) -> bool:

@@ -57,7 +57,7 @@ def test_the_living_get_no_date_of_death_and_later_events_are_not_made_up():
     imputer, filled = kept(frame)
     assert filled["seen"].notna().all()
     assert_frame_equal(filled.drop(columns="seen"), frame.drop(columns="seen"))
-    assert "event" in imputer.gaps_["reason"]["died"]
+    assert "repeated events" in imputer.gaps_["reason"]["r2"]
 
 
 @pytest.mark.slow
@@ -93,7 +93,7 @@ def visits():
 def test_the_summary_asks_whether_an_empty_count_is_zero(moarm):
     (frame := visits()).to_csv("in.csv", index=False)
     said = moarm("impute", "in.csv", "-o", "out.csv")
-    assert "Does empty mean 0? --blank-means visits=0" in " ".join(said.split())
+    assert "  --blank-means visits=0" in said.splitlines()
     assert read_table("out.csv")["visits"].isna().equals(frame["visits"].isna())
     moarm("impute", "in.csv", "-o", "out.csv", "--blank-means", "visits=0", "--save-model", "m")
     assert read_table("out.csv")["visits"].tolist() == frame["visits"].fillna(0).tolist()
@@ -282,7 +282,8 @@ def test_a_summary_leads_with_the_result_and_stays_short(moarm):
         f"Filled {frame.isna().sum().sum() - left.sum():,} gaps; {left[:-1].sum():,} don't apply;"
         f" {left['rare']} are left empty"
     )
-    assert lines[2].endswith("it is mostly empty. To fill: --fill rare")
+    assert lines[2].endswith(f"It is empty in {left['rare']} of the 400 rows.")
+    assert lines[4] == "  --fill rare"
     assert (
         len(lines) <= 25 < len(moarm("impute", "in.csv", "-o", "o.csv", "--verbose").splitlines())
     )

@@ -1,13 +1,19 @@
 """What the owner of a table is asked about its blanks, and what the answers do."""
 
+import io
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from known import answered, people
 
-from moarm_core import Imputer, InputError
+from moarm_cli.commands import tables
+from moarm_core import Imputer, InputError, read_table
 from moarm_core.tabular.run import meaning_of
+from moarm_data.meaning.gaps.doubt import shipped_numbers
 from moarm_data.results.asking import Answer, Reply, questions_for, settled_for, with_replies
+from training import doubt
 
 pytestmark = pytest.mark.usefixtures("brief")
 
@@ -89,3 +95,49 @@ def test_no_table_asks_more_than_five_and_no_doubtful_column_goes_unasked():
     questions = asked(frame)
     assert len(questions) == 5
     assert sorted(name for question in questions for name in question.columns) == [*"abcdefg"]
+
+
+@pytest.mark.slow
+def test_a_terminal_asks_and_the_line_that_it_prints_repeats_the_answers(moarm, monkeypatch):
+    relapses().to_csv("in.csv", index=False)
+    monkeypatch.setattr(tables, "is_terminal", lambda: True)
+    # One by one: a slip, a word for a number, then 0; missing; and the guess for the box.
+    typed = io.StringIO("c\nx\ne\nfew\ne\n0\nm\ne\n\n")
+    monkeypatch.setattr("sys.stdin", typed)
+    said = moarm("impute", "in.csv", "-o", "out.csv", "--save-rules", "rules.txt")
+    assert "can't mean 'few'" in said
+    assert not typed.read()
+    filled = read_table("out.csv")
+    assert filled.notna().all().all()
+    assert (filled["days"] == 0).equals(relapses()["days"].isna())
+    line = "--fill site --blank-means days=0 --blank-means bus=no"
+    assert f"add: {line}\n" in said
+    moarm("impute", "in.csv", "-o", "again.csv", "--rules", "rules.txt")
+    assert read_table("again.csv").notna().all().all()
+    said = moarm("impute", "in.csv", "-o", "left.csv", "--no-questions")
+    assert "  --fill days --fill site --blank-means bus=no" in said.splitlines()
+    assert read_table("left.csv").isna().equals(relapses().isna())
+
+
+def test_the_shipped_doubt_is_what_the_committed_facts_teach_and_holds_on_tables_left_out():
+    columns = pd.read_csv(doubt.FACTS, keep_default_na=False)
+    learned, shipped = doubt.learn(columns)["facts"], shipped_numbers()["facts"]
+    assert learned.keys() == shipped.keys()
+    np.testing.assert_allclose([*learned.values()], [*shipped.values()], atol=0.05)
+    asked = doubt.left_out(columns).groupby("label")["asked"].mean()
+    assert asked[doubt.GAP] < 0.1
+    assert asked[doubt.NO_GAP] > 0.65
+
+
+def test_a_key_labels_the_blanks_that_no_rule_settles(tmp_path):
+    for folder in ("keys", "tables"):
+        (tmp_path / folder).mkdir()
+    relapses().to_csv(tmp_path / "tables" / "t.csv", index=False)
+    gaps = {"days": {"kind": "none", "where": "age < 20", "rest": "real"}, "bus": {"kind": "none"}}
+    (key := tmp_path / "keys" / "t.json").write_text(json.dumps({"gaps": gaps}))
+    rows = pd.DataFrame(doubt.keyed_columns(key))
+    assert rows[["column", "view", "label"]].to_numpy().tolist() == [
+        ["days", doubt.AS_ASKED, doubt.GAP],
+        ["bus", doubt.WITHOUT_RULES, doubt.NO_GAP],
+    ]
+    assert [*rows] == [*pd.read_csv(doubt.FACTS, nrows=0)]

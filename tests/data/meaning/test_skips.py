@@ -42,9 +42,14 @@ def test_only_smokers_are_filled(brief, mechanism):
 def test_a_pipeline_still_gets_no_gap(brief):
     frame = smokers()
     assert Imputer().fit_transform(frame, np.zeros(len(frame))).notna().all().all()
-    imputer = Imputer(find_rules=False, not_applicable="keep")
-    assert imputer.fit_transform(smokers()).notna().all().all()
+
+
+def test_a_skip_that_is_not_sought_is_still_in_doubt(brief):
+    frame = smokers()
+    imputer = Imputer(find_rules=False).fit(frame)
     assert imputer.rules_ == []
+    assert imputer.gaps_["reason"]["per_day"].endswith("smokes mostly tells in which")
+    assert_frame_equal(imputer.transform(frame), frame)
 
 
 def test_a_rule_names_both_conditions_and_holds_for_new_rows_after_saving(brief):
