@@ -17,13 +17,18 @@ from moarm_core import InputError
 from moarm_data.errors import collect_warnings
 from table_app.words import say, say_all
 
-# The browser may need a moment to draw the hidden button, so this looks for up to a minute.
+# The browser may need a moment to draw the hidden button, so this looks for up to a minute. It may
+# also run the script again as the page shifts, so each button has a new label and is pressed once.
 PRESS = """<script>
-(function press(tries) {
-  const button = document.querySelector(".st-key-%s button");
-  if (button) button.click();
-  else if (tries) setTimeout(press, 50, tries - 1);
-})(1200);
+(function press(label, tries) {
+  const buttons = [...document.querySelectorAll(".st-key-handed button")];
+  const button = buttons.find((button) => button.textContent.includes(label));
+  if (window[label]) return;
+  if (button) {
+    window[label] = true;
+    button.click();
+  } else if (tries) setTimeout(press, 50, label, tries - 1);
+})("%s", 1200);
 </script>"""
 
 
@@ -38,9 +43,11 @@ def download(
 ) -> None:
     """A button that downloads what `make` returns. Its refusal or warnings stand beside it."""
     look = "primary" if primary else "secondary"
-    if not place.button(label, help=hint, type=look, icon=":material/download:"):
+    is_pressed = place.button(label, help=hint, type=look, icon=":material/download:")
+    beside = place.empty()  # it is always there, so that a press moves no other button
+    if not is_pressed:
         return
-    with place.container(key="handing"):
+    with beside.container(key="handing"):
         try:
             with st.spinner("Preparing the file"), collect_warnings() as warnings:
                 content = make()
@@ -48,10 +55,10 @@ def download(
             say(str(error), "error")
             return
         say_all(warnings, "small")
-    key = f"file-{uuid4().hex}"
-    with place.container(key="handed"):
-        st.download_button(label, content, file_name, key=key, on_click="ignore")
-        st.html(PRESS % key, unsafe_allow_javascript=True)
+        with st.container(key="handed"):
+            hidden_label = f"file{uuid4().hex}"
+            st.download_button(hidden_label, content, file_name, on_click="ignore")
+            st.html(PRESS % hidden_label, unsafe_allow_javascript=True)
 
 
 def file_stem(name: str) -> str:

@@ -30,7 +30,8 @@ STYLE = """<style>
 /* The options are read before the downloads that they shape, and stand after them. */
 .st-key-options, :has(> .st-key-options) {order: 1}
 /* What is said of a download takes a line of its own, below a row of buttons. */
-[data-testid=stHorizontalBlock] > :has(> .st-key-handing) {order: 1; flex: 1 0 100%}
+[data-testid=stHorizontalBlock] > :has(> .st-key-handing) {order: 2; flex: 1 0 100%}
+:has(> .st-key-handing):not(:has(.said, [data-testid=stSpinner])) {display: none}
 </style>"""
 
 

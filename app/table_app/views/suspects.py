@@ -73,7 +73,7 @@ def _list(space: Workspace, run: Run, listing: pd.DataFrame) -> None:
     edited = space.edited("ticks", table, disabled=fixed, placeholder="")
     typed = edited["To"].fillna("").str.strip()
     # To type a value is to ask for it, with a tick or without.
-    is_wanted = edited["Change"] | ((typed != table["To"]) & (typed != ""))
+    is_wanted = edited["Change"].eq(True) | ((typed != table["To"]) & (typed != ""))
     cells = map(Correction, some["row"] - 1, some["column"], some["value"], typed)
     corrections = list(compress(cells, is_wanted))
     with st.container(horizontal=True):
