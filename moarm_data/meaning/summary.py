@@ -17,7 +17,6 @@ from moarm_data.files.table import Table
 from moarm_data.meaning.dataset import Dataset
 from moarm_data.meaning.gaps.choices import Choices, leave_where, rule_lines
 from moarm_data.meaning.gaps.outcome import FILLED, LEFT, NOT_APPLICABLE, Outcome, Reason
-from moarm_data.meaning.gaps.rows import nearly_empty
 from moarm_data.meaning.said import OF_TEST
 from moarm_data.rules.conditions import condition_in_words
 from moarm_data.rules.rule import Rule
@@ -115,7 +114,7 @@ class Meaning:
 
     def empty_rows(self) -> np.ndarray:
         """The positions of the rows with next to nothing in them."""
-        return np.flatnonzero(nearly_empty(self._book, self.data.rows.answers)[self.data.door.rows])
+        return np.flatnonzero(self.data.verdicts.empty_rows[self.data.door.rows])
 
     def never_recorded(self) -> dict[str, str]:
         """The kinds of row that were found to keep their gaps: as lines to pass back, and why."""

@@ -31,6 +31,7 @@ def understand(
     find_log: bool = True,
     to_fill: Collection[str] = (),
     conditions: Sequence[str] = (),
+    stated: Collection[str] = (),
 ) -> Structure:
     said = Said(chosen_kinds(frame, kinds), rules, to_fill, find_log, conditions)
     schema = said.columns(frame)
@@ -58,7 +59,7 @@ def understand(
     structure.pairs = close_pairs(schema, structure.book, rows.raw)
     structure.left = [
         left
-        for left in find_left(structure, rows, codes, exists, find_rules)
+        for left in find_left(structure, rows, codes, exists, find_rules, stated)
         if left.in_empty_rows or str(schema.elements[left.element].name) not in said.to_fill
     ]
     skipped = structure.book.skipped(rows.raw)

@@ -147,8 +147,9 @@ def with_products(facts: Any) -> Any:
 
 
 def counts_from_one(facts: Any) -> Any:
-    """A count that starts at 1 and tails off, unlike a scale from 1 to 5, may lack its zeros."""
-    return facts["is_whole"] * facts["least_is_one"] * (facts["skew"] > 1)
+    """A small count that starts at 1 and tails off may lack its zeros. A scale has no such tail."""
+    is_small = facts["commonest"] > 0.15
+    return facts["is_whole"] * facts["least_is_one"] * (facts["skew"] > 1) * is_small
 
 
 def _of_values(column: Modelled, values: np.ndarray) -> dict[str, float]:

@@ -5,9 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from moarm_data.columns.schema import Schema
-from moarm_data.meaning.gaps.rows import nearly_empty
 from moarm_data.rules.conditions import rows_where
-from moarm_data.rules.rulebook import Rulebook
 
 FEWEST_IN_UNIT = 10  # rows, for a unit that never has a value to say anything by that
 
@@ -27,12 +25,8 @@ class Left(NamedTuple):
     def is_whole(self) -> bool:
         return not (self.where or self.code or self.in_empty_units or self.in_empty_rows)
 
-    def rows(
-        self, schema: Schema, book: Rulebook, raw: np.ndarray, units: np.ndarray
-    ) -> np.ndarray:
-        """Those that it speaks of, whatever their codes."""
-        if self.in_empty_rows:
-            return nearly_empty(book, raw)
+    def rows(self, schema: Schema, raw: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """Those that it speaks of, whatever their codes and however empty they are."""
         if not self.in_empty_units:
             return rows_where(self.where, schema, raw)
         known = np.bincount(units, ~np.isnan(raw[:, self.element]))

@@ -12,7 +12,6 @@ from moarm_data.meaning.gaps.search import GapSearch
 from moarm_data.meaning.gaps.sharpness import failing
 from moarm_data.meaning.panels.trial import FEW_UNITS
 from moarm_data.rules.clause import EMPTY, Clause, in_words, spell_value
-from moarm_data.rules.rulebook import Rulebook
 from moarm_data.rules.tokens import joined
 
 MOST_SAID = 4  # values in a reason
@@ -54,7 +53,7 @@ def never_recorded(table: Evidence, is_open: np.ndarray) -> Iterator[Left]:
             yield Left(target, reason, where=rows.text(columns))
 
 
-def never_in_unit(table: Evidence, book: Rulebook, is_open: np.ndarray) -> Iterator[Left]:
+def never_in_unit(table: Evidence, is_open: np.ndarray) -> Iterator[Left]:
     """One of a few stations may lack a sensor. Among many units, some lack a column by chance."""
     raw, units, panel = table.rows.answers, table.rows.units, table.schema.panel
     if not (panel and panel.groups) or (np.bincount(units) > 1).sum() > FEW_UNITS:
@@ -62,7 +61,7 @@ def never_in_unit(table: Evidence, book: Rulebook, is_open: np.ndarray) -> Itera
     reason = f"never recorded for its {joined(panel.groups)}"
     for element in table.measured:
         left = Left(element, reason, in_empty_units=True)
-        if (left.rows(table.schema, book, raw, units) & is_open[:, element]).any():
+        if (left.rows(table.schema, raw, units) & is_open[:, element]).any():
             yield left
 
 

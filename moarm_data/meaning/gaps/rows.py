@@ -1,4 +1,10 @@
-"""Rows with next to nothing in them, such as that of someone who refused consent."""
+"""Rows with next to nothing in them, such as that of someone who refused consent.
+
+A column is `stated` if its owner said what empty means. It is then full in every row, so it doesn't
+count.
+"""
+
+from collections.abc import Collection
 
 import numpy as np
 
@@ -7,16 +13,16 @@ from moarm_data.rules.rulebook import Rulebook
 NEXT_TO_NOTHING, HALF_EMPTY = 1 / 3, 2 / 3  # of what the middle row holds
 
 
-def nearly_empty(book: Rulebook, raw: np.ndarray) -> np.ndarray:
-    return _fullness(book, raw) <= NEXT_TO_NOTHING
+def nearly_empty(book: Rulebook, raw: np.ndarray, stated: Collection[str]) -> np.ndarray:
+    return _fullness(book, raw, stated) <= NEXT_TO_NOTHING
 
 
-def stand_apart(book: Rulebook, raw: np.ndarray) -> bool:
+def stand_apart(book: Rulebook, raw: np.ndarray, stated: Collection[str]) -> bool:
     """Whether there are such rows, and they are not just the tail of scattered gaps.
 
     Scattered gaps leave more rows half empty than nearly empty.
     """
-    fullness = _fullness(book, raw)
+    fullness = _fullness(book, raw, stated)
     is_empty = fullness <= NEXT_TO_NOTHING
     if not is_empty.any() or is_empty.sum() < (fullness[~is_empty] <= HALF_EMPTY).sum():
         return False
@@ -26,9 +32,10 @@ def stand_apart(book: Rulebook, raw: np.ndarray) -> bool:
     return bool(np.median(by_chance) < 0.01)
 
 
-def _fullness(book: Rulebook, raw: np.ndarray) -> np.ndarray:
+def _fullness(book: Rulebook, raw: np.ndarray, stated: Collection[str]) -> np.ndarray:
     """How much of what applies to each row it holds, as a multiple of the middle row's share."""
-    known = ~np.isnan(raw)
-    shares = known.sum(1) / (known | ~book.skipped(raw)).sum(1).clip(1)
+    counts = np.array([str(column.name) not in stated for column in book.columns], dtype=bool)
+    known = ~np.isnan(raw) & counts
+    shares = known.sum(1) / (known | (counts & ~book.skipped(raw))).sum(1).clip(1)
     usual = np.median(shares) if len(raw) else 0
     return shares / usual if usual else np.ones(len(raw))

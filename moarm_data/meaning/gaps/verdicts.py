@@ -1,6 +1,7 @@
 """Each gap of a frame is filled, doesn't apply, or is left. Only this says which."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from moarm_data.meaning.gaps.choices import (
     with_code,
 )
 from moarm_data.meaning.gaps.left import Left
+from moarm_data.meaning.gaps.rows import nearly_empty
 from moarm_data.meaning.structure import Structure
 from moarm_data.rules.conditions import rows_where
 
@@ -35,6 +37,7 @@ class Verdicts:
         self._schema, self._book, self._given = structure.schema, structure.book, rows.answers
         self._structure, self._units = structure, rows.units
         self._codes, self.gaps = self._schema.missing_codes(frame), self._schema.gaps(frame, rows)
+        self._stated = choices.blank_means
         self.reasons: list[Left] = []
         self._reason = np.full(self.gaps.shape, -1, dtype=np.int32, order="F")
         self._forced = np.zeros(self.gaps.shape, dtype=bool, order="F")
@@ -76,6 +79,11 @@ class Verdicts:
                 reason = f"{name} would say whether it applies, and is left too"
                 self._leave([Left(target, reason)], blanks & is_untold)
 
+    @cached_property
+    def empty_rows(self) -> np.ndarray:
+        """Whether each row holds next to nothing."""
+        return nearly_empty(self._book, self._given, self._stated)
+
     def of(self, values: np.ndarray, at: Any = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         """The gaps that don't apply, given these fills; and each left gap's reason, or else -1."""
         gaps, reason = self.gaps[at], self._reason[at]
@@ -100,7 +108,9 @@ class Verdicts:
     def _rows_of(self, left: Left) -> np.ndarray:
         if left.code not in ("", APPLICABLE):
             return with_code(self._codes.get(left.element, []), left.code, len(self.gaps))
-        return left.rows(self._schema, self._book, self._given, self._units)
+        if left.in_empty_rows:
+            return self.empty_rows
+        return left.rows(self._schema, self._given, self._units)
 
     def _named(self, keys: list[str]) -> Iterator[Left]:
         """The gaps that the keys of a choice stand for."""
