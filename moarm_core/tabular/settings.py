@@ -121,6 +121,7 @@ class Settings:
             find_log=not is_paper,
             to_fill=self.choices.fill,
             conditions=[where for _, where in self.choices.leave_where],
+            stated=self.choices.blank_means,
         )
         for name in (str(n) for n in structure.schema.names if str(n) in self.choices.fill):
             structure.schema.element(name)  # one that is passed through can't be filled
