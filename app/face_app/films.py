@@ -155,7 +155,7 @@ SCREENS = {
                 "all",
             ),
             "steps": Option("Steps", {n: n for n in ("4", "8", "16", "32", "64")}, "16"),
-            "seed": Option("Draw", {n: n for n in ("1", "2", "3", "4")}, "1"),
+            "seed": Option("Another draw", {n: n for n in ("1", "2", "3", "4")}, "1"),
         },
     ),
     "average": Screen(

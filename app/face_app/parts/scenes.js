@@ -56,8 +56,8 @@ function blocks(frames, step) {
   const stage = sides.map(({ pixels, known, newest, mean }, at) => {
     const hint = newest.length ? "The newest are lit." : "";
     return `<section><h2>${titles[at]}</h2><div class="pair">` +
-      panel(pixels, `${many(known, "pixel")} so far.`, hint, lit(newest)) +
-      panel(mean, "The mean so far:", "what it now expects.") +
+      panel(pixels, `${many(known, "pixel")} so far`, hint, lit(newest)) +
+      panel(mean, "The mean so far", "What the network now expects.") +
       `</div>${schedule(start[at].sizes, step, Math.max(...growing))}</section>`;
   }).join("");
   const progress = step > steps ? "Finished" : `Step ${step} of ${steps}`;
@@ -124,9 +124,9 @@ function average(frames, count) {
   });
   const stage = `<div class="panels">
     <div class="known">${panel(given, "Given", "")}${panel(truth, "Real face", "")}</div>
-    ${panel(now.sample, `Sample${count ? ` ${count}` : ""}.`, "One face that could be there.")}
-    ${panel(now.average, `Average${count ? ` of ${count}` : ""}.`, "Of all the samples below.")}
-    ${panel(mean, "One-pass mean.", "Given outright, with no sampling.")}
+    ${panel(now.sample, `Sample${count ? ` ${count}` : ""}`, "One face that could be there.")}
+    ${panel(now.average, `Average${count ? ` of ${count}` : ""}`, "Of all the samples below.")}
+    ${panel(mean, "One-pass mean", "With no sampling at all.")}
     ${curve}</div>
     <div class="samples">${
     counts.map((k) => picture(k <= count && frames[k].sample, `Sample ${k}`)).join("")
