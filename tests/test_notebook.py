@@ -49,6 +49,12 @@ def test_a_transformer_of_under_40_lines_and_two_orders_on_a_face(monkeypatch):
     assert drawn == [pytest.approx(real, abs=4)] * 2
     assert names["nats"].index[0] == "sex"
     assert names["nats"].iloc[-1].min() > 0.4
+    question = names["network"], names["blank"], names["nothing"], 0
+    histogram, direct = (
+        (names["mutual_information"](*question, seed=1, estimator=name)[0] - nats).abs().max()
+        for name, nats in names["scores"].items()
+    )
+    assert direct < 0.02 < histogram
     assert names["rough"]["Row by row"] > 1.1 * names["rough"]["Random"]
 
 

@@ -59,7 +59,7 @@ def direct_information(
     """
     now = model(values, known)
     strata, weights = _strata(draws, noise, known.shape[1])
-    drawn = now.quantiles(strata)
+    drawn = now.quantiles(strata).to(values)
     is_candidate = ~known
     is_candidate[:, target] = False
     edges, marginal = None, now.element(target)

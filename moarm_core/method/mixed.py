@@ -46,6 +46,8 @@ class Mixed(Distribution):
     A number, whose `levels` is 0, gets a mixture of Gaussians. A category gets a softmax.
     """
 
+    arg_constraints = {}  # noqa: RUF012  (torch reads it to print a distribution)
+
     def __init__(self, outputs: Tensor, levels: Sequence[int]) -> None:
         wanted = len(levels), self.width(levels)
         if outputs.shape[1:] != wanted:
@@ -77,6 +79,8 @@ class Mixed(Distribution):
         return (self.categories.probs * (self.levels > 0)).movedim(0, 2)
 
     def log_prob(self, value: Tensor) -> Tensor:
+        if value.ndim > 2:  # several draws of the rows
+            return torch.stack([self.log_prob(draw) for draw in value])
         is_level = (value % 1 == 0) & (value >= 0) & (value < self.levels)
         of_level = self.categories.log_prob(value * is_level).where(is_level, -torch.inf)
         return self.numbers.log_prob(value).where(self.levels == 0, of_level)

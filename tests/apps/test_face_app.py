@@ -538,7 +538,7 @@ def test_the_page_gives_the_psnr_and_names_the_paper_and_the_licence(app):
 @pytest.fixture(scope="module")
 def student(site):
     """Who came by a link. Nothing plays by itself for one who has asked for less motion."""
-    link = f"{site.address}/?idea=blocks&steps=8&hidden=misspelt"
+    link = f"{site.address}/?idea=blocks&steps=8&hidden=misspelt&sampler=paper"
     with visit(site.browser, link, viewport=LAPTOP, reduced_motion="reduce") as page:
         yield Screen(page)
 
@@ -599,6 +599,18 @@ def test_a_screen_pauses_and_back_undoes_each_link(student):
     expect(student.progress).to_have_text("Step 0 of 8")
 
 
+def test_a_link_sets_the_papers_sampler_and_back_undoes_a_switch(student):
+    page, status = student.page, student.page.locator("#status")
+    page.get_by_role("link", name="Fill a face").click()
+    expect(page.get_by_label("The paper's: every pixel")).to_be_checked()
+    expect(status).to_contain_text(f"{MOUTH} in 64 passes")
+    page.get_by_text("A sketch, then finish it").click()
+    expect(status).to_contain_text("a second network painted the rest")
+    assert "?" not in page.url
+    page.go_back()
+    expect(status).to_contain_text(f"{MOUTH} in 64 passes")
+
+
 def test_the_average_settles_on_the_librarys_mean(student):
     student.page.get_by_role("link", name="The Monte Carlo average").click()
     expect(student.progress).to_have_text("0 of 32 samples")
@@ -638,19 +650,6 @@ def test_the_figure_is_of_the_visitors_face_and_has_the_librarys_scores(student)
     assert curves == [5] * 4
     student.require_fit()
     page.goto("about:blank")
-
-
-def test_a_link_sets_the_papers_sampler_and_back_undoes_a_switch(site):
-    with visit(site.browser, f"{site.address}/?sampler=paper") as page:
-        status = page.locator("#status")
-        expect(page.get_by_label("The paper's: every pixel")).to_be_checked()
-        expect(status).to_contain_text(f"{MOUTH} in 64 passes")
-        page.get_by_text("A sketch, then finish it").click()
-        expect(status).to_contain_text("a second network painted the rest")
-        assert page.url == f"{site.address}/"
-        page.go_back()
-        expect(status).to_contain_text(f"{MOUTH} in 64 passes")
-        page.goto("about:blank")
 
 
 def test_an_example_face_leaves_the_visitors_photo_its_paint_and_its_fill(app):

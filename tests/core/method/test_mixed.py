@@ -47,6 +47,8 @@ def test_draws_follow_the_distribution():
     torch.manual_seed(0)
     drawn = mixed(5000).sample((4,))
     assert drawn.shape == (4, 5000, 4)
+    assert mixed(5000).log_prob(drawn[:3])[2].equal(mixed(5000).log_prob(drawn[2]))
+    assert "Mixed" in repr(mixed())
     assert drawn.mean((0, 1)).numpy() == pytest.approx(mixed().mean[0].numpy(), abs=0.07)
     shares = drawn[..., 2].flatten().long().bincount() / 20_000
     assert shares.numpy() == pytest.approx(mixed().probs[0, 2].numpy(), abs=0.01)

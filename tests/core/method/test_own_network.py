@@ -163,7 +163,8 @@ def test_a_count_is_binned_as_a_number():
 
 def test_the_direct_estimate_of_a_bit_that_is_copied():
     copy = Returning(lambda v, known: Bernoulli(logits=(30 * (2 * v - 1) * known).flip(1)))
-    nats = mutual_information(copy, *rows([NAN, NAN]), 0, estimator="direct")
+    doubles = np.zeros((1, 2))
+    nats = mutual_information(copy, doubles, doubles > 0, 0, estimator="direct")
     assert nats.tolist() == [pytest.approx([0, np.log(2)], abs=0.01)]
 
 
