@@ -74,7 +74,8 @@ def _one_to_follow(weighed: Weighed, misses: np.ndarray) -> int:
 
 def _tilts(holed: pd.DataFrame, row: int) -> list[dict[str, Any]]:
     """One penguin's mass, and the mean of all hidden ones, as the slope grows from 0."""
-    imputer = Imputer(mechanism="self-masking", round_values=False, find_rules=False).fit(holed)
+    imputer = Imputer(mechanism="self-masking", round_values=False, find_rules=False, fill=[MASS])
+    imputer.fit(holed)
     learned = imputer.slopes_[MASS]
     found = []
     for slope in TILTS * learned:

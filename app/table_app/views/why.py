@@ -120,7 +120,13 @@ def _playground(space: Workspace) -> None:
         "playground",
         (pattern, rate, slope),
         lambda progress: compare_assumptions(
-            Imputer(mechanism="self-masking", round_values=False, group=None, time=None),
+            Imputer(
+                mechanism="self-masking",
+                round_values=False,
+                not_applicable="fill",  # we made these gaps, so none is in doubt
+                group=None,
+                time=None,
+            ),
             complete,
             make_gaps(complete, pattern, rate, slope=slope),
             progress,
