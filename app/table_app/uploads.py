@@ -28,7 +28,7 @@ USUAL: dict[str, Any] = {
     "fill": None,
     "blank_means": None,
 }
-MOST_MEANINGS = 4  # with the answers and without, each with all rules and with some switched off
+MOST_MEANINGS = 8  # with and without each of: “empty means”, the other answers, and some rules
 
 
 @dataclass
@@ -78,13 +78,20 @@ class Upload:
 
     def meaning(self, arguments: dict[str, Any]) -> Meaning:
         """As the saved model sees the table under these arguments, or else as a fit would."""
-        meaning = self._meanings.get(_key(arguments))
+        sought = arguments | {"fill": None, "leave": None}
+        meaning = self._meanings.get(_key(sought))
         if meaning is None:
             imputer = copy(self.model) if self.model else Imputer()
             with st.spinner("Looking for what the table means"), collect_warnings():
-                meaning = meaning_of(imputer.set_params(**arguments), self.corrected.frame)
-        self.remember(arguments, meaning)
-        return meaning
+                meaning = meaning_of(imputer.set_params(**sought), self.corrected.frame)
+        self.remember(sought, meaning)
+        if sought == arguments:
+            return meaning
+        # To fill or leave a column is a click, which must not wait for a new search.
+        chosen = self._meanings.get(_key(arguments))
+        chosen = chosen or meaning.with_choices(arguments["fill"] or (), arguments["leave"] or ())
+        self.remember(arguments, chosen)
+        return chosen
 
     def remember(self, arguments: dict[str, Any], meaning: Meaning) -> None:
         key = _key(arguments)
