@@ -84,9 +84,7 @@ def mean_lengths() -> str:
         form = min(curves.loc[table, ["linear", "lightgbm"]], key=np.mean)[1:4]
         ratios[table] = [*(own["policy"] / form), *(own["stop"] / form)]
     ratios["Mean"] = np.mean([*ratios.values()], axis=0).tolist()
-    header = [
-        f"{who}, {length}" for who in ("Policy", "Form with a stop") for length in (2, 3, 4)
-    ]
+    header = [f"{who}, {length}" for who in ("Policy", "Form with a stop") for length in (2, 3, 4)]
     rows = [[table, *(f"{ratio:.2f}" for ratio in own)] for table, own in ratios.items()]
     return markdown(["Over the better form", *header], rows)
 

@@ -68,7 +68,7 @@ BRIEFLY = {"trial_steps": 100, "steps": 50, "batch": 128, "generated": 1000}
 def survey():
     """Policies train briefly here, and the imputer keeps each for the next test."""
     frame, plan_for = DATA.copy(), training.plan_for
-    note_labels(frame, [("smokes", None, "Do you smoke?"), ("smokes", "yes", "I do")])
+    note_labels(frame, [("smokes", None, "Do you smoke?"), ("smokes", "yes", "I do")], {})
     imputer = Imputer("fast", rules=RULES, find_rules=False, not_applicable="keep").fit(frame)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
