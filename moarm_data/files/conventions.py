@@ -6,9 +6,11 @@ from dataclasses import replace
 from itertools import repeat
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from moarm_data.columns.values import content
 from moarm_data.files.cells import GAP_WORDS, Conventions, Parsed, gap_among_numbers, parse_column
 from moarm_data.files.date_order import order_of_file
 from moarm_data.files.delimited import Text
@@ -16,7 +18,7 @@ from moarm_data.files.grid import Grid
 from moarm_data.files.layout import Layout
 from moarm_data.files.numbers import decimal_votes
 from moarm_data.files.options import Options, by_column, kept_by_column
-from moarm_data.files.spelling import Spelling
+from moarm_data.files.spelling import DATES, NUMBERS, TEXT, Spelling
 from moarm_data.files.workbooks.reading import Sheet
 
 
@@ -89,3 +91,13 @@ def carried_of_file(file: Text | Sheet, rules: Conventions) -> dict[str, Any]:
 def carried_of_columns(names: list[str], spellings: list[Spelling]) -> dict[str, Any]:
     pairs = zip(names, spellings, strict=True)
     return {"spellings": {name: own.carried() for name, own in pairs if own.holds}}
+
+
+def carried_of_types(frame: pd.DataFrame) -> dict[str, Any]:
+    """Of a file that has types for its columns, and no spellings."""
+    spellings = []
+    for _, series in frame.items():
+        known = series.dropna().head(100).astype(object)
+        holds = {"number": NUMBERS, "date": DATES}.get(content(known), TEXT)
+        spellings.append(Spelling(holds if len(known) else ""))
+    return carried_of_columns([*map(str, frame.columns)], spellings)

@@ -1,9 +1,11 @@
 """Where in a grid the table is: below any title, above any note, without empty rows."""
 
 import re
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, takewhile
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +16,8 @@ from moarm_data.errors import InputError, counted, listed
 from moarm_data.files.cells import GAP_WORDS
 from moarm_data.files.grid import Grid, is_used
 from moarm_data.files.numbers import NUMBER, is_number, matches
-from moarm_data.files.options import Header
+
+Header = int | bool | None
 
 _NOTE = re.compile(
     r"(?i)^((sources?|notes?|quelle|generated|exported|printed|downloaded)\b.|[#*©(]. ?\S|```)"
@@ -26,6 +29,15 @@ _SYMBOL = re.compile(r"[\W_]+|\(.*\)|\[.*\]")
 _TOTAL = re.compile(r"(?i)(grand |sub)?(totals?|sum|summe|gesamt):?")
 
 
+@dataclass(frozen=True)
+class EarlierLayout:
+    """That of a model's own file. A few sparse rows look much like titles and notes."""
+
+    names: Collection[str] = ()
+    under_header: Collection[int] = ()  # a checksum of each row of units or wordings
+    had_notes: bool = False  # below the table
+
+
 @dataclass
 class Layout:
     header: int | None
@@ -33,6 +45,7 @@ class Layout:
     columns: list[int]
     notes: list[str] = field(default_factory=list)
     wordings: int | None = None  # a row under the header that says what each column asks
+    as_earlier: dict[str, Any] = field(default_factory=dict)  # for a later `EarlierLayout`
 
     def cells(self, grid: Grid, column: int) -> pa.Array:
         """The table's part of one of the grid's columns."""
@@ -44,7 +57,11 @@ class Layout:
 
 
 def find_layout(
-    grid: Grid, header: Header, empty_rows: bool, line_of: Callable[[int], int]
+    grid: Grid,
+    header: Header,
+    empty_rows: bool,
+    line_of: Callable[[int], int],
+    earlier: EarlierLayout,
 ) -> Layout:
     """`header` is a row number from 1, False for none, True for the first row, or None to guess."""
     if not grid.columns:
@@ -54,9 +71,11 @@ def find_layout(
     rows = np.flatnonzero(used.any(0))
     if not len(rows):
         raise InputError("The file is empty. Choose one that holds a table.")
+    named = _row_of_names(grid, rows, earlier.names) if header is None else None
+    header = header if named is None else named + 1
     start = _first_row(grid, used, rows, header)
     above, rows = rows[rows < start], rows[rows >= start]
-    end = _end_of_data(grid, used, rows)
+    end = _end_of_data(grid, used, rows, may_guess=named is None or earlier.had_notes)
     rows, below = rows[:end], rows[end:]
     columns = np.flatnonzero(used[:, rows[0] : rows[-1] + 1].any(1)).tolist()
     if header is None:
@@ -64,13 +83,18 @@ def find_layout(
     _require_even_rows(grid, used, rows, bool(header), line_of)
     if empty_rows or len(columns) == 1:  # with one column, an empty row is a gap
         rows = np.arange(rows[0], height if empty_rows and not len(below) else rows[-1] + 1)
-    units = rows[1 : 1 + _rows_under_header(grid, rows)] if header else rows[:0]
+    second_rows = rows[1:3] if header else rows[:0]
+    units = [*takewhile(lambda row: _checksum(grid, row) in earlier.under_header, second_rows)]
+    if header and not units and (named is None or earlier.under_header):
+        units = [*rows[1 : 1 + _rows_under_header(grid, rows)]]
     layout = Layout(int(rows[0]) if header else None, rows[bool(header) + len(units) :], columns)
     if not len(layout.rows):
         raise InputError(
             "The table has a header but no rows. Add data, or say that it has no header."
         )
     layout.wordings = next((int(row) for row in units if _is_worded(grid.row(row))), None)
+    checksums = [_checksum(grid, row) for row in units]
+    layout.as_earlier = {"under_header": checksums, "had_notes": bool(len(below))}
     layout.notes.append(
         f"Header: row {start + 1}." if header else "Header: none, so the columns are numbered."
     )
@@ -91,6 +115,18 @@ def find_layout(
     if short := int((grid.lengths[rows] <= columns[-1]).sum()):
         layout.notes.append(f"Found {counted(short, 'row')} with too few cells; the rest are gaps.")
     return layout
+
+
+def _row_of_names(grid: Grid, rows: np.ndarray, names: Collection[str]) -> int | None:
+    """The first row that has most of these names."""
+    for row in rows[:30].tolist() if names else ():
+        if len({*grid.row(row)} & {*names}) > len(names) / 2:
+            return int(row)
+    return None
+
+
+def _checksum(grid: Grid, row: int) -> int:
+    return zlib.crc32("\n".join(sorted(filter(None, grid.row(row)))).encode())
 
 
 def _is_data(cells: pa.Array) -> np.ndarray:
@@ -203,8 +239,11 @@ def _first_row(grid: Grid, used: np.ndarray, rows: np.ndarray, header: Header) -
     return int(rows[0])
 
 
-def _end_of_data(grid: Grid, used: np.ndarray, rows: np.ndarray) -> int:
-    """How many of `rows` come before the notes at the bottom."""
+def _end_of_data(grid: Grid, used: np.ndarray, rows: np.ndarray, may_guess: bool) -> int:
+    """How many of `rows` come before the notes at the bottom.
+
+    If it `may_guess`, a row of just a few words is a note too.
+    """
     first = int(used[:, rows[0]].argmax())
     width, length = used[:, rows[:200]].any(1).sum(), np.median(grid.lengths[rows[:200]])
     end = len(rows)
@@ -231,11 +270,8 @@ def _end_of_data(grid: Grid, used: np.ndarray, rows: np.ndarray) -> int:
             _is_data(others).mean() > 0.5
             or len(text) > 1.5 * pc.max(pc.utf8_length(others)).as_py()
         )
-        if (
-            stands_out
-            or _NOTE.match(text)
-            or (" " in text and (short or row > rows[index - 1] + 1))
-        ):
+        is_apart = " " in text and row > rows[index - 1] + 1
+        if _NOTE.match(text) or is_apart or (may_guess and (stands_out or (" " in text and short))):
             end = index
     return end
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from moarm_data.errors import require_choice, unknown_column
+from moarm_data.files.layout import EarlierLayout, Header
 from moarm_data.files.spelling import Spelling
 
 Markers = Iterable[Any] | Mapping[Any, Any] | str | float | None
-Header = int | bool | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,10 @@ class Options:
             for option, by_name in own.items()
         )
         return replace(self, missing=missing, keep=keep)
+
+    @property
+    def earlier_layout(self) -> EarlierLayout:
+        return EarlierLayout([*self.like.get("spellings", ())], **self.like.get("layout", {}))
 
     def earlier_spelling(self, name: str) -> Spelling:
         return Spelling.from_carried(self.like.get("spellings", {}).get(name, {}))

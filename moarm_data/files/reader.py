@@ -22,13 +22,13 @@ from moarm_data.columns.labels import Label, note_labels
 from moarm_data.columns.missing_codes import note_codes
 from moarm_data.columns.notes import Note
 from moarm_data.columns.reading import kept_numbers, note_reading
-from moarm_data.columns.values import content as content_of
 from moarm_data.errors import InputError, counted, listed
 from moarm_data.files.cells import GAP_WORDS
 from moarm_data.files.contents import Contents, Origin
 from moarm_data.files.conventions import (
     carried_of_columns,
     carried_of_file,
+    carried_of_types,
     conventions_of,
     parse_columns,
     spellings_of,
@@ -46,7 +46,7 @@ from moarm_data.files.options import (
 from moarm_data.files.packages.reading import open_dataset
 from moarm_data.files.packages.variables import Dataset, Variable
 from moarm_data.files.parquet import PARQUET_START, read_parquet
-from moarm_data.files.spelling import DATES, NUMBERS, TEXT, Spelling
+from moarm_data.files.spelling import TEXT
 from moarm_data.files.workbooks.formulas import formulas_on_gaps
 from moarm_data.files.workbooks.reading import XLS_START, XLSX_START, Sheet
 from moarm_data.storage import Source, read_bytes
@@ -61,7 +61,7 @@ def read_into(table: Contents, source: Source, options: Options) -> None:
         options = options.for_columns(names := [*map(str, frame.columns)])
         frame = _without_markers(frame, options.missing)
         table.frame, reading = _without_far_codes(table, frame, options, names)
-        note_reading(table.frame, reading)
+        note_reading(table.frame, reading | carried_of_types(table.frame))
         table.notes.append("Read as Parquet.")
     elif dataset := open_dataset(content, options.encoding):
         _read_dataset(table, dataset, options)
@@ -103,12 +103,7 @@ def _read_dataset(table: Contents, dataset: Dataset, options: Options) -> None:
     )
     table.frame, table.dataset = shown, dataset
     note_codes(shown, codes)
-    holds = {"number": NUMBERS, "date": DATES}
-    spellings = [
-        Spelling(holds.get(content_of(series.astype(object)), TEXT) if series.notna().any() else "")
-        for _, series in shown.items()
-    ]
-    note_reading(shown, reading | carried_of_columns(list(variables), spellings))
+    note_reading(shown, reading | carried_of_types(shown))
     markers = by_column(options.missing, list(variables))
     categories = [name for name, variable in variables.items() if variable.codes]
     for name in categories:  # a marker may be a label, too
@@ -178,6 +173,7 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
         options.like.get("header") if options.header is None else options.header,
         options.empty_rows,
         line_of,
+        options.earlier_layout,
     )
     spelled = grid.row(layout.header) if layout.header is not None else [""] * len(grid.columns)
     names = _distinct_names([spelled[column] for column in layout.columns])
@@ -201,7 +197,7 @@ def _read_cells(table: Contents, file: Text | Sheet, options: Options) -> None:
     note_codes(table.frame, {name: c.words for name, c in zip(names, columns, strict=True)})
     table.origin = Origin(file, grid, layout, spellings_of(file, layout, columns))
     reading |= carried_of_file(file, rules) | carried_of_columns(names, table.origin.spellings)
-    note_reading(table.frame, reading | {"date_order": date_order})
+    note_reading(table.frame, reading | {"date_order": date_order, "layout": layout.as_earlier})
     if layout.wordings is not None:
         wordings = grid.row(layout.wordings)
         table.origin.labels = {n: wordings[c] for n, c in zip(names, layout.columns, strict=True)}

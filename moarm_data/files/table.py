@@ -14,7 +14,8 @@ from moarm_data.columns.values import gaps_in, shown
 from moarm_data.errors import InputError, counted, require_choice, warn
 from moarm_data.files import writer
 from moarm_data.files.contents import Contents
-from moarm_data.files.options import Header, Markers, Options, parse_markers
+from moarm_data.files.layout import Header
+from moarm_data.files.options import Markers, Options, parse_markers
 from moarm_data.files.reader import read_into
 from moarm_data.notebook import Bars, Listing, card
 from moarm_data.storage import Location, Source, write_bytes

@@ -165,6 +165,15 @@ def test_one_row_is_read_as_the_models_many_were():
     assert [*frame.dtypes[2:]] == [float, "datetime64[us]"]
 
 
+@pytest.mark.parametrize("rows", [",,1\n", "Oslo,,2\nOslo,,\nSan Jose de Mayo,,\n"])
+@pytest.mark.parametrize("wordings", ["", "Where you live,Your age now,Visits in 2020\n"])
+def test_sparse_rows_are_neither_a_header_nor_a_note(rows, wordings):
+    head = "city,age,2020\n" + wordings
+    like = reading_after((head + "".join(f"Oslo,{30 + n},{n}\n" for n in range(9))).encode())
+    frame = Table.read((head + rows).encode(), like=like).frame
+    assert ([*frame], len(frame)) == (["city", "age", "2020"], rows.count("\n"))
+
+
 def test_a_file_without_labels_takes_the_models(model_of, tmp_path):
     frame = draw_table(np.random.default_rng(0), 2).assign(job=[2, np.nan])
     pyreadstat.write_sav(frame, path := tmp_path / "bare.sav")

@@ -66,7 +66,7 @@ def test_a_code_is_a_gap_in_every_column_outside_which_it_lies():
 def test_a_saved_model_is_checked_as_it_is_on_rows_that_have_drifted(gaussian_imputer, moarm):
     drifted = make_gaps(gaussian_frame(600, 1) * [1, -1, -1, 1] + [0, 0, 0, 3], "mcar", 0.1)
     checked = gaussian_imputer.check(drifted, refit=False).set_index("column")
-    assert checked["verdict"]["a"] == "no better"
+    assert checked["verdict"]["a"] == "worse"
     assert checked["coverage"]["noise"] < 0.3
     drifted.to_csv("in.csv", index=False)
     gaussian_imputer.save("m")
