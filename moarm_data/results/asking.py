@@ -34,7 +34,7 @@ class GapQuestion:
     cells: int = field(compare=False)
     subject: str = field(compare=False)  # such as "'relapse', 'died' (212 blanks)"
     reason: str = field(compare=False)  # a fact about the table, as a sentence
-    values: str = field(compare=False)  # such as "relapse: 12, 30, 7"
+    values: str = field(compare=False)  # such as "relapse: 12 | 30 | 7"
     offered: tuple[Answer, ...] = field(compare=False)
     guess: str = field(compare=False, default="")  # what empty may well mean
     is_filled: bool = field(compare=False, default=False)  # while there is no answer
@@ -128,7 +128,7 @@ def _about_column(meaning: Meaning, reasons: Sequence[Reason]) -> GapQuestion:
         cells=cells,
         subject=f"{listed([name])}{code} ({counted(cells, 'blank')})",
         reason=_sentence("; ".join(dict.fromkeys(reason.words for reason in reasons))),
-        values=f"{name[:60]}: {', '.join(shown(value)[:LONGEST_VALUE] for value in known)}",
+        values=f"{name[:60]}: {' | '.join(shown(value)[:LONGEST_VALUE] for value in known)}",
         offered=(Answer.NO_VALUE, Answer.MEANS) if is_box else tuple(Answer),
         guess=first.guess,
         is_filled=first.verdict == FILLED,
@@ -143,7 +143,7 @@ def _about_rows(meaning: Meaning, reasons: Sequence[Reason]) -> GapQuestion:
     for row in rows[:MOST_VALUES]:
         held = frame.iloc[row]
         values = [shown(value)[:LONGEST_VALUE] for value in held[~gaps_of(held)]]
-        examples.append(f"row {row + 1}: {', '.join(values[:MOST_VALUES]) or 'nothing'}")
+        examples.append(f"row {row + 1}: {' | '.join(values[:MOST_VALUES]) or 'nothing'}")
     return GapQuestion(
         keys=(EMPTY_ROWS,),
         columns=tuple(dict.fromkeys(str(frame.columns[reason.position]) for reason in reasons)),

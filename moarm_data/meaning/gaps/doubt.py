@@ -53,7 +53,7 @@ def doubtful(finder: FactFinder, element: int, is_open: np.ndarray) -> Left | No
     if not is_asked(facts, shipped_numbers()):
         return None
     columns = finder.schema.elements
-    rows = "rows that nothing else explains" if facts["share_settled"] else "rows"
+    rows = "rows that could have it" if facts["share_settled"] else "rows"
     reason = f"it is empty in {blanks:,} of the {is_open.sum():,} {rows}"
     if facts["told_by_one"] > WELL_TOLD:
         reason += f", and {columns[teller].name} mostly tells in which"

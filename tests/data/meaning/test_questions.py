@@ -88,6 +88,16 @@ def test_someone_who_refused_consent_gets_no_answers():
     assert asked(frame, **with_replies({}, [Reply(question, Answer.NO_VALUE)])) == []
 
 
+def test_to_say_what_an_empty_box_means_does_not_hide_an_empty_row():
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame(random.integers(1, 6, (40, 5)), columns=[*"abcde"], dtype=float)
+    for box in "vwxyz":
+        frame[box] = answered(["x"] * 40, random.random(40) < 0.5, random, 0)
+    frame.loc[7] = np.nan
+    (question,) = asked(frame, blank_means=dict.fromkeys("vwxyz", "no"))
+    assert question.subject == "1 row (5 blanks)"
+
+
 def test_no_table_asks_more_than_five_and_no_doubtful_column_goes_unasked():
     frame, random = people()
     for n in "abcdefg":
