@@ -89,6 +89,8 @@ class PanelTraining:
         held = numbers.map(lambda part: part[:, None, *at])
         half = rounding_widths(model.schema, values[:, :count])[at] / 2
         factor = widening(held, values[at][None], half, torch.ones_like(half))
-        # The cycles were fitted to the training cells, and so miss those by less than a gap.
-        fitted = min(self.places.calendar.shape[1] / len(self.values), 0.5)
+        # The forecast and the network have each fitted the cycles to the training cells, and so
+        # miss those by less than a gap. A short series has too few held-out cells to show that.
+        cells = int(self.observed[:, :count].sum(0)[at[1]].median())
+        fitted = min(2 * self.places.calendar.shape[1] / cells, 0.7)
         model.widen(float(np.clip(factor, ((1 + fitted) / (1 - fitted)) ** 0.5, 3)))

@@ -1,13 +1,14 @@
 """Least-squares forecasts of a number from its unit's other rows, by how far away those are."""
 
 import numpy as np
-from sklearn.linear_model import ridge_regression
+from sklearn.linear_model import RidgeCV
 
 from moarm_data.columns.panels.panel import Places
 
 KNOTS = 12  # over the log of the distance, for known cells on both sides and on one
 ALONE = 2 * KNOTS + 1  # the knot of a cell with no other row; the one before has only a unit's mean
 PREDICTORS = 6
+PENALTIES = (0.3, 3, 30)  # on the cycles: a clear season is hardly shrunk, and a faint one much
 
 
 def trend_and_season(places: Places, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -16,7 +17,7 @@ def trend_and_season(places: Places, z: np.ndarray) -> tuple[np.ndarray, np.ndar
     The trend is fitted with the cycles, or growth would pass for a season that peaks in December.
     """
     is_usable = ~np.isnan(z + places.times)
-    if not (places.calendar.size and is_usable.any()):
+    if not (places.calendar.size and is_usable.sum() > 2):
         return np.zeros(places.calendar.shape[1]), z
     units, times, calendar = (part[is_usable] for part in places)
     sizes = np.bincount(units).clip(1)
@@ -24,7 +25,7 @@ def trend_and_season(places: Places, z: np.ndarray) -> tuple[np.ndarray, np.ndar
         own - (np.bincount(units, own) / sizes)[units] for own in (z[is_usable], times)
     )
     inputs = np.column_stack([calendar, times])
-    weights = ridge_regression(inputs, wanted, alpha=3)
+    weights = RidgeCV(PENALTIES, fit_intercept=False).fit(inputs, wanted).coef_
     return weights[:-1], wanted - inputs @ weights
 
 

@@ -14,7 +14,7 @@ from moarm_data.columns.schema import raw_values
 from moarm_data.columns.transforms import FEWEST_VALUES, Asinh, Transform
 
 LEAST_GAIN = 0.3  # in nats a step
-LEAST_EVIDENCE = 3  # in nats, over a whole series
+LEAST_EVIDENCE = 1  # in nats, over a whole series
 MOST_LEFT = 0.2  # of its variance, in a series that is little but a trend and a season
 
 
@@ -24,7 +24,7 @@ def on_own_scale(column: Numeric, frame: pd.DataFrame, position: int, places: Pl
         return column
     raw = raw_values(column, frame, position)
     raw[column.is_outlier(raw)] = np.nan
-    if len(np.unique(raw[~np.isnan(raw)])) <= 2 * FEWEST_VALUES:
+    if len(np.unique(raw[~np.isnan(raw)])) <= FEWEST_VALUES:
         return column
     knee = column.observed[0]
     if places.units.any():

@@ -131,6 +131,8 @@ class Trial:
             if is_number[index]:
                 alone = [as_in_gaps[:, index], *[level[:, index]] * few]
                 helped = [*alone, *(part[:, index] for part in (line, drift, level, local))]
+                if not panel.groups:  # a short series may have little but its season to go on
+                    helped.append(_season(places.calendar, residuals[:, index], here))
                 without, with_them = (
                     _loss(np.column_stack(p)[here], own[here, index]) for p in (alone, helped)
                 )
@@ -169,6 +171,14 @@ class Trial:
             own = slopes[:, elements[index]].astype(np.float32)
             fits[:, :, index] = inputs @ own, (inputs * ~hidden[:, owners]) @ own
         return fits
+
+
+def _season(calendar: np.ndarray, wanted: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """For each known cell, what the other cells say of its hour, weekday and time of year."""
+    waves = calendar * known[:, None]
+    hat = waves @ np.linalg.inv(waves.T @ waves + np.eye(waves.shape[1]))
+    leverage = (hat * waves).sum(1)
+    return (hat @ (waves.T @ wanted) - leverage * wanted) / (1 - leverage)
 
 
 def _loss(inputs: np.ndarray, wanted: np.ndarray) -> float:

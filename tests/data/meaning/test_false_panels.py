@@ -105,3 +105,11 @@ def test_completed_tables_keep_the_likeness_of_a_schools_pupils():
     frame = with_gaps(truth, *"abc", rate=0.35)
     tables = Imputer(preset="fast").fit(frame).complete(frame, m=3)
     assert np.mean([*map(likeness, tables)]) == pytest.approx(likeness(truth), abs=0.045)
+
+
+def test_a_short_series_is_found_by_its_season_alone():
+    random = np.random.default_rng(0)
+    quarters = pd.date_range("2010-01-01", periods=48, freq="QS")
+    sales = 500 + np.array([-80, 60, -40, 60])[quarters.quarter - 1] + random.normal(0, 15, 48)
+    frame = pd.DataFrame({"quarter": quarters, "sales": sales.round()})
+    assert found(with_gaps(frame, "sales")) == [["quarter"], None]
