@@ -9,7 +9,7 @@ import streamlit as st
 
 from moarm_core import Table
 from moarm_core.tabular.analysing import FittedStudy, with_choices
-from moarm_data.errors import InputError, collect_warnings
+from moarm_data.errors import collect_warnings
 from moarm_data.progress import OnProgress
 from moarm_data.statistics.documents.blocks import Block
 from moarm_data.statistics.documents.results import (
@@ -47,11 +47,16 @@ def show() -> None:
     frame = run.data.stated
     as_fitted = space.remember("study", id(run), lambda: FittedStudy.of(run.imputer, frame))
     menus = Menus(space, run, as_fitted)
-    asked = menus.specification()
+    if not (asked := menus.specification()):
+        return
     count = st.select_slider(
         "Completed tables", [*TABLE_COUNTS, ENOUGH], key=space.kept("m", ENOUGH), width=400
     )
-    fill, leave = _answers_on_groups(menus, as_fitted.groups_to_ask_about(asked))
+    answers = _answers_on_groups(menus, as_fitted.groups_to_ask_about(asked))
+    if None in answers.values():
+        return
+    fill = tuple(name for name in answers if answers[name] == FILL)
+    leave = tuple(name for name in answers if answers[name] == LEAVE)
     imputer = with_choices(run.imputer, fill, leave)
     as_answered = space.remember(
         "answered", (id(run), fill, leave), lambda: FittedStudy.of(imputer, frame)
@@ -112,16 +117,15 @@ def _on_more_tables(
     return space.on_request("Complete the further tables that it needs", "more tables", key, work)
 
 
-def _answers_on_groups(menus: Menus, doubts: dict[str, str]) -> tuple[tuple[str, ...], ...]:
-    """The compared groups to fill, and those to leave. Nothing is estimated until each is said."""
+def _answers_on_groups(menus: Menus, doubts: dict[str, str]) -> dict[str, str | None]:
+    """For each compared column with many gaps, what to do with them, or None until that is said."""
     answers = {}
     for name, doubt in doubts.items():
         say(doubt, "warning")
         key = menus.space.kept(f"empty groups of {name}", None)
-        answers[name] = st.radio("Those rows", [LEAVE, FILL], None, key=key, horizontal=True)
-    if None in answers.values():
-        raise InputError("Say what to do with those rows.")
-    return tuple(tuple(n for n in answers if answers[n] == own) for own in (FILL, LEAVE))
+        label = "Those rows: choose, to go on"
+        answers[name] = st.radio(label, [LEAVE, FILL], None, key=key, horizontal=True)
+    return answers
 
 
 def _blocks(blocks: Sequence[Block]) -> None:

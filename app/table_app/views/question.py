@@ -103,7 +103,8 @@ class Menus:
         )
         return chosen
 
-    def specification(self) -> Specification:
+    def specification(self) -> Specification | None:
+        """None, until it is said which kind of weight the file declares."""
         places = st.columns(3)
         kind = places[0].selectbox("What", KINDS, key=self.space.kept("what", KINDS[0]))
         asked: dict[str, Any] = {}
@@ -131,7 +132,8 @@ class Menus:
             )
         else:
             asked, used = self._regression(kind, places)
-        weighting = self._declared_weight()
+        if (weighting := self._declared_weight()) is None:
+            return None
         with st.expander("Reference levels, clusters and weights"):
             stated = Specification(
                 **asked, reference=self._references(used), repeated=self.repeated
@@ -302,15 +304,15 @@ class Menus:
         )
         return chosen
 
-    def _declared_weight(self) -> dict[str, Any]:
-        """Nothing is estimated until it is said which kind of weight a file declares."""
+    def _declared_weight(self) -> dict[str, Any] | None:
         if not (name := self.run.table.weight):
             return {}
         say(f"The file is weighted by {name!r}, and doesn't say which kind of weight that is.")
         kinds = WEIGHTS | {NONE: "Neither: count each row once"}
         key = self.space.kept("declared weight", None)
-        if not (kind := st.radio("Its kind", kinds, None, kinds.__getitem__, key=key)):
-            raise InputError("Choose its kind, since each gives another result.")
+        label = "Its kind: choose, to go on"
+        if not (kind := st.radio(label, kinds, None, kinds.__getitem__, key=key)):
+            return None
         return {"weights": NONE} if kind == NONE else {kind: name}
 
     def _chosen_weight(self, left: Any, right: Any) -> dict[str, Any]:
