@@ -4,9 +4,10 @@ from collections import defaultdict
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from benchmarks import pooling, studies
+from benchmarks import pooling, studies, trials
 from benchmarks.records import RESULTS, Records
 from benchmarks.report.markup import markdown, results
 from benchmarks.suspects import METHODS
@@ -58,4 +59,62 @@ def clean_tables() -> str:
     return markdown(["Rows", "Listed", "In 1,000 cells", "Seconds", "Seconds to fill"], rows)
 
 
-SECTIONS = {"pooling": partial(_coverage, pooling), "studies": partial(_coverage, studies)}
+def beside_r() -> str:
+    found = results("textbook")
+    largest = found[["estimates differ", "errors differ"]].max(axis=1)
+    rows = [
+        [
+            package,
+            len(own),
+            own["model"].count(),
+            int(own["sandwich"].sum()),
+            f"{largest[own.index].max():.0e}",
+            own["refused"].count(),
+        ]
+        for package, own in found.groupby(found["table"].str.partition("::")[0], sort=False)
+    ]
+    header = ["Package", "Models", "Fitted", "With sandwich errors", "Largest difference"]
+    return markdown([*header, "Refused"], rows)
+
+
+def _joined(cases: list[dict[str, Any]], figure: str) -> np.ndarray:
+    """Of all the studies, in the order of their seeds."""
+    return np.concatenate([c[figure] for c in sorted(cases, key=lambda c: c["first seed"])])
+
+
+def no_effect() -> str:
+    runs = defaultdict(list)
+    for case in Records(RESULTS / "trials.jsonl").rows:
+        if "design" in case:
+            runs[case["design"], case["missing"]].append(case)
+    rows = []
+    for (design, missing), cases in runs.items():
+        p = _joined(cases, "p")
+        pooled = sum(case["pooled"] for case in cases)
+        rows.append([design, f"{missing:.0%}", len(p), pooled, f"{(p < 0.05).mean():.1%}"])
+    return markdown(["Design", "Outcomes missing", "Studies", "Imputed", "p < 0.05"], rows)
+
+
+def small_trial() -> str:
+    runs = defaultdict(list)
+    for case in Records(RESULTS / "trials.jsonl").rows:
+        runs[case.get("method")].append(case)
+    whole, rows = _joined(runs["full data"], "estimate"), []
+    for method in trials.METHODS:
+        estimates, low, high = (_joined(runs[method], end) for end in ("estimate", "low", "high"))
+        errors = pd.Series(estimates[: len(whole)] - whole)
+        held = ((low <= trials.EFFECT) & (high >= trials.EFFECT)).mean()
+        bias = f"{errors.mean():+.3f} ± {errors.sem():.3f}"
+        rows.append(
+            [method, f"{estimates.mean():.2f}", bias, f"{held:.1%}", f"{(high - low).mean():.2f}"]
+        )
+    return markdown(["Method", "Mean effect", "Less the full data's", "Coverage", "Width"], rows)
+
+
+SECTIONS = {
+    "pooling": partial(_coverage, pooling),
+    "studies": partial(_coverage, studies),
+    "beside R": beside_r,
+    "no effect": no_effect,
+    "small trial": small_trial,
+}

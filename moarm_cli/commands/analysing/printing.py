@@ -9,6 +9,7 @@ from moarm_data.statistics.documents.blocks import (
     Block,
     Grid,
     Paragraph,
+    decimals_for,
     p_statement,
     p_value,
     significant,
@@ -29,16 +30,22 @@ def as_text(blocks: Sequence[Block]) -> list[str]:
     return lines
 
 
+def _interval(estimate: float, low: float, high: float) -> list[str]:
+    """Four digits, and more where those would not tell the ends apart, as for a ratio near 1."""
+    digits = max(4, decimals_for((high - low) / (abs(estimate) or 1)) + 1)
+    return [
+        significant(estimate, digits),
+        f"{significant(low, digits)} to {significant(high, digits)}",
+    ]
+
+
 def estimates(found: Analysis) -> list[str]:
     question = found.question
     ends = RATIOS if question.ratio else ENDS
     header = ["term", question.unit, "se", *[question.ratio] * bool(question.ratio), "95% interval"]
     rows = [[*header, *["p"] * question.has_null, "fmi", "| complete rows", "95% interval"]]
     for term, row in found.terms.iterrows():
-        pooled, alone = (
-            [significant(own.iloc[0]), " to ".join(map(significant, own.iloc[1:]))]
-            for own in (row[ends], found.complete.loc[str(term), ends])
-        )
+        pooled, alone = _interval(*row[ends]), _interval(*found.complete.loc[str(term), ends])
         cells = [significant(row.estimate), significant(row.se, 3), *pooled[not question.ratio :]]
         cells += [*[p_value(row.p)] * question.has_null, f"{row.fmi:.2f}", *alone]
         rows.append([str(term), *("-" if "nan" in cell else cell for cell in cells)])

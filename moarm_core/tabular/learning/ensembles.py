@@ -25,7 +25,7 @@ from moarm_data.columns.schema import Rows
 from moarm_data.meaning.panels.trial import FEW_UNITS, rows_alike
 from moarm_data.progress import OnProgress, Progress
 
-MOST_STACKED, ROWS_A_COLUMN = 20, 10
+MOST_STACKED, ROWS_A_COLUMN = 20, 30
 
 
 def bootstrapped(

@@ -28,6 +28,9 @@ class Part(NamedTuple):
     def size(self) -> float:
         return float(np.mean([own.sum() for own in self.rows]))
 
+    def among(self, rows: np.ndarray) -> "Part":
+        return self._replace(rows=[own & rows for own in self.rows])
+
 
 class Variable(NamedTuple):
     values: Values

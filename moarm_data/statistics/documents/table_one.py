@@ -61,7 +61,7 @@ class TableOne:
             name: Part(tables, [own & counts for own in masks], weights)
             for name, masks in arms(self.study, self.by, tables).items()
         }
-        rows = []
+        rows = [*self._attendance([*groups.values()])]
         for variable in self.variables:
             name = variable.values.name
             cells = [np.asarray(own.get(name, np.full(len(own), KNOWN))) for own in verdicts]
@@ -71,6 +71,13 @@ class TableOne:
         header = ["Variable", *(f"{name} (N = {self._size(own)})" for name, own in groups.items())]
         title = f"The sample, as {how.lower()}"
         return Grid(title, header, rows, " ".join([*self._notes(), note]), how)
+
+    def _attendance(self, parts: list[Part]) -> Iterator[list[str]]:
+        """Those who have no row for a visit are not among its missing values, so count the rest."""
+        for visit, at in self.visits.items():
+            sizes = [self._size(part.among(at)) for part in parts]
+            if sizes != [*map(self._size, parts)]:
+                yield [f"Seen at {visit}, n", *sizes]
 
     def _lines(self, variable: Variable, parts: list[Part]) -> Iterator[tuple[str, list[Part]]]:
         """A trait counts once for each unit, and what varies is shown for each visit."""
@@ -87,8 +94,7 @@ class TableOne:
             )
         elif self.visits:
             for visit, at in self.visits.items():
-                own = [part._replace(rows=[rows & at for rows in part.rows]) for part in parts]
-                yield f"{label} at {visit}", own
+                yield f"{label} at {visit}", [part.among(at) for part in parts]
         else:
             yield label, parts
 

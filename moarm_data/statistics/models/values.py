@@ -1,6 +1,7 @@
 """A column as a model takes it: numbers, or the codes of levels."""
 
 import operator
+import re
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,8 @@ class Values:
     def of(self, frame: pd.DataFrame) -> pd.Series:
         series = column_of(frame, self.name)
         if self.levels is None and self.is_duration:
+            if _counts_days(series):
+                series = pd.to_timedelta(series.astype(object), errors="coerce")
             return pd.Series(clock_seconds(series) / DAY)
         if self.levels is None:
             return pd.Series(as_seconds(series, None) / DAY if self.is_date else as_numbers(series))
@@ -90,10 +93,18 @@ class Values:
 
 
 def _holds_durations(known: pd.Series) -> bool:
-    """As a timedelta, or as text such as 1:45:30. Few columns pass the first, quick test."""
-    if known.empty or np.isnan(clock_seconds(known.iloc[:1])).any():
+    """As a timedelta, or as text such as "412 days" or 1:45:30."""
+    if known.empty:
         return False
+    if np.isnan(clock_seconds(known.iloc[:1])).any():  # which spares most columns a fit
+        return _counts_days(known)
     return fit_column(known.name, known).kind in (CLOCK, DURATION)
+
+
+def _counts_days(series: pd.Series) -> bool:
+    """Whether it holds durations as pandas writes them to a text file."""
+    texts = map(str, series[~gaps_of(series)].unique())
+    return all(re.fullmatch(r"\d+ days( \d\d:\d\d:[\d.]+)?", text) for text in texts)
 
 
 class Comparison(Values):

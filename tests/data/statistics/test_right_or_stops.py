@@ -58,6 +58,7 @@ def test_errors_are_clustered_by_the_person_and_table_1_counts_people():
 
     (table,) = Sample(found.study, by="arm").table_one()
     assert table.header[1:3] == ["All (N = 30)", "arm = control (N = 15)"]
+    assert cells(table)["Seen at week 4, n"][0] == "27"
     ages, last = frame.groupby("person")["age"].first(), frame["y"][frame["week"] == 4]
     assert cells(table)["age, mean (SD)"][0] == f"{ages.mean():.1f} ({ages.std():.1f})"
     assert cells(table)["y at week 4, mean (SD)"][0].endswith(f"({last.std():.2f})")
@@ -174,13 +175,10 @@ def test_a_cox_model_of_a_skewed_column_has_rs_figures():
 
 
 def test_a_duration_is_a_time_to_an_event():
-    days = of_complete(TRIAL, "Surv(time, ill) ~ x").terms
-    hours = TRIAL["time"] + TRIAL.index / 60 % 1
-    clocks = [f"{int(hour)}:{round(hour % 1 * 60):02}:00" for hour in hours]
-    for time, same in ((pd.to_timedelta(TRIAL["time"], "D"), None), (clocks, hours)):
-        expected = days
-        if same is not None:
-            expected = of_complete(TRIAL.assign(time=same), "Surv(time, ill) ~ x").terms
+    expected = of_complete(TRIAL, "Surv(time, ill) ~ x").terms
+    days = pd.to_timedelta(TRIAL["time"], "D")
+    clocks = [f"{time // 60}:{time % 60:02}:00" for time in 7 * TRIAL["time"]]
+    for time in (days, days.astype(str), clocks):  # a Cox model reads only their order
         found = of_complete(TRIAL.assign(time=time), "Surv(time, ill) ~ x").terms
         pd.testing.assert_frame_equal(found, expected)
 
