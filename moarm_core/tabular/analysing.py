@@ -216,7 +216,8 @@ def _placing(imputer: Imputer, needs: Needs, units: Units, keep_group: bool) -> 
     may_take_group = imputer.group in (None, AUTO, UNSET) and imputer.preset != "paper"
     if not needs.cluster or not may_take_group or keep_group:
         return changes
-    has_group = not needs.frequencies and units.lie_within(needs.cluster)
+    is_same_table = not (needs.frequencies or needs.hazard_of)  # another may show other units
+    has_group = is_same_table and units.lie_within(needs.cluster)
     return changes if has_group else changes | {"group": needs.cluster}
 
 

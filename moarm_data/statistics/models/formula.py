@@ -125,7 +125,13 @@ class Formula:
             self.event, self.outcome = event_of(values), values.label
             return "v0"
         self.outcome = str(side)[1:-1]
-        return f"I({self._safe(side, arithmetic=True)})"
+        arithmetic = f"I({self._safe(side, arithmetic=True)})"
+        if self.status and (labels := [values.name for values in self.columns if values.levels]):
+            raise InputError(
+                f"A time to an event is a number or a duration, and {listed(labels)} holds labels."
+                " Choose another column."
+            )
+        return arithmetic
 
     def _has_classes(self, column: Node, family: str | None, amounts: Collection[str]) -> bool:
         series = column_of(self._frame, column.text)

@@ -175,9 +175,10 @@ def test_a_cox_model_of_a_skewed_column_has_rs_figures():
 
 
 def test_a_duration_is_a_time_to_an_event():
-    expected = of_complete(TRIAL, "Surv(time, ill) ~ x").terms
-    days = pd.to_timedelta(TRIAL["time"], "D")
-    clocks = [f"{time // 60}:{time % 60:02}:00" for time in 7 * TRIAL["time"]]
+    times = 100 * TRIAL["time"] + TRIAL.index
+    expected = of_complete(TRIAL.assign(time=times), "Surv(time, ill) ~ x").terms
+    days = pd.to_timedelta(times, "D")
+    clocks = [f"{time // 60}:{time % 60:02}:00" for time in times]
     for time in (days, days.astype(str), clocks):  # a Cox model reads only their order
         found = of_complete(TRIAL.assign(time=time), "Surv(time, ill) ~ x").terms
         pd.testing.assert_frame_equal(found, expected)
@@ -191,6 +192,7 @@ def test_those_who_were_never_randomised_get_no_arm_unasked():
         assert analyse(frame, "y ~ arm", m=2, imputer=Imputer(**{answer: ["arm"]})).rows == rows
 
 
+@pytest.mark.slow
 def test_enough_tables_are_drawn_unless_their_number_is_given():
     frame = TRIAL[["x", "y"]].assign(y=TRIAL["y"].where(TRIAL.index % 5 < 3))
     found = analyse(frame, "y ~ x", imputer=Imputer(fill=["y"]))
@@ -209,6 +211,7 @@ def test_enough_tables_are_drawn_unless_their_number_is_given():
         ("y ~ x + y", None, "can't predict itself"),
         ("log(time) ~ time", None, "can't predict itself"),
         ("Surv(time, ill) ~ ill", None, "can't predict itself"),
+        ("Surv(arm, ill) ~ x", None, "holds labels"),
         ("y - x ~ arm", "multinomial", "one column"),
     ],
 )
