@@ -15,7 +15,7 @@ from moarm_core.tabular.filling.table_model import TableModel
 from moarm_core.tabular.learning.fitting import training_cells
 from moarm_core.tabular.learning.loss import Training, table_loss
 from moarm_core.tabular.learning.panel_training import PanelTraining
-from moarm_core.tabular.networks.calibration import Calibration
+from moarm_core.tabular.networks.calibration import Calibration, Trust
 from moarm_core.tabular.networks.factors import MOST_FACTORS, Factors, fit_factors
 from moarm_core.tabular.networks.linear import fit_normals
 from moarm_core.tabular.networks.network import Ensemble, TableNetwork
@@ -126,8 +126,10 @@ def _unshrunk(
     values, observed = calibration.cpu().inputs(cells.values, cells.observed)
     if not calibration.has_linear or not 0 < values.shape[1] <= MOST_FACTORS:
         return [_refitted(fitted, cells, own, generator) for own in weights]
-    start = torch.eye(values.shape[1])
-    normals = fit_normals(values, observed, weights, start, _shrinkage(observed), 20, generator)
+    # A network that has learned its rows by heart is the narrower, and must gain no weight by it.
+    Trust(*calibration.trust).sharper.zero_()
+    start, shrinkage = torch.eye(values.shape[1]), _shrinkage(observed, power=3)
+    normals = fit_normals(values, observed, weights, start, shrinkage, 20, generator)
     found: list[Calibration | None] = []
     for centre, covariance in zip(*normals, strict=True):
         # The same normal as factors: all but its least variance goes into the loadings.
@@ -140,10 +142,10 @@ def _unshrunk(
     return found
 
 
-def _shrinkage(observed: Tensor) -> Tensor:
+def _shrinkage(observed: Tensor, power: int = 2) -> Tensor:
     """Of each column's correlations. It is next to nothing, unless the columns near the rows."""
     width = observed.shape[1]
-    return 0.001 + (width / (width + observed.sum(0).clamp_min(1))) ** 2
+    return 0.001 + (width / (width + observed.sum(0).clamp_min(1))) ** power
 
 
 @torch.no_grad()
