@@ -51,7 +51,11 @@ def new_workbook(new: NewSheet, form: str) -> bytes:
             cell.fill = highlight
         return cell
 
-    for row in new.rows():
-        sheet.append([cell_of(*cell) for cell in row])
+    try:
+        for row in new.rows():
+            sheet.append([cell_of(*cell) for cell in row])
+    except InputError:
+        sheet.close()  # or its open stream would print a traceback when it is collected
+        raise
     book.save(file := io.BytesIO())
     return file.getvalue() if form == "xlsx" else Package(file.getvalue()).saved(form)

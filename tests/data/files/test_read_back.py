@@ -1,5 +1,6 @@
 """No file is handed over that differs from its table, and ordinary ones don't."""
 
+import gc
 import io
 import re
 import zipfile
@@ -114,6 +115,14 @@ def test_times_keep_their_offsets():
     assert pd.read_stata(exported(content, fill, "dta"))["at"].tolist() == times
     two = content.replace(b",2", b"2024-11-01T00:30:00+08:00,2")
     assert pd.read_parquet(exported(two, {}, "parquet"))["at"][1].endswith("00:30:00+08:00")
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+def test_a_workbook_that_is_refused_halfway_prints_no_traceback():
+    frame = pd.DataFrame({"note": ["n", "n" * 40_000]})
+    with pytest.raises(InputError, match="32,767 characters"):
+        Table(frame).export(frame, "xlsx")
+    gc.collect()
 
 
 def test_a_date_before_1900_is_text_in_a_workbook():
