@@ -17,6 +17,11 @@ def current() -> str:
     return context.session_id if context else ""
 
 
+def current_view() -> str:
+    context = get_script_run_ctx()
+    return context.page_script_hash if context else ""
+
+
 def is_present(visitor: str) -> bool:
     return not runtime.exists() or bool(runtime.get_instance().is_active_session(visitor))
 

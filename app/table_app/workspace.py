@@ -42,6 +42,7 @@ RELOADED = (
     " hour with no connection, so this is an example. Upload the table again; with a model that you"
     " downloaded, it needs no new fit."
 )
+FIRST_EXAMPLE = "penguins"
 Result = TypeVar("Result")
 
 
@@ -51,8 +52,9 @@ class Workspace:
     run: Run | None = None  # the last that succeeded
     pending: jobs.Job | None = None  # the next
     notice: tuple[str, str] | None = None  # with its style; it stands until the next run or table
-    example: str = "penguins"
+    example: str = FIRST_EXAMPLE
     in_address: str | None = None  # the example that the address was last seen or made to name
+    last_view: str | None = None
     uploads: int = 0  # a new key empties the upload box
     memory: dict[str, tuple[Hashable, Any]] = field(default_factory=dict)  # worked out from the run
     chosen: dict[str, Any] = field(default_factory=dict)  # in widgets, for this table
@@ -87,6 +89,10 @@ class Workspace:
         The address never displaces that table, so Back loses nothing.
         """
         address, asked = st.query_params, st.query_params.get("example")
+        # Going to another view empties the address. Within one view, only Back does.
+        if not address and self.last_view == visitors.current_view():
+            asked = FIRST_EXAMPLE
+        self.last_view = visitors.current_view()
         if self.upload is None or (
             self.is_example and asked in STORIES and asked != self.in_address
         ):
@@ -95,7 +101,9 @@ class Workspace:
             self.notice = (RELOADED, "warning") if was_own else None
         wanted = {"example": self.example} if self.is_example else {"table": "own"}
         is_back = not self.is_example and self.in_address == "" and asked is not None
-        if not is_back and not wanted.items() <= address.to_dict().items():
+        # Each write is a step for Back, so an empty address stands for the first example.
+        said = address.to_dict() or {"example": FIRST_EXAMPLE}
+        if not is_back and not wanted.items() <= said.items():
             address.from_dict(wanted)
         self.in_address = self.example if self.is_example else ""
 
@@ -261,7 +269,7 @@ def current_run() -> Run:
     return space.run or example(space.example)
 
 
-def example(name: str = "penguins") -> Run:
+def example(name: str = FIRST_EXAMPLE) -> Run:
     return _example(name)
 
 

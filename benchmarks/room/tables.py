@@ -147,7 +147,7 @@ class Room:
                 with self.figures.timing("from the button to the result"):
                     await self._wait(tab)
                 await tab.press("Filled table")
-                address = tab.find("download_button", "Filled table").url
+                address = tab.all("download_button")[0].url
                 self.downloads[visitor] = address, (await tab.http.get(address)).content
                 self.figures.counts["served"] += 1
             strangers = tab.owners - {f"visitor{visitor}x".encode()}

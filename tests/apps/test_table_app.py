@@ -97,7 +97,7 @@ def bars(page):
 def test_upload_fit_download_and_use_the_model_again(page, site, penguins, tmp_path):
     frame = penguins.rename(columns={"body mass (g)": MARKUP})[:150]
     frame.to_csv(tmp_path / "birds.csv", sep=";", decimal=",", index=False)
-    assert page.url.endswith("?example=penguins")
+    assert "?" not in page.url
     upload(page, tmp_path / "birds.csv")
     expect(page.locator(".st-key-gap-map")).to_contain_text(MARKUP)
     press(page, "Fit and fill")
