@@ -11,7 +11,7 @@ import pandas as pd
 from moarm_data.columns.kinds import is_named_like_identifier
 from moarm_data.columns.panels.panel import unit_codes
 from moarm_data.columns.values import as_numbers, content, gaps_of
-from moarm_data.meaning.names import are_serial_numbers
+from moarm_data.meaning.names import are_serial_numbers, look_like_people
 from moarm_data.meaning.panels.trial import FEW_UNITS
 
 MOST_ROWS, MOST_COLUMNS = 20_000, 60
@@ -48,10 +48,12 @@ class UnitColumn:
 
     @cached_property
     def is_declared(self) -> bool:
-        """Whether the table itself shows that it means units: by name, numbering or layout."""
+        """Whether the table itself shows that it means units: by names, numbers or layout."""
         if is_named_like_identifier(str(self.name)):
             return True
         labels = self._series[self._known].drop_duplicates()
+        if not self.is_number and look_like_people(labels.tolist()):
+            return True
         if self.is_number:
             is_numbered = np.ptp(as_numbers(labels)) < 1.3 * self.levels
         else:
