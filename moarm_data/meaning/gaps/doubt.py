@@ -15,7 +15,9 @@ from moarm_data.meaning.gaps.left import Left
 
 ASK_ABOVE = 0.3  # below even, since a question costs a second, and invented values mislead
 MOSTLY = 0.7  # a column that is emptier gives too little to go on, whatever its blanks are
-OFTEN, ALIKE = 0.2, 0.1  # of the rows: a share of blanks, and a difference between two shares
+SOME, OFTEN = 0.1, 0.2  # shares of the rows that are blank
+ALIKE = 0.1  # a difference between two such shares
+CLEARLY_TOLD = 0.75  # an AUC
 FEWEST_BLANKS = 3  # of fewer, the facts say nothing
 WELL_TOLD = 0.5  # the share of the blanks' variance from which a reason names the column that tells
 FILE = Path(__file__).with_suffix(".json")
@@ -37,7 +39,9 @@ def doubt(facts: Mapping[str, float], numbers: Mapping[str, Any]) -> float:
 
 
 def is_asked(facts: Mapping[str, float], numbers: Mapping[str, Any]) -> bool:
-    if facts["share"] > MOSTLY:
+    # Few of the tables have dates that are absent in rows of one kind, as a date of death is.
+    is_event = facts["is_date"] and facts["share"] > SOME and facts["told_by_all"] > CLEARLY_TOLD
+    if is_event or facts["share"] > MOSTLY:
         return True
     # Where most columns are often empty, one that is no emptier has ordinary gaps.
     is_usual = facts["share"] > OFTEN and abs(facts["excess"]) < ALIKE

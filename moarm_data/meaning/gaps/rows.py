@@ -11,10 +11,13 @@ import numpy as np
 from moarm_data.rules.rulebook import Rulebook
 
 NEXT_TO_NOTHING, HALF_EMPTY = 1 / 3, 2 / 3  # of what the middle row holds
+FEWEST_LACKING = 4  # cells: in a narrow table, one ordinary pair of gaps empties a row
 
 
 def nearly_empty(book: Rulebook, raw: np.ndarray, stated: Collection[str]) -> np.ndarray:
-    return _fullness(book, raw, stated) <= NEXT_TO_NOTHING
+    lacks_much = np.isnan(raw).sum(1) >= FEWEST_LACKING
+    is_empty: np.ndarray = lacks_much & (_fullness(book, raw, stated) <= NEXT_TO_NOTHING)
+    return is_empty
 
 
 def stand_apart(book: Rulebook, raw: np.ndarray, stated: Collection[str]) -> bool:
@@ -23,7 +26,7 @@ def stand_apart(book: Rulebook, raw: np.ndarray, stated: Collection[str]) -> boo
     Scattered gaps leave more rows half empty than nearly empty.
     """
     fullness = _fullness(book, raw, stated)
-    is_empty = fullness <= NEXT_TO_NOTHING
+    is_empty = nearly_empty(book, raw, stated)
     if not is_empty.any() or is_empty.sum() < (fullness[~is_empty] <= HALF_EMPTY).sum():
         return False
     # So many rows would be as empty if each cell were a gap by its column's own chance.
