@@ -69,7 +69,7 @@ def estimate(
     is_pooled = not study or bool(study.fills(question).any(axis=None))
     try:
         parts, partial = fitted(question, tables if is_pooled else tables[:1])
-        if (revised := question.revised(parts[0])) is not question:
+        if (revised := question.revised(parts)) is not question:
             return estimate(revised, tables, study)
     except InputError as error:
         raise InputError(" ".join([*unfilled, str(error)])) from None

@@ -81,7 +81,8 @@ def cautions(found: "Analysis") -> list[str]:
     panel = structure.panel if structure else None
     # A term for each unit allows for what its rows share, but not for their order in time.
     is_tied = panel and (panel.times or not {*panel.names} <= {*question.used})
-    if (is_tied or question.stacks_visits) and not (question.clustered_by or question.group):
+    is_allowed_for = question.clustered_by or question.group or question.times is not None
+    if (is_tied or question.stacks_visits) and not is_allowed_for:
         notes.append(
             "The rows belong together in time or in units, but this analysis takes them as"
             " independent, so its intervals may be too narrow. Name a cluster, or fit a mixed"
@@ -224,6 +225,10 @@ def _model(found: "Analysis") -> list[str]:
     design += [f"clustered by {question.clustered_by}"] * bool(question.clustered_by)
     if design:
         sentences.append(f"Rows were {' and '.join(design)}, with sandwich standard errors.")
+    if question.is_serial:
+        sentences.append(
+            "Residuals were correlated over time, so we used Newey–West standard errors."
+        )
     if isinstance(question, Regression) and question.is_overdispersed:
         sentences.append(
             f"The counts varied {found.figures['dispersion']:.1f} times as much as Poisson's law"

@@ -156,6 +156,11 @@ def question_for(asked: Specification, units: Units, kinds: Mapping[Any, str] | 
     is_cross_table = asked.frequencies is not None and units.are_sought
     panel = None if is_cross_table else units.panel_for(question)
     question.found = asked.clusters(question, units.frame, panel)
+    if panel and panel.times and asked.cluster is None and not (question.found or question.group):
+        # Rows without a time stay in the analysis, each as a time of its own at the end.
+        moments = pd.Series(panel.moments(units.frame)[0])
+        ranks = moments.rank(method="dense")
+        question.times = ranks.fillna(len(ranks) + 1 + moments.index.to_series()).to_numpy()
     return question
 
 

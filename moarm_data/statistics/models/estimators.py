@@ -15,16 +15,17 @@ from moarm_data.errors import InputError, counted, listed
 from moarm_data.statistics.models import mixed, survival
 from moarm_data.statistics.models.formula import Design, Factor
 from moarm_data.statistics.models.question import Fit, is_intercept, sandwich
+from moarm_data.statistics.models.serial import Serial
 from moarm_data.statistics.models.solution import Solution, orthogonal
 
 ENDLESS = 100  # a standard error, on a log scale, that only a diverging estimate has
 LEAST_PART = 1e-5  # a term's cosine with a diverging direction, below which it is only rounding
 
 
-def fit(family: str, design: Design, robust: bool = False) -> Fit:
+def fit(family: str, design: Design, robust: bool = False, is_serial: bool = False) -> Fit:
     """Errors are a sandwich's if they must be `robust`, and with clusters or weights.
 
-    A term with no finite estimate is NaN.
+    If it `is_serial`, they are Newey and West's. A term with no finite estimate is NaN.
     """
     terms, others = design.terms, design.others
     names, factors, written = _for_each_outcome(design)
@@ -43,7 +44,13 @@ def fit(family: str, design: Design, robust: bool = False) -> Fit:
 
     covariance, df, figures = found.covariance, found.df, found.figures
     has_no_error = is_endless.copy()
-    if robust or {"cluster", "weight"} & {*others}:
+    serial = None
+    if "time" in others and found.scores is not None:
+        serial = Serial.of(found.scores, others["time"])
+    if is_serial:
+        assert serial and found.bread is not None
+        covariance, df = serial.covariance(found.bread)
+    elif robust or {"cluster", "weight"} & {*others}:
         assert found.bread is not None and found.scores is not None
         units = others["cluster"].nunique() if "cluster" in others else rows
         if units < 2:
@@ -61,10 +68,11 @@ def fit(family: str, design: Design, robust: bool = False) -> Fit:
         pd.DataFrame(covariance, names, names),
         df,
         rows,
-        has_link and not robust and "cluster" not in others,
+        has_link and not (robust or is_serial) and "cluster" not in others,
         figures,
         factors,
         written,
+        serial=serial.evidence if serial else 0.0,
     )
 
 

@@ -45,7 +45,7 @@ class Design(NamedTuple):
     written: list[str]  # the terms in the formula's order, with interactions last
     offset: pd.Series
     random: pd.DataFrame | None  # the terms that vary by group
-    others: pd.DataFrame  # any of "event", "group", "cluster" and "weight"
+    others: pd.DataFrame  # any of "event", "group", "cluster", "time" and "weight"
     contrasts: list[str]  # of an outcome with several levels: each later one against the first
 
 

@@ -10,6 +10,7 @@ from scipy import stats
 from moarm_data.columns.panels.panel import column_of
 from moarm_data.statistics.models.question import Fit, Question, sandwich
 from moarm_data.statistics.models.repeated import VISIT
+from moarm_data.statistics.models.serial import Serial
 from moarm_data.statistics.models.values import Values, event_of, outcome_of
 
 
@@ -58,7 +59,7 @@ class Means(Question):
                 parts = {f"{by.name} = {by.level(int(code))}": part for code, part in groups}
             for group, part in parts.items():
                 term = f"{_what(values)}, {group}" if self.columns[1:] else group
-                fits.append(_mean(term, part, values))
+                fits.append(_mean(term, part, values, self.is_serial))
         return fits
 
     def on_its_scale(self, terms: pd.DataFrame, fits: list[Fit]) -> pd.DataFrame:
@@ -79,16 +80,23 @@ def _what(values: Values) -> str:
     return f"share of {event_of(values)}" if values.levels else f"mean of {values.name}"
 
 
-def _mean(term: str, data: pd.DataFrame, values: Values) -> Fit:
+def _mean(term: str, data: pd.DataFrame, values: Values, is_serial: bool) -> Fit:
     weights = np.ones(len(data)) * np.asarray(data.get("weight", 1.0))
     mean, clusters = np.average(data["value"], weights=weights), data.get("cluster")
     scores = (weights * (data["value"].to_numpy() - mean))[:, None]
     units = len(data) if clusters is None else clusters.nunique()
     variance, df = np.nan, np.inf  # one row shows no spread
-    if units > 1:
+    serial = Serial.of(scores, data["time"]) if "time" in data else None
+    if is_serial and serial and len(serial.scores) > 1:
+        matrix, df = serial.covariance(np.eye(1) / weights.sum())
+        variance = matrix.item()
+    elif units > 1:
         variance = (
             sandwich(np.eye(1) / weights.sum(), scores, clusters).item() * units / (units - 1)
         )
         df = np.inf if values.levels and clusters is None else units - 1
     covariance = pd.DataFrame(variance, [term], [term])
-    return Fit(pd.Series({term: mean}), covariance, df, len(data), outcome=values.name)
+    evidence = serial.evidence if serial else 0.0
+    return Fit(
+        pd.Series({term: mean}), covariance, df, len(data), outcome=values.name, serial=evidence
+    )

@@ -1,6 +1,7 @@
 """What all that can be estimated has in common."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from moarm_data.statistics.models.formula import Factor
 from moarm_data.statistics.models.repeated import Repeated
+from moarm_data.statistics.models.serial import CLEAR
 from moarm_data.statistics.models.values import units_of
 from moarm_data.statistics.models.weights import weights_in
 
@@ -26,6 +28,7 @@ class Fit:
     factors: dict[str, Factor] = field(default_factory=dict)
     written: Sequence[str] = ()  # the order in which to print the terms, if not their own
     outcome: str = ""  # where a question has several
+    serial: float = 0.0  # the evidence that neighbours in time are alike
 
 
 class Clusters(NamedTuple):
@@ -44,6 +47,8 @@ class Question:
     has_null = True  # whether an estimate of 0 means "no effect"
     group: str | None = None  # of a random term
     found: Clusters | None = None  # where no cluster was named
+    times: np.ndarray | None = None  # each row's place in a series, where there are no clusters
+    is_serial = False  # whether its errors allow for that order
     used: list[str]  # the columns that it reads, of the long table if there is one
     arms: list[str]  # those of them that could be a treatment
     compared: list[str]  # those of the arms that it is most likely about
@@ -75,13 +80,19 @@ class Question:
             others["cluster"] = units_of(frame, self.cluster)
         elif self.found:  # a long table holds the rows once for each visit
             others["cluster"] = pd.Series(np.resize(self.found.codes, len(frame)))
+        if self.times is not None:
+            others["time"] = pd.Series(np.resize(self.times, len(frame)))
         if self.weights:
             others["weight"] = weights_in(frame, self.weights)
         return self._fits(frame, others)
 
-    def revised(self, fits: list[Fit]) -> "Question":
-        """The question to ask instead, if these fits show that its errors would be wrong."""
-        return self
+    def revised(self, parts: list[list[Fit]]) -> "Question":
+        """The question to ask instead, if its fits to the tables show its errors to be wrong."""
+        if self.is_serial or max(np.mean([fit.serial for fit in own]) for own in parts) < CLEAR:
+            return self
+        serial = copy(self)
+        serial.is_serial = True
+        return serial
 
     def _fits(self, frame: pd.DataFrame, others: dict[str, pd.Series]) -> list[Fit]:
         raise NotImplementedError

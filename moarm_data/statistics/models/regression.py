@@ -135,10 +135,13 @@ class Regression(Question):
 
     def _fits(self, frame: pd.DataFrame, others: dict[str, pd.Series]) -> list[Fit]:
         design = self.formula.design(frame, others)
-        return [estimators.fit(self.family, design, self.is_overdispersed)]
+        return [estimators.fit(self.family, design, self.is_overdispersed, self.is_serial)]
 
-    def revised(self, fits: list[Fit]) -> Question:
+    def revised(self, parts: list[list[Fit]]) -> Question:
         """By Pearson's χ² over all the tables, so that each gets the same kind of errors."""
+        if (serial := super().revised(parts)).is_serial:  # those errors allow for any dispersion
+            return serial
+        (fits,) = parts
         if self.family != "poisson" or self.is_overdispersed or self.clustered_by or self.weights:
             return self
         dispersion, df = np.mean([fit.figures["dispersion"] for fit in fits]), fits[0].df

@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.signal import lfilter
 
 from benchmarks import trials
 from moarm_core import Imputer, InputError, analyse
+from moarm_core.tabular.analysing import FittedStudy
 from moarm_core.tabular.learning import fitting
 from moarm_data.columns.notes import Note
 from moarm_data.statistics.documents import figures
 from moarm_data.statistics.documents.blocks import INDENT, signed, significant
 from moarm_data.statistics.documents.results import results, sample_of
 from moarm_data.statistics.documents.sample import Sample
+from moarm_data.statistics.estimates import estimate
+from moarm_data.statistics.models.specification import Specification
 from moarm_data.statistics.tipping import tipping_point
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -69,6 +73,26 @@ def test_clusters_that_were_randomised_whole_count_however_little_alike_their_ro
     frame["y"] = random.normal(size=len(frame))
     assert analyse(frame, "y ~ arm", m=2).figures["clusters"] == 24
     assert "clusters" not in analyse(frame, "y ~ arm", m=2, imputer=Imputer(group=None)).figures
+
+
+@pytest.mark.parametrize("formula", ["y ~ x", "y ~ station"])
+def test_a_series_gets_errors_that_allow_for_its_order_if_neighbours_are_alike(formula):
+    random = np.random.default_rng(0)
+    frame = pd.DataFrame({"day": np.tile(np.arange(900), 2), "station": np.repeat(["a", "b"], 900)})
+    frame["x"], frame["y"] = lfilter([1], [1, -0.8], random.normal(size=(2, 1800))).round(2)
+    group = "station" if "station" in formula else None
+    frame = (frame if group else frame[:900].drop(columns="station")).sample(frac=1, random_state=0)
+    imputer = Imputer(group=group, time="day").fit(frame)
+    found, plain = (
+        analyse([frame] * 2, formula, cluster=cluster, imputer=imputer)
+        for cluster in (None, "none")
+    )
+    assert "Newey–West" in found.methods
+    assert found.terms["se"].iloc[1] > 1.5 * plain.terms["se"].iloc[1]
+    means = FittedStudy.of(imputer, frame).question(Specification(means=["y"], by=group))
+    assert estimate(means, [frame] * 2).terms["se"].min() > 2 * frame["y"].sem()
+    noise = frame.assign(y=random.normal(size=len(frame)))
+    assert "Newey" not in analyse([noise] * 2, formula, imputer=imputer).methods
 
 
 def test_the_visits_of_a_wide_row_are_one_cluster():
