@@ -94,7 +94,9 @@ def test_a_survey_keeps_its_skips_as_they_were_written_and_its_rules_can_be_edit
     assert "n/a" not in set(result("--model", "m.moarm", "--not-applicable", "fill")[1]["births"])
     lines = Path("rules.txt").read_text().splitlines()
     Path("rules.txt").write_text("\n".join(line for line in lines if "births" not in line))
-    said, cells = result("--rules", "rules.txt", "--no-find-rules", "--rule", "age < 79")
+    edited = "--rules", "rules.txt", "--no-find-rules", "--rule", "age < 79"
+    assert "  --fill births" in result(*edited)[0].splitlines()
+    said, cells = result(*edited, "--fill", "births")
     assert "n/a" not in set(cells["births"])
     assert "n/a" in set(cells["cigarettes a day"])
     assert f"left unchanged: {(survey['age'] >= 79).idxmax() + 1}," in said
