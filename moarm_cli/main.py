@@ -20,7 +20,7 @@ from moarm_cli.commands import (
     space,
     tables,
 )
-from moarm_cli.commands.terminal import TYPED, Command
+from moarm_cli.commands.terminal import TYPED, Command, printing
 from moarm_core import __version__
 from moarm_data.errors import InputError
 
@@ -72,7 +72,8 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     TYPED.set(sys.argv[1:] if arguments is None else [*map(str, arguments)])
     try:
-        cli(arguments, prog_name="moarm")
+        with printing():
+            cli(arguments, prog_name="moarm")
     except InputError as error:
         raise SystemExit(f"Error: {error}") from None
     except MemoryError:

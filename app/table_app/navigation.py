@@ -79,7 +79,8 @@ def _show_screen(address: str) -> None:
 
 
 def _view_page(name: str, title: str, **options: Any) -> Any:
-    return st.Page(partial(show, name, title), title=title, **{"url_path": name} | options)
+    options.setdefault("url_path", name)
+    return st.Page(partial(show, name, title), title=title, **options)
 
 
 def run() -> None:

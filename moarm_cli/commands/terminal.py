@@ -33,21 +33,18 @@ class Command(TyperCommand):
             if times > 1 and takes_one_value:
                 name = max(option.opts, key=len)
                 raise InputError(f"{name} takes one value, and was given {times}. Give it once.")
-        with _printing():  # the help
-            return super().parse_args(ctx, args)
-
-    def invoke(self, ctx: Any) -> Any:
-        with _printing():
-            return super().invoke(ctx)
+        return super().parse_args(ctx, args)
 
 
 @contextmanager
-def _printing() -> Iterator[None]:
+def printing() -> Iterator[None]:
     """Output that is redirected to a file needs room on the disk too."""
     try:
-        yield
-        if sys.stdout:
-            sys.stdout.flush()
+        try:
+            yield
+        finally:  # a command ends by raising SystemExit
+            if sys.stdout:
+                sys.stdout.flush()
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             raise

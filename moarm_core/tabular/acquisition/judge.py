@@ -4,10 +4,10 @@ import numpy as np
 import torch
 
 from moarm_core.method.likelihoods import Categorical
-from moarm_core.tabular.acquisition.form import Form
 from moarm_core.tabular.acquisition.network import Outputs
 from moarm_core.tabular.acquisition.objective import LOG_SHARE, Objective
 from moarm_core.tabular.networks.encoding import as_tensors
+from moarm_data.questions.form import Form
 
 CHOSEN_PLACES = 8  # are filled one by one; the other questions follow as they ranked last
 PLAYED_STEPS = 5
@@ -31,7 +31,7 @@ class Judge:
         while left and len(order) < CHOSEN_PLACES:
             standing = self.goal.standing(np.where(self._marks(order), self.raw, np.nan))
             # What decides whether the target applies comes first, and a follow-up has to wait.
-            can = (standing.first if standing.first.any() else standing.open).any(0)
+            can = np.asarray((standing.first if standing.first.any() else standing.open).any(0))
             losses = {e: self._losses(self._marks([*order, e])).mean() for e in left if can[e]}
             left.sort(key=lambda element: losses.get(element, np.inf))
             order.append(left.pop(0))

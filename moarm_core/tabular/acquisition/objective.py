@@ -13,11 +13,11 @@ import torch
 from torch import Tensor
 
 from moarm_core.method.likelihoods import Categorical, GaussianMixture
-from moarm_core.tabular.acquisition.form import Form
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.network import AnswerNetwork, Belief, Knots
 from moarm_core.tabular.networks.encoding import as_tensors
 from moarm_data.columns.column import Category
+from moarm_data.questions.form import Form
 
 DISCOUNT = 0.3  # of what the next question would remove: two columns may inform only together
 LOG_SHARE = 0.2  # of a category's gain is in log loss, which also minds levels that never lead

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from moarm_core.tabular.acquisition.advisers import Adviser, Policy
-from moarm_core.tabular.acquisition.form import STRICT
 from moarm_core.tabular.acquisition.goal import Terms
 from moarm_core.tabular.acquisition.replay import Replay
 from moarm_data.errors import counted
+from moarm_data.questions.form import STRICT
 
 FEWEST_ROWS, MOST_ROWS = 30, 1000
 LONGEST_FORM = 30

@@ -9,7 +9,6 @@ import numpy as np
 import torch
 
 from moarm_core.method.trainer import Recipe, Trainer
-from moarm_core.tabular.acquisition.form import Form
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.judge import Judge
 from moarm_core.tabular.acquisition.network import AnswerNetwork, Knots
@@ -19,6 +18,7 @@ from moarm_data.columns.column import Category
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, collect_warnings
 from moarm_data.progress import OnProgress, Progress, silent
+from moarm_data.questions.form import Form
 from moarm_data.questions.times import telling_cycles
 
 FEWEST_ROWS, MOST_ROWS, MOST_WEIGHTS = 10, 100_000, 200_000  # of embeddings, in a page

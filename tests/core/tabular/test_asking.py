@@ -18,11 +18,11 @@ from moarm_core import Imputer, InputError, Table, read_table
 from moarm_core.shipped import shipped
 from moarm_core.tabular.acquisition import training
 from moarm_core.tabular.acquisition.advisers import adviser_for
-from moarm_core.tabular.acquisition.form import Form
 from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.replay import Replay
 from moarm_core.tabular.run import Run
 from moarm_data.columns.labels import note_labels
+from moarm_data.questions.form import Form
 from moarm_data.statistics.fixed_form import fixed_form, linear
 
 ITEMS = ["q1", "q2", "q3", "q4"]

@@ -31,5 +31,5 @@ class Form(NamedTuple):
 
     def needless(self, known: np.ndarray) -> np.ndarray:
         """The cells that could only add noise: those beyond a form that is whole and enough."""
-        is_whole = known[:, self.order].all(1) & self.is_enough
-        return is_whole[:, None] & ~np.isin(np.arange(known.shape[1]), self.order)
+        is_whole = known[:, self.order].all(1, keepdims=True) & self.is_enough
+        return is_whole & ~np.isin(np.arange(known.shape[1]), self.order)
