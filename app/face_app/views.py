@@ -50,7 +50,7 @@ def scores(fill: Fill) -> str:
     *samples, average, mean = (f"{score:.1f}".replace("inf", "∞") for score in fill.scores.values())
     return (
         f"**PSNR** against the real face, in dB; higher is nearer. Samples: {', '.join(samples)}."
-        f" Their average: **{average}**. The one-pass mean: {mean}."
+        f" The picture that averages them: **{average}**. The one-pass mean: {mean}."
     )
 
 

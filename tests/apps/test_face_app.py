@@ -530,7 +530,7 @@ def test_without_a_gpu_the_cpu_draws_the_same_fill_and_says_so(app, site):
 def test_the_page_gives_the_psnr_and_names_the_paper_and_the_licence(app):
     truth = the_face().image
     average = peak_signal_noise_ratio(truth, app.picture("average")[::4, ::4])
-    said = rf"Samples: [\d.]+, [\d.]+\. Their average: {average:.1f}\."
+    said = rf"Samples: [\d.]+, [\d.]+\. The picture that averages them: {average:.1f}\."
     expect(app.page.locator("#scores")).to_contain_text(re.compile(said))
     expect(app.page.get_by_text(re.compile("Peis, Olmos.*non-commercial", re.S))).to_be_visible()
 

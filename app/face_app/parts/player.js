@@ -85,7 +85,7 @@ function go(frame, playsOn = false) {
 
 const actions = {
   play: () => isPlaying ? go(Math.min(at, lastMade())) : go(at === last() ? 0 : at, true),
-  back: () => go(at - 1),
+  back: () => go(Math.max(Math.min(at, lastMade()) - 1, 0)),
   forward: () => go(at + 1),
 };
 

@@ -40,7 +40,7 @@ function schedule(sizes, step, highest) {
     title: "The size of each step's block",
     size: [isNarrow() ? 360 : 570, 112],
     x: {
-      title: "Pixels in the block of each step",
+      title: "Step. A bar is the number of pixels in its block.",
       ticks: sizes.map((_, at) => at + 1).filter((number) => number % every === 0),
       range: [0.5, steps + 0.5],
     },
@@ -88,8 +88,8 @@ function aboutBlocks(frames, step) {
   const [smooth, rough] = sides.map((side) => side.roughness);
   const moral = rough > 1.25 * smooth
     ? `The first equal block drew ${many(equal[0], "pixel")} that didn't agree, and it shows.`
-    : "Here the sizes matter little. Hide more, or take fewer steps.";
-  return `Both took ${steps} steps. Neighbouring pixels differ by <b>${tenths(smooth)}</b> of ` +
+    : "Here the sizes matter little. They matter most when the whole face is hidden.";
+  return `Less is smoother: neighbouring pixels differ by <b>${tenths(smooth)}</b> of ` +
     `255 levels with exponential blocks, by <b>${tenths(rough)}</b> with equal ones, and by ` +
     `${tenths(real)} in the face that is chosen above. ${moral}`;
 }
@@ -115,7 +115,7 @@ function average(frames, count) {
         points: distances.slice(0, count).map((distance, at) => [at + 1, distance]),
       },
       {
-        name: "By chance alone: 1 / √K",
+        name: "By chance alone: falls as 1 / √K",
         colour: chart.GREY,
         points: counts.map((k) => [k, byChance(k)]),
         isDashed: true,
@@ -136,10 +136,10 @@ function average(frames, count) {
     `in ${steps} steps. The one-pass mean takes one step, and is blurred wherever samples would differ.`;
   if (count) {
     const moral = count < length - 1
-      ? "Four times as many samples halve what chance leaves."
+      ? "Four times as many samples halve that distance."
       : now.distance > 1.3 * byChance(count)
       ? "The rest is there because the network's draws and its one-pass answer don't quite agree."
-      : `So one pass gives nearly the same best guess as these ${steps * count} passes.`;
+      : `So one pass gives nearly the same best guess as ${count} samples of ${steps} passes each.`;
     caption = `The average of ${many(count, "sample")} lies <b>${
       tenths(now.distance)
     }</b> levels from the one-pass mean, and chance alone would leave ${
@@ -166,7 +166,10 @@ function figure(frames, rows) {
     title: "PSNR against the share of pixels that is hidden",
     size: isNarrow() ? [360, 300] : [400, 430],
     x: { title: "Pixels hidden", ticks: [50, 60, 70, 80, 90, 98], unit: "%" },
-    y: { ...chart.decibels([10, 34, ...scores]), title: "PSNR: higher is nearer to the real face" },
+    y: {
+      ...chart.decibels([10, 34, ...scores]),
+      title: "Peak signal-to-noise ratio: higher is nearer",
+    },
     legend: "right",
     lines: names.map((name, at) => ({
       name,

@@ -22,7 +22,7 @@ def show(screens: Mapping[str, Any], here: str = "") -> None:
             if address := idea.links.get("tables"):
                 place = st.container(key="here", width="content") if address == here else st
                 place.page_link(screens[address], label=label)
-                label = "on a face"
+                label = f"**{number}**&ensp;on a face"
             if "faces" in idea.links and faces:
                 st.page_link(faces + idea.links["faces"], label=f"{label} ↗")
             elif "faces" in idea.links:

@@ -83,7 +83,6 @@ def _tilts(holed: pd.DataFrame, row: int) -> list[dict[str, Any]]:
         fills = imputer.transform(holed)[MASS][holed[MASS].isna()]
         found.append(
             {
-                "slope": round(slope, 1),
                 "chances": chances(posterior, MASS),
                 "mean": round(posterior.prediction),
                 "overall": round(fills.mean()),
@@ -111,8 +110,8 @@ def _frames(
         then(drawing, 0.6, drawn=drawn)
     then(f"If all count the same, their mean is {penguin['plain']:,} g.", plain=True)
     then(
-        "A mask model was trained along with the network. From a mass alone, it says how likely"
-        " that was to go missing.",
+        "A mask model says how likely each mass was to go missing. The network was trained along"
+        " with it, so its draws are partly corrected already.",
         mask=True,
     )
     then(
@@ -122,20 +121,20 @@ def _frames(
         weighted=True,
     )
     then(
-        "Our tilt is not in the paper. It starts from a network that has no mask model, and says"
+        "Our tilt is not in the paper. It starts from a network with no correction, which says"
         f" {tilts[0]['mean']:,} g.",
         tilt=0,
     )
-    learned = f"a slope that it learns from the gaps, here {tilts[-1]['slope']:+}"
+    learned = "as far as the pattern of gaps suggests"
     for index, tilt in enumerate(tilts[1:], 1):
-        then(f"The tilt leans that by {learned}. The mean is {tilt['mean']:,} g.", 0.6, tilt=index)
+        then(f"The tilt leans that {learned}. The mean is {tilt['mean']:,} g.", 0.6, tilt=index)
     return frames
 
 
 SCREEN = Screen(
     "not_random",
-    "Say that heavy penguins tend to jump off the scale. Then **a gap is itself a clue**, and fills"
-    " that ignore it are too light. Both cures below assume that the mass is the cause: the"
+    "Say that heavy penguins, or light ones, tend to jump off the scale. Then **a gap is itself a"
+    " clue**, and fills that ignore it are off. Both cures below assume that the mass is the cause: the"
     " data alone can't prove it.",
     "The paper's weights (section 3.3), and our tilt",
     r"w_k \propto p_\phi(z_o \mid x_o, x_m^{(k)}), \qquad p(x \mid \text{gap}) \propto"

@@ -45,7 +45,7 @@ function learner(film, frame, which) {
   return panel(
     COLOURS[which],
     title,
-    "Dots are new points that this network draws.",
+    "Dots: what it draws. Circles: the complete rows.",
     square(film, ({ dot }) => [
       film.complete.map(([x, y]) => dot("hollow.grey", x, y, 3)),
       samples.map(([x, y]) => dot("faint", x, y, 2.5)),
@@ -62,9 +62,11 @@ function scores(film, frame, index) {
       dot(colour, frame.step, frame.bounds[which], 5),
     ]);
   const all = film.frames.flatMap(({ bounds }) => bounds ?? []);
-  const lowest = Math.max(Math.floor(Math.min(-4, ...all)), LOWEST_BOUND);
+  // An early dip may leave the chart, but the last scores must be on it.
+  const last = film.frames.at(-1).bounds ?? [];
+  const lowest = Math.floor(Math.min(Math.max(Math.min(-4, ...all), LOWEST_BOUND), ...last));
   const x = { name: "Training step", range: [0, film.steps], count: 4 };
-  const y = { name: "The bound (nats a row)", range: [lowest, -1] };
+  const y = { name: "Score: the bound on log-likelihood", range: [lowest, -1] };
   return panel(
     "curves",
     "Score on unseen points",

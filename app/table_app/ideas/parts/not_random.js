@@ -60,7 +60,7 @@ function weights(film, frame) {
   return panel(
     "weights",
     "The paper: weigh the completions",
-    "A dot is a drawn mass, and its size is its weight. The orange line is its chance of going missing.",
+    "A dot is a drawn mass. The larger it is, the more it counts. The orange line is its chance of going missing.",
     alongMass(film, means.filter(Boolean), marks),
   );
 }
@@ -74,12 +74,12 @@ function tilt(film, frame) {
   };
   const means = [
     now && ["ink.dashed", "truth", film.penguin.truth],
-    now && ["grey", "untilted", flat.mean],
+    now && ["grey", "no correction", flat.mean],
     frame.tilt > 0 && ["green", "tilted", now.mean],
   ];
   return panel(
     "tilt",
-    "Ours, not the paper's: tilt the distribution",
+    "Ours, not the paper's: tilt, or lean, the distribution",
     "The same penguin, in one pass. The dashed outline is before the tilt.",
     alongMass(film, means.filter(Boolean), marks),
   );
@@ -89,10 +89,10 @@ function overall(film, frame) {
   const isTilted = frame.tilt > 0 && frame.tilt === film.tilts.length - 1;
   const lines = [
     ["truth", "ink", "The truth", "drawn" in frame],
-    ["plain", "grey", "Plain mean", frame.plain],
-    ["weighted", "blue", "Weighted mean", frame.weighted],
-    ["ignoring", "grey", "Untilted", "tilt" in frame],
-    ["tilted", "green", "Tilted", isTilted],
+    ["plain", "grey", "Paper, before weights", frame.plain],
+    ["weighted", "blue", "Paper, weighted", frame.weighted],
+    ["ignoring", "grey", "No correction at all", "tilt" in frame],
+    ["tilted", "green", "Our tilt", isTilted],
   ].map(([key, colour, name, isShown]) =>
     h(
       `div.result.${colour}`,
