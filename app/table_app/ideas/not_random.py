@@ -134,8 +134,8 @@ def _frames(
 SCREEN = Screen(
     "not_random",
     "Say that heavy penguins, or light ones, tend to jump off the scale. Then **a gap is itself a"
-    " clue**, and fills that ignore it are off. Both cures below assume that the mass is the cause: the"
-    " data alone can't prove it.",
+    " clue**, and fills that ignore it are off. Both cures below assume that the mass is the"
+    " cause: the data alone can't prove it.",
     "The paper's weights (section 3.3), and our tilt",
     r"w_k \propto p_\phi(z_o \mid x_o, x_m^{(k)}), \qquad p(x \mid \text{gap}) \propto"
     r" p(x \mid \text{known})\, e^{ax}",
