@@ -1,5 +1,6 @@
 """Getting values out of a Series of any dtype, and putting fills back in that dtype."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Hashable
@@ -144,6 +145,12 @@ def numbers_like(series: pd.Series, numbers: np.ndarray) -> pd.Series:
     return pd.Series(numbers)
 
 
+def with_decimal_point(typed: Any) -> Any:
+    """ "80,5" as "80.5". In "1,234" the comma may group thousands, so that stays no number."""
+    is_decimal = isinstance(typed, str) and re.fullmatch(r"\s*[-+]?\d*,(?!\d{3}\b)\d+\s*", typed)
+    return typed.replace(",", ".") if is_decimal else typed
+
+
 def value_like(series: pd.Series, value: Any) -> pd.Series:
     """One value, which may have been typed as text, in the form that `series` holds its own in."""
     known, one = series[~gaps_of(series)], pd.Series([value])
@@ -152,7 +159,8 @@ def value_like(series: pd.Series, value: Any) -> pd.Series:
     if same := [level for level in own if level_key(level) == level_key(value)]:
         return pd.Series(same[:1])
     held = content(known) if len(known) else "label"
-    if held == "number" and np.isfinite(number := as_numbers(one)).all():
+    number = as_numbers(pd.Series([with_decimal_point(value)]))
+    if held == "number" and np.isfinite(number).all():
         return pd.Series(number) if number[0] % 1 else pd.Series(number.astype(np.int64))
     if held == "date" and np.isfinite(seconds := as_seconds(one, None)).all():
         return dates_like(series, seconds, None)

@@ -31,17 +31,17 @@ def test_a_typed_case_outlasts_other_views_other_cases_and_training(visit):
 
     visit.choose("radio", "For which case", "A new case")
     visit.choose("selectbox", "Column", FLIPPER)
-    visit.choose("number_input", "Its value", 201)
+    visit.choose("text_input", "Its value", "201,5")
     visit.show("why")
     visit.show("measure")
     visit.press("Measure")
-    assert answers() == [[FLIPPER, "201"]]
+    assert answers() == [[FLIPPER, "201,5"]]
     visit.choose("radio", "For which case", "A row of the table")
     visit.choose("radio", "For which case", "A new case")
     visit.choose("toggle", "Train for this", True)
     visit.show(wait=True)
     assert visit.has("Download the questionnaire")
-    assert answers() == [[FLIPPER, "201"]]
+    assert answers() == [[FLIPPER, "201,5"]]
 
 
 def test_the_playground_and_the_slope_outlast_their_view(visit):

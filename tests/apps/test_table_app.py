@@ -66,7 +66,7 @@ def press(page, name):
 
 
 def choose(page, label):
-    option = page.get_by_role("radio", name=label)
+    option = page.get_by_role("radio", name=label).first
     option.dispatch_event("click")  # the mouse can miss while charts above are being laid out
     expect(option).to_be_checked()
 
@@ -161,7 +161,7 @@ def test_guesses_and_kinds_can_be_overruled(page, tmp_path, penguins):
     page.get_by_text("How the file was read", exact=True).click()
     page.get_by_label("Values that mean").fill("0\nyear=2007")
     press(page, "Read again")
-    expect(page.get_by_text(f"{(frame['year'] == 2007).sum()} left")).to_be_visible()
+    expect(page.get_by_text(f"{4 + (frame['year'] == 2007).sum()} gaps")).to_be_visible()
     click_cell(page, 20, 52)
     for key in ("ArrowRight", "Enter"):
         page.wait_for_timeout(500)
@@ -183,6 +183,8 @@ def test_a_survey_from_its_rules_to_its_report_and_its_wrong_cells(page, tmp_pat
         page.get_by_role("textbox", name="Add a rule").fill(rule)
         page.get_by_role("button", name="Add", exact=True).click()
         expect(page.get_by_text(answer)).to_be_visible()
+    expect(page.get_by_text("1 question for you")).to_be_visible()  # of births, without its rule
+    choose(page, "missing")
     press(page, "Fit and fill")
     expect(page.get_by_text("don't apply.")).to_be_visible()
     filled = read_table(download(page, "Filled table"))

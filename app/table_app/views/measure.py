@@ -211,15 +211,9 @@ def _answer(space: Workspace, run: Run, name: Any, step: str) -> Any:
     key = space.kept(f"answer-{step}-{name}", None)
     if column.levels:
         return st.selectbox("Its value", column.levels, None, key=key, width=200)
-    if column.kind in ("date", "time of day", "duration"):
-        return st.text_input("Its value", None, placeholder=column.typical, key=key, width=200)
-    return st.number_input(
-        "Its value",
-        value=None,
-        format="%g",
-        placeholder=f"about {column.typical}",
-        key=key,
-        width=200,
+    # A browser's field for numbers drops a comma, and so would make 805 of 80,5.
+    return st.text_input(
+        "Its value", None, placeholder=f"about {column.typical}", key=key, width=200
     )
 
 

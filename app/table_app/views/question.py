@@ -145,16 +145,16 @@ class Menus:
         return replace(stated, **weighting)
 
     def _outcomes(self) -> list[str]:
+        """The likeliest first: measurements, then whole numbers, and the time of a visit last."""
+        panel = self.study.units.panel
+
+        def unlikeliness(name: str) -> tuple[bool, bool]:
+            values = self.frame[name]
+            is_whole = values.dtype.kind != "f" or not (values % 1).any()
+            return bool(panel and name in panel.names), is_whole
+
         binary = [name for name in self.categories if self.sizes[name] == 2]
-        return (
-            sorted(
-                self.numbers,
-                key=lambda name: (
-                    self.frame[name].dtype.kind != "f" or not (self.frame[name] % 1).any()
-                ),
-            )
-            + binary
-        )
+        return sorted(self.numbers, key=unlikeliness) + binary
 
     def _classes(self) -> list[str]:
         """The outcomes that only a multinomial model takes."""

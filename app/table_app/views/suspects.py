@@ -49,7 +49,8 @@ def _list(space: Workspace, run: Run, listing: pd.DataFrame) -> None:
     say(f"{counted(len(listing), 'cell')} to look at, the most suspect first.{more}", "lead")
     st.caption(
         "Tick the cells that are wrong. Each becomes what stands under “To”, where you can type"
-        " the right value. With nothing there, it is filled as a gap would be."
+        " the right value. With nothing there, it is filled as a gap would be. A typed value counts"
+        " as a tick, until you delete it."
     )
     some, frame = listing[:MOST_SHOWN], run.table.frame
     names = frame[row_names(run.schema, frame)[:1]].iloc[some["row"] - 1]
@@ -99,7 +100,10 @@ def _treated(space: Workspace, run: Run) -> None:
         values = run.labels.value(name, old), run.labels.value(name, new)
         lines.append((row + 1, name, *values, "empty" if pd.isna(new) else how))
     with st.container(horizontal=True, vertical_alignment="center"):
-        say(f"{counted(len(lines), 'cell')} that you ticked, as the downloads have them:", "info")
+        say(
+            f"{counted(len(lines), 'cell')} that you ticked or typed, as the downloads have them:",
+            "info",
+        )
         if st.button("Put the values back", disabled=bool(space.pending)):
             space.start(replace(run.request, corrections=()))
             st.rerun()

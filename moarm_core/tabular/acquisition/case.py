@@ -20,7 +20,7 @@ from moarm_data.errors import InputError, listed, warn
 from moarm_data.notebook import Bars, Histogram, Listing, card
 from moarm_data.progress import OnProgress, silent
 from moarm_data.questions.answers import is_impossible, vetted
-from moarm_data.questions.times import as_its_file_means
+from moarm_data.questions.single_cases import as_its_file_means
 from moarm_data.results.posterior import Posterior
 
 SURE = "The result is sure enough."

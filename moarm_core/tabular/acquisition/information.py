@@ -18,7 +18,7 @@ from moarm_data.columns.cases import Row, as_cases
 from moarm_data.columns.schema import Rows
 from moarm_data.errors import require_choice, warn
 from moarm_data.questions.answers import vetted
-from moarm_data.questions.times import as_its_file_means, places_of_cases
+from moarm_data.questions.single_cases import as_its_file_means, places_of_cases
 
 
 def read_cases(model: TableModel, rows: Row, targets: Sequence[int]) -> np.ndarray:

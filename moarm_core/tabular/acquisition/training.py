@@ -19,7 +19,7 @@ from moarm_data.columns.schema import Rows
 from moarm_data.errors import InputError, collect_warnings
 from moarm_data.progress import OnProgress, Progress, silent
 from moarm_data.questions.form import Form
-from moarm_data.questions.times import telling_cycles
+from moarm_data.questions.single_cases import telling_cycles
 
 FEWEST_ROWS, MOST_ROWS, MOST_WEIGHTS = 10, 100_000, 200_000  # of embeddings, in a page
 MOST_HELD_OUT = 3000

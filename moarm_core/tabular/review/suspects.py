@@ -51,6 +51,8 @@ class Review:
         self.raw, self.folds = self.given.raw, folds_of(model, self.given, progress)
         self.z, self.usable = as_tensors(self.schema, self.raw)
         self.trusted = self.usable & ~torch.from_numpy(self.schema.outliers(self.raw))
+        self.meant: dict[tuple[int, int], int] = {}  # the level of which a cell is a misspelling
+        self._find_misspellings()  # first, or one would make the rest of its row look odd
         self.evidence = torch.full(self.z.shape, -torch.inf)
         self._weigh(torch.ones(len(self.frame), dtype=torch.bool), progress)
         self.scores = evidence.blame(self.evidence)
@@ -58,8 +60,8 @@ class Review:
         self.is_suspect = ~self.trusted & self.usable & (self.evidence > evidence.CLEAR)
         self.broken: dict[tuple[int, int], Rule] = {}
         self._add_broken_rules()
-        self.meant: dict[tuple[int, int], int] = {}  # the level of which a cell is a misspelling
-        self._add_misspellings()
+        for cell in self.meant:
+            self.scores[cell], self.is_suspect[cell] = self.scores[cell].clamp_min(5), True
         # The name of a new unit is no mistake.
         measured = [not self.schema.places_rows(column) for column in self.schema.elements]
         unusable = self.schema.unusable(frame, self.given, data.verdicts.gaps)
@@ -142,7 +144,7 @@ class Review:
                 self.is_suspect[rows, blamed], self.trusted[rows, blamed] = True, False
                 self.broken |= dict.fromkeys(zip(rows.tolist(), blamed.tolist(), strict=True), rule)
 
-    def _add_misspellings(self) -> None:
+    def _find_misspellings(self) -> None:
         for element, column in enumerate(self.schema.categories, len(self.schema.numbers)):
             # The model keeps no rare level, so the spellings are the frame's own.
             series = self.frame.iloc[:, self.positions[element]]
@@ -151,8 +153,7 @@ class Review:
             for wrong, meant in evidence.misspellings(spelled, codes):
                 rows = np.flatnonzero(codes == wrong)
                 right = column.code(spelled.levels[meant])
-                self.scores[rows, element] = self.scores[rows, element].clamp_min(5)
-                self.is_suspect[rows, element], self.trusted[rows, element] = True, False
+                self.trusted[rows, element] = False
                 self.meant |= {(row, element): right for row in rows.tolist()}
 
     def _garbled(self) -> dict[tuple[int, int], str]:

@@ -57,8 +57,9 @@ def doubtful(finder: FactFinder, element: int, is_open: np.ndarray) -> Left | No
     if not is_asked(facts, shipped_numbers()):
         return None
     columns = finder.schema.elements
-    rows = "rows that could have it" if facts["share_settled"] else "rows"
-    reason = f"it is empty in {blanks:,} of the {is_open.sum():,} {rows}"
+    reason = f"it is empty in {blanks:,} of the {is_open.sum():,} rows"
+    if facts["share_settled"]:
+        reason += " that are left once its other blanks are explained"
     if facts["told_by_one"] > WELL_TOLD:
         reason += f", and {columns[teller].name} mostly tells in which"
     guess = "0" if counts_from_one(facts) else ""

@@ -22,6 +22,7 @@ from moarm_core.tabular.acquisition.goal import Goal
 from moarm_core.tabular.acquisition.replay import Replay
 from moarm_core.tabular.run import Run
 from moarm_data.columns.labels import note_labels
+from moarm_data.columns.values import value_like
 from moarm_data.questions.form import Form
 from moarm_data.statistics.fixed_form import fixed_form, linear
 
@@ -251,6 +252,16 @@ def test_a_case_takes_dates_as_its_file_writes_them(brief, spelling):
     assert not imputer.information({"seen": "2024-05-03"}, "age").equals(meant)
 
 
+def test_a_typed_number_may_have_a_decimal_comma(penguin_imputer):
+    def told(typed):
+        return penguin_imputer.information({"bill length (mm)": typed}, "species")
+
+    assert told("40,5").equals(told(40.5))
+    with pytest.raises(InputError, match="can't be '40,500'"):
+        told("40,500")
+    assert value_like(pd.Series([1.5, 2.5]), "1234,56")[0] == 1234.56
+
+
 def test_answers_beyond_a_form_that_is_enough_are_not_read():
     known = np.array([[1, 1, 1], [0, 1, 1]], dtype=bool)
     assert Form((1, 0), is_enough=True).needless(known).tolist() == [[0, 0, 1], [0, 0, 0]]
@@ -468,7 +479,7 @@ def test_a_respondent_on_a_phone_with_a_keyboard(survey, browser, tmp_path):
         keys.press("Tab")
         keys.press("Enter")
         expect(heading).to_have_text(words["started"])
-        for wrong in ("", "900", "20.5"):
+        for wrong in ("", "900", "20.5", "2,5"):
             enter(wrong)
             expect(page.get_by_role("alert")).to_contain_text("Give a whole number from")
         enter("28")

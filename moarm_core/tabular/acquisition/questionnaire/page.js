@@ -14,8 +14,9 @@ const STOPS = {
 const iso = (from, to) => (raw) => new Date(1000 * raw).toISOString().slice(from, to);
 const seconds = (input) => input.valueAsNumber / 1000;
 const NUMBER = {
-  type: "number",
-  read: (input) => input.valueAsNumber,
+  // A browser's field for numbers drops a comma, and so would make 805 of 80,5.
+  type: "text",
+  read: ({ value }) => Number(value.trim().replace(/,(?!\d{3}$)/, ".") || NaN),
   spell: (raw) => String(+raw.toPrecision(12)),
 };
 const KINDS = {
@@ -141,6 +142,9 @@ function ask(at, before) {
   );
   if (!hasField) return;
   field.type = kindOf(at).type;
+  // A phone's keypad for decimals has no minus.
+  const isAmount = kindOf(at) === NUMBER && allowedRange(at, answers)[0] >= 0;
+  field.inputMode = isAmount ? "decimal" : "";
   field.placeholder = options.length ? "Another value" : "";
   field.value = Number.isFinite(before) ? kindOf(at).spell(before) : "";
   if (!options.length) field.focus();

@@ -1,4 +1,4 @@
-"""Dates and times in a single case, which comes with no file and no neighbouring rows."""
+"""The typed answers and the time of a case, which has no file and no neighbouring rows."""
 
 from typing import Any
 
@@ -9,16 +9,19 @@ from moarm_data.columns.column import DATE
 from moarm_data.columns.dates import date_order, date_readings
 from moarm_data.columns.panels.panel import Places
 from moarm_data.columns.schema import Schema
+from moarm_data.columns.values import with_decimal_point
 from moarm_data.meaning.structure import Structure
 
 PHASES = 12  # the parts into which a cycle is cut, to see how much it explains
 
 
 def as_its_file_means(structure: Structure, name: Any, typed: Any) -> Any:
-    """A typed date, with day and month in the order of the model's file. Other answers stay."""
-    dated = {str(column.name) for column in structure.schema.numbers if column.kind == DATE}
-    if str(name) not in dated or not isinstance(typed, str):
+    """A typed number may have a decimal comma, and a date the day and month of the model's file."""
+    column = next((c for c in structure.schema.numbers if str(c.name) == str(name)), None)
+    if column is None or not isinstance(typed, str):
         return typed
+    if column.kind != DATE:
+        return with_decimal_point(typed)
     readings = date_readings([typed.strip()])
     dates = {found.iloc[0] for found in readings.values()}
     if len(dates) > 1:
