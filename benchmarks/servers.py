@@ -11,8 +11,16 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import httpx
+
 ROOT = Path(__file__).resolve().parents[1]
 TABLE_APP = ("-m", "streamlit", "run", str(ROOT / "app" / "tabular.py"))
+
+
+def client(address: str) -> httpx.AsyncClient:
+    """It keeps no idle connection, which a busy server may close just as it is used again."""
+    limits = httpx.Limits(max_keepalive_connections=0)
+    return httpx.AsyncClient(base_url=address, timeout=None, trust_env=False, limits=limits)
 
 
 class Server(NamedTuple):

@@ -16,7 +16,7 @@ from PIL import Image
 from skimage import data
 
 from benchmarks.room.figures import Figures
-from benchmarks.servers import ROOT, Server, serve
+from benchmarks.servers import ROOT, Server, client, serve
 from moarm_core import Inpainter, read_face
 from moarm_core.faces.sampling import usual_steps
 from moarm_data.photos.images import encode_image
@@ -78,7 +78,7 @@ class Tab:
 
 @asynccontextmanager
 async def open_tab(address: str) -> AsyncIterator[Tab]:
-    async with httpx.AsyncClient(base_url=address, timeout=None, trust_env=False) as http:
+    async with client(address) as http:
         tab = Tab(http, (await http.get("/config")).json())
 
         async def listen(response: httpx.Response) -> None:

@@ -16,7 +16,7 @@ from streamlit.proto.WidgetStates_pb2 import WidgetState
 from websockets.asyncio.client import ClientConnection, connect
 
 from benchmarks.room.figures import Figures
-from benchmarks.servers import TABLE_APP, Server, serve
+from benchmarks.servers import TABLE_APP, Server, client, serve
 from moarm_core import Imputer, make_gaps, read_table
 
 GRACE = 5  # seconds for which a visitor may reconnect; the app's own hour would only add waiting
@@ -89,7 +89,7 @@ class Tab:
 async def open_tab(address: str) -> AsyncIterator[Tab]:
     stream = f"{address.replace('http', 'ws')}/_stcore/stream"
     async with (
-        httpx.AsyncClient(base_url=address, timeout=None, trust_env=False) as http,
+        client(address) as http,
         connect(stream, max_size=None, ping_interval=None, proxy=None) as socket,
     ):
         await http.get("/_stcore/health")
@@ -165,7 +165,7 @@ class Room:
         """Once everyone has left."""
         await asyncio.sleep(GRACE + 2)
         counts = self.figures.counts
-        async with httpx.AsyncClient(base_url=server.address, trust_env=False) as http:
+        async with client(server.address) as http:
             counts["files kept"] += (
                 "UploadedFileManager" in (await http.get("/_stcore/metrics")).text
             )

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from moarm_core import Imputer, InputError, Table, read_table
 from moarm_core.shipped import shipped
+from moarm_data.columns.far_codes import _is_code
 from moarm_data.errors import collect_warnings
 from moarm_data.files.writer import write_filled
 
@@ -21,7 +22,11 @@ WORDS = st.text('abcé ,;|"\n', max_size=6).map(lambda text: f"w{text}z")
 
 def numbers_up_to(most):
     """Without those that could be codes for "missing", such as -999."""
-    return st.integers(-most, most).filter(lambda number: "99" not in str(number))
+
+    def is_plain(number):
+        return not ("99" in str(number) or _is_code(number) or _is_code(number / 100))
+
+    return st.integers(-most, most).filter(is_plain)
 
 
 ROWS = st.lists(
