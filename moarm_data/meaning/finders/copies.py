@@ -76,7 +76,10 @@ def _settled_by(keys: np.ndarray, values: pd.DataFrame) -> list[str]:
     differ = (is_pair & (first != second)).sum(0)
     by_chance = np.array([_differ_by_chance(own) for own in np.where(is_pair, first, np.nan).T])
     is_settled = (by_chance >= LEAST_EVIDENCE) & (differ <= MOST_SLIPS * by_chance)
-    return values.columns[is_settled].tolist()
+    # A value that sets just one key apart, as "no" does 0 cigarettes, is no trait of each key.
+    of_keys = values.iloc[order[starts]].groupby(keys[order[starts]]).first().to_numpy()
+    is_varied = np.array([_differ_by_chance(own) > 2 for own in of_keys.T])
+    return values.columns[is_settled & is_varied].tolist()
 
 
 def _differ_by_chance(values: np.ndarray) -> float:

@@ -87,9 +87,7 @@ class UnitColumn:
         is_constant = ((by_unit.nunique() > 1).sum() <= 0.02 * is_tested.sum()) & (
             is_tested.sum() >= FEW_UNITS
         )
-        # Counted by unit: that 0 cigarettes go with "no", and all other amounts with "yes", is no
-        # trait of each amount.
-        commonest = by_unit.first().apply(lambda traits: traits.value_counts(True).max())
+        commonest = table.iloc[:, :MOST_COLUMNS].apply(lambda s: s.value_counts(True).max())
         if (is_constant & (smoothness < 0.5) & (commonest < 0.9)).any():
             return True  # each has traits of its own
         # A measurement thins out toward an end of its range, and other columns follow it.
