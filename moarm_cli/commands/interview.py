@@ -4,7 +4,7 @@ import shlex
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -55,7 +55,10 @@ def with_answers(said: Said, meaning: "Meaning", will_train: bool) -> Said:
     if words:
         print(f"\nTo answer so next time, add: {shlex.join(words)}\n")
         TYPED.set([*TYPED.get(), *words])  # a report shows the command that repeats the run
-    return replace(said, **{k: [*(getattr(said, k) or []), *own] for k, own in options.items()})
+    extended: dict[str, Any] = {
+        name: [*(getattr(said, name) or []), *values] for name, values in options.items()
+    }
+    return replace(said, **extended)
 
 
 def _ask(question: "GapQuestion", meaning: "Meaning", will_train: bool) -> Iterator["Reply"]:
