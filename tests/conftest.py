@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from moarm_core.tabular.learning import fitting
 
 # No result may depend on the processor, here or in a process that a test starts.
 os.environ["MOARM_FLOAT32"] = "1"
+gc.set_threshold(200_000)  # as the command does: torch's many objects make each search slow
 
 
 @pytest.fixture

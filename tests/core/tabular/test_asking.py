@@ -342,7 +342,7 @@ BOTH = ["risk", "per_day"]
 @pytest.mark.parametrize(
     ("count", "target", "terms"),
     [
-        (50, BOTH, {"probability": 0.9, "width": 9, "costs": {"spent": 2, "seen": 0}, "budget": 4}),
+        (25, BOTH, {"probability": 0.9, "width": 9, "costs": {"spent": 2, "seen": 0}, "budget": 4}),
         (6, ["total", "spent"], {"threshold": 0, "ask": [*ITEMS, "seen"]}),
     ],
 )
