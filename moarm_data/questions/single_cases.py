@@ -17,8 +17,10 @@ PHASES = 12  # the parts into which a cycle is cut, to see how much it explains
 
 def as_its_file_means(structure: Structure, name: Any, typed: Any) -> Any:
     """A typed number may have a decimal comma, and a date the day and month of the model's file."""
+    if not isinstance(typed, str):
+        return typed
     column = next((c for c in structure.schema.numbers if str(c.name) == str(name)), None)
-    if column is None or not isinstance(typed, str):
+    if column is None:
         return typed
     if column.kind != DATE:
         return with_decimal_point(typed)

@@ -6,11 +6,11 @@ import numpy as np
 
 from moarm_core.tabular.acquisition.advisers import Adviser, Policy
 from moarm_core.tabular.acquisition.goal import Terms
-from moarm_core.tabular.acquisition.replay import Replay
+from moarm_core.tabular.acquisition.replay import FEWEST_ROWS, Replay
 from moarm_data.errors import counted
 from moarm_data.questions.form import STRICT
 
-FEWEST_ROWS, MOST_ROWS = 30, 1000
+MOST_ROWS = 1000
 LONGEST_FORM = 30
 
 
